@@ -1,0 +1,1 @@
+"""The flows that order the steps, and the command line."""

@@ -1,0 +1,1 @@
+"""The steps of the pipeline: ingest, fit, stage, audit, report, publish. Not public API."""

@@ -1,0 +1,1 @@
+"""Settings, users' tables, Parquet storage, commits and the published SQL. Not public API."""

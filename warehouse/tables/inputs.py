@@ -1,0 +1,54 @@
+"""The tables that account for every row of input."""
+
+from warehouse.tables.schema import DATE, FLAG, INTEGER, KEY, NUMBER, TEXT, Column, Table
+
+_DATE = Column("date", DATE, "The day that the row reports on.")
+_FILE = Column("file", TEXT, "The file that the row came from.")
+_LINE = Column("line", INTEGER, "Its line in that file, or its row where the format has no lines.")
+
+OBSERVATIONS = Table.of(
+    "observations",
+    "One accepted row per comparison and day.",
+    *KEY,
+    _DATE,
+    Column("day", INTEGER, "The experiment's day, from 1, where the file gives it."),
+    Column("time", NUMBER, "The share of the day gone at the snapshot, where the file gives it."),
+    Column("scale", TEXT, "What the file gave: `z`, `estimate`, or `arms`, which yield a lift."),
+    Column("estimate", NUMBER, "Treatment minus control; the z-score where only that is given."),
+    Column("se", NUMBER, "The standard error of `estimate`; null where only a z-score is given."),
+    Column("z", NUMBER, "`estimate` over `se`."),
+    Column("baseline", NUMBER, "The control's mean, where arms are given."),
+    Column("count_c", NUMBER, "Users in control."),
+    Column("count_t", NUMBER, "Users in the variant."),
+    Column("allocation", NUMBER, "The variant's intended share of these two arms' users."),
+    Column("planned_days", INTEGER, "The day of the final look, where the file gives it."),
+    Column("is_aa", FLAG, "Whether the file marks this as an A/A test."),
+    Column("true_effect", NUMBER, "The real effect, known only in simulated data."),
+    Column("problem", TEXT, "Why a well-formed row cannot be tested, else null."),
+    _FILE,
+    _LINE,
+    Column("control_line", INTEGER, "The control's line, where each arm has its own row."),
+)
+
+REJECTED_ROWS = Table.of(
+    "rejected_rows",
+    "One row per refused row that has not been corrected since. Unreadable keys are null.",
+    _FILE,
+    _LINE,
+    Column("reason", TEXT, "Why the row was refused."),
+    *KEY,
+    _DATE,
+    Column("text", TEXT, "The row's cells as they were read."),
+)
+
+SUPERSEDED_ROWS = Table.of(
+    "superseded_rows",
+    "One row per sound row that does not count, because another row stands in its place.",
+    _FILE,
+    _LINE,
+    Column("reason", TEXT, "What replaced it."),
+    *KEY,
+    _DATE,
+    Column("estimate", NUMBER, "The estimate that it gave."),
+    Column("se", NUMBER, "The standard error that it gave."),
+)
