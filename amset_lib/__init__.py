@@ -1,1 +1,27 @@
-"""The statistics: arrays in, arrays out."""
+"""Empirical Bayes multistage testing (AMSET): arrays in, arrays out.
+
+Fit a prior with `fit_prior`, step through the days with `stage`, and read decisions from the
+`State`. The names exported here are the public interface.
+"""
+
+from amset_lib.evidence import Evidence
+from amset_lib.fit import fit_prior, history_of
+from amset_lib.policy import Policy, PriorPolicy
+from amset_lib.prior import Prior, PriorFit
+from amset_lib.stage import describe, stage
+from amset_lib.state import Hold, State, Status
+
+__all__ = [
+    "Evidence",
+    "Hold",
+    "Policy",
+    "Prior",
+    "PriorFit",
+    "PriorPolicy",
+    "State",
+    "Status",
+    "describe",
+    "fit_prior",
+    "history_of",
+    "stage",
+]

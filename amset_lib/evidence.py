@@ -1,0 +1,62 @@
+"""One day's rows for one family of comparisons."""
+
+from dataclasses import dataclass, fields
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from amset_lib.arrays import Flags, Floats, vector
+
+
+@dataclass(frozen=True, init=False, eq=False)
+class Evidence:
+    """Today's rows, aligned with the rows of the state. NaN means that nothing was given.
+
+    Attributes:
+        estimate: Treatment minus control. NaN where there is no usable row today.
+        se: Its standard error. NaN makes `estimate` a bare z-score.
+        baseline: The control's mean. Where given, the effect is `estimate / |baseline|`.
+        count_c: Users in control.
+        count_t: Users in the variant.
+        allocation: The variant's intended share of those users.
+        planned_days: The day of the final look, in place of the policy's.
+        age: The experiment's own day number, from 1. By default the first day seen is day 1.
+        seen: Whether a row came today, usable or not. By default, where `estimate` is finite.
+    """
+
+    estimate: Floats
+    se: Floats
+    baseline: Floats | None
+    count_c: Floats | None
+    count_t: Floats | None
+    allocation: Floats | None
+    planned_days: Floats | None
+    age: Floats | None
+    seen: Flags
+
+    def __init__(
+        self,
+        estimate: ArrayLike,
+        se: ArrayLike | None = None,
+        *,
+        baseline: ArrayLike | None = None,
+        count_c: ArrayLike | None = None,
+        count_t: ArrayLike | None = None,
+        allocation: ArrayLike | None = None,
+        planned_days: ArrayLike | None = None,
+        age: ArrayLike | None = None,
+        seen: ArrayLike | None = None,
+    ) -> None:
+        given = np.isfinite(vector("estimate", estimate))
+        if se is None:
+            se = np.full(given.size, np.nan)
+        if seen is not None:
+            given |= vector("seen", seen, size=given.size) != 0
+        columns = (estimate, se, baseline, count_c, count_t, allocation, planned_days, age)
+        for field, values in zip(fields(self)[:-1], columns, strict=True):
+            column = None if values is None else vector(field.name, values, size=given.size)
+            object.__setattr__(self, field.name, column)
+        object.__setattr__(self, "seen", given)
+
+    def __len__(self) -> int:
+        return self.estimate.size

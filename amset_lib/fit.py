@@ -1,0 +1,93 @@
+"""Learning a family's prior from its past comparisons."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from amset_lib.arrays import Floats, vector
+from amset_lib.policy import Policy
+from amset_lib.prior import Diagnostics, Prior, PriorFit
+from amset_lib.priors.paper import fit_paper
+from amset_lib.priors.robust import default_prior, fit_robust
+from amset_lib.snapshot import is_measurement
+from amset_lib.state import FOLDS, Hold, State
+
+MIN_HISTORY = 5
+"""With fewer comparisons than this to learn from, a prior is the default one."""
+
+# Until a history is this long, doubling it is worth a refit ahead of the schedule.
+_SHORT_HISTORY = 200
+
+
+def fit_prior(
+    effect: ArrayLike, se: ArrayLike | None = None, *, fold: ArrayLike | None = None, policy: Policy
+) -> PriorFit:
+    """Fit a prior to past comparisons: running, stopped and ended alike.
+
+    Args:
+        effect: Each comparison's latest estimate. NaN is ignored, and none at all will do.
+        se: Their standard errors. None or NaN makes an estimate a z-score.
+        fold: Their folds, if any of them are still to be tested: each fold's prior is then
+            fitted to the others, so that no comparison vouches for itself.
+        policy: The policy that the prior will serve.
+    """
+    effect = vector("effect", effect)
+    se = np.ones(effect.size) if se is None else vector("se", se, size=effect.size)
+    se = np.where(np.isnan(se), 1.0, se)
+    if policy.prior.fixed is not None:
+        return PriorFit.of(policy.prior.fixed)
+    with np.errstate(all="ignore"):
+        rows = np.flatnonzero(is_measurement(effect / se, se))
+    # In a fixed order, sums round the same way however the history was stored.
+    rows = rows[np.argsort(effect[rows])]
+    if (np.diff(effect[rows]) == 0).any():
+        rows = rows[np.lexsort((se[rows], effect[rows]))]
+
+    samples = [rows]
+    if fold is not None and policy.prior.cross_fit:
+        folds = vector("fold", fold, size=effect.size)[rows]
+        if not np.isin(folds, range(FOLDS)).all():
+            raise ValueError(f"fold must hold whole numbers from 0 to {FOLDS - 1}")
+        samples = [rows[folds != own] for own in range(FOLDS)]
+    priors, diagnostics = zip(*(_fit(effect[at], se[at], policy) for at in samples), strict=True)
+    return PriorFit(priors, diagnostics)
+
+
+def history_of(state: State, policy: Policy) -> tuple[Floats, Floats]:
+    """Each comparison's latest trusted effect and standard error, on the prior's scale."""
+    # A mismatch casts doubt on the snapshots from before it was proved, too.
+    sound = (state.hold != Hold.SAMPLE_RATIO.value) & ~np.isnan(state.raw_se)
+    se = state.raw_se
+    if policy.statistic == "product":
+        se = 1 / np.sqrt(np.maximum(state.days, 1))
+    se = np.where(sound, se, np.nan)
+    return state.z * se, se
+
+
+def is_due(fit: PriorFit, *, age_days: int, available: int, policy: Policy) -> bool:
+    """Whether to refit: on schedule, or sooner while a short history is growing fast.
+
+    Args:
+        fit: The prior in use.
+        age_days: Days since it was fitted.
+        available: The number of comparisons that a fit today could learn from.
+        policy: The policy that it serves.
+    """
+    if age_days >= policy.prior.refit_days:
+        return True
+    if age_days < 1 or policy.prior.method == "fixed":
+        return False
+    # Under cross-fitting each comparison is in the history of every fold but its own.
+    used = sum(each.history for each in fit.diagnostics) // max(len(fit.diagnostics) - 1, 1)
+    if any(each.method == "default" for each in fit.diagnostics):
+        return available >= MIN_HISTORY and available > used
+    return used < _SHORT_HISTORY and available >= 2 * used
+
+
+def _fit(effect: Floats, se: Floats, policy: Policy) -> tuple[Prior, Diagnostics]:
+    null_weight = policy.prior.null_weight
+    if effect.size < MIN_HISTORY:
+        return default_prior(null_weight=null_weight), Diagnostics("default", effect.size)
+    if policy.prior.method == "robust":
+        return fit_robust(effect, se, null_weight=null_weight)
+    unit = 1.0 if policy.statistic == "product" else float(np.median(se))
+    return fit_paper(effect, se, policy.prior, unit=unit)

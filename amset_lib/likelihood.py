@@ -1,0 +1,76 @@
+"""Likelihood ratios of an effect to none, and the lfdr that follows. All are kept in logs."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from amset_lib.arrays import Codes, Floats
+from amset_lib.prior import Components
+
+_BLOCK = 2048  # Comparisons at a time, so that their components stay in the processor's cache.
+
+
+def blocks(size: int) -> Iterator[slice]:
+    """Cut `size` comparisons into runs small enough to hold a `Mixture` for."""
+    return (slice(start, start + _BLOCK) for start in range(0, size, _BLOCK))
+
+
+@dataclass(frozen=True, eq=False)
+class Mixture:
+    """Real effects in units of each comparison's standard error; a row per component."""
+
+    means: Floats
+    variances: Floats
+    log_weights: Floats
+
+    @classmethod
+    def of(cls, prior: Components, fold: Codes, se: Floats) -> Self:
+        """Each comparison's own prior, given its standard error in that prior's units."""
+        means, variances = of_fold(prior.means, fold), of_fold(prior.variances, fold)
+        return cls(means / se, variances / se**2, of_fold(prior.log_weights, fold))
+
+    def weigh(self, z: Floats) -> tuple[Floats, Floats]:
+        """Return log f₁(z)/f₀(z), and the components' posterior weights up to a factor."""
+        spread = self.variances + 1
+        terms = z - self.means
+        terms *= terms
+        terms /= spread
+        terms += np.log(spread, out=spread)
+        terms *= -0.5
+        terms += self.log_weights
+        largest = terms.max(axis=0)
+        terms -= largest
+        # Weights below e⁻⁸⁰ change no sum, and underflow is slow.
+        np.exp(np.maximum(terms, -80, out=terms), out=terms)
+        return largest + np.log(terms.sum(axis=0)) + 0.5 * z**2, terms
+
+
+def of_fold(table: Floats, fold: Codes) -> Floats:
+    """Pick each comparison's column. A single column serves every fold by broadcasting."""
+    return table if table.shape[-1] == 1 else table.take(fold, axis=-1)
+
+
+def log_bayes_factor(prior: Components, fold: Codes, z: Floats, se: Floats) -> Floats:
+    """log f₁(z)/f₀(z), where f₁ is the density of z under the prior's real effects."""
+    result = np.empty(z.size)
+    for block in blocks(z.size):
+        result[block], _ = Mixture.of(prior, fold[block], se[block]).weigh(z[block])
+    return result
+
+
+def msprt_log_ratio(z: Floats, prior_sd: Floats) -> Floats:
+    """log Λ of the mixture SPRT, whose prior is N(0, prior_sd²) in standard errors."""
+    variance = prior_sd**2
+    return 0.5 * (z**2 * (variance / (1 + variance)) - np.log1p(variance))
+
+
+def local_fdr(log_odds: Floats) -> Floats:
+    """The probability of no effect, from the posterior log odds of one."""
+    return 1 / (1 + np.exp(np.minimum(log_odds, 700)))
+
+
+def always_valid_p(previous: Floats, log_ratio: Floats) -> Floats:
+    """One over the running maximum of the likelihood ratio, and at most 1."""
+    return np.fmin(previous, np.exp(-np.clip(log_ratio, 0, 700)))

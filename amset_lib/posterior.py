@@ -1,0 +1,93 @@
+"""The distribution of a real effect given the data, in units of the standard error."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from amset_lib.arrays import Floats
+from amset_lib.likelihood import Mixture
+
+# Single precision is several times faster, and ample for offsets of a few standard errors.
+Singles = NDArray[np.float32]
+
+_FARTHEST = 1e6
+_NARROWEST = 1e-6
+_BISECTIONS = 11
+
+
+def normal_cdf(x: Singles) -> Singles:
+    """Φ to within 0.0002 (Page, 1977), at a tenth of the cost of the exact function."""
+    x = np.clip(x, -10, 10)
+    result = x * x
+    result *= np.float32(0.0356774)
+    result += np.float32(0.7978846)
+    result *= x
+    np.tanh(result, out=result)
+    result += 1
+    result *= np.float32(0.5)
+    return result
+
+
+@dataclass(frozen=True, eq=False)
+class Posterior:
+    """A normal mixture per comparison, given that its effect is real; a row per component.
+
+    Attributes:
+        log_bayes_factor: The evidence that the effect is real.
+        mean: The mixture's mean.
+        offsets: The components' means, less `mean`.
+        sds: Their standard deviations.
+        weights: Their probabilities.
+    """
+
+    log_bayes_factor: Floats
+    mean: Floats
+    offsets: Singles
+    sds: Singles
+    weights: Singles
+
+    @classmethod
+    def of(cls, prior: Mixture, z: Floats) -> Self:
+        """Update each component by the conjugate rule, and its weight by Bayes' theorem."""
+        log_bayes_factor, weights = prior.weigh(z)
+        weights /= weights.sum(axis=0)
+        kept = 1 / (1 + prior.variances)
+        variances = prior.variances * kept
+        means = prior.means * kept + variances * z
+        mean = (weights * means).sum(axis=0)
+        return cls(
+            log_bayes_factor,
+            mean,
+            _single(means - mean),
+            np.maximum(np.sqrt(variances.astype(np.float32)), np.float32(_NARROWEST)),
+            np.where(weights > 1e-12, weights, 0).astype(np.float32),
+        )
+
+    def cdf(self, x: Floats, *, noise: Floats | None = None) -> Floats:
+        """The probability that the effect, plus normal noise of this sd, is below `x`."""
+        sds = self.sds if noise is None else np.sqrt(self.sds**2 + _single(noise) ** 2)
+        return self._below(_single(x - self.mean), sds).astype(np.float64)
+
+    def quantile(self, level: Floats) -> Floats:
+        """Invert the distribution function, by bisection since point masses make it jump."""
+        sd = np.sqrt((self.weights * (self.offsets**2 + self.sds**2)).sum(axis=0))
+        # Cantelli's inequality brackets the quantile.
+        low, high = -sd * _single(np.sqrt(1 / level - 1)), sd / _single(np.sqrt(1 / level - 1))
+        for _ in range(_BISECTIONS):
+            middle = (low + high) / 2
+            short = self._below(middle, self.sds) < level
+            low, high = np.where(short, middle, low), np.where(short, high, middle)
+        # Rounding outwards keeps a point mass at the quantile inside the interval.
+        return self.mean + np.where(level < 0.5, low, high)
+
+    def _below(self, offset: Singles, sds: Singles) -> Singles:
+        shares = normal_cdf((offset - self.offsets) / sds)
+        shares *= self.weights
+        total: Singles = shares.sum(axis=0)
+        return total
+
+
+def _single(values: Floats) -> Singles:
+    return np.clip(values, -_FARTHEST, _FARTHEST).astype(np.float32)

@@ -1,0 +1,127 @@
+"""Priors on an experiment's effect: a point mass at zero and a mixture of normals."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from amset_lib.arrays import Floats, vector
+from amset_lib.state import FOLDS
+
+_LARGEST = 1e80  # Keeps squares finite when divided by the smallest usable standard error.
+
+
+@dataclass(frozen=True, init=False, eq=False)
+class Prior:
+    """No effect with probability `1 - non_null`, else a draw from Σ weights·N(means, sds²).
+
+    Attributes:
+        non_null: The share of real effects, the paper's p.
+        means: The centres of the components.
+        sds: Their standard deviations. The default, zero, makes them point masses.
+        weights: Their shares of the real effects, equal by default, scaled to sum to 1.
+        relative: Whether effects are in units of each comparison's first standard error.
+    """
+
+    non_null: float
+    means: Floats
+    sds: Floats
+    weights: Floats
+    relative: bool
+
+    def __init__(
+        self,
+        non_null: float,
+        means: ArrayLike,
+        sds: ArrayLike | None = None,
+        weights: ArrayLike | None = None,
+        relative: bool = False,
+    ) -> None:
+        means = vector("means", means)
+        sds = np.zeros(means.size) if sds is None else vector("sds", sds, size=means.size)
+        if weights is None:
+            weights = np.ones(means.size)
+        weights = vector("weights", weights, size=means.size)
+        if not 0 <= non_null < 1:
+            raise ValueError(f"non_null must be at least 0 and below 1, but it is {non_null}")
+        if not ((np.abs(means) < _LARGEST) & (sds >= 0) & (sds < _LARGEST)).all():
+            raise ValueError(f"means and sds must be below {_LARGEST:g}, and sds not negative")
+        total = weights.sum()
+        if not ((weights >= 0).all() and 0 < total < np.inf):
+            raise ValueError("weights must be finite and not negative, and one must be positive")
+        # Weights that already sum to 1 stay as they are, so a stored prior comes back exactly.
+        if abs(total - 1) > 1e-12:
+            weights = weights / total
+        used = weights > 0
+        object.__setattr__(self, "non_null", float(non_null))
+        object.__setattr__(self, "means", means[used])
+        object.__setattr__(self, "sds", sds[used])
+        object.__setattr__(self, "weights", weights[used])
+        object.__setattr__(self, "relative", bool(relative))
+
+
+@dataclass(frozen=True)
+class Diagnostics:
+    """How a prior came about.
+
+    Attributes:
+        method: `robust`, `npmle`, `fixed`, or `default` when there was too little history.
+        history: The number of comparisons that it was fitted to.
+        converged: Whether the optimiser proved that it had reached the maximum.
+        iterations: The optimiser's steps.
+        log_likelihood: The mean log density of the history's z-scores; 0 with no fit.
+    """
+
+    method: str
+    history: int = 0
+    converged: bool = True
+    iterations: int = 0
+    log_likelihood: float = 0.0
+
+
+@dataclass(frozen=True, eq=False)
+class Components:
+    """Priors side by side: a row per component and a column per fold, padded to one height."""
+
+    log_odds: Floats
+    relative: Floats
+    means: Floats
+    variances: Floats
+    log_weights: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class PriorFit:
+    """One prior for all comparisons or one for each fold, each with its diagnostics."""
+
+    priors: tuple[Prior, ...]
+    diagnostics: tuple[Diagnostics, ...]
+
+    def __post_init__(self) -> None:
+        if len(self.priors) not in (1, FOLDS) or len(self.diagnostics) != len(self.priors):
+            raise ValueError(f"a fit needs 1 or {FOLDS} priors, and diagnostics for each")
+
+    @classmethod
+    def of(cls, prior: "Prior | PriorFit") -> "PriorFit":
+        """Return a fit as it is, or a known prior as a fit."""
+        if isinstance(prior, PriorFit):
+            return prior
+        if not isinstance(prior, Prior):
+            raise TypeError(f"prior must be a Prior or a PriorFit, not {type(prior).__name__}")
+        return cls((prior,), (Diagnostics("fixed"),))
+
+    @cached_property
+    def components(self) -> Components:
+        """The priors in the form that the posterior is computed from."""
+        shape = (max(prior.means.size for prior in self.priors), len(self.priors))
+        means, variances, log_weights = np.zeros(shape), np.zeros(shape), np.full(shape, -np.inf)
+        for fold, prior in enumerate(self.priors):
+            used = slice(prior.means.size), fold
+            means[used], variances[used] = prior.means, prior.sds**2
+            log_weights[used] = np.log(prior.weights)
+        non_null = np.array([prior.non_null for prior in self.priors])
+        with np.errstate(divide="ignore"):
+            log_odds = np.log(non_null) - np.log1p(-non_null)
+        relative = np.array([float(prior.relative) for prior in self.priors])
+        return Components(log_odds, relative, means, variances, log_weights)

@@ -1,0 +1,1 @@
+"""The estimators behind `fit_prior`, one to a file."""

@@ -1,0 +1,69 @@
+"""Kiefer and Wolfowitz's nonparametric maximum likelihood estimator of a normal mixture."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from amset_lib.arrays import Floats
+from amset_lib.priors.weights import maximise_likelihood
+
+# Binning at this width, in standard errors, costs under 1e-8 of the mean log-likelihood.
+_BIN_WIDTH = 0.02
+_STARTING_ATOMS = 20
+
+
+@dataclass(frozen=True, eq=False)
+class Deconvolution:
+    """The fitted distribution of effects, and the mean log density of the z-scores under it."""
+
+    atoms: Floats
+    weights: Floats
+    converged: bool
+    iterations: int
+    log_likelihood: float
+
+
+def npmle(effect: Floats, se: Floats, *, atoms: int = 300) -> Deconvolution:
+    """Fit weights on equally spaced atoms from the smallest effect to the largest."""
+    grid = np.unique(np.linspace(effect.min(), effect.max(), atoms))
+    points, errors, counts = _binned(effect, se)
+    likelihood, _ = _likelihood(grid, points, errors)
+
+    start = np.zeros(grid.size)
+    start[:: max(grid.size // _STARTING_ATOMS, 1)] = 1
+    stranded = start @ likelihood < 0.01
+    start[likelihood[:, stranded].argmax(axis=0)] = 1
+    solution = maximise_likelihood(likelihood, counts, start=start)
+
+    used = solution.weights > 0
+    grid, weights = grid[used], solution.weights[used]
+    log_likelihood = 0.0
+    for block in range(0, effect.size, 4096):
+        exact, log_scale = _likelihood(grid, effect[block : block + 4096], se[block : block + 4096])
+        log_likelihood += float(np.sum(np.log(weights @ exact) + log_scale)) / effect.size
+    return Deconvolution(grid, weights, solution.converged, solution.iterations, log_likelihood)
+
+
+def _likelihood(atoms: Floats, effect: Floats, se: Floats) -> tuple[Floats, Floats]:
+    """Normal densities, a row per atom, over each column's largest; and the log of that."""
+    terms = effect - atoms[:, None]
+    terms /= se
+    terms *= terms
+    nearest = terms.min(axis=0)
+    terms -= nearest
+    terms *= -0.5
+    np.exp(np.maximum(terms, -100, out=terms), out=terms)
+    return terms, -0.5 * (nearest + np.log(2 * np.pi))
+
+
+def _binned(effect: Floats, se: Floats) -> tuple[Floats, Floats, Floats]:
+    """Share each effect between its two nearest bins, where that leaves fewer points."""
+    width = _BIN_WIDTH * se[0]
+    if (se != se[0]).any() or np.ptp(effect) / width + 2 >= effect.size:
+        return effect, se, np.ones(effect.size)
+    position = (effect - effect.min()) / width
+    left = position.astype(np.intp)
+    upper = np.bincount(left, position - left)
+    counts = np.append(np.bincount(left) - upper, 0) + np.append(0, upper)
+    bins = np.flatnonzero(counts > 0)
+    return effect.min() + width * bins, np.full(bins.size, se[0]), counts[bins]

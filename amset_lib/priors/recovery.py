@@ -1,0 +1,38 @@
+"""The paper's three rules for recovering f₁ from a deconvolution.
+
+Each takes the atoms, in standard errors, with their weights, and returns the weight that each
+atom keeps as a real effect.
+"""
+
+import numpy as np
+
+from amset_lib.arrays import Floats
+
+
+def hard_threshold(atoms: Floats, weights: Floats, *, threshold: float) -> Floats:
+    """Keep the atoms at least `threshold` from zero."""
+    return np.where(np.abs(atoms) >= threshold, weights, 0.0)
+
+
+def detection_boundary(atoms: Floats, weights: Floats, *, non_null: float, n: int) -> Floats:
+    """Keep the effects that are detectable among `n` tests (Donoho and Jin, 2004).
+
+    A share n^−β of effects is detectable from √(2 ρ(β) log n) up. For β ≤ 1/2 the boundary is
+    zero and would take in the null, so it is never put below where n tests resolve an atom
+    from zero, at (n · non_null²)^−1/4.
+    """
+    if non_null <= 0:
+        return np.zeros(atoms.size)
+    beta = min(-np.log(non_null) / np.log(n), 1.0)
+    rho = max(beta - 0.5, 0.0) if beta <= 0.75 else (1 - np.sqrt(1 - beta)) ** 2
+    boundary = np.sqrt(2 * rho * np.log(n))
+    return hard_threshold(atoms, weights, threshold=max(boundary, min(n * non_null**2, n) ** -0.25))
+
+
+def outermost_mass(atoms: Floats, weights: Floats, *, non_null: float) -> Floats:
+    """Keep the share `non_null` that lies farthest from zero, splitting the atom at the cut."""
+    order = np.argsort(-np.abs(atoms), kind="stable")
+    farther = np.cumsum(weights[order]) - weights[order]
+    kept = np.empty(atoms.size)
+    kept[order] = np.clip(non_null - farther, 0, weights[order])
+    return kept

@@ -1,0 +1,185 @@
+"""One stage of AMSET, MSET or always-valid BH, as a pure function."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from amset_lib import schedule
+from amset_lib.arrays import Days, Flags, Rows
+from amset_lib.description import describe
+from amset_lib.evidence import Evidence
+from amset_lib.observation import forget, observe
+from amset_lib.policy import Policy
+from amset_lib.prior import Prior, PriorFit
+from amset_lib.state import Hold, State, Status
+from amset_lib.thresholds import benjamini_hochberg, compound_threshold
+
+__all__ = ["describe", "forget", "observe", "settled", "stage"]
+
+
+def stage(
+    state: State, evidence: Evidence, prior: Prior | PriorFit, policy: Policy, *, day: int
+) -> State:
+    """Take in one day's evidence for one family, and return the state after its decisions.
+
+    With a correct prior and independent increments, the mFDR is at most `policy.alpha` at any
+    stopping time (Xu and Wang, Theorem 3). `describe` then fills in effects and intervals.
+
+    Args:
+        state: The state after the previous stage, or `State.blank(n)`.
+        evidence: Today's rows, aligned with the state's.
+        prior: A known prior, or one fitted to data from before today.
+        policy: How to test.
+        day: Today's number, from 1. It must grow from stage to stage.
+    """
+    yesterday = state
+    if policy.procedure == "mset":
+        state = _withdraw(state, evidence, policy, day=day)
+    state = observe(state, evidence, prior, policy, day=day)
+    state = _count(state, day=day)
+
+    left = schedule.days_left(state, policy, day=day)
+    discovered = state.status == Status.DISCOVERY.value
+    looked_at = _looked_at(state, left, day=day)
+    state = _shadow_msprt(state, policy, looked_at & (state.last_day == day), day=day)
+    running = (state.status == Status.RUNNING.value) | (state.last_day == day)
+    candidates = looked_at & running & ~discovered
+    if policy.procedure == "mset":
+        state = _mset(state, yesterday, policy, candidates, day=day)
+    elif policy.procedure == "amset":
+        state = _amset(state, policy, candidates, final=left == 0, day=day)
+    else:
+        state = _always_valid_bh(state, policy, candidates, day=day)
+
+    over = (left <= 0) | schedule.is_idle(state, policy, day=day)
+    status = np.where(over, np.int8(Status.ENDED), np.int8(Status.RUNNING))
+    status[state.status == Status.DISCOVERY.value] = Status.DISCOVERY
+    status[~running & (state.status == Status.ENDED.value)] = Status.ENDED
+    return state.replace(status=status)
+
+
+def settled(state: State, policy: Policy, *, day: int) -> Flags:
+    """Which comparisons no stage after `day` can change, unless a new row comes for them."""
+    done = state.status != Status.RUNNING.value
+    if policy.procedure == "mset":
+        done &= ~_revisable(state, policy, day=day + 1)
+    return done
+
+
+def _count(state: State, *, day: int) -> State:
+    """Enter the comparisons tested for the first time in the ledger."""
+    new = ~state.counted & (state.last_day == day) & ~np.isnan(state.lfdr)
+    if not new.any():
+        return state
+    ledger = replace(state.ledger, tested=state.ledger.tested + int(new.sum()))
+    return state.replace(counted=state.counted | new, ledger=ledger)
+
+
+def _looked_at(state: State, left: Days, *, day: int) -> Flags:
+    """Who may be called today: those in good order with a new row or at their final look."""
+    due = ((state.last_day == day) & (left > 0)) | (left == 0)
+    # A lone row at the final look has no next day to wait for.
+    lone = (state.hold == Hold.UNCONFIRMED.value) & (state.days == 1) & (left == 0)
+    return due & state.counted & ((state.hold == Hold.NONE.value) | lone)
+
+
+def _amset(state: State, policy: Policy, candidates: Flags, *, final: Flags, day: int) -> State:
+    """Algorithms 1 and 2: threshold the active set. A discovery leaves it for good."""
+    cap = np.where(final, policy.cap(final=True), policy.cap(final=False))
+    rows = np.flatnonzero(candidates & (state.lfdr <= cap) & (np.abs(state.z) >= policy.min_z))
+    if not rows.size:
+        return state
+    rejected, expected_false = compound_threshold(
+        state.lfdr[rows], policy.alpha, state.ledger, bank=policy.bank
+    )
+    return _discover(state, rows[rejected], expected_false, day=day)
+
+
+def _mset(state: State, yesterday: State, policy: Policy, candidates: Flags, *, day: int) -> State:
+    """Algorithm 3: threshold everything afresh. A discovery that stands keeps its date."""
+    was_discovery = yesterday.status == Status.DISCOVERY.value
+    withdrawn = was_discovery & (state.status != Status.DISCOVERY.value)
+    # A passing doubt about today's row is no reason to take back yesterday's discovery.
+    sound = np.isin(state.hold, (Hold.NONE, Hold.GLITCH, Hold.UNCONFIRMED))
+    state = _amset(state, policy, candidates | (withdrawn & sound), final=candidates, day=day)
+    stands = withdrawn & (state.direction == yesterday.direction)
+    dated = ("decided_day", "decided_effect", "decided_se")
+    return state.with_rows(stands, **{name: getattr(yesterday, name)[stands] for name in dated})
+
+
+def _revisable(state: State, policy: Policy, *, day: int) -> Flags:
+    """MSET's discoveries that are still open to review.
+
+    One whose own lfdr exceeds alpha lives on the others' budget, so it always is.
+    """
+    over = (schedule.days_left(state, policy, day=day) < 0) | schedule.is_idle(
+        state, policy, day=day
+    )
+    return (state.status == Status.DISCOVERY.value) & (~over | (state.lfdr > policy.alpha))
+
+
+def _withdraw(state: State, evidence: Evidence, policy: Policy, *, day: int) -> State:
+    """Take MSET's revisable discoveries back out of the ledger."""
+    if len(evidence) != len(state):
+        return state  # `observe` reports it.
+    rows = _revisable(schedule.record_attendance(state, evidence, day=day), policy, day=day)
+    discoveries = state.ledger.discoveries - int(rows.sum())
+    remainder = max(state.ledger.expected_false - math.fsum(state.lfdr[rows]), 0.0)
+    ledger = replace(
+        state.ledger, discoveries=discoveries, expected_false=remainder if discoveries else 0.0
+    )
+    return state.replace(ledger=ledger).with_rows(
+        rows,
+        status=Status.RUNNING,
+        direction=0,
+        decided_day=0,
+        decided_effect=np.nan,
+        decided_se=np.nan,
+    )
+
+
+def _always_valid_bh(state: State, policy: Policy, candidates: Flags, *, day: int) -> State:
+    """Section 6: BH on always-valid p-values.
+
+    BH acts as if the odds of a real effect were its discoveries to the number tested. The lfdr
+    that goes in the ledger is the one at those odds, and is below alpha for every discovery.
+    """
+    ledger, rows = state.ledger, np.flatnonzero(candidates)
+    p = state.always_valid_p[rows]
+    rejected = benjamini_hochberg(
+        p, policy.alpha, tested=ledger.tested, rejected=ledger.discoveries
+    )
+    if not rejected.any():
+        return state
+    rows = rows[rejected]
+    null_odds = p[rejected] * ledger.tested / (ledger.discoveries + rows.size)
+    lfdr = null_odds / (1 + null_odds)
+    expected_false = ledger.expected_false + math.fsum(lfdr)
+    return _discover(state.with_rows(rows, lfdr=lfdr), rows, expected_false, day=day)
+
+
+def _shadow_msprt(state: State, policy: Policy, candidates: Flags, *, day: int) -> State:
+    """Note what mSPRT + BH would call today, for comparison only."""
+    ledger = state.ledger
+    rows = np.flatnonzero(candidates & (state.msprt_day == 0) & (state.msprt_p <= policy.alpha))
+    if not rows.size:
+        return state
+    called = benjamini_hochberg(
+        state.msprt_p[rows], policy.alpha, tested=ledger.tested, rejected=ledger.msprt_discoveries
+    )
+    ledger = replace(ledger, msprt_discoveries=ledger.msprt_discoveries + int(called.sum()))
+    return state.replace(ledger=ledger).with_rows(rows[called], msprt_day=day)
+
+
+def _discover(state: State, rows: Rows, expected_false: float, *, day: int) -> State:
+    discoveries = state.ledger.discoveries + rows.size
+    ledger = replace(state.ledger, discoveries=discoveries, expected_false=expected_false)
+    return state.replace(ledger=ledger).with_rows(
+        rows,
+        status=Status.DISCOVERY,
+        decided_day=day,
+        direction=np.where(state.z[rows] < 0, -1, 1),
+        decided_effect=state.raw_effect[rows],
+        decided_se=state.raw_se[rows],
+    )

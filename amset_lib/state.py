@@ -1,0 +1,210 @@
+"""All that a family of comparisons carries from one stage to the next."""
+
+from dataclasses import dataclass, field, fields
+from enum import IntEnum
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from amset_lib.arrays import Codes, Days, Flags, Floats, Rows, vector
+
+FOLDS = 3
+"""Comparisons fall into this many folds, each served by a prior fitted to the others."""
+
+
+class Status(IntEnum):
+    """Where a comparison stands."""
+
+    RUNNING = 0
+    DISCOVERY = 1
+    ENDED = 2
+
+
+class Hold(IntEnum):
+    """Why a comparison cannot become a discovery for now."""
+
+    NONE = 0
+    NO_DATA = 1
+    GLITCH = 2
+    RESTART = 3
+    SPLIT_CHANGE = 4
+    SAMPLE_RATIO = 5
+    ZERO_BASELINE = 6
+    UNCONFIRMED = 7
+
+    @property
+    def reason(self) -> str:
+        """The hold in a sentence for the experiment's owner; empty for `NONE`."""
+        return _REASONS[self]
+
+
+_REASONS = {
+    Hold.NONE: "",
+    Hold.NO_DATA: "No usable data yet.",
+    Hold.GLITCH: (
+        "The estimate jumped further than its standard error allows, "
+        "so it is held as a possible glitch until the jump lasts."
+    ),
+    Hold.RESTART: (
+        "The cumulative number of users fell, as after a restart. "
+        "Give the new run's rows a new `phase`."
+    ),
+    Hold.SPLIT_CHANGE: (
+        "The traffic split changed, which biases cumulative totals. "
+        "Start the totals afresh under a new `phase`."
+    ),
+    Hold.SAMPLE_RATIO: (
+        "Sample ratio mismatch: the arms' sizes do not fit the declared allocation. "
+        "Check assignment and logging."
+    ),
+    Hold.ZERO_BASELINE: "The control's mean is zero, so there is no lift to test.",
+    Hold.UNCONFIRMED: "The evidence rests on one day's data, so it waits for the next day's.",
+}
+
+
+@dataclass(frozen=True)
+class Ledger:
+    """A family's totals over its whole life, including comparisons no longer in the state.
+
+    Attributes:
+        tested: Comparisons that have had usable data at a stage.
+        discoveries: Comparisons whose null is rejected.
+        expected_false: The sum of the discoveries' lfdr.
+        msprt_discoveries: Comparisons that mSPRT + BH would have called on the same data.
+    """
+
+    tested: int = 0
+    discoveries: int = 0
+    expected_false: float = 0.0
+    msprt_discoveries: int = 0
+
+    @property
+    def estimated_mfdr(self) -> float:
+        """The mean lfdr of the discoveries, or 0 with none."""
+        return self.expected_false / self.discoveries if self.discoveries else 0.0
+
+
+def _blank(value: np.generic) -> dict[str, np.generic]:
+    return {"blank": value}
+
+
+_CODE = _blank(np.int8(0))
+_DAY = _blank(np.int32(0))
+_FLAG = _blank(np.False_)
+_NUMBER = _blank(np.float64(np.nan))
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class State:
+    """One array element per comparison, and the family's ledger. Arrays are never written to.
+
+    Days are positive whole numbers, and 0 means none. A missing number is NaN.
+
+    Attributes:
+        status: A `Status`.
+        hold: A `Hold`.
+        first_day: The first day with a row.
+        last_day: The latest day with a row.
+        decided_day: The day of the discovery.
+        days: The number of days with usable data.
+        direction: A discovery's sign, +1 or −1, else 0.
+        lfdr: The probability of no effect; for a discovery, as it stood when made.
+        lfsr: The probability of no effect or of the opposite sign; frozen likewise.
+        always_valid_p: A p-value that stays valid under peeking; frozen likewise.
+        effect: The posterior mean effect.
+        effect_low: The lower end of an interval that holds 95% of real effects.
+        effect_high: Its upper end.
+        raw_effect: The unshrunk effect in the latest trusted snapshot.
+        raw_se: Its standard error.
+        z: Their ratio.
+        decided_effect: `raw_effect` at the discovery.
+        decided_se: `raw_se` at the discovery.
+        chance: The probability of becoming a discovery by the planned end.
+        msprt_day: The day on which mSPRT + BH would have called it.
+        surprise: Today's move of the estimate, standard normal whatever the effect.
+
+    The other arrays are the stage's working memory, and may change between releases.
+    """
+
+    fold: Codes = field(metadata=_CODE)
+    status: Codes = field(metadata=_CODE)
+    hold: Codes = field(metadata=_blank(np.int8(Hold.NO_DATA)))
+    first_day: Days = field(metadata=_DAY)
+    last_day: Days = field(metadata=_DAY)
+    decided_day: Days = field(metadata=_DAY)
+    days: Days = field(metadata=_DAY)
+    direction: Codes = field(metadata=_CODE)
+    lfdr: Floats = field(metadata=_NUMBER)
+    lfsr: Floats = field(metadata=_NUMBER)
+    always_valid_p: Floats = field(metadata=_NUMBER)
+    effect: Floats = field(metadata=_NUMBER)
+    effect_low: Floats = field(metadata=_NUMBER)
+    effect_high: Floats = field(metadata=_NUMBER)
+    raw_effect: Floats = field(metadata=_NUMBER)
+    raw_se: Floats = field(metadata=_NUMBER)
+    z: Floats = field(metadata=_NUMBER)
+    decided_effect: Floats = field(metadata=_NUMBER)
+    decided_se: Floats = field(metadata=_NUMBER)
+    chance: Floats = field(metadata=_NUMBER)
+    msprt_day: Days = field(metadata=_DAY)
+    surprise: Floats = field(metadata=_NUMBER)
+
+    # The calendar: days that the experiment ran before `first_day`, and its rows' own plan.
+    head_start: Days = field(metadata=_DAY)
+    planned_days: Days = field(metadata=_DAY)
+    # The trusted snapshot in the metric's own units, which survives a zero baseline.
+    se: Floats = field(metadata=_NUMBER)
+    baseline: Floats = field(metadata=_NUMBER)
+    # The first `raw_se`: the unit of priors that know nothing of the metric's scale.
+    first_se: Floats = field(metadata=_NUMBER)
+    # The log likelihood ratio of effect to no effect, and the shadow mSPRT's p-value.
+    log_ratio: Floats = field(metadata=_NUMBER)
+    msprt_p: Floats = field(metadata=_NUMBER)
+    # Cumulative input: the arms' sizes when last in order.
+    count_c: Floats = field(metadata=_NUMBER)
+    count_t: Floats = field(metadata=_NUMBER)
+    # Daily input: the variant's users beyond its allocation, and the variance of that number.
+    excess: Floats = field(metadata=_NUMBER)
+    excess_variance: Floats = field(metadata=_NUMBER)
+    # The glitch guard: jumps in a row, and whether two snapshots have ever agreed.
+    jumps: Codes = field(metadata=_CODE)
+    anchored: Flags = field(metadata=_FLAG)
+    # Whether `ledger.tested` includes the comparison.
+    counted: Flags = field(metadata=_FLAG)
+
+    ledger: Ledger = field(default_factory=Ledger)
+
+    @classmethod
+    def blank(cls, n: int, *, fold: ArrayLike | None = None) -> Self:
+        """Return `n` comparisons never seen. One experiment's comparisons should share a fold."""
+        if n < 0:
+            raise ValueError(f"n must not be negative, but it is {n}")
+        folds = np.arange(n) % FOLDS if fold is None else vector("fold", fold, size=n)
+        if not np.isin(folds, range(FOLDS)).all():
+            raise ValueError(f"fold must hold whole numbers from 0 to {FOLDS - 1}")
+        arrays: dict[str, Any] = {name: np.full(n, value) for name, value in BLANKS.items()}
+        return cls(**arrays | {"fold": folds.astype(np.int8)})
+
+    def __len__(self) -> int:
+        return self.status.size
+
+    def replace(self, **changes: NDArray[Any] | Ledger) -> Self:
+        """Return a copy with these fields changed."""
+        # A stage does this a dozen times, and `dataclasses.replace` takes ten times as long.
+        copy = object.__new__(type(self))
+        vars(copy).update(vars(self), **changes)
+        return copy
+
+    def with_rows(self, rows: Rows | Flags, **values: ArrayLike) -> Self:
+        """Return a copy in which the named arrays take these values at these rows."""
+        arrays: dict[str, Any] = {}
+        for name, value in values.items():
+            array: NDArray[Any] = getattr(self, name).copy()
+            array[rows] = value
+            arrays[name] = array
+        return self.replace(**arrays)
+
+
+BLANKS: dict[str, np.generic] = {f.name: f.metadata["blank"] for f in fields(State) if f.metadata}
+"""Each array of `State`, with the typed value that it holds for a comparison never seen."""

@@ -1,0 +1,86 @@
+"""Guards on the arms' sizes: restarts, changes of split, and sample ratio mismatch."""
+
+import numpy as np
+
+from amset_lib.arrays import Codes, Flags, Floats
+from amset_lib.evidence import Evidence
+from amset_lib.policy import Policy
+from amset_lib.state import Hold, State
+
+# Deleted accounts and bot filters take a few users away. A restart takes many.
+_RESTART_SHARE = 0.2
+_RESTART_USERS = 10
+# A change of split must be beyond chance, and large enough in log odds to bias the totals.
+_SPLIT_SIGMAS = 6.0
+_SPLIT_LOG_ODDS = 0.2
+# The chance that a sound experiment is ever held, and the mismatch expected in log odds.
+_MISMATCH_LEVEL = 0.001
+_MISMATCH_SD = 0.1
+
+TRAFFIC_HOLDS = (Hold.RESTART, Hold.SPLIT_CHANGE, Hold.SAMPLE_RATIO)
+
+
+def check_traffic(state: State, evidence: Evidence, policy: Policy) -> tuple[State, Codes]:
+    """Return the state with today's counts taken in, and each comparison's traffic hold."""
+    is_held = (state.hold >= min(TRAFFIC_HOLDS).value) & (state.hold <= max(TRAFFIC_HOLDS).value)
+    hold = state.hold * is_held
+    control, treated = evidence.count_c, evidence.count_t
+    if control is None or treated is None:
+        return state, hold
+    counted = evidence.seen & (control >= 0) & (treated >= 0) & (control + treated > 0)
+    counted &= np.isfinite(control + treated) & (hold != Hold.RESTART.value)
+    hold[counted] = Hold.NONE
+
+    if evidence.allocation is not None:
+        share = evidence.allocation
+        declared = counted & (share > 0) & (share < 1)
+        excess = np.where(declared, treated - share * (control + treated), 0)
+        variance = np.where(declared, share * (1 - share) * (control + treated), 0)
+        if policy.totals == "daily":
+            excess += np.nan_to_num(state.excess)
+            variance += np.nan_to_num(state.excess_variance)
+            state = state.replace(excess=excess, excess_variance=variance)
+        # Once held, a comparison is released only when the evidence favours its allocation.
+        bar = np.where(state.hold == Hold.SAMPLE_RATIO.value, 0, -np.log(_MISMATCH_LEVEL))
+        hold[counted & (sample_ratio_evidence(excess, variance) > bar)] = Hold.SAMPLE_RATIO
+
+    if policy.totals == "cumulative":
+        changed = counted & _split_changed(state, control, treated)
+        restarted = counted & _restarted(state, control, treated)
+        hold[changed] = Hold.SPLIT_CHANGE
+        hold[restarted] = Hold.RESTART
+        # Counts stay as they were before a change, so one arm's late data clears by itself.
+        in_order = counted & ~changed & ~restarted & (control > 0) & (treated > 0)
+        state = state.replace(
+            count_c=np.where(in_order, control, state.count_c),
+            count_t=np.where(in_order, treated, state.count_t),
+        )
+    return state, hold
+
+
+def sample_ratio_evidence(excess: Floats, variance: Floats) -> Floats:
+    """The log Bayes factor against the allocation: a mixture SPRT on the binomial score.
+
+    By Ville's inequality it ever passes log(1/a) with probability at most a, in the normal
+    approximation, however often it is looked at.
+    """
+    information = variance + _MISMATCH_SD**-2
+    return 0.5 * (excess**2 / information - np.log(information * _MISMATCH_SD**2))
+
+
+def _restarted(state: State, control: Floats, treated: Floats) -> Flags:
+    before = state.count_c + state.count_t
+    return before - (control + treated) > np.maximum(_RESTART_SHARE * before, _RESTART_USERS)
+
+
+def _split_changed(state: State, control: Floats, treated: Floats) -> Flags:
+    """Compare the split of the new users with that of the earlier ones, in a 2 × 2 table."""
+    new_c, new_t = np.maximum(control - state.count_c, 0), np.maximum(treated - state.count_t, 0)
+    new, old = new_c + new_t, state.count_c + state.count_t
+    share = (new_t + state.count_t) / (new + old)
+    spread = share * (1 - share)
+    shift = np.abs(new_t / new - state.count_t / old)
+    # Half a user is the continuity correction, which matters when one arm is tiny.
+    beyond_chance = shift - 0.5 / new > _SPLIT_SIGMAS * np.sqrt(spread * (1 / new + 1 / old))
+    # A trickle of new users cannot bias the totals, however it is split.
+    return beyond_chance & (shift > _SPLIT_LOG_ODDS * spread) & (new > 0.01 * old)
