@@ -1,5 +1,6 @@
 """How a table is declared. Its files, SQL comments and page in the manual all follow from this."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Self
@@ -34,6 +35,13 @@ class Table:
     @cached_property
     def schema(self) -> pa.Schema:
         return pa.schema([(column.name, column.type) for column in self.columns])
+
+    @cached_property
+    def empty(self) -> pa.Table:
+        return pa.Table.from_batches([], self.schema)
+
+    def of_rows(self, rows: Sequence[Mapping[str, object]]) -> pa.Table:
+        return pa.Table.from_pylist(rows, self.schema)
 
     def conform(self, rows: pa.Table) -> pa.Table:
         """Give `rows` exactly this table's columns, order and types. Absent columns are null."""

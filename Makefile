@@ -1,0 +1,44 @@
+# Each target sets up what it needs in .venv, from Python, pip and make alone.
+PYTHON ?= python3
+BIN := .venv/bin
+INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c requirements.lock
+
+.PHONY: demo test lint bench docs lock
+
+demo: .venv/core
+	$(BIN)/amset demo
+
+test: .venv/dev
+	$(BIN)/python -m pytest -n 2 --dist loadgroup $(ARGS)
+
+lint: .venv/dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+bench: .venv/dev
+	$(BIN)/python -m tests.benchmarks $(ARGS)
+
+# Rewrites the pages of the manual that follow from the code.
+docs: .venv/dev
+	$(BIN)/python -m tests.manual.reference
+
+lock: .venv/dev
+	$(INSTALL) uv
+	$(BIN)/uv pip compile pyproject.toml --all-extras --universal --python-version 3.11 \
+		--no-header --no-annotate --quiet -o requirements.lock
+
+$(BIN)/python:
+	@$(PYTHON) -c 'import sys; sys.version_info < (3, 11) and sys.exit("Python 3.11 or later is needed: make PYTHON=python3.11")'
+	$(PYTHON) -m venv .venv
+
+.venv/core: pyproject.toml requirements.lock | $(BIN)/python
+	@echo "Installing into .venv, which takes a minute or two."
+	$(INSTALL) -e .
+	@touch $@
+
+.venv/dev: pyproject.toml requirements.lock | $(BIN)/python
+	@echo "Installing the test tools into .venv, which takes a few minutes."
+	$(INSTALL) -e '.[dev]'
+	@touch $@ .venv/core

@@ -1,0 +1,73 @@
+"""Fit: learn each metric's prior from data dated before the stage that it serves."""
+
+import hashlib
+from collections.abc import Sequence
+from datetime import date
+
+from amset_lib.fit import fit_prior, is_due
+from tasks.batches import Batch
+from tasks.history import History, histories
+from tasks.morning import Morning
+from tasks.priors import Fitted, write_priors
+from warehouse.catalog import Catalog, Change
+from warehouse.parts import Part
+from warehouse.settings import Settings
+from warehouse.tables.inputs import OBSERVATIONS
+
+# The settings that change what a prior means, or how it is learned.
+_SHAPING = {"preset", "statistic", "prior"}
+
+
+def fit_due(catalog: Catalog, settings: Settings, day: date, batch: Batch) -> Change:
+    """Fit the batch's metrics that need a new prior for the stage of `day`."""
+    morning = Morning(catalog, settings, day, batch)
+    new_history = _new_history(catalog, settings, day)
+    due = tuple(metric for metric in batch if _is_due(morning, metric, new_history))
+    return fit_batch(catalog, settings, day, day, due) if due else Change()
+
+
+def fit_batch(
+    catalog: Catalog, settings: Settings, before: date, serves_from: date, batch: Batch
+) -> Change:
+    """Fit every metric of the batch to the data dated before a day."""
+    morning = Morning(catalog, settings, before, batch)
+    fits = {}
+    for metric, history in histories(morning).items():
+        policy, shaping = morning.policy(metric), _shaping(settings, metric)
+        fit = fit_prior(history.effect, history.se, fold=history.fold, policy=policy)
+        name = f"{serves_from}-{_fingerprint(metric, shaping, history)}"
+        ids = tuple(f"{name}-{fold}" for fold in range(len(fit.priors)))
+        fits[metric] = Fitted(fit, ids, before, serves_from, shaping, history.loaded)
+    return write_priors(catalog, fits, serves_from=serves_from)
+
+
+def _is_due(morning: Morning, metric: str, new_history: Sequence[Part]) -> bool:
+    fitted = morning.priors.get(metric)
+    if fitted is None or fitted.settings != _shaping(morning.settings, metric):
+        return True
+    if fitted.serves_from < morning.day and any(part.may_hold([metric]) for part in new_history):
+        return True
+    return is_due(
+        fitted.fit,
+        age_days=(morning.day - fitted.fitted_on).days,
+        available=morning.ledger(metric).tested + fitted.loaded_history,
+        policy=morning.policy(metric),
+    )
+
+
+def _new_history(catalog: Catalog, settings: Settings, day: date) -> list[Part]:
+    """Rows from before `first_stage` that have arrived since yesterday's stage."""
+    first = settings.first_stage or date.min
+    parts = catalog.recorded(OBSERVATIONS)
+    return [part for part in parts if part.since == day and part.day and part.day < first]
+
+
+def _shaping(settings: Settings, metric: str) -> str:
+    return settings.for_metric(metric).model_dump_json(include=_SHAPING, exclude_none=True)
+
+
+def _fingerprint(metric: str, shaping: str, history: History) -> str:
+    digest = hashlib.sha256(f"{metric}\n{shaping}".encode())
+    for values in (history.effect, history.se, history.fold):
+        digest.update(values.tobytes())
+    return digest.hexdigest()[:10]

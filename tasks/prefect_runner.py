@@ -1,0 +1,66 @@
+"""The steps as Prefect tasks."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any
+
+from prefect import State, task
+from prefect.cache_policies import NO_CACHE
+from prefect.futures import wait
+
+from tasks.batches import Batch
+from tasks.runner import Progress, Result, Runner
+
+RETRY_DELAYS: list[float] = [2, 10, 60]
+
+
+def _is_passing_fault(task: object, run: object, state: State[Any]) -> bool:
+    """Storage and networks recover. Bad input, damage and bugs would only fail again."""
+    error = state.data
+    lasting = (FileNotFoundError, PermissionError, NotADirectoryError, IsADirectoryError)
+    from_bucket = type(error).__module__.partition(".")[0] in ("botocore", "aiohttp")
+    return from_bucket or (isinstance(error, OSError) and not isinstance(error, lasting))
+
+
+@task(
+    cache_policy=NO_CACHE,
+    persist_result=False,
+    retries=len(RETRY_DELAYS),
+    retry_delay_seconds=RETRY_DELAYS,
+    retry_condition_fn=_is_passing_fault,
+)
+def _perform(step: Callable[[], Any]) -> Any:
+    # The step comes bound to its arguments, so that Prefect does not walk through a catalog.
+    return step()
+
+
+class PrefectRunner(Runner):
+    """Runs each step as a task of the current flow, and batches on its task runner."""
+
+    def __init__(self, *, progress: Progress = iter, workers: int = 1) -> None:
+        super().__init__(progress=progress)
+        self._workers = workers
+
+    @property
+    def workers(self) -> int:
+        return self._workers
+
+    def run(self, name: str, step: Callable[[], Result]) -> Result:
+        result: Result = _named(name, name)(step)
+        return result
+
+    def map(
+        self, name: str, step: Callable[[Batch], Result], batches: Sequence[Batch]
+    ) -> list[Result]:
+        if len(batches) == self.workers == 1:
+            return [self.run(name, partial(step, batches[0]))]
+        futures = [
+            _named(name, f"{name} ({number} of {len(batches)})").submit(partial(step, batch))
+            for number, batch in enumerate(batches, 1)
+        ]
+        wait(futures)
+        return [future.result() for future in futures]
+
+
+def _named(step: str, run: str) -> Any:
+    return _perform.with_options(name=step.split()[0], task_run_name=run)

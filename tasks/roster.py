@@ -1,0 +1,114 @@
+"""A batch's comparisons in memory: the bridge between Parquet rows and the statistics' arrays."""
+
+import zlib
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from amset_lib.state import BLANKS, FOLDS, Ledger, State
+from warehouse.rows import codes, spans
+from warehouse.tables.results import STAGES
+from warehouse.tables.schema import FLAG, KEY_NAMES, NUMBER, TEXT
+
+# What the pipeline carries for each comparison, besides the statistics' state.
+NOTES = pa.schema(
+    {"_problem": TEXT, "prior_id": TEXT, "is_aa": FLAG, "true_effect": NUMBER, "_settled": FLAG}
+)
+
+# A published number is stored once. Any other array of the state gets a private column.
+_PUBLISHED = {column.name for column in STAGES.columns if column.type == NUMBER}
+STATE_COLUMNS = {name: name if name in _PUBLISHED else f"_{name}" for name in BLANKS}
+
+
+@dataclass(frozen=True)
+class Roster:
+    """Comparisons sorted by key, so that each metric's family is one run of rows."""
+
+    keys: pa.Table
+    state: State
+    notes: pa.Table
+
+    @classmethod
+    def of(cls, stored: pa.Table, *newcomers: pa.Table) -> Self:
+        """The comparisons in stored stage rows, and a blank one for each other key given."""
+        tables = [rows.select(KEY_NAMES) for rows in (stored, *newcomers)]
+        _, source = np.unique(np.concatenate(codes(tables, KEY_NAMES)), return_index=True)
+        keys = pa.concat_tables(tables).take(source)
+        # Row `len(stored)` stands for the blank comparison.
+        source = np.minimum(source, len(stored))
+        arrays: dict[str, Any] = {name: _array(stored, name)[source] for name in BLANKS}
+        arrays["fold"] = _folds(keys["experiment"])
+        notes = pa.concat_tables(
+            [stored.select([name for name in NOTES.names if name in stored.column_names]), _NO_NOTES],
+            promote_options="default",
+        )
+        return cls(keys, State(**arrays), notes.select(NOTES.names).take(source))
+
+    def __len__(self) -> int:
+        return len(self.keys)
+
+    def families(self) -> Iterator[tuple[str, slice]]:
+        return spans(self.keys["metric"])
+
+    def family(self, rows: slice | NDArray[Any], ledger: Ledger | None = None) -> State:
+        arrays = {name: getattr(self.state, name)[rows] for name in BLANKS}
+        return State(**arrays, ledger=ledger or Ledger())
+
+    def with_families(self, states: Sequence[State]) -> Self:
+        """The roster with a new state for each of its families, in order."""
+        if not states:
+            return self
+        arrays: dict[str, Any] = {
+            name: np.concatenate([getattr(state, name) for state in states]) for name in BLANKS
+        }
+        return replace(self, state=State(**arrays))
+
+    def with_notes(self, **columns: pa.Array) -> Self:
+        notes = {name: columns.get(name, self.notes[name]) for name in NOTES.names}
+        return replace(self, notes=pa.table(notes))
+
+    def subset(self, rows: NDArray[np.intp]) -> Self:
+        return type(self)(self.keys.take(rows), self.family(rows), self.notes.take(rows))
+
+    def with_subset(self, rows: NDArray[np.intp], subset: Self) -> Self:
+        """The roster with these rows replaced by a changed `subset` of them."""
+        state = self.state.with_rows(rows, **{name: getattr(subset.state, name) for name in BLANKS})
+        source = np.arange(len(self))
+        source[rows] = len(self) + np.arange(len(rows))
+        notes = pa.concat_tables([self.notes, subset.notes]).take(source)
+        return replace(self, state=state, notes=notes)
+
+    def align(self, rows: pa.Table) -> pa.Table:
+        """Each comparison's first row among `rows`, or nulls, with a `seen` column to say which."""
+        mine, theirs = codes([self.keys, rows], KEY_NAMES)
+        found, first = np.unique(theirs, return_index=True)
+        at = np.searchsorted(found, mine)
+        seen = np.append(found, -1)[at] == mine
+        source = pa.array(np.append(first, 0)[at], mask=~seen)
+        return rows.drop_columns(list(KEY_NAMES)).take(source).append_column("seen", pa.array(seen))
+
+
+_NO_NOTES = pa.table([pa.nulls(1, field.type) for field in NOTES], schema=NOTES)
+
+
+def _array(stored: pa.Table, name: str) -> NDArray[Any]:
+    """One array of the state, and a blank after it. Rows from an earlier release may lack it."""
+    blank, column = BLANKS[name], STATE_COLUMNS[name]
+    if column not in stored.column_names:
+        return np.full(len(stored) + 1, blank)
+    values = stored[column]
+    if values.null_count and values.type != NUMBER:
+        values = values.fill_null(blank.item())
+    return np.append(values.to_numpy(), blank).astype(blank.dtype, copy=False)
+
+
+def _folds(experiments: pa.ChunkedArray) -> NDArray[np.int8]:
+    """Each experiment's fold, from its id alone, so that it is the same in every run."""
+    encoded = pc.dictionary_encode(experiments.combine_chunks())
+    folds = [zlib.crc32(name.encode()) % FOLDS for name in encoded.dictionary.to_pylist()]
+    return np.array(folds, np.int8)[encoded.indices.to_numpy()]

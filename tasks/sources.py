@@ -1,0 +1,74 @@
+"""Where input comes from: the inbox, or files named on the command line."""
+
+from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager, nullcontext
+from dataclasses import dataclass
+from datetime import date as Date
+from functools import partial
+from pathlib import Path
+
+from pydantic import BaseModel
+
+from warehouse.errors import UserError
+from warehouse.inputs.inbox import is_data_file
+from warehouse.storage import FileInfo, Folder, Storage
+
+INBOX = "inbox"
+
+
+class Flags(BaseModel, frozen=True):
+    """What `amset ingest` says about a file that the file does not say itself."""
+
+    metric: str | None = None
+    date: Date | None = None
+    start_date: Date | None = None
+
+
+@dataclass(frozen=True)
+class Source:
+    name: str
+    stamp: str
+    fetch: Callable[[], AbstractContextManager[Path]]
+    flags: Flags | None = None
+    """None for a file found in the inbox, which keeps any flags that it was first read with."""
+
+
+def inbox_sources(storage: Storage) -> list[Source]:
+    """The inbox's data files, oldest first, so that a correction follows what it corrects."""
+    files = sorted(storage.list(INBOX), key=lambda file: file.modified)
+    return [
+        Source(_printable(file.path), file.stamp, partial(storage.local_copy, file.path))
+        for file in files
+        if is_data_file(file.path.removeprefix(f"{INBOX}/"))
+    ]
+
+
+def named_sources(storage: Storage, paths: Sequence[Path], flags: Flags) -> list[Source]:
+    """The files named, and the data files below each folder named."""
+    sources = []
+    for path in paths:
+        for file in _files_at(path):
+            place = file.parent.resolve() / file.name
+            if place.is_relative_to(storage.location):
+                place = place.relative_to(storage.location)
+            name = _printable(place.as_posix())
+            stamp = FileInfo.of_local(file, name).stamp
+            sources.append(Source(name, stamp, partial(nullcontext, file), flags))
+    return sources
+
+
+def _files_at(path: Path) -> list[Path]:
+    if path.is_file():
+        return [path]
+    if not path.is_dir():
+        raise UserError(f"{path} is not a file. Check its name.")
+    names = (file.path.removeprefix("./") for file in Folder(path).list("."))
+    files = [path / name for name in names if is_data_file(name)]
+    if not files:
+        raise UserError(f"The folder {path} holds no data files.")
+    return files
+
+
+def _printable(name: str) -> str:
+    """A file's name as valid text, even if its bytes are not UTF-8."""
+    return name.encode(errors="surrogateescape").decode(errors="backslashreplace")

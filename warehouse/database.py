@@ -1,0 +1,93 @@
+"""A catalog's tables as DuckDB views over their Parquet files."""
+
+import glob
+import re
+from collections.abc import Collection, Sequence
+from importlib.resources import files
+
+import duckdb
+import pyarrow as pa
+
+from warehouse.catalog import Catalog
+from warehouse.parts import Part
+from warehouse.tables import PUBLISHED
+from warehouse.tables.schema import DATE, FLAG, INTEGER, NUMBER, TEXT, TIMESTAMP, Table
+
+SQL_TYPES: dict[pa.DataType, str] = {
+    TEXT: "VARCHAR",
+    NUMBER: "DOUBLE",
+    INTEGER: "BIGINT",
+    FLAG: "BOOLEAN",
+    DATE: "DATE",
+    TIMESTAMP: "TIMESTAMP",
+}
+
+
+def connect(catalog: Catalog, tables: Collection[Table] = ()) -> duckdb.DuckDBPyConnection:
+    """A database in memory, with a view for each of `tables`. It downloads nothing."""
+    connection = duckdb.connect(
+        config={"autoinstall_known_extensions": False, "temp_directory": ""}
+    )
+    connection.execute("SET enable_progress_bar = false")
+    if filesystem := catalog.storage.filesystem:
+        connection.register_filesystem(filesystem)
+    for table in tables:
+        create_view(connection, catalog, table)
+    return connection
+
+
+def create_view(
+    connection: duckdb.DuckDBPyConnection,
+    catalog: Catalog,
+    table: Table,
+    *,
+    parts: Sequence[Part] | None = None,
+    name: str | None = None,
+    state: Sequence[str] = (),
+) -> None:
+    """Show a table, or some `parts` of it, with any private `state` columns that are wanted."""
+    parts = catalog.live(table) if parts is None else parts
+    if parts:
+        columns = ", ".join(f'"{column}"' for column in [*table.schema.names, *state])
+        urls = ", ".join(literal(glob.escape(catalog.storage.url(part.path))) for part in parts)
+        # A folder named like `team=growth` above the warehouse is no partition column.
+        body = f"SELECT {columns} FROM read_parquet([{urls}], hive_partitioning = false)"
+    else:
+        typed = [f'NULL::{SQL_TYPES[column.type]} AS "{column.name}"' for column in table.columns]
+        untyped = [f'NULL AS "{column}"' for column in state]
+        body = f"SELECT {', '.join(typed + untyped)} WHERE false"
+    connection.execute(f"CREATE VIEW {name or table.name} AS {body}")
+
+
+def create_published(
+    connection: duckdb.DuckDBPyConnection, catalog: Catalog, *, for_query: str | None = None
+) -> None:
+    """Define the published views, comments and macros: all, or those that a query can need."""
+    words = set(re.findall(r"\w+", (for_query or "").lower()))
+    if "decisions_as_of" in words:
+        words.add("stages")
+    # A view costs a file read, so a query that does not look at the schema gets only its own.
+    browses = any(re.match("show|information_schema|duckdb_|pragma|sqlite_|pg_", w) for w in words)
+    named = [] if browses else [table for table in PUBLISHED if table.name in words]
+    for table in named or PUBLISHED:
+        create_view(connection, catalog, table)
+        if not named:
+            connection.execute(_comments(table))
+    if not named or "stages" in words:
+        connection.execute(sql_file("warehouse", "decisions_as_of"))
+
+
+def sql_file(package: str, name: str) -> str:
+    return (files(package) / "sql" / f"{name}.sql").read_text(encoding="utf-8")
+
+
+def literal(text: str) -> str:
+    return "'" + text.replace("'", "''") + "'"
+
+
+def _comments(table: Table) -> str:
+    statements = [f"COMMENT ON VIEW {table.name} IS {literal(table.comment)}"]
+    for column in table.columns:
+        target = f'{table.name}."{column.name}"'
+        statements.append(f"COMMENT ON COLUMN {target} IS {literal(column.comment)}")
+    return ";".join(statements)

@@ -1,0 +1,93 @@
+"""Storing what was read: each day that a file touches gets new parts, if anything in it changes."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from datetime import date
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from warehouse.catalog import STAGE_INPUTS, Catalog, Change
+from warehouse.inputs.reading import Reading
+from warehouse.merge import Arrival, DayRows, add_new, merge_day
+from warehouse.parts import Part
+from warehouse.rows import groups, spans
+from warehouse.tables.inputs import OBSERVATIONS, REJECTED_ROWS, SUPERSEDED_ROWS
+from warehouse.tables.schema import KEY_NAMES, Table
+
+_TABLES = (OBSERVATIONS, REJECTED_ROWS, SUPERSEDED_ROWS)
+_NOTHING = DayRows(*(table.empty for table in _TABLES))
+_PART_ROWS = 250_000
+
+
+@dataclass(frozen=True)
+class Intake:
+    """A file as read, and how it relates to an earlier file of that name (see `Arrival`)."""
+
+    reading: Reading
+    misread: Reading | None = None
+    resaved: bool = False
+
+
+def store(catalog: Catalog, intakes: Sequence[Intake]) -> Catalog:
+    """The catalog with these files' rows, taken in order."""
+    arrivals: defaultdict[date, list[Arrival]] = defaultdict(list)
+    unplaced = stored_unplaced = catalog.read(REJECTED_ROWS, catalog.of_day(REJECTED_ROWS, None))
+    for intake in intakes:
+        name = intake.reading.name
+        days, lost = _by_day(intake.reading)
+        misread, _ = _by_day(intake.misread) if intake.misread else ({}, None)
+        for day in days.keys() | misread.keys():
+            rows = days.get(day, _NOTHING)
+            arrivals[day].append(Arrival(name, rows, misread.get(day), intake.resaved))
+        unplaced = unplaced.filter(pc.not_equal(unplaced["file"], name))
+        unplaced = add_new(unplaced, lost)
+
+    changes = [_store_day(catalog, day, arrivals[day]) for day in sorted(arrivals)]
+    catalog = catalog.apply(*(change for day in changes for change in day))
+    # No stage reads these rows, so what they replace need not stay on record.
+    catalog = catalog.without(p for p in catalog.recorded(SUPERSEDED_ROWS) if p.until is not None)
+    if not unplaced.equals(stored_unplaced):
+        catalog = catalog.overwrite(REJECTED_ROWS, unplaced)
+    return catalog
+
+
+def _by_day(reading: Reading) -> tuple[dict[date, DayRows], pa.Table]:
+    """A file's rows for each day, and its rejected rows that belong to no comparison and day."""
+    placed = pc.field("date").is_valid()
+    for name in KEY_NAMES:
+        placed &= pc.field(name).is_valid()
+    tables = (reading.observations, reading.rejected.filter(placed), reading.superseded)
+    split = [groups(rows, "date") for rows in tables]
+    days = {
+        day: DayRows(*(some.get(day, none) for some, none in zip(split, _NOTHING, strict=True)))
+        for day in set().union(*split)
+    }
+    return days, reading.rejected.filter(~placed)
+
+
+def _store_day(catalog: Catalog, day: date, arrivals: Sequence[Arrival]) -> list[Change]:
+    parts = [catalog.of_day(table, day) for table in _TABLES]
+    stored = DayRows(*map(catalog.read, _TABLES, parts))
+    merged = merge_day(stored, arrivals)
+    return [
+        Change(added=_write(catalog, table, new, day), retired=replaced)
+        for table, replaced, old, new in zip(_TABLES, parts, stored, merged, strict=True)
+        if not new.equals(old)
+    ]
+
+
+def _write(catalog: Catalog, table: Table, rows: pa.Table, day: date) -> list[Part]:
+    pieces = _pieces(rows) if table is OBSERVATIONS else [rows]
+    since = catalog.next_stage if table in STAGE_INPUTS else date.min
+    return [part for piece in pieces for part in catalog.write(table, piece, day=day, since=since)]
+
+
+def _pieces(rows: pa.Table) -> Iterator[pa.Table]:
+    """Sorted rows in pieces of whole metrics, so that a worker fetches little besides its own."""
+    start = 0
+    for _, span in spans(rows["metric"]):
+        if span.stop - start >= _PART_ROWS or span.stop == len(rows):
+            yield rows[start : span.stop]
+            start = span.stop

@@ -1,0 +1,127 @@
+"""Merging newly read rows into one day of the warehouse: repeats, corrections and withdrawals."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from warehouse.rows import codes, matches
+from warehouse.tables.inputs import OBSERVATIONS, SUPERSEDED_ROWS
+from warehouse.tables.schema import KEY_NAMES
+
+_ORIGIN = ("file", "line", "control_line")
+CONTENT = [name for name in OBSERVATIONS.schema.names if name not in _ORIGIN]
+
+
+class DayRows(NamedTuple):
+    """One day's rows in each of the three input tables."""
+
+    observations: pa.Table
+    rejected: pa.Table
+    superseded: pa.Table
+
+
+@dataclass(frozen=True)
+class Arrival:
+    """One file's rows for a day."""
+
+    file: str
+    rows: DayRows
+    misread: DayRows | None = None
+    """What the same bytes gave under earlier settings, which this reading replaces."""
+    resaved: bool = False
+    """The file was read before and covers the same days, so it may be a corrected copy."""
+
+
+def merge_day(stored: DayRows, arrivals: Sequence[Arrival]) -> DayRows:
+    """The day's rows after these files, in order. Observations come out sorted by key."""
+    kept, rejected = stored.observations, stored.rejected
+    withdrawn, offered = [], []
+    for arrival in arrivals:
+        if arrival.misread or arrival.resaved:
+            gone = _withdrawn(kept, arrival)
+            withdrawn.append(_superseded(kept.filter(gone), "Its file was read again without it."))
+            kept = kept.filter(~gone)
+            rejected = rejected.filter(~_withdrawn(rejected, arrival))
+        offered.append(_news(kept, arrival))
+        # A row that arrives again, sound or not, settles the earlier complaint about it.
+        own = _from_file(rejected, arrival.file)
+        mended = matches(rejected, arrival.rows.observations, KEY_NAMES)
+        mended |= own & matches(rejected, arrival.rows.rejected, KEY_NAMES)
+        rejected = add_new(rejected.filter(~mended), arrival.rows.rejected)
+
+    observations, outdone = _latest(pa.concat_tables([kept, *offered]))
+    superseded = stored.superseded
+    for rows in (*(arrival.rows.superseded for arrival in arrivals), *withdrawn, outdone):
+        superseded = add_new(superseded, rows)
+    return DayRows(observations, rejected, superseded)
+
+
+def add_new(stored: pa.Table, rows: pa.Table) -> pa.Table:
+    """`stored`, and those `rows` that it does not already hold from a copy of the same file."""
+    if not len(rows):
+        return stored
+    # A reason may quote the file's name.
+    content = [name for name in rows.column_names if name not in ("file", "reason")]
+    return pa.concat_tables([stored, rows.filter(~matches(rows, stored, content))])
+
+
+def _news(stored: pa.Table, arrival: Arrival) -> pa.Table:
+    """The arriving observations. Reading a file again must not undo later corrections of it."""
+    rows = arrival.rows.observations
+    if arrival.misread is None:
+        return rows
+    as_before = matches(rows, arrival.misread.observations, CONTENT)
+    return rows.filter(~(as_before & matches(rows, stored, KEY_NAMES)))
+
+
+def _withdrawn(stored: pa.Table, arrival: Arrival) -> NDArray[np.bool_]:
+    """The rows from an earlier reading of a file that this reading no longer gives.
+
+    A name is often reused for other data, so a resaved file counts as a corrected copy only for
+    the metrics that it names, and only if it repeats at least half of their comparisons.
+    """
+    own = _from_file(stored, arrival.file)
+    if not own.any():
+        return own
+    accepted = matches(stored, arrival.rows.observations, KEY_NAMES)
+    named = pa.concat_tables(rows.select(KEY_NAMES) for rows in arrival.misread or arrival.rows)
+    if arrival.misread:
+        return own & matches(stored, named, KEY_NAMES) & ~accepted
+    own &= matches(stored, named, ["metric"])
+    repeated = own & matches(stored, named, KEY_NAMES)
+    return (own if 2 * repeated.sum() >= own.sum() else repeated) & ~accepted
+
+
+def _from_file(rows: pa.Table, file: str) -> NDArray[np.bool_]:
+    return np.array(pc.equal(rows["file"], file), bool)
+
+
+def _latest(rows: pa.Table) -> tuple[pa.Table, pa.Table]:
+    """Each comparison's row that counts, and the different rows that lost to it."""
+    (key,) = codes([rows], KEY_NAMES)
+    order = np.argsort(key, kind="stable")
+    if np.all(np.diff(key[order]) > 0):
+        return rows.take(order), SUPERSEDED_ROWS.empty
+
+    # The latest snapshot of the day wins, and then the latest to arrive. Of timed snapshots, one
+    # that cannot be tested loses to any that can.
+    time = np.array(rows["time"].fill_null(1.0))
+    unusable = np.array(pc.and_(rows["problem"].is_valid(), rows["time"].is_valid()))
+    order = np.lexsort((time, ~unusable, key))
+    winners = order[np.append(np.diff(key[order]) > 0, True)]
+    # A repeat leaves the row credited to where it first came from, so nothing changes.
+    (content,) = codes([rows], CONTENT)
+    _, first, kind = np.unique(content, return_index=True, return_inverse=True)
+    winners = first[kind[winners]]
+    losers = rows.take(np.setdiff1d(first, winners))
+    return rows.take(winners), _superseded(losers, "A later row for the same day replaced it.")
+
+
+def _superseded(observations: pa.Table, reason: str) -> pa.Table:
+    reasons = pa.repeat(reason, len(observations))
+    return SUPERSEDED_ROWS.conform(observations.append_column("reason", reasons))

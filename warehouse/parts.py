@@ -1,0 +1,125 @@
+"""Parts: the immutable Parquet files that make up the tables."""
+
+import hashlib
+from bisect import bisect_left
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from datetime import date
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from warehouse.errors import DamageError
+from warehouse.storage import Storage
+
+DATA = "data"
+_ROW_GROUP = 32_768
+
+
+@dataclass(frozen=True, slots=True)
+class Part:
+    """One file of a table.
+
+    The stages from `since` up to, but not including, `until` see it. So a corrected file takes
+    over at the next stage, while its predecessor stays on record for the stages that used it.
+    """
+
+    table: str
+    path: str
+    sha256: str
+    rows: int
+    day: date | None
+    """The day that its rows are about, if they share one."""
+    metrics: tuple[str, str] | None
+    """Its first and last metric, if it has any."""
+    since: date
+    until: date | None = None
+
+    def seen_by(self, stage: date) -> bool:
+        return self.since <= stage and (self.until is None or stage < self.until)
+
+    def may_hold(self, metrics: Sequence[str]) -> bool:
+        """Whether any of these sorted metrics lies in this part's range."""
+        return self.metrics is None or _any_between(metrics, *self.metrics)
+
+
+def to_parquet(rows: pa.Table) -> memoryview:
+    sink = pa.BufferOutputStream()
+    pq.write_table(
+        rows,
+        sink,
+        row_group_size=_ROW_GROUP,
+        use_dictionary=[field.name for field in rows.schema if field.type != pa.float64()],
+        write_statistics=["metric", "experiment", "date"],
+        store_schema=False,
+    )
+    return memoryview(sink.getvalue())
+
+
+def write_part(
+    storage: Storage, table: str, rows: pa.Table, *, day: date | None, since: date
+) -> Part:
+    """Store `rows`, named by their content, so that writing them twice does no harm."""
+    import pyarrow.compute as pc
+
+    data = to_parquet(rows)
+    digest = hashlib.sha256(data).hexdigest()
+    path = f"{DATA}/{table}/{day or 'all'}-{digest[:20]}.parquet"
+    storage.write(path, data)
+
+    metrics = None
+    if "metric" in rows.column_names and rows["metric"].null_count < len(rows):
+        ends = pc.min_max(rows["metric"]).as_py()
+        metrics = (ends["min"], ends["max"])
+    return Part(table, path, digest, len(rows), day, metrics, since)
+
+
+def read_parts(
+    storage: Storage,
+    parts: Iterable[Part],
+    *,
+    metrics: Sequence[str] | None = None,
+    columns: Sequence[str] | None = None,
+) -> list[pa.Table]:
+    """Each part's rows, or only those of some sorted `metrics`."""
+    return [
+        _read(storage, part, metrics, columns)
+        for part in parts
+        if metrics is None or part.may_hold(metrics)
+    ]
+
+
+def _read(
+    storage: Storage, part: Part, metrics: Sequence[str] | None, columns: Sequence[str] | None
+) -> pa.Table:
+    try:
+        with storage.open(part.path) as source:
+            file = pq.ParquetFile(source, pre_buffer=False)
+            groups = [
+                group for group in range(file.num_row_groups) if _may_hold(file, group, metrics)
+            ]
+            rows = file.read_row_groups(groups, columns=columns, use_threads=False)
+    except (FileNotFoundError, pa.ArrowInvalid) as error:
+        raise DamageError(
+            f"{storage.url(part.path)} is missing or damaged. `amset verify` lists all such files."
+        ) from error
+    if metrics is None:
+        return rows
+
+    import pyarrow.compute as pc
+
+    wanted = pc.is_in(rows["metric"], pa.array(metrics, pa.string()))
+    return rows if wanted.null_count == 0 and pc.all(wanted).as_py() else rows.filter(wanted)
+
+
+def _may_hold(file: pq.ParquetFile, group: int, metrics: Sequence[str] | None) -> bool:
+    if metrics is None or file.num_row_groups == 1:
+        return True
+    column = file.schema_arrow.get_field_index("metric")
+    ends = file.metadata.row_group(group).column(column).statistics
+    return ends is None or not ends.has_min_max or _any_between(metrics, ends.min, ends.max)
+
+
+def _any_between(metrics: Sequence[str], first: str, last: str) -> bool:
+    position = bisect_left(metrics, first)
+    return position < len(metrics) and metrics[position] <= last

@@ -1,0 +1,67 @@
+"""Matching and grouping the rows of Arrow tables, with no loop over them."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+_ROOM = 2**62
+
+
+def codes(tables: Sequence[pa.Table], columns: Sequence[str]) -> list[NDArray[np.int64]]:
+    """One integer per row of each table. They compare and sort as the rows' `columns` do."""
+    sizes = [len(table) for table in tables]
+    combined = np.zeros(sum(sizes), np.int64)
+    span = 1
+    for name in columns if len(combined) else ():
+        chunks = [chunk for table in tables for chunk in table[name].chunks]
+        ranks, distinct = _ranks(pa.chunked_array(chunks))
+        if span * distinct > _ROOM:
+            kept, combined = np.unique(combined, return_inverse=True)
+            span = len(kept)
+        combined = combined * distinct + ranks
+        span *= distinct
+    return np.split(combined, np.cumsum(sizes)[:-1])
+
+
+def matches(rows: pa.Table, others: pa.Table, columns: Sequence[str]) -> NDArray[np.bool_]:
+    """Which of `rows` agree with some row of `others` on all `columns`. Nulls agree."""
+    if not len(rows) or not len(others):
+        return np.zeros(len(rows), bool)
+    mine, theirs = codes([rows, others], columns)
+    return np.isin(mine, theirs)
+
+
+def distinct(rows: pa.Table, columns: Sequence[str]) -> pa.Table:
+    """The first row for each value of `columns`, sorted by them."""
+    (code,) = codes([rows], columns)
+    return rows.take(np.unique(code, return_index=True)[1])
+
+
+def spans(column: pa.ChunkedArray) -> Iterator[tuple[Any, slice]]:
+    """Each run of equal values in a column, with the rows that it covers."""
+    if not len(column):
+        return
+    runs = pc.run_end_encode(column.combine_chunks())
+    ends = runs.run_ends.to_pylist()
+    for value, start, stop in zip(runs.values.to_pylist(), [0, *ends[:-1]], ends, strict=True):
+        yield value, slice(start, stop)
+
+
+def groups(rows: pa.Table, column: str) -> dict[Any, pa.Table]:
+    """The rows for each value of a column, in their own order."""
+    (code,) = codes([rows], [column])
+    if np.any(code[1:] < code[:-1]):
+        rows = rows.take(np.argsort(code, kind="stable"))
+    return {value: rows[span] for value, span in spans(rows[column])}
+
+
+def _ranks(column: pa.ChunkedArray) -> tuple[NDArray[np.int64], int]:
+    encoded = pc.dictionary_encode(column, null_encoding="encode")
+    values = encoded.chunks[-1].dictionary
+    rank = np.empty(len(values), np.int64)
+    rank[pc.array_sort_indices(values).to_numpy()] = np.arange(len(values))
+    return rank[np.concatenate([chunk.indices.to_numpy() for chunk in encoded.chunks])], len(values)

@@ -1,0 +1,108 @@
+"""The tables that stages and prior fits write.
+
+Their files also carry the state for the next stage, in columns whose names start with `_`.
+"""
+
+from warehouse.tables.schema import DATE, FLAG, INTEGER, KEY, METRIC, NUMBER, TEXT, Column, Table
+
+_STAGE = Column("date", DATE, "The day of the stage.")
+_PRIOR_ID = Column("prior_id", TEXT, "The prior's id, the same wherever its inputs are the same.")
+
+_STANDING = (
+    Column(
+        "status",
+        TEXT,
+        "`running`, `discovery`, or `ended`: past its planned last day with no discovery, or "
+        "long without data.",
+    ),
+    Column("reason", TEXT, "Why it is held or cannot be tested, else null."),
+    Column("decided_on", DATE, "The day of the discovery."),
+    Column("direction", INTEGER, "For a discovery, +1 if the metric rose and -1 if it fell."),
+    Column("verdict", TEXT, "For a discovery, `better` or `worse`, by the metric's `good`."),
+    Column("first_date", DATE, "The first day with a row."),
+    Column("last_date", DATE, "The last day with a row."),
+    Column("days", INTEGER, "The number of days with usable data."),
+    Column("lfdr", NUMBER, "The chance that there is no effect. A discovery keeps its day's."),
+    Column("lfsr", NUMBER, "The chance of no effect or the other sign. Kept like `lfdr`."),
+    Column("always_valid_p", NUMBER, "A p-value that allows daily looks. Kept like `lfdr`."),
+    Column("effect", NUMBER, "The posterior mean of the effect: `raw_effect`, shrunk."),
+    Column("effect_low", NUMBER, "The lower end of the posterior interval."),
+    Column("effect_high", NUMBER, "The upper end of the posterior interval."),
+    Column(
+        "raw_effect",
+        NUMBER,
+        "The latest trusted estimate: lift over |control mean| where arms are given.",
+    ),
+    Column("raw_se", NUMBER, "The standard error of `raw_effect`."),
+    Column("z", NUMBER, "`raw_effect` over `raw_se`."),
+    Column("prior_id", TEXT, "The prior used. A discovery keeps its day's."),
+    Column("decided_effect", NUMBER, "`raw_effect` on the day of the discovery."),
+    Column("decided_se", NUMBER, "`raw_se` on the day of the discovery."),
+    Column("chance", NUMBER, "While running, the chance of a discovery by the planned last day."),
+    Column("is_aa", FLAG, "Whether the input marks this as an A/A test."),
+    Column("true_effect", NUMBER, "The real effect, known only in simulated data."),
+)
+
+DECISIONS = Table.of("decisions", "One row per comparison, as it stands now.", *KEY, *_STANDING)
+
+STAGES = Table.of(
+    "stages",
+    "One row per comparison and day, for as long as it is running or has data.",
+    *KEY,
+    _STAGE,
+    *_STANDING,
+)
+
+SETTLED = Table.of(
+    "settled",
+    "The last row of each comparison that has left the stages. Published within `decisions`.",
+    *STAGES.columns,
+)
+
+MFDR_AUDIT = Table.of(
+    "mfdr_audit",
+    "The error ledger: one row per metric and day.",
+    METRIC,
+    _STAGE,
+    Column("alpha", NUMBER, "The level in force."),
+    Column("tested", INTEGER, "Comparisons tested so far."),
+    Column("new_discoveries", INTEGER, "Discoveries made on this day."),
+    Column("discoveries", INTEGER, "Discoveries so far."),
+    Column("expected_false", NUMBER, "The sum of their lfdr: how many are expected to be false."),
+    Column("estimated_mfdr", NUMBER, "`expected_false` over `discoveries`; 0 with none."),
+    Column("msprt_discoveries", INTEGER, "Discoveries so far by mSPRT + BH on the same data."),
+    Column("reporting", INTEGER, "Comparisons with a row on this day."),
+    Column("running", INTEGER, "Comparisons still running after this day."),
+    Column("procedure", TEXT, "The procedure in force."),
+    Column("good", TEXT, "The direction that counted as better."),
+    Column("prior_from", DATE, "The `serves_from` of the priors in force."),
+)
+
+PRIORS = Table.of(
+    "priors",
+    "One row per fitted prior. A cross-fitted metric has one for each fold of its experiments.",
+    METRIC,
+    _PRIOR_ID,
+    Column("fold", INTEGER, "The fold of experiments that it serves, and that it never saw."),
+    Column("fitted_on", DATE, "It rests only on data dated before this day."),
+    Column("serves_from", DATE, "The first stage to use it."),
+    Column("method", TEXT, "How it was fitted; `default` if there was too little history."),
+    Column("history", INTEGER, "The comparisons that it was fitted to."),
+    Column("non_null", NUMBER, "The share of comparisons that it expects to have an effect."),
+    Column("relative", FLAG, "Whether its effects are in each comparison's first standard errors."),
+    Column("converged", FLAG, "Whether the solver met its optimality condition."),
+    Column("iterations", INTEGER, "The solver's steps."),
+    Column("log_likelihood", NUMBER, "The mean log-likelihood of its history."),
+    Column("loaded_history", INTEGER, "The metric's comparisons from before `first_stage`."),
+    Column("settings", TEXT, "The settings that shaped it, as JSON."),
+)
+
+PRIOR_COMPONENTS = Table.of(
+    "prior_components",
+    "One row per normal component of a prior's real effects.",
+    METRIC,
+    _PRIOR_ID,
+    Column("mean", NUMBER, "The component's mean effect."),
+    Column("sd", NUMBER, "Its standard deviation; 0 for a point mass."),
+    Column("weight", NUMBER, "Its share of the real effects. A prior's weights sum to 1."),
+)
