@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from datetime import date
 
 from amset_lib.fit import fit_prior, is_due
+from tasks.audit.trials import try_prior
 from tasks.batches import Batch
 from tasks.history import History, histories
 from tasks.morning import Morning
@@ -31,14 +32,16 @@ def fit_batch(
 ) -> Change:
     """Fit every metric of the batch to the data dated before a day."""
     morning = Morning(catalog, settings, before, batch)
-    fits = {}
+    fits, trials = {}, {}
     for metric, history in histories(morning).items():
         policy, shaping = morning.policy(metric), _shaping(settings, metric)
         fit = fit_prior(history.effect, history.se, fold=history.fold, policy=policy)
         name = f"{serves_from}-{_fingerprint(metric, shaping, history)}"
         ids = tuple(f"{name}-{fold}" for fold in range(len(fit.priors)))
         fits[metric] = Fitted(fit, ids, before, serves_from, shaping, history.loaded)
-    return write_priors(catalog, fits, serves_from=serves_from)
+        old = morning.old_priors.get(metric)
+        trials[metric] = try_prior(fit, old and old.fit, policy, history.effect, history.se)
+    return write_priors(catalog, fits, trials, serves_from=serves_from)
 
 
 def _is_due(morning: Morning, metric: str, new_history: Sequence[Part]) -> bool:

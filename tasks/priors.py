@@ -10,7 +10,7 @@ from amset_lib.prior import Diagnostics, Prior, PriorFit
 from tasks.batches import Batch
 from warehouse.catalog import Catalog, Change
 from warehouse.rows import spans
-from warehouse.tables.results import PRIOR_COMPONENTS, PRIORS
+from warehouse.tables.results import PRIOR_COMPONENTS, PRIORS, PRIORS_FILE
 
 
 @dataclass(frozen=True)
@@ -25,7 +25,14 @@ class Fitted:
     loaded_history: int
 
 
-def write_priors(catalog: Catalog, fits: Mapping[str, Fitted], *, serves_from: date) -> Change:
+def write_priors(
+    catalog: Catalog,
+    fits: Mapping[str, Fitted],
+    trials: Mapping[str, Mapping[str, Any]],
+    *,
+    serves_from: date,
+) -> Change:
+    """Store each metric's fit, with the columns that its trials gave."""
     priors: list[dict[str, Any]] = []
     components: list[dict[str, Any]] = []
     for metric, fitted in sorted(fits.items()):
@@ -35,6 +42,7 @@ def write_priors(catalog: Catalog, fits: Mapping[str, Fitted], *, serves_from: d
             priors.append(
                 key
                 | asdict(diagnostics)
+                | dict(trials[metric])
                 | {
                     "fold": fold if len(fitted.ids) > 1 else None,
                     "fitted_on": fitted.fitted_on,
@@ -51,7 +59,7 @@ def write_priors(catalog: Catalog, fits: Mapping[str, Fitted], *, serves_from: d
             ]
     written = (
         catalog.write(table, table.of_rows(rows), day=serves_from, since=serves_from)
-        for table, rows in ((PRIORS, priors), (PRIOR_COMPONENTS, components))
+        for table, rows in ((PRIORS_FILE, priors), (PRIOR_COMPONENTS, components))
     )
     return Change([part for parts in written for part in parts])
 

@@ -77,6 +77,11 @@ def create_published(
         connection.execute(sql_file("warehouse", "decisions_as_of"))
 
 
+def fetch(connection: duckdb.DuckDBPyConnection, query: str) -> pa.Table:
+    """A query's result, by the one route that every DuckDB release has and that needs no pandas."""
+    return pa.RecordBatchReader.from_stream(connection.sql(query)).read_all()
+
+
 def sql_file(package: str, name: str) -> str:
     return (files(package) / "sql" / f"{name}.sql").read_text(encoding="utf-8")
 

@@ -1,11 +1,13 @@
 """Every published table, declared once."""
 
-from warehouse.tables import inputs, logs, results
+from warehouse.tables import audits, inputs, logs, results
 
 PUBLISHED = (
     results.DECISIONS,
+    audits.EXPERIMENTS,
     results.STAGES,
     results.MFDR_AUDIT,
+    audits.AUDIT_CHECKS,
     results.PRIORS,
     results.PRIOR_COMPONENTS,
     inputs.OBSERVATIONS,

@@ -43,6 +43,9 @@ _STANDING = (
     Column("true_effect", NUMBER, "The real effect, known only in simulated data."),
 )
 
+AUDIT_NOTES = {"_promised": NUMBER, "_non_null": NUMBER, "_mark_effect": NUMBER, "_mark_se": NUMBER}
+"""What the audit has each comparison carry from stage to stage: see `amset_lib.checks.Notes`."""
+
 DECISIONS = Table.of("decisions", "One row per comparison, as it stands now.", *KEY, *_STANDING)
 
 STAGES = Table.of(
@@ -71,11 +74,31 @@ MFDR_AUDIT = Table.of(
     Column("expected_false", NUMBER, "The sum of their lfdr: how many are expected to be false."),
     Column("estimated_mfdr", NUMBER, "`expected_false` over `discoveries`; 0 with none."),
     Column("msprt_discoveries", INTEGER, "Discoveries so far by mSPRT + BH on the same data."),
+    Column(
+        "days_saved",
+        INTEGER,
+        "The days of data that mSPRT + BH has needed beyond this procedure, over all comparisons.",
+    ),
+    Column(
+        "realised_mfdr",
+        NUMBER,
+        "The share of discoveries with a `true_effect` for which it is 0; null if there are none.",
+    ),
     Column("reporting", INTEGER, "Comparisons with a row on this day."),
     Column("running", INTEGER, "Comparisons still running after this day."),
     Column("procedure", TEXT, "The procedure in force."),
     Column("good", TEXT, "The direction that counted as better."),
     Column("prior_from", DATE, "The `serves_from` of the priors in force."),
+    Column("non_null", NUMBER, "The share of comparisons that those priors expect to be real."),
+)
+
+MFDR_AUDIT_FILE = Table.of(
+    MFDR_AUDIT.name,
+    "`mfdr_audit` as it is stored.",
+    *MFDR_AUDIT.columns,
+    Column("_ceiling", NUMBER, "The highest `estimated_mfdr` that the day may end with."),
+    Column("_total", TEXT, "The audit's sums over the metric's whole life, as JSON."),
+    Column("_past", TEXT, "The part of them that is out of the daily state."),
 )
 
 PRIORS = Table.of(
@@ -93,8 +116,26 @@ PRIORS = Table.of(
     Column("converged", FLAG, "Whether the solver met its optimality condition."),
     Column("iterations", INTEGER, "The solver's steps."),
     Column("log_likelihood", NUMBER, "The mean log-likelihood of its history."),
+    Column(
+        "drift",
+        NUMBER,
+        "How far its forecast of results is from the previous fit's: total variation, 0 to 1.",
+    ),
+    Column(
+        "stress_mfdr",
+        NUMBER,
+        "The simulated mFDR if real effects are half as common and a quarter smaller.",
+    ),
     Column("loaded_history", INTEGER, "The metric's comparisons from before `first_stage`."),
     Column("settings", TEXT, "The settings that shaped it, as JSON."),
+)
+
+PRIORS_FILE = Table.of(
+    PRIORS.name,
+    "`priors` as it is stored.",
+    *PRIORS.columns,
+    Column("_stress_alpha", NUMBER, "The alpha of the stress test."),
+    Column("_forecast", TEXT, "Its history beside its forecast, bin by bin, as JSON."),
 )
 
 PRIOR_COMPONENTS = Table.of(

@@ -1,0 +1,1 @@
+"""The audit's statistics: sums that each stage carries forward, and what they show."""

@@ -1,0 +1,78 @@
+"""The stress test: run the real procedure in a world less kind than its prior believes."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from amset_lib.arrays import Floats
+from amset_lib.evidence import Evidence
+from amset_lib.likelihood import local_fdr, log_bayes_factor
+from amset_lib.policy import Policy
+from amset_lib.prior import Prior, PriorFit
+from amset_lib.stage import stage
+from amset_lib.state import State, Status
+
+RARER = 0.5
+"""Real effects are this many times as common as the prior says."""
+SMALLER = 0.75
+"""And this many times as large."""
+
+_LOOKS = 6
+_REAL_EFFECTS = 100
+_COMPARISONS = (600, 2500)
+# Every fit meets the same noise, so a change in the result is a change in the prior.
+_SEED = 0
+
+
+def unkind(prior: Prior) -> Prior:
+    return Prior(
+        RARER * prior.non_null,
+        SMALLER * prior.means,
+        SMALLER * prior.sds,
+        prior.weights,
+        relative=prior.relative,
+    )
+
+
+def stress_mfdr(prior: Prior, truth: Prior, policy: Policy, *, se: Floats) -> float | None:
+    """The mFDR of testing with `prior` when effects follow `truth`; None if nothing is found.
+
+    Each discovery counts as its chance of being false under `truth`, which has the same mean as
+    counting the false ones, and far less noise.
+
+    Args:
+        prior: The prior that the procedure uses.
+        truth: The prior that effects are drawn from.
+        policy: The procedure.
+        se: Standard errors that experiments reach by their final look, on the priors' scale.
+    """
+    rng = np.random.default_rng(_SEED)
+    size = int(np.clip(_REAL_EFFECTS / max(truth.non_null, 1e-9), *_COMPARISONS))
+    # Under these two, a prior is in units of the first day's standard error.
+    in_daily_units = prior.relative or policy.statistic == "product"
+    daily_se = np.ones(size) if in_daily_units else rng.choice(np.sort(se), size) * np.sqrt(_LOOKS)
+    effect = _draw(truth, size, rng)
+
+    policy = replace(policy, totals="daily", planned_days=_LOOKS)
+    fit, state = PriorFit.of(prior), State.blank(size)
+    for day in range(1, _LOOKS + 1):
+        evidence = Evidence(effect + daily_se * rng.standard_normal(size), daily_se)
+        state = stage(state, evidence, fit, policy, day=day)
+
+    found = state.status == Status.DISCOVERY.value
+    if not found.any():
+        return None
+    components, se = PriorFit.of(truth).components, state.decided_se[found]
+    evidence_of_effect = log_bayes_factor(
+        components, state.fold[found], state.decided_effect[found] / se, se
+    )
+    return float(local_fdr(components.log_odds + evidence_of_effect).mean())
+
+
+def _draw(prior: Prior, size: int, rng: np.random.Generator) -> Floats:
+    """Effects with each component, and the null, as near to its exact share as can be."""
+    shares = prior.non_null * np.cumsum(prior.weights)
+    component = np.searchsorted(shares, (np.arange(size) + 0.5) / size)
+    means, sds = np.append(prior.means, 0), np.append(prior.sds, 0)
+    effect: Floats = means[component] + sds[component] * rng.standard_normal(size)
+    return effect

@@ -1,0 +1,190 @@
+"""A family's sums. They add and subtract, so a stage need only count the comparisons it holds."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields
+from typing import Any, Self
+
+import numpy as np
+
+from amset_lib.arrays import Flags, Floats
+from amset_lib.checks.notes import Notes
+from amset_lib.state import Hold, State, Status
+
+MOVE_EDGES = np.linspace(-4, 4, 17)
+"""The bins of standardised moves. One more at each end is open."""
+
+ODDS_FACTORS = 2 ** np.arange(-6, 2.5, 0.5)
+"""The multiples of the prior's odds of an effect at which the likelihood is kept."""
+
+NOMINAL_Z = 1.96
+
+# Less new precision than this is lost in the noise of the standard errors themselves.
+_FOLLOW_UP_GAIN = 1.1
+# Real effects wander a little, so no one discovery, however precise, may outweigh the rest.
+_WANDER = 0.25
+_OUTLIER_SIGMAS = 4.0
+
+
+@dataclass(frozen=True, eq=False)
+class Tally:
+    """Sums over comparisons, and over the rows that stages took in.
+
+    Attributes:
+        tested: Comparisons with an lfdr.
+        expected_real: The real effects that their priors expected among them.
+        odds_likelihood: Their log-likelihood at each of `ODDS_FACTORS`, less that at 1.
+        discoveries: Discoveries.
+        lfdr: The sum of their own lfdr.
+        known: Discoveries whose true effect is known.
+        known_false: Those for which it is zero.
+        followed: Discoveries with data from after their day.
+        followed_agree: Those whose later data alone points the same way.
+        kept: The weighted sum of their later effects, each as a share of the one promised.
+        kept_weight: The sum of the weights, which are inverse variances.
+        aa: A/A tests with data.
+        aa_extreme: Those whose latest |z| is past `NOMINAL_Z`.
+        aa_discoveries: Those that became discoveries.
+        shared: Discoveries that mSPRT + BH made too.
+        days_saved: Days of data that mSPRT + BH needed beyond this procedure.
+        mismatched: Comparisons held for a sample ratio mismatch.
+        disturbed: Comparisons held after a restart or a change of split.
+        rows: Rows that reached a stage.
+        unusable_rows: Those that were rejected or could not be tested.
+        glitches: Those that the glitch guard set aside.
+        daily_moves: Counts of the standardised moves from one row to the next, by `MOVE_EDGES`.
+        long_moves: The same for the moves over a doubling of precision.
+    """
+
+    tested: float = 0
+    expected_real: float = 0
+    odds_likelihood: Floats = field(default_factory=lambda: np.zeros(ODDS_FACTORS.size))
+    discoveries: float = 0
+    lfdr: float = 0
+    known: float = 0
+    known_false: float = 0
+    followed: float = 0
+    followed_agree: float = 0
+    kept: float = 0
+    kept_weight: float = 0
+    aa: float = 0
+    aa_extreme: float = 0
+    aa_discoveries: float = 0
+    shared: float = 0
+    days_saved: float = 0
+    mismatched: float = 0
+    disturbed: float = 0
+    rows: float = 0
+    unusable_rows: float = 0
+    glitches: float = 0
+    daily_moves: Floats = field(default_factory=lambda: np.zeros(MOVE_EDGES.size + 1))
+    long_moves: Floats = field(default_factory=lambda: np.zeros(MOVE_EDGES.size + 1))
+
+    def __add__(self, other: "Tally") -> "Tally":
+        return Tally(**{name: own + getattr(other, name) for name, own in vars(self).items()})
+
+    def __sub__(self, other: "Tally") -> "Tally":
+        return Tally(**{name: own - getattr(other, name) for name, own in vars(self).items()})
+
+    def to_record(self) -> dict[str, Any]:
+        """The sums as plain numbers and lists."""
+        return {name: np.asarray(own).tolist() for name, own in vars(self).items()}
+
+    @classmethod
+    def from_record(cls, record: Mapping[str, Any]) -> Self:
+        """Read a record of any release: sums that it lacks are zero, and unknown ones dropped."""
+        known = {each.name: record[each.name] for each in fields(cls) if each.name in record}
+        sums: dict[str, Any] = {
+            name: np.array(own) if isinstance(own, list) else own for name, own in known.items()
+        }
+        return cls(**sums)
+
+
+def tally_comparisons(state: State, notes: Notes, *, is_aa: Flags, true_effect: Floats) -> Tally:
+    """The sums over these comparisons, as they stand."""
+    tested = ~np.isnan(state.lfdr + notes.non_null)
+    found = np.flatnonzero(state.status == Status.DISCOVERY.value)
+    aa = is_aa & ~np.isnan(state.z)
+    share, weight = _follow_up(
+        notes.promised[found] * (notes.promised[found] * state.direction[found] > 0),
+        then=(state.decided_effect[found], state.decided_se[found]),
+        now=(state.raw_effect[found], state.raw_se[found]),
+    )
+    holds = np.bincount(state.hold, minlength=len(Hold))
+    return Tally(
+        tested=np.count_nonzero(tested),
+        expected_real=notes.non_null[tested].sum(),
+        odds_likelihood=_odds_likelihood(state.lfdr[tested], notes.non_null[tested]),
+        discoveries=found.size,
+        lfdr=math.fsum(state.lfdr[found]),
+        known=np.count_nonzero(~np.isnan(true_effect[found])),
+        known_false=np.count_nonzero(true_effect[found] == 0),
+        followed=share.size,
+        followed_agree=np.count_nonzero(share > 0),
+        kept=(share * weight).sum(),
+        kept_weight=weight.sum(),
+        aa=np.count_nonzero(aa),
+        aa_extreme=np.count_nonzero(np.abs(state.z[aa]) > NOMINAL_Z),
+        aa_discoveries=np.count_nonzero(is_aa[found]),
+        shared=np.count_nonzero(state.msprt_day[found]),
+        days_saved=_days_saved(state),
+        mismatched=holds[Hold.SAMPLE_RATIO],
+        disturbed=holds[Hold.RESTART] + holds[Hold.SPLIT_CHANGE],
+    )
+
+
+def tally_rows(state: State, long_moves: Floats, *, faulty: Flags, day: int) -> Tally:
+    """The sums over one day's rows. `faulty` marks comparisons whose latest row was unusable."""
+    today = state.last_day == day
+    return Tally(
+        rows=np.count_nonzero(today),
+        unusable_rows=np.count_nonzero(today & faulty),
+        glitches=np.count_nonzero(today & ~faulty & (state.hold == Hold.GLITCH.value)),
+        daily_moves=_histogram(state.surprise),
+        long_moves=_histogram(long_moves),
+    )
+
+
+def _histogram(moves: Floats) -> Floats:
+    steps = (moves[~np.isnan(moves)] - MOVE_EDGES[0]) / (MOVE_EDGES[1] - MOVE_EDGES[0])
+    bins = np.clip(steps + 1, 0, MOVE_EDGES.size).astype(np.intp)
+    return np.bincount(bins, minlength=MOVE_EDGES.size + 1).astype(np.float64)
+
+
+def _odds_likelihood(lfdr: Floats, non_null: Floats) -> Floats:
+    """Multiplying the prior odds by k multiplies a likelihood by (1 + (k−1)q) / (1 + (k−1)p).
+
+    Here p and q are the prior and posterior chances of an effect. Like any likelihood, this one
+    holds however the experiment came to stop.
+    """
+    extra = (ODDS_FACTORS[:, None] - 1).astype(np.float32)
+    ratio = 1 + extra * (1 - lfdr).astype(np.float32)
+    ratio /= 1 + extra * non_null.astype(np.float32)
+    total: Floats = np.log(ratio, out=ratio).sum(axis=1).astype(np.float64)
+    return total
+
+
+def _follow_up(
+    promised: Floats, *, then: tuple[Floats, Floats], now: tuple[Floats, Floats]
+) -> tuple[Floats, Floats]:
+    """The effect in the later data alone, as a share of the one promised, and its weight.
+
+    The later data played no part in the discovery, so it is free of the winner's curse.
+    """
+    with np.errstate(all="ignore"):
+        gain = (then[1] / now[1]) ** 2
+        share = (gain * now[0] - then[0]) / (gain - 1) / promised
+        # The promise is uncertain too, by about the standard error of its day.
+        variance = (then[1] / promised) ** 2 * (1 / (gain - 1) + 1) + _WANDER**2
+    usable = (gain >= _FOLLOW_UP_GAIN) & np.isfinite(share + variance)
+    reach = _OUTLIER_SIGMAS * np.sqrt(variance[usable])
+    return np.clip(share[usable], 1 - reach, 1 + reach), 1 / variance[usable]
+
+
+def _days_saved(state: State) -> int:
+    """Each rule stops a comparison when it calls it, and otherwise when its data ends."""
+    ours, theirs = (
+        np.where(called > 0, np.minimum(called, state.last_day), state.last_day)
+        for called in (state.decided_day, state.msprt_day)
+    )
+    return int((theirs - ours).sum())

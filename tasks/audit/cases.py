@@ -1,0 +1,62 @@
+"""What the checks see of each metric on a day: a few small files, all dated up to that day."""
+
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from datetime import date, timedelta
+from typing import Any
+
+from tasks.audit.checks import CHECKS
+from tasks.audit.finding import Case
+from tasks.audit.tallies import PAST, TOTAL, read_tally
+from warehouse.catalog import Catalog
+from warehouse.settings import Settings
+from warehouse.tables.results import MFDR_AUDIT, PRIORS
+
+Row = Mapping[str, Any]
+Cases = Mapping[int | None, Case]
+"""One metric's case for its whole life (None), and for each shorter period, in days."""
+
+
+def read_cases(
+    catalog: Catalog, day: date, metrics: Sequence[str] | None = None
+) -> dict[str, Cases]:
+    """The cases of all metrics, or of some sorted ones, after the stage of `day`."""
+    if day not in catalog.stages:
+        return {}
+    daily = Settings.from_record(catalog.stages[day]).input.totals == "daily"
+    today = read_ledgers(catalog, day, metrics)
+    priors = priors_in_force(catalog, today)
+    earlier = {
+        days: read_ledgers(catalog, day - timedelta(days), metrics)
+        for days in {check.days for check in CHECKS if check.days}
+    }
+    found: dict[str, Cases] = {}
+    for metric, row in today.items():
+        life = Case(row, priors[metric], daily, read_tally(row, TOTAL))
+        # A period keeps the rows since its start, and the comparisons not yet settled by then.
+        found[metric] = {None: life} | {
+            days: replace(life, sums=life.sums - read_tally(rows[metric], PAST), days=days)
+            for days, rows in earlier.items()
+            if metric in rows
+        }
+    return found
+
+
+def read_ledgers(catalog: Catalog, day: date, metrics: Sequence[str] | None) -> dict[str, Row]:
+    rows = catalog.read(MFDR_AUDIT, catalog.of_day(MFDR_AUDIT, day), metrics=metrics)
+    return {row["metric"]: row for row in rows.to_pylist()}
+
+
+def priors_in_force(catalog: Catalog, ledgers: Mapping[str, Row]) -> dict[str, list[Row]]:
+    """Each metric's rows of `priors` in force. Of two fits for one day, the later counts."""
+    serving = {metric: row["prior_from"] for metric, row in ledgers.items()}
+    days, found = set(serving.values()), {}
+    for part in catalog.live(PRIORS):
+        if part.day in days:
+            folds: dict[str, list[Row]] = defaultdict(list)
+            metrics = sorted(metric for metric, day in serving.items() if day == part.day)
+            for row in catalog.read(PRIORS, [part], metrics=metrics).to_pylist():
+                folds[row["metric"]].append(row)
+            found |= folds
+    return found

@@ -1,0 +1,77 @@
+"""The ledger's bookkeeping: the one check that stops a run from being published."""
+
+import math
+from collections.abc import Mapping, Sequence
+from datetime import date
+from typing import Any
+
+from amset_lib.checks.tally import Tally
+from tasks.audit.finding import Case, Finding, Verdict, judge
+from tasks.audit.tallies import TOTAL, read_tally
+from tasks.wording import count, percent
+from warehouse.catalog import Catalog
+from warehouse.errors import DamageError
+from warehouse.tables.results import MFDR_AUDIT
+
+CEILING = "_ceiling"
+"""The column of the highest `estimated_mfdr` that a day may end with."""
+
+_ROUNDING = 1e-9
+
+
+def ceiling(yesterday: Mapping[str, Any] | None, *, alpha: float, procedure: str) -> float:
+    """Alpha, unless it has been lowered: discoveries made under a higher one stand."""
+    if yesterday is None:
+        return alpha
+    # MSET takes discoveries back, which can raise the mean of those that remain.
+    earlier = (procedure == "mset" and yesterday.get(CEILING)) or yesterday["estimated_mfdr"]
+    return max(alpha, float(earlier))
+
+
+def check_ledger(catalog: Catalog, days: Sequence[date]) -> None:
+    """Raise DamageError if any metric's ledger is broken on one of these days."""
+    for day in days:
+        for row in catalog.read(MFDR_AUDIT, catalog.of_day(MFDR_AUDIT, day)).to_pylist():
+            if fault := _fault(row, read_tally(row, TOTAL)):
+                raise DamageError(
+                    f"The ledger of {row['metric']!r} is broken on {day}, so nothing was "
+                    f"published. {fault} `amset verify` looks for damaged files."
+                )
+
+
+def ledger(case: Case) -> Finding:
+    """The ledger adds up, and stays within alpha."""
+    row = case.ledger
+    if fault := _fault(row, case.sums):
+        return Finding(Verdict.FAIL, fault, "Run `amset verify`, then backfill from this day.")
+    finding = "There are no discoveries yet."
+    if row["discoveries"]:
+        finding = (
+            f"Of {count(row['discoveries'], 'discovery', 'discoveries')}, "
+            f"{row['expected_false']:,.2f} are expected to be false: an estimated mFDR of "
+            f"{percent(row['estimated_mfdr'])}, against α = {percent(row['alpha'])}."
+        )
+    return judge(
+        finding,
+        warn=row["estimated_mfdr"] > row["alpha"] + _ROUNDING,
+        remedy="Alpha was lowered after these discoveries. `amset backfill` applies it to them.",
+        value=row["estimated_mfdr"],
+        expected=row["alpha"],
+        sample_size=row["discoveries"],
+    )
+
+
+def _fault(row: Mapping[str, Any], own: Tally) -> str | None:
+    """Set the procedure's running totals against a fresh count of the comparisons themselves."""
+    discoveries, estimated = row["discoveries"], row["estimated_mfdr"]
+    if discoveries != own.discoveries:
+        return f"It counts {discoveries:,} discoveries, but there are {own.discoveries:,.0f}."
+    mean = own.lfdr / discoveries if discoveries else 0.0
+    for stated in (estimated, row["expected_false"] / max(discoveries, 1)):
+        if not math.isclose(stated, mean, abs_tol=_ROUNDING):
+            return (
+                f"It gives an mFDR of {stated:.6g}, but its discoveries' mean lfdr is {mean:.6g}."
+            )
+    if estimated > max(row["alpha"], row[CEILING]) + _ROUNDING:
+        return f"Its estimated mFDR of {estimated:.6g} is above alpha, {row['alpha']:g}."
+    return None

@@ -1,0 +1,60 @@
+"""Checks on the input: what the guards had to refuse or hold."""
+
+from amset_lib.checks.estimates import binomial_tail
+from tasks.audit.finding import Case, Finding, judge
+from tasks.wording import count, percent
+
+# The most often that the traffic guard holds a sound comparison.
+_FALSE_ALARMS = 0.001
+
+
+def sample_ratio(case: Case) -> Finding:
+    """Arms are the sizes that their allocation says."""
+    held, total = case.sums.mismatched, max(case.sums.tested, case.sums.mismatched, 1)
+    return judge(
+        f"{count(held, 'comparison is', 'comparisons are')} held for a sample ratio mismatch."
+        if held > 0
+        else "No arm's size contradicts a declared `allocation`.",
+        # One broken test is held and harms no other. Many point to the assignment itself.
+        fail=held >= 0.02 * total and binomial_tail(held, total, _FALSE_ALARMS) < 0.005,
+        warn=held > 0,
+        remedy="Users are being lost or misassigned, which biases estimates. Check assignment and "
+        "logging, then relaunch under a new `phase`.",
+        value=held,
+        expected=0,
+        sample_size=total,
+    )
+
+
+def holds(case: Case) -> Finding:
+    """Few rows are wild, and no test was restarted or resplit under the same name."""
+    sums = case.sums
+    wild = sums.glitches / max(sums.rows, 1)
+    return judge(
+        f"{count(sums.glitches, 'row was', 'rows were')} set aside as a glitch ({percent(wild)}), "
+        f"and {count(sums.disturbed, 'comparison is', 'comparisons are')} held after a restart or "
+        "a change of split.",
+        warn=wild > 0.02 or sums.disturbed > 0,
+        remedy="Give a relaunched test a new `phase`."
+        if sums.disturbed > 0
+        else "Look for partial loads upstream, and check `totals` under [input].",
+        value=wild,
+        expected=0.02,
+        sample_size=sums.rows,
+    )
+
+
+def unusable_rows(case: Case) -> Finding:
+    """Nearly all rows could be tested."""
+    rows, unusable = case.sums.rows, case.sums.unusable_rows
+    if rows < 1:
+        return Finding.unknown("No rows have arrived.")
+    return judge(
+        f"{unusable:,.0f} of {count(rows, 'row')} were rejected or could not be tested "
+        f"({percent(unusable / rows)}).",
+        warn=unusable > 0.05 * rows,
+        remedy="`rejected_rows` and `observations.problem` say why. Correct them and backfill.",
+        value=unusable / rows,
+        expected=0.05,
+        sample_size=rows,
+    )

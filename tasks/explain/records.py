@@ -1,0 +1,107 @@
+"""Gathering what is on record about an experiment."""
+
+import difflib
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import date
+from typing import Any
+
+import duckdb
+
+from amset_lib import schedule
+from tasks.audit.cases import Row, read_ledgers
+from tasks.audit.checks import OVERALL
+from tasks.audit.step import checks_on
+from tasks.explain.story import Comparison, Story, tell
+from tasks.policy import policy_for
+from tasks.roster import STATE_COLUMNS, Roster
+from warehouse.catalog import Catalog
+from warehouse.database import connect, create_view, fetch, literal
+from warehouse.errors import UserError
+from warehouse.settings import Settings
+from warehouse.tables.audits import EXPERIMENTS
+from warehouse.tables.logs import METRICS
+from warehouse.tables.results import DECISIONS, PRIORS
+
+_MOST_STORIES = 12
+_CALENDAR = [STATE_COLUMNS[name] for name in ("first_day", "head_start", "planned_days")]
+
+
+@dataclass(frozen=True)
+class Arm:
+    """A variant's recommendation, the stories of its most notable metrics, and how many more."""
+
+    variant: str
+    recommendation: str
+    reason: str
+    stories: Sequence[Story]
+    untold: int
+
+
+def explain(catalog: Catalog, experiment: str, *, metric: str | None = None) -> list[Arm]:
+    """Each variant of the experiment, on all its metrics or on one."""
+    today = catalog.last_stage
+    if today is None:
+        raise UserError("No stage has run yet, so there is nothing to explain. Run `amset run`.")
+    with connect(catalog, [EXPERIMENTS, PRIORS, METRICS]) as connection:
+        create_view(connection, catalog, DECISIONS, state=_CALENDAR)
+        own = f"experiment = {literal(experiment)}"
+        arms = fetch(connection, f"FROM experiments WHERE {own}").to_pylist()
+        if not arms:
+            raise UserError(_unknown(connection, experiment))
+        scope = own if metric is None else f"{own} AND metric = {literal(metric)}"
+        connection.execute(f"CREATE TABLE own AS FROM decisions WHERE {scope}")
+        if not len(fetch(connection, "FROM own LIMIT 1")):
+            raise UserError(f"The experiment {experiment!r} has no metric {metric!r}.")
+        return [_arm(connection, catalog, today, arm) for arm in arms]
+
+
+def _arm(connection: duckdb.DuckDBPyConnection, catalog: Catalog, today: date, arm: Row) -> Arm:
+    table = fetch(
+        connection,
+        f"""FROM own WHERE variant = {literal(arm["variant"])}
+        ORDER BY phase != {literal(arm["phase"])}, verdict DESC, reason IS NULL, lfdr, metric""",
+    )
+    rows = table[:_MOST_STORIES].to_pylist()
+    metrics = sorted({row["metric"] for row in rows})
+    checks = checks_on(catalog, today, metrics).to_pylist()
+    audits = {check["metric"]: check for check in checks if check["check_name"] == OVERALL}
+    priors = _by(connection, "prior_id", "FROM priors WHERE prior_id IN (SELECT prior_id FROM own)")
+    scales = _by(connection, "metric", "FROM metrics")
+
+    stories = []
+    for at, row in enumerate(rows):
+        name = row["metric"]
+        # A comparison is explained by the rules of the day on which it was last judged.
+        day = today if row["status"] == "running" else row["decided_on"] or row["last_date"]
+        day = min(max(day, min(catalog.stages)), today)
+        settings = Settings.from_record(catalog.stages[day])
+        policy = policy_for(settings.for_metric(name), totals=settings.input.totals)
+        state = Roster.of(table.slice(at, 1)).state
+        left = int(schedule.days_left(state, policy, day=day.toordinal())[0])
+        comparison = Comparison(
+            row=row,
+            day=day,
+            days_left=left if left < schedule.UNPLANNED // 2 else None,
+            policy=policy,
+            ledger=read_ledgers(catalog, day, [name]).get(name),
+            prior=priors.get(row["prior_id"]),
+            audit=audits[name],
+            lifts=scales.get(name, {}).get("scale") == "arms",
+        )
+        stories.append(tell(comparison))
+    return Arm(
+        arm["variant"], arm["recommendation"], arm["reason"], stories, len(table) - len(rows)
+    )
+
+
+def _by(connection: duckdb.DuckDBPyConnection, key: str, query: str) -> dict[Any, Row]:
+    return {row[key]: row for row in fetch(connection, query).to_pylist()}
+
+
+def _unknown(connection: duckdb.DuckDBPyConnection, experiment: str) -> str:
+    names = list(_by(connection, "experiment", "SELECT experiment FROM experiments"))
+    near = [name for name in names if experiment.lower() in name.lower()][:3]
+    near = near or difflib.get_close_matches(experiment, names)
+    hint = f"Did you mean {' or '.join(map(repr, near))}?" if near else ""
+    return f"There is no experiment {experiment!r}. {hint or 'The table `experiments` lists them.'}"

@@ -1,0 +1,152 @@
+"""One comparison's story: evidence, prior, threshold, and why it was or was not called."""
+
+from dataclasses import dataclass
+from datetime import date
+
+from amset_lib.policy import Policy
+from tasks.audit.cases import Row
+from tasks.audit.finding import Verdict
+from tasks.wording import count, percent
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """A row of `decisions`, with what was in force on the `day` when it was last judged."""
+
+    row: Row
+    day: date
+    days_left: int | None
+    policy: Policy
+    ledger: Row | None
+    prior: Row | None
+    audit: Row
+    lifts: bool
+
+    @property
+    def by_p_value(self) -> bool:
+        return self.policy.procedure in ("msprt", "prior_bh")
+
+    @property
+    def cap(self) -> float:
+        return self.policy.cap(final=self.days_left is not None and self.days_left <= 0)
+
+    def size(self, effect: float) -> str:
+        return f"{effect:+.2%}" if self.lifts else f"{effect:+.3g}"
+
+
+@dataclass(frozen=True)
+class Story:
+    title: str
+    paragraphs: dict[str, str]
+    """By heading, in order."""
+
+
+def tell(case: Comparison) -> Story:
+    row = case.row
+    title = row["metric"] + (f", phase {row['phase']}" if row["phase"] else "")
+    standing = (
+        f"{row['verdict']}, called on {row['decided_on']}" if row["verdict"] else row["status"]
+    )
+    paragraphs = {"Evidence": _evidence(case)}
+    if row["lfdr"] is not None:
+        paragraphs |= {"Prior": _prior(case), "Threshold": _threshold(case)}
+    paragraphs["Decision"] = _called(case) if row["verdict"] else _not_called(case)
+    if case.audit["verdict"] in (Verdict.FAIL, Verdict.WARN):
+        outcome = "fails its audit" if case.audit["verdict"] == Verdict.FAIL else "has a warning"
+        paragraphs["Audit"] = f"This metric {outcome}. {case.audit['finding']}"
+    return Story(f"{title}: {standing}", paragraphs)
+
+
+def _evidence(case: Comparison) -> str:
+    row = case.row
+    if row["raw_effect"] is None:
+        return f"No row from {row['first_date']} to {row['last_date']} has a usable estimate."
+    text = (
+        f"After {count(row['days'], 'day')} of data up to {row['last_date']}, the estimate is "
+        f"{case.size(row['raw_effect'])}, with a standard error of {case.size(row['raw_se'])[1:]} "
+        f"(z = {row['z']:.2f})."
+    )
+    if row["decided_on"] and row["decided_se"] != row["raw_se"]:
+        z = row["decided_effect"] / row["decided_se"]
+        text += f" When called, it was {case.size(row['decided_effect'])} (z = {z:.2f})."
+    return text
+
+
+def _prior(case: Comparison) -> str:
+    row, prior, text = case.row, case.prior, ""
+    if prior:
+        source = {
+            "fixed": "The prior in the settings",
+            "default": "With too little history to learn from, a cautious default prior",
+        }.get(prior["method"], f"A prior learned from {count(prior['history'], 'past comparison')}")
+        text = f"{source} gives any test a {percent(prior['non_null'])} chance of a real effect. "
+    text += (
+        f"With the evidence, the chance of no effect (lfdr) {'was' if row['verdict'] else 'is'} "
+        f"{percent(row['lfdr'])}."
+    )
+    if row["effect"] is not None:
+        mean, low, high = (case.size(row[name]) for name in ("effect", "effect_low", "effect_high"))
+        text += f" The effect, shrunk, is {mean} (95% interval {low} to {high})."
+    return text
+
+
+def _threshold(case: Comparison) -> str:
+    policy, alpha = case.policy, f"α = {percent(case.policy.alpha)}"
+    if case.by_p_value:
+        return (
+            f"A discovery needs an always-valid p-value that passes Benjamini–Hochberg at {alpha}."
+        )
+    needs = []
+    if case.cap < 1:
+        last = policy.cap(final=True)
+        later = (
+            f" ({percent(last)} at the final look)" if case.days_left and last > case.cap else ""
+        )
+        needs.append(f"an lfdr of at most {percent(case.cap)}{later}")
+    if policy.min_z:
+        needs.append(f"|z| of at least {policy.min_z:g}")
+    budget = f"the mean lfdr of this metric's discoveries must stay within {alpha}."
+    return f"A discovery needs {' and '.join(needs)}, and {budget}" if needs else f"T{budget[1:]}"
+
+
+def _called(case: Comparison) -> str:
+    row = case.row
+    text = f"It met the threshold on {row['decided_on']}"
+    if case.by_p_value:
+        text += f", with p = {row['always_valid_p']:.2g}"
+    elif case.ledger:
+        text += f", which left the metric's mean lfdr at {percent(case.ledger['estimated_mfdr'])}"
+    text += ". MSET reviews it each day." if case.policy.procedure == "mset" else ". That is final."
+    return f"{text} Since then: {row['reason']}" if row["reason"] else text
+
+
+def _not_called(case: Comparison) -> str:
+    row, left = case.row, case.days_left
+    text = f"Not called. {_obstacle(case)}"
+    if row["status"] == "ended":
+        if left is not None and left <= 0:
+            return f"{text} It has reached its planned end."
+        return f"{text} It ended after its rows stopped, and resumes if they return."
+    if left is None:
+        return f"{text} It has no planned end."
+    text += f" Its final look is in {count(left, 'day')}"
+    if row["chance"] is None:
+        return f"{text}."
+    return f"{text}, and the chance of a discovery by then is {percent(row['chance'])}."
+
+
+def _obstacle(case: Comparison) -> str:
+    row, policy = case.row, case.policy
+    if row["reason"] or row["lfdr"] is None:
+        return str(row["reason"] or "It cannot be tested.")
+    if case.by_p_value:
+        return f"Its always-valid p-value, {row['always_valid_p']:.2g}, is not small enough."
+    if row["lfdr"] > case.cap:
+        return f"Its lfdr of {percent(row['lfdr'])} is above {percent(case.cap)}."
+    if abs(row["z"]) < policy.min_z:
+        return f"Its |z| of {abs(row['z']):.2f} is below {policy.min_z:g}."
+    if case.days_left is not None and case.days_left < 0:
+        return "This evidence came after its final look."
+    if row["last_date"] < case.day or (row["status"] == "ended" and case.days_left != 0):
+        return "It is looked at only on days that bring it a row."
+    return f"Its lfdr of {percent(row['lfdr'])} would take the metric's error budget past α."

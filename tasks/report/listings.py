@@ -1,0 +1,110 @@
+"""The report's tables: experiments, comparisons with their paths, and rejected rows.
+
+Each lists a bounded number of rows, those that matter most, and reads a bounded number too.
+"""
+
+from collections import Counter
+from collections.abc import Sequence
+from datetime import date
+from typing import Any
+
+import duckdb
+
+from tasks.recommend import recommend
+from tasks.report.bounds import spread
+from warehouse.catalog import Catalog
+from warehouse.database import connect, create_view, fetch, literal, sql_file
+from warehouse.parts import Part
+from warehouse.tables.audits import EXPERIMENTS
+from warehouse.tables.inputs import REJECTED_ROWS
+from warehouse.tables.results import SETTLED, STAGES
+
+MOST_EXPERIMENTS = 2_000
+MOST_COMPARISONS = 5_000
+MOST_PATH_POINTS = 120_000
+
+_MOST_FILES = 240
+_MOST_ROWS_READ = 1_000_000
+# A report on one metric is asked for by hand, and reads only that metric's row groups.
+_MOST_ROWS_READ_FOR_ONE = 30_000_000
+_LEAST_PATH_DAYS = 5
+_URGENCY = ("roll_back", "review", "ship", "keep_running", "no_effect_found")
+
+
+def read_listings(catalog: Catalog, day: date, only: str | None) -> dict[str, Any]:
+    def relevant(parts: Sequence[Part]) -> list[Part]:
+        known = (part for part in parts if (part.day or day) <= day)
+        held = (part for part in known if only is None or part.may_hold([only]))
+        return sorted(held, key=lambda part: part.day or date.max, reverse=True)
+
+    budget = _MOST_ROWS_READ if only is None else _MOST_ROWS_READ_FOR_ONE
+    stages, settled = relevant(catalog.live(STAGES)), relevant(catalog.seen_by(SETTLED, day))
+    # Today's report also lists rows that were refused since its stage ran.
+    is_last = day == catalog.last_stage
+    rejected = relevant(
+        catalog.live(REJECTED_ROWS) if is_last else catalog.seen_by(REJECTED_ROWS, day)
+    )
+    today, recently_settled = [p for p in stages if p.day == day], _newest(settled, budget // 4)
+    scope = "true" if only is None else f"metric = {literal(only)}"
+
+    with connect(catalog) as connection:
+        connection.execute(f"CREATE MACRO in_scope(metric) AS {scope}")
+        connection.execute(f"CREATE MACRO report_day() AS DATE '{day}'")
+        connection.execute(sql_file("tasks", "short"))
+        create_view(connection, catalog, SETTLED, parts=today + recently_settled, name="standing")
+        listed = sql_file("tasks", "report_comparisons").format(most=MOST_COMPARISONS)
+        connection.execute(f"CREATE TABLE listed AS {listed}")
+        comparisons = fetch(connection, "FROM listed ORDER BY place").drop_columns(["place"])
+        recently_rejected = _newest(rejected, budget // 4)
+        create_view(connection, catalog, REJECTED_ROWS, parts=recently_rejected)
+        return {
+            "experiments": _experiments(catalog, day) if only is None else None,
+            "comparisons": comparisons.to_pydict(),
+            "allComparisons": len(comparisons) < MOST_COMPARISONS and recently_settled == settled,
+            "paths": _paths(connection, catalog, stages, budget),
+            "rejected": fetch(connection, sql_file("tasks", "report_rejected")).to_pylist(),
+            "allRejected": recently_rejected == rejected,
+        }
+
+
+def _newest(parts: Sequence[Part], rows: int) -> list[Part]:
+    """The first of these parts, until they hold about this many rows."""
+    taken = []
+    for part in parts[:_MOST_FILES]:
+        if rows <= 0:
+            break
+        taken.append(part)
+        rows -= part.rows
+    return taken
+
+
+def _experiments(catalog: Catalog, day: date) -> dict[str, Any]:
+    if stored := catalog.of_day(EXPERIMENTS, day):
+        table = catalog.read(EXPERIMENTS, stored)
+    else:
+        table = recommend(catalog, day)
+    names = ["experiment", "variant", "recommendation", "reason", "chance", "last_date"]
+    newest = table.select(names).sort_by([("last_date", "descending")])
+    rows = newest[:MOST_EXPERIMENTS].to_pylist()
+    rows.sort(
+        key=lambda row: (-row["last_date"].toordinal(), _URGENCY.index(row["recommendation"]))
+    )
+    current = newest["recommendation"].to_pylist()
+    return {"rows": rows, "total": len(table), "counts": Counter(current)}
+
+
+def _paths(
+    connection: duckdb.DuckDBPyConnection, catalog: Catalog, stages: Sequence[Part], budget: int
+) -> dict[str, Any]:
+    """Listed comparisons' rows on as many of their days as the budget allows, if that is enough."""
+    [(first,)] = connection.execute("SELECT min(first_date) FROM listed").fetchall()
+    stages = [part for part in stages if first and part.since >= first]
+    days = sorted({part.since for part in stages})
+    share = min(budget / sum((p.rows for p in stages), 1), _MOST_FILES / max(len(stages), 1))
+    chosen = spread(days, int(share * len(days)))
+    if len(chosen) < min(_LEAST_PATH_DAYS, len(days)):
+        chosen = []
+    create_view(connection, catalog, STAGES, parts=[p for p in stages if p.since in chosen])
+    query = sql_file("tasks", "report_paths").format(most=MOST_PATH_POINTS, days=len(chosen))
+    rows = fetch(connection, query).to_pylist()
+    return {"everyDay": chosen == days, "points": {row.pop("place"): row for row in rows}}

@@ -1,0 +1,94 @@
+"""What the report shows of each metric: its findings, and the data behind its charts."""
+
+import json
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from datetime import date
+from typing import Any
+
+from tasks.audit.cases import Row, priors_in_force, read_ledgers
+from tasks.audit.checks import OVERALL
+from tasks.audit.finding import Verdict
+from tasks.audit.step import checks_on
+from tasks.audit.tallies import TOTAL, read_tally
+from tasks.report.bounds import short, spread
+from warehouse.catalog import ONE_DAY, Catalog
+from warehouse.rows import groups
+from warehouse.settings import Settings
+from warehouse.tables.logs import METRICS
+from warehouse.tables.results import MFDR_AUDIT
+
+_MOST_DAYS = 120
+_LEAST_DAYS = 12
+_MOST_POINTS = 12_000
+_COUNTS = ("discoveries", "msprt_discoveries")
+_RATES = ("alpha", "expected_false", "estimated_mfdr", "realised_mfdr", "non_null")
+
+
+def read_metrics(catalog: Catalog, day: date, only: str | None) -> list[dict[str, Any]]:
+    """Each metric after the stage of `day`, those that need attention first."""
+    wanted = None if only is None else [only]
+    ledgers = read_ledgers(catalog, day, wanted)
+    if not ledgers:
+        return []
+    settings = Settings.from_record(catalog.stages[day])
+    priors = priors_in_force(catalog, ledgers)
+    today, yesterday = (_findings(catalog, each, wanted) for each in (day, day - ONE_DAY))
+    series = _series(catalog, day, wanted, points=_MOST_POINTS // len(ledgers))
+    scales = {row["metric"]: row["scale"] for row in catalog.read(METRICS).to_pylist()}
+
+    metrics = []
+    for name, ledger in ledgers.items():
+        sums, overall = read_tally(ledger, TOTAL), today[name].pop(OVERALL)
+        daily = settings.input.totals == "daily"
+        metrics.append(
+            {
+                "name": name,
+                "verdict": overall["verdict"],
+                "finding": overall["finding"],
+                "remedy": overall["remedy"],
+                "was": yesterday[name].get(OVERALL, {}).get("verdict"),
+                "guardrail": settings.for_metric(name).guardrail,
+                "lifts": scales.get(name) == "arms",
+                "today": {key: value for key, value in ledger.items() if key[0] != "_"},
+                "findings": today[name],
+                "series": series[name],
+                "forecast": _forecast(priors[name][0]),
+                "refitted": ledger["prior_from"] == day,
+                "moves": (sums.daily_moves if daily else sums.long_moves).astype(int).tolist(),
+                "shared": sums.shared,
+            }
+        )
+    return sorted(metrics, key=lambda metric: list(Verdict).index(metric["verdict"]))
+
+
+def _findings(
+    catalog: Catalog, day: date, wanted: Sequence[str] | None
+) -> dict[str, dict[str, Row]]:
+    found: dict[str, dict[str, Row]] = defaultdict(dict)
+    for row in checks_on(catalog, day, wanted).drop_columns(["date", "sample_size"]).to_pylist():
+        found[row.pop("metric")][row.pop("check_name")] = row
+    return found
+
+
+def _series(
+    catalog: Catalog, day: date, wanted: Sequence[str] | None, *, points: int
+) -> dict[str, Mapping[str, list[Any]]]:
+    """Each metric's ledger over time. It holds running totals, so skipped days lose only detail."""
+    days = [each for each in catalog.stages if each <= day]
+    chosen = set(spread(days, max(min(points, _MOST_DAYS), _LEAST_DAYS)))
+    parts = sorted((p for p in catalog.live(MFDR_AUDIT) if p.day in chosen), key=lambda p: p.since)
+    rows = catalog.read(
+        MFDR_AUDIT, parts, metrics=wanted, columns=["metric", "date", *_COUNTS, *_RATES]
+    )
+    return {
+        metric: own.select(["date", *_COUNTS]).to_pydict()
+        | {name: list(map(short, own[name].to_pylist())) for name in _RATES}
+        for metric, own in groups(rows, "metric").items()
+    }
+
+
+def _forecast(prior: Row) -> dict[str, list[float | None]] | None:
+    if not prior.get("_forecast"):
+        return None
+    return {name: list(map(short, bins)) for name, bins in json.loads(prior["_forecast"]).items()}

@@ -1,0 +1,121 @@
+// Charts. Each is drawn when it first comes near the screen.
+const BLUE = "#2b5fd9", PALE = "#c3d3f7", GREY = "#7a8598", RED = "#c9323f", AMBER = "#e08a00";
+const waiting = new WeakMap();
+const watcher = new IntersectionObserver((entries) => {
+  for (const { target, isIntersecting } of entries) {
+    if (!isIntersecting) continue;
+    watcher.unobserve(target);
+    Plotly.newPlot(target, ...waiting.get(target), { responsive: true, displayModeBar: false });
+  }
+}, { rootMargin: "300px" });
+
+function chart(caption, traces, { x = {}, y = {}, ...layout } = {}) {
+  const axis = { fixedrange: true, automargin: true, gridcolor: "#edf0f4", zerolinecolor: "#c7ceda" };
+  const area = el("div.chart");
+  waiting.set(area, [traces, {
+    margin: { l: 10, r: 12, t: 8, b: 10 },
+    font: { family: getComputedStyle(document.body).fontFamily, size: 12, color: "#566274" },
+    paper_bgcolor: "rgba(0,0,0,0)",
+    plot_bgcolor: "rgba(0,0,0,0)",
+    hovermode: "x unified",
+    legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom" },
+    xaxis: { ...axis, showgrid: false, nticks: 7, ...x },
+    yaxis: { ...axis, rangemode: "tozero", nticks: 6, ...y },
+    ...layout,
+  }]);
+  watcher.observe(area);
+  return el("figure", el("figcaption", caption), area);
+}
+
+function discard(element) {
+  for (const area of element.querySelectorAll(".chart")) {
+    watcher.unobserve(area);
+    Plotly.purge(area);
+  }
+}
+
+function line(name, x, y, color, style = {}) {
+  return { name, x, y, mode: x.length > 2 ? "lines" : "lines+markers", line: { color, width: 2, ...style } };
+}
+
+const bars = (name, x, y, color) => ({ name, x, y, type: "bar", marker: { color } });
+const centres = (edges) => edges.slice(1).map((edge, at) => (edge + edges[at]) / 2);
+const SHARES = { tickformat: ".1~%", hoverformat: ".1%" };
+const effectAxis = (metric) => (metric.lifts ? { tickformat: "+.2~%", hoverformat: "+.2%" } : {});
+
+// Left to itself, Plotly would mark the hours of a short run.
+function dateAxis(dates) {
+  const days = (Date.parse(dates.at(-1)) - Date.parse(dates[0])) / 864e5;
+  const ticks = days < 7 ? { dtick: 864e5 * (days < 4 ? 1 : 2) } : {};
+  return { type: "date", tickformat: days > 300 ? "%b %Y" : "%-d %b", hoverformat: "%-d %b %Y", ...ticks };
+}
+
+function overTime(caption, series, traces, y = {}) {
+  const lines = traces
+    .filter(([, column]) => series[column].some((value) => value !== null))
+    .map(([name, column, ...style]) => line(name, series.date, series[column], ...style));
+  return chart(caption, lines, { x: dateAxis(series.date), y });
+}
+
+function priorChart(metric) {
+  const { edges, observed, predicted, real } = metric.forecast;
+  const x = centres(edges);
+  return chart("Past estimates, and what the prior makes of them. The end bars hold the tails.", [
+    bars("Observed", x, observed, PALE),
+    line("Predicted", x, predicted, BLUE, { shape: "spline" }),
+    { ...line("Real effects", x, real, AMBER), fill: "tozeroy" },
+  ], { x: effectAxis(metric), y: SHARES, bargap: 0.08 });
+}
+
+function movesChart(metric) {
+  const total = metric.moves.reduce((sum, count) => sum + count, 0);
+  if (!total) return null;
+  const edges = data.moveEdges, step = edges[1] - edges[0];
+  const x = centres([edges[0] - step, ...edges, edges.at(-1) + step]);
+  const normal = x.map((z) => (step * Math.exp((-z * z) / 2)) / Math.sqrt(2 * Math.PI));
+  return chart("How far estimates have moved as data came in, in standard deviations", [
+    bars("Observed", x, metric.moves.map((count) => count / total), PALE),
+    line("If standard errors are right", x, normal, BLUE, { shape: "spline" }),
+  ], { y: SHARES, bargap: 0.08 });
+}
+
+function followUpChart(metric) {
+  const followed = comparisons.filter((row) => row.metric === metric.name && row.later_effect !== null);
+  if (!followed.length) return null;
+  const x = followed.map((row) => row.decided_effect), y = followed.map((row) => row.later_effect);
+  const ends = [Math.min(0, ...x), Math.max(0, ...x)];
+  return chart("Each listed discovery: its estimate when called (across), and in later data alone (up)", [
+    { name: "Discovery", x, y, mode: "markers", marker: { color: BLUE, size: 7, opacity: 0.65 } },
+    { ...line("Unchanged", ends, ends, GREY, { dash: "dot", width: 1 }), mode: "lines", hoverinfo: "skip" },
+  ], { x: effectAxis(metric), y: effectAxis(metric), hovermode: "closest" });
+}
+
+function stressChart(metric) {
+  const stressed = metric.findings.stress_test.value;
+  if (stressed === null) return null;
+  const shares = [metric.today.estimated_mfdr, metric.today.alpha, stressed];
+  return chart("Share of discoveries that are false", [{
+    ...bars("", ["Estimated now", "Allowed, α", "Under stress"], shares, [BLUE, PALE, AMBER]),
+    texttemplate: "%{y:.1%}", textposition: "outside", cliponaxis: false, hoverinfo: "skip",
+  }], { y: { ...SHARES, range: [0, 1.2 * Math.max(...shares)] }, bargap: 0.5 });
+}
+
+function pathCharts(row, path) {
+  const x = path.ago.map(daysBefore);
+  const bound = (sign) => path.raw_effect.map((value, at) => value + sign * 1.96 * path.raw_se[at]);
+  const band = { width: 0 }, day = row.decided_on;
+  const common = {
+    x: dateAxis(x),
+    showlegend: false,
+    shapes: day ? [{ type: "line", x0: day, x1: day, yref: "paper", y0: 0, y1: 1, line: { color: AMBER, dash: "dot" } }] : [],
+  };
+  return el("div.charts",
+    chart("The unshrunk estimate, ± 1.96 standard errors", [
+      line("Low", x, bound(-1), PALE, band),
+      { ...line("High", x, bound(1), PALE, band), fill: "tonexty" },
+      line("Estimate", x, path.raw_effect, BLUE),
+    ], { ...common, y: effectAxis(metricsByName.get(row.metric)) }),
+    chart(`The chance of no effect${day ? ". The dotted line is the discovery." : ""}`, [
+      line("lfdr", x, path.lfdr, BLUE),
+    ], { ...common, y: { ...SHARES, range: [-0.02, 1.02] } }));
+}

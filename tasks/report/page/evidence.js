@@ -1,0 +1,77 @@
+// One metric's findings and charts, as cards.
+function findings(metric, section) {
+  return Object.entries(metric.findings)
+    .filter(([name]) => data.checks[name]?.[1] === section)
+    .map(([name, { verdict, finding, remedy, window_days: days }]) => el("div.finding",
+      el("div", badge(verdict, data.labels[verdict])),
+      el("div",
+        el("p", el("b", `${data.checks[name][0]}. `), prose(finding), days && el("span.tag", `last ${days} days`)),
+        remedy && el("p.remedy", prose(remedy)))));
+}
+
+function versus({ today, shared }) {
+  const days = today.days_saved;
+  return el("p",
+    `On the same data, mSPRT + BH made ${counted(today.msprt_discoveries, "discovery", "discoveries")} `,
+    `to our ${whole(today.discoveries)}, with ${whole(shared)} in common. Stopping each test when it is called, we `,
+    el("b", `${days < 0 ? "lose" : "save"} ${counted(Math.abs(days), "experiment-day")}`),
+    ". Days after a test's data ends are not counted.");
+}
+
+function rejections(metric) {
+  return data.rejected
+    .filter((group) => group.metric === metric.name || group.metric === null)
+    .map(({ metric: name, rows, example: { file, line, reason } }) => el("p",
+      el("b", `${data.allRejected ? "" : "At least "}${counted(rows, "rejected row")}`),
+      name === null && " with no readable metric",
+      `, such as ${file}, line ${line}: ${reason} `,
+      el("code", `SELECT * FROM rejected_rows WHERE metric ${name === null ? "IS NULL" : `= ${quoted(name)}`}`)));
+}
+
+function cards(metric) {
+  const { series } = metric;
+  const card = (kind, title, section, ...rest) => el(kind, el("h3", title), findings(metric, section), ...rest);
+  const charts = (...figures) => el("div.charts", figures);
+  return [
+    card("div.card.wide", "How many discoveries are false?", "ledger", charts(
+      overTime("Discoveries so far", series, [
+        ["All", "discoveries", BLUE],
+        ["Expected false", "expected_false", RED],
+      ]),
+      overTime("Share of them that are false (mFDR)", series, [
+        ["Estimated", "estimated_mfdr", BLUE],
+        ["Realised", "realised_mfdr", RED],
+        ["α", "alpha", GREY, { dash: "dash", shape: "hv" }],
+      ], SHARES))),
+    card("div.card.wide", "Does the prior fit?", "prior", charts(
+      metric.forecast && priorChart(metric),
+      overTime("Share of comparisons that the prior expects to have an effect, fit by fit", series, [
+        ["Real effects", "non_null", BLUE, { shape: "hv" }],
+      ], SHARES))),
+    card("div.card", "Is noise as large as stated?", "null", movesChart(metric)),
+    card("div.card", "Did discoveries hold up?", "follow_up", followUpChart(metric)),
+    card("div.card", "What if the prior is too kind?", "stress", stressChart(metric)),
+    card("div.card", "How does mSPRT + BH compare?", "msprt", versus(metric),
+      overTime("Discoveries so far", series, [
+        ["Ours", "discoveries", BLUE],
+        ["mSPRT + BH", "msprt_discoveries", GREY],
+      ])),
+    card("div.card.wide", "Is the input sound?", "quality", rejections(metric)),
+  ];
+}
+
+const picker = document.getElementById("metric");
+
+function showMetric(index) {
+  const holder = document.getElementById("cards");
+  picker.value = index;
+  discard(holder);
+  holder.replaceChildren(...cards(data.metrics[index]));
+}
+
+picker.append(...data.metrics.map((metric, index) => new Option(metric.name, index)));
+picker.addEventListener("change", () => showMetric(picker.value));
+for (const link of document.querySelectorAll("a[data-metric]")) {
+  link.addEventListener("click", () => showMetric(link.dataset.metric));
+}
+showMetric(0);

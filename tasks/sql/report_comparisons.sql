@@ -1,0 +1,29 @@
+-- The comparisons that the report lists, numbered from 0: discoveries from the newest, then those
+-- that are held, then the rest from the most promising.
+WITH ranked AS (
+    SELECT *, CASE
+        WHEN status = 'discovery' THEN 1
+        WHEN status = 'running' AND reason IS NOT NULL THEN 2
+        WHEN status = 'running' THEN 3
+        ELSE 4
+    END AS urgency
+    FROM standing
+    WHERE in_scope(metric)
+    ORDER BY urgency, decided_on DESC, lfdr, metric, experiment, variant, phase
+    LIMIT {most}
+)
+SELECT
+    row_number() OVER (
+        ORDER BY urgency, decided_on DESC, lfdr, metric, experiment, variant, phase
+    ) - 1 AS place,
+    metric, experiment, variant, phase, status, reason, verdict, decided_on, first_date, days,
+    short(lfdr) AS lfdr, short(chance) AS chance,
+    short(effect) AS effect, short(effect_low) AS effect_low, short(effect_high) AS effect_high,
+    short(decided_effect) AS decided_effect,
+    -- The estimate from the data after a discovery alone, once that has added half as much again.
+    short(if(
+        decided_se ** 2 >= 1.5 * raw_se ** 2,
+        (raw_effect * decided_se ** 2 - decided_effect * raw_se ** 2) / (decided_se ** 2 - raw_se ** 2),
+        NULL
+    )) AS later_effect
+FROM ranked
