@@ -9,18 +9,19 @@ from pathlib import Path
 import pyarrow.compute as pc
 
 from tasks.clock import today
-from tasks.sources import Flags, Source, inbox_sources
+from tasks.sources import INBOX, Flags, Source, inbox_sources
 from warehouse.catalog import Catalog
 from warehouse.errors import InputError
-from warehouse.inputs.calendar import reject_stray_dates
 from warehouse.inputs.inbox import is_being_written
 from warehouse.inputs.read import read_file
 from warehouse.inputs.reading import Reading
+from warehouse.inputs.refusal import FILE_BYTES
 from warehouse.intake import Intake, store
+from warehouse.screening import screen
 from warehouse.settings import Settings
 from warehouse.tables.logs import INGESTED_FILES, METRICS
 
-# Small files are stored together, up to about this many rows.
+# Small files are screened and stored together, up to about this many rows.
 _GROUP_ROWS = 2_000_000
 
 
@@ -50,6 +51,7 @@ class IngestReport:
     unfinished: list[str] = field(default_factory=list)
     """Files that were still being written, which wait for the next run."""
     descriptions: dict[str, list[tuple[str, str]]] = field(default_factory=dict)
+    """From a `preview`: how each file was understood."""
 
     @property
     def problems(self) -> list[str]:
@@ -58,148 +60,151 @@ class IngestReport:
 
 
 def ingest_inbox(catalog: Catalog, settings: Settings) -> tuple[Catalog, IngestReport]:
-    return ingest(catalog, settings, inbox_sources(catalog.storage))
+    sources = inbox_sources(catalog.storage)
+    run = _Ingestion(catalog, settings)
+    run.forget_removed(sources)
+    return run.take(sources), run.report
 
 
 def ingest(
-    catalog: Catalog, settings: Settings, sources: Sequence[Source], *, describe: bool = False
+    catalog: Catalog, settings: Settings, sources: Sequence[Source]
 ) -> tuple[Catalog, IngestReport]:
-    """Store the sources' rows. A file that cannot be read is reported, and the rest go on.
+    """Store the sources' rows. A file that cannot be read is reported, and the rest go on."""
+    run = _Ingestion(catalog, settings)
+    return run.take(sources), run.report
 
-    With `describe`, unchanged files are read too, and the report says how each was understood.
-    """
-    run = _Ingestion(catalog, settings, describe=describe)
-    for source in sources:
-        run.take(source)
-    return run.finish(), run.report
+
+def preview(catalog: Catalog, settings: Settings, sources: Sequence[Source]) -> IngestReport:
+    """Read and describe every source as `ingest` would, and write nothing."""
+    run = _Ingestion(catalog, settings, dry_run=True)
+    run.take(sources)
+    return run.report
 
 
 class _Ingestion:
-    def __init__(self, catalog: Catalog, settings: Settings, *, describe: bool) -> None:
+    def __init__(self, catalog: Catalog, settings: Settings, *, dry_run: bool = False) -> None:
         self.report = IngestReport()
         self._catalog = catalog
         self._settings = settings
-        self._describe = describe
+        self._dry_run = dry_run
         self._settings_json = settings.model_dump_json(include={"input", "timezone", "first_stage"})
         files = catalog.read(INGESTED_FILES).to_pylist()
-        self._known = {row["file"]: FileRecord(**row) for row in files}
+        self._stored = {row["file"]: FileRecord(**row) for row in files}
+        self._known = dict(self._stored)
         self._scales = {row["metric"]: row["scale"] for row in catalog.read(METRICS).to_pylist()}
-        self._waiting: list[tuple[FileRecord, Reading, Reading | None]] = []
+        self._waiting: list[tuple[FileRecord, Intake]] = []
 
-    def take(self, source: Source) -> None:
-        known = self._known.get(source.name)
-        flags = source.flags or Flags()
-        record = FileRecord(
-            file=source.name,
-            run_id=self._catalog.number + 1,
-            stamp=source.stamp,
-            settings=self._settings_json,
-            flags=known.flags if known and not source.flags else flags.model_dump_json(),
-        )
-        if known and known.stamp == source.stamp and self._is_current(known, record):
-            self.report.unchanged.append(known)
-            return
-        with source.fetch() as path:
-            try:
-                if is_being_written(path):
-                    self.report.unfinished.append(source.name)
-                    return
-                record = replace(record, sha256=_sha256(path))
-                if known and known.sha256 != record.sha256:
-                    record = replace(record, flags=flags.model_dump_json())
-                self._read(path, record, known)
-            except InputError as error:
-                self._record(replace(record, problem=str(error)))
-            except (PermissionError, FileNotFoundError) as error:
-                self._record(replace(record, problem=f"{source.name}: {error.strerror}."))
-        if sum(reading.rows for _, reading, _ in self._waiting) >= _GROUP_ROWS:
-            self._store()
+    def forget_removed(self, inbox: Sequence[Source]) -> None:
+        """A refused file that has left the inbox is no longer a problem."""
+        for name in self._stored.keys() - {source.name for source in inbox}:
+            known = self._known[name]
+            if name.startswith(f"{INBOX}/") and known.problem and not known.rows:
+                del self._known[name]
 
-    def finish(self) -> Catalog:
+    def take(self, sources: Sequence[Source]) -> Catalog:
+        for source in {source.name: source for source in sources}.values():
+            self._take(source)
+            if sum(intake.reading.rows for _, intake in self._waiting) >= _GROUP_ROWS:
+                self._store()
         self._store()
-        if not self.report.read:
+        if self._dry_run or (not self.report.read and self._known.keys() == self._stored.keys()):
             return self._catalog
         files = [vars(self._known[name]) for name in sorted(self._known)]
         scales = [{"metric": name, "scale": self._scales[name]} for name in sorted(self._scales)]
         catalog = self._catalog.overwrite(INGESTED_FILES, INGESTED_FILES.of_rows(files))
         return catalog.overwrite(METRICS, METRICS.of_rows(scales))
 
+    def _take(self, source: Source) -> None:
+        known = self._known.get(source.name)
+        flags = (source.flags or Flags()).model_dump_json()
+        # A file that was first read with flags keeps them in the inbox, until its content changes.
+        kept = known.flags if known and not source.flags else flags
+        number = self._catalog.number + 1
+        record = FileRecord(source.name, number, source.stamp, self._settings_json, kept)
+        if known and known.stamp == source.stamp and self._is_current(known, record):
+            self.report.unchanged.append(known)
+            return
+        try:
+            with source.fetch() as path:
+                if is_being_written(path):
+                    self.report.unfinished.append(source.name)
+                    return
+                record = replace(record, sha256=_sha256(path))
+                if known and known.sha256 != record.sha256:
+                    record = replace(record, flags=flags)
+                self._read(path, record, known)
+        except FileNotFoundError:
+            self.report.unfinished.append(source.name)  # Its writer has just renamed it.
+        except PermissionError:
+            self._record(
+                replace(record, problem=f"{source.name}: permission to read it is denied.")
+            )
+
     def _is_current(self, known: FileRecord, record: FileRecord) -> bool:
         same_way = (known.settings, known.flags) == (record.settings, record.flags)
-        return same_way and known.sha256 is not None and not self._describe
+        return same_way and known.sha256 is not None and not self._dry_run
 
     def _read(self, path: Path, record: FileRecord, known: FileRecord | None) -> None:
-        misread = None
-        if known and known.sha256 == record.sha256:
-            if self._is_current(known, record):
-                self._known[known.file] = replace(known, stamp=record.stamp)
-                self.report.unchanged.append(known)
-                return
-            if known.rows and _same_subject(known, record):
-                misread = _read_as(path, known)
-        reading = _read_as(path, record)
-        self._check_scales(reading)
-        self._waiting.append((record, reading, misread))
-
-    def _check_scales(self, reading: Reading) -> None:
-        """One prior cannot serve both z-scores and effects."""
-        if not len(reading.observations):
+        same_bytes = known is not None and known.sha256 == record.sha256
+        if known and same_bytes and self._is_current(known, record):
+            self._known[known.file] = replace(known, stamp=record.stamp)
+            self.report.unchanged.append(known)
             return
-        scale = reading.observations["scale"][0].as_py()
-        metrics = pc.unique(reading.observations["metric"]).to_pylist()
-        for metric in metrics:
-            held = self._scales.get(metric, scale)
-            if (held == "z") != (scale == "z"):
-                given = ("bare z-scores", "effects") if scale == "z" else ("effects", "z-scores")
-                raise InputError(
-                    f"{reading.name} gives {given[0]} for the metric {metric!r}, but earlier "
-                    f"files gave {given[1]}. Use the earlier shape, or another metric name."
-                )
-        self._scales = dict.fromkeys(metrics, scale) | self._scales
+        before = path.stat()
+        try:
+            reading = _read_as(path, record)
+            misread = None
+            if known and same_bytes and known.rows and _same_subject(known, record):
+                misread = None if self._dry_run else _read_as(path, known)
+        except InputError as error:
+            self._record(replace(record, problem=str(error)))
+            return
+        after = path.stat()
+        if (before.st_size, before.st_mtime_ns) != (after.st_size, after.st_mtime_ns):
+            self.report.unfinished.append(record.file)
+        else:
+            self._waiting.append((record, Intake(reading, misread)))
 
     def _store(self) -> None:
         if not self._waiting:
             return
-        days = self._catalog.data_days
-        readings = reject_stray_dates(
-            [reading for _, reading, _ in self._waiting],
-            self._settings.input,
-            known=(days[0], days[-1]) if days else None,
-            first_stage=self._settings.first_stage,
-            today=today(self._settings.timezone),
-        )
+        waiting, self._waiting = self._waiting, []
+        readings = [intake.reading for _, intake in waiting]
+        day = today(self._settings.timezone)
+        results, self._scales = screen(readings, self._catalog, self._settings, self._scales, day)
         intakes = []
-        for (record, _, misread), reading in zip(self._waiting, readings, strict=True):
-            record, known = _with_counts(record, reading), self._known.get(record.file)
-            resaved = known is not None and _same_subject(known, record) and _same_days(known, record)
-            intakes.append(Intake(reading, misread, resaved))
+        for (record, intake), result in zip(waiting, results, strict=True):
+            if self._dry_run:
+                shown = intake.reading if isinstance(result, InputError) else result
+                self.report.descriptions[record.file] = shown.describe()
+            if isinstance(result, InputError):
+                self._record(replace(record, problem=str(result)))
+                continue
+            record, known = _with_counts(record, result), self._known.get(record.file)
+            resaved = bool(known and _same_subject(known, record) and _same_days(known, record))
+            intakes.append(replace(intake, reading=result, resaved=resaved))
             self._record(record)
-            if self._describe:
-                self.report.descriptions[record.file] = reading.describe()
-        self._waiting = []
-        self._catalog = store(self._catalog, intakes)
+        if not self._dry_run:
+            self._catalog = store(self._catalog, intakes)
 
     def _record(self, record: FileRecord) -> None:
-        self._known[record.file] = record
-        self.report.read.append(record)
+        known = self._known.get(record.file)
+        if known and not self._dry_run and replace(known, run_id=record.run_id) == record:
+            self.report.unchanged.append(known)
+        else:
+            self._known[record.file] = record
+            self.report.read.append(record)
 
 
 def _read_as(path: Path, record: FileRecord) -> Reading:
     settings = Settings.from_record(record.settings)
     flags = Flags.model_validate_json(record.flags)
     return read_file(
-        path,
-        settings.input,
-        name=record.file,
-        timezone=settings.timezone,
-        metric=flags.metric,
-        date=flags.date,
-        start_date=flags.start_date,
+        path, settings.input, name=record.file, timezone=settings.timezone, **vars(flags)
     )
 
 
 def _with_counts(record: FileRecord, reading: Reading) -> FileRecord:
-
     span = pc.min_max(reading.observations["date"]).as_py()
     rejected, problem = len(reading.rejected), None
     if 2 * rejected > reading.rows:
@@ -230,6 +235,9 @@ def _same_days(one: FileRecord, other: FileRecord) -> bool:
     return (one.first_date, one.last_date) == (other.first_date, other.last_date)
 
 
-def _sha256(path: Path) -> str:
+def _sha256(path: Path) -> str | None:
+    """None for a file that is too large to be read."""
+    if path.stat().st_size > FILE_BYTES:
+        return None
     with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()

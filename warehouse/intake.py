@@ -12,12 +12,13 @@ from warehouse.catalog import STAGE_INPUTS, Catalog, Change
 from warehouse.inputs.reading import Reading
 from warehouse.merge import Arrival, DayRows, add_new, merge_day
 from warehouse.parts import Part
-from warehouse.rows import groups, spans
+from warehouse.rows import groups, matches, spans
 from warehouse.tables.inputs import OBSERVATIONS, REJECTED_ROWS, SUPERSEDED_ROWS
 from warehouse.tables.schema import KEY_NAMES, Table
 
 _TABLES = (OBSERVATIONS, REJECTED_ROWS, SUPERSEDED_ROWS)
 _NOTHING = DayRows(*(table.empty for table in _TABLES))
+_OCCASION = ("metric", "experiment", "phase", "date")
 _PART_ROWS = 250_000
 
 
@@ -42,7 +43,7 @@ def store(catalog: Catalog, intakes: Sequence[Intake]) -> Catalog:
             rows = days.get(day, _NOTHING)
             arrivals[day].append(Arrival(name, rows, misread.get(day), intake.resaved))
         unplaced = unplaced.filter(pc.not_equal(unplaced["file"], name))
-        unplaced = add_new(unplaced, lost)
+        unplaced = add_new(_unmended(unplaced, intake.reading.observations), lost)
 
     changes = [_store_day(catalog, day, arrivals[day]) for day in sorted(arrivals)]
     catalog = catalog.apply(*(change for day in changes for change in day))
@@ -51,6 +52,11 @@ def store(catalog: Catalog, intakes: Sequence[Intake]) -> Catalog:
     if not unplaced.equals(stored_unplaced):
         catalog = catalog.overwrite(REJECTED_ROWS, unplaced)
     return catalog
+
+
+def _unmended(unplaced: pa.Table, observations: pa.Table) -> pa.Table:
+    """Without the rejected control rows of the experiments and days that have now arrived."""
+    return unplaced.filter(~matches(unplaced, observations, _OCCASION))
 
 
 def _by_day(reading: Reading) -> tuple[dict[date, DayRows], pa.Table]:

@@ -104,6 +104,8 @@ def _from_file(rows: pa.Table, file: str) -> NDArray[np.bool_]:
 def _latest(rows: pa.Table) -> tuple[pa.Table, pa.Table]:
     """Each comparison's row that counts, and the different rows that lost to it."""
     (key,) = codes([rows], KEY_NAMES)
+    if np.all(key[1:] > key[:-1]):
+        return rows, SUPERSEDED_ROWS.empty
     order = np.argsort(key, kind="stable")
     if np.all(np.diff(key[order]) > 0):
         return rows.take(order), SUPERSEDED_ROWS.empty

@@ -1,0 +1,1 @@
+"""Reading users' tables: a file in, one row per comparison and day out."""

@@ -1,0 +1,79 @@
+"""From a file's sound rows to one contrast per comparison and day."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from warehouse.inputs import contrast
+from warehouse.inputs.contrast import Contrast
+from warehouse.inputs.controls import control_names, find_controls, pair
+from warehouse.inputs.keys import Keys, day_number
+from warehouse.inputs.labels import combine
+from warehouse.inputs.repeats import keep_last_snapshots, mask, settle_repeats
+from warehouse.inputs.settings import InputSettings
+from warehouse.inputs.shapes.shape import Arm, Effect, Flags, Floats, Indices
+from warehouse.inputs.values import FileValues, read_options
+
+
+@dataclass(frozen=True)
+class Comparisons:
+    rows: Indices
+    """The row that each comes from, in order of date and key."""
+    contrast: Contrast
+    counts: Flags
+    """False where another snapshot of that day counts instead."""
+    is_control: Flags
+    """For every row of the file."""
+
+
+def compare(keys: Keys, values: FileValues, settings: InputSettings) -> Comparisons:
+    verdicts = values.verdicts
+    shape, size = verdicts.cells.layout.shape, len(verdicts.cells.lines)
+    measured = shape.read(values)
+    options = read_options(values)
+    content = {**values.numbers, **options}.values()
+    rows = settle_repeats(keys, content, verdicts, timed=settings.totals == "cumulative")
+
+    is_control, controls = np.zeros(size, bool), None
+    if isinstance(measured, Effect):
+        result = contrast.of_effect(measured, rows)
+    elif isinstance(measured, Arm):
+        is_control = find_controls(keys, control_names(settings, shape), verdicts)
+        rows, controls = pair(keys, rows, is_control, verdicts) if size else (rows, rows)
+        result = contrast.of_arms(measured.take(controls), measured.take(rows))
+        result.columns["control_line"] = verdicts.cells.lines[controls].astype(float)
+    else:
+        result = contrast.of_arms(*(arm.take(rows) for arm in measured))
+    result.columns.update(_options(keys, options, rows, controls))
+
+    counts = keep_last_snapshots(keys, rows, result.problem == 0, verdicts)
+    if controls is not None:
+        idle = is_control & ~mask(controls[counts], size)
+        verdicts.supersede(idle, "Another snapshot of that day counts.")
+    return Comparisons(rows, result, counts, is_control)
+
+
+def _options(
+    keys: Keys, options: Mapping[str, Floats], rows: Indices, controls: Indices | None
+) -> dict[str, Floats]:
+    columns = {name: column[rows] for name, column in options.items()}
+    if keys.elapsed is not None:
+        columns["day"] = day_number(keys.elapsed[rows])
+    if keys.dates.times is not None:
+        columns["time"] = keys.dates.times[rows]
+    if (share := options.get("allocation")) is not None:
+        if controls is None:
+            share = np.where(share > 1, share / 100, share)
+        rest = _control_share(keys, share)[rows] if controls is None else share[controls]
+        of_two = share[rows] / (share[rows] + rest)
+        columns["allocation"] = np.where((of_two > 0) & (of_two < 1), of_two, np.nan)
+    return columns
+
+
+def _control_share(keys: Keys, share: Floats) -> Floats:
+    """What an experiment's variants leave. If nothing, each gives its share of its own two arms."""
+    occasion = np.unique(keys.occasion(), return_inverse=True)[1]
+    arms = np.unique(combine(occasion, keys.ids["variant"].codes), return_index=True)[1]
+    left = 1 - np.bincount(occasion[arms], np.nan_to_num(share[arms]))[occasion]
+    return np.where(left > 0.005, left, 1 - share)

@@ -1,0 +1,64 @@
+"""Tables with one row per arm: finding each variant's control."""
+
+import numpy as np
+
+from warehouse.inputs.dates import NO_DATE
+from warehouse.inputs.keys import Keys
+from warehouse.inputs.labels import combine
+from warehouse.inputs.refusal import Refusal, listed
+from warehouse.inputs.repeats import mask
+from warehouse.inputs.settings import InputSettings
+from warehouse.inputs.shapes.shape import Flags, Indices, Shape
+from warehouse.inputs.verdicts import Verdict, Verdicts
+
+
+def control_names(settings: InputSettings, shape: Shape) -> list[str]:
+    names = [settings.control] if isinstance(settings.control, str) else list(settings.control)
+    return [*names, shape.control] if shape.control and names == ["control"] else names
+
+
+def find_controls(keys: Keys, names: list[str], verdicts: Verdicts) -> Flags:
+    """The rows of each experiment's control: the first of `names` that it has, in any case."""
+    variant, experiment = keys.ids["variant"], keys.ids["experiment"]
+    ranks = {name.strip().casefold(): rank for rank, name in reversed(list(enumerate(names)))}
+    rank = variant.map(lambda name: ranks.get(name.casefold(), len(names)))
+    best = np.full(len(experiment.names), len(names) - 1)
+    np.minimum.at(best, experiment.codes, rank)
+    is_control = rank == best[experiment.codes]
+    if verdicts.standing.any() and not is_control.any():
+        raise Refusal(
+            f"no arm is called {listed(names)}. `{verdicts.cells.layout.name_of('variant')}` has "
+            f"{listed(variant.used(verdicts.standing))}. Give the control's name under [input], "
+            'as control = "its name".'
+        )
+    return np.asarray(is_control)
+
+
+def pair(
+    keys: Keys, rows: Indices, is_control: Flags, verdicts: Verdicts
+) -> tuple[Indices, Indices]:
+    """The variants among `rows` that have a sound control, and the row of each one's control."""
+    # Arms that were stamped moments apart still belong together, if the day has one row of each.
+    arm_days = combine(keys.dates.days, keys.comparison)[keys.dates.days != NO_DATE]
+    timed = keys.dates.times is not None and len(np.unique(arm_days)) < len(arm_days)
+    occasion = keys.occasion(timed=timed)
+
+    controls = np.flatnonzero(is_control & ~verdicts[Verdict.SUPERSEDED])
+    controls = controls[np.lexsort((~verdicts.standing[controls], occasion[controls]))]
+    control = np.append(controls, 0)[np.searchsorted(occasion[controls], occasion)]
+    found = is_control[control] & (occasion[control] == occasion)
+
+    verdicts.reject(
+        ~is_control & ~found,
+        "The file has no control row for this experiment, metric and date. "
+        "If the control has another name, add it to `control` under [input].",
+    )
+    verdicts.reject(
+        ~is_control & ~verdicts.standing[control],
+        *("Its control, on line ", verdicts.line_of(control), ", was rejected: "),
+        lambda some: verdicts.reasons(control[some]),
+    )
+    variants = rows[(~is_control & verdicts.standing)[rows]]
+    unused = is_control & ~mask(control[variants], len(control))
+    verdicts.reject(unused, "No sound row of a variant goes with this control.")
+    return variants, control[variants]

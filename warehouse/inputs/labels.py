@@ -1,0 +1,97 @@
+"""Columns of text as sorted integer codes, so that each distinct value is handled once."""
+
+import re
+import unicodedata
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from warehouse.inputs.shapes.shape import Flags, Indices
+
+_INVISIBLE = re.compile("[\0\ufeff\u200b]")
+_ROOM = 2**62
+
+
+@dataclass(frozen=True)
+class Labels:
+    codes: NDArray[np.int32]
+    names: pa.Array
+    """Distinct and sorted. An empty or null cell has the name ""."""
+
+    @classmethod
+    def of(cls, cells: pa.ChunkedArray) -> Self:
+        """The cells as typed, but for padding and the way that accents are stored."""
+        if not len(cells):
+            return cls.constant("", 0)
+        if not pa.types.is_dictionary(cells.type):
+            cells = pc.dictionary_encode(cells)
+        encoded = cells.unify_dictionaries().combine_chunks()
+        names = pa.concat_arrays([_tidy(_as_text(encoded.dictionary)), pa.array([""])])
+        return cls(encoded.indices.fill_null(len(names) - 1).to_numpy(), names).renamed(names)
+
+    @classmethod
+    def constant(cls, name: str, rows: int) -> Self:
+        return cls(np.zeros(rows, np.int32), pa.array([name]))
+
+    def renamed(self, names: pa.Array) -> Self:
+        """With a new name in place of each. Names that become equal are merged."""
+        distinct = names.unique().sort()
+        return type(self)(pc.index_in(names, distinct).to_numpy()[self.codes], distinct)
+
+    def filled(self, name: str) -> Self:
+        """With a name for the empty cells."""
+        return self.renamed(pc.if_else(pc.equal(self.names, ""), name, self.names))
+
+    def map(self, function: Callable[[str], Any]) -> NDArray[Any]:
+        """Each row's result, from one call for each name."""
+        return np.array([function(name) for name in self.names.to_pylist()])[self.codes]
+
+    @property
+    def lengths(self) -> NDArray[np.int32]:
+        return np.asarray(pc.utf8_length(self.names).to_numpy()[self.codes])
+
+    @property
+    def empty(self) -> Flags:
+        return np.asarray(self.codes == (0 if self.names[0].as_py() == "" else -1))
+
+    def take(self, rows: Indices) -> pa.Array:
+        return self.names.take(self.codes[rows])
+
+    def used(self, rows: Indices | Flags) -> list[str]:
+        return list(self.names.take(np.unique(self.codes[rows])).to_pylist())
+
+
+def combine(*columns: NDArray[np.integer[Any]]) -> NDArray[np.int64]:
+    """One integer per row, which compares and sorts as the rows of these columns do."""
+    combined, span = np.zeros(len(columns[0]), np.int64), 1
+    for column in columns if len(combined) else ():
+        low = int(column.min())
+        size = int(column.max()) - low + 1
+        if span * size > _ROOM:
+            kept, combined = np.unique(combined, return_inverse=True)
+            span = len(kept)
+        if size > 1:
+            combined *= size
+            combined += column - low
+            span *= size
+    return combined
+
+
+def _as_text(values: pa.Array) -> pa.Array:
+    if pa.types.is_floating(values.type):
+        # One null turns a data frame's column of whole ids into floats.
+        texts = ("" if x != x else repr(x).removesuffix(".0") for x in values.to_pylist())
+        return pa.array(texts, pa.string())
+    return values.cast(pa.string()).fill_null("")
+
+
+def _tidy(names: pa.Array) -> pa.Array:
+    if not pc.all(pc.ascii_is_printable(names), min_count=0).as_py():
+        texts = (_INVISIBLE.sub("", name).replace("\xa0", " ") for name in names.to_pylist())
+        names = pa.array([unicodedata.normalize("NFC", text) for text in texts], pa.string())
+    return pc.utf8_trim_whitespace(names)

@@ -1,0 +1,52 @@
+"""What a file's path says about its rows."""
+
+import re
+from contextlib import suppress
+from datetime import date
+from pathlib import PurePosixPath
+from urllib.parse import unquote
+
+_PARTITIONS = {
+    **{name: name for name in ("metric", "experiment", "variant", "phase", "date", "start_date")},
+    **{f"{name}_id": name for name in ("metric", "experiment", "variant", "phase")},
+    **{"metric_name": "metric", "ds": "date", "dt": "date", "day": "date"},
+}
+_DATE = re.compile(r"(?<!\d)(20\d\d)([-_.]?)(\d\d)\2(\d\d)(?!\d)(?:T[\d:.-]+Z?)?")
+_NESTED_DATE = re.compile(r"(?:^|/)(?:year=)?(20\d\d)/(?:month=)?(\d\d?)/(?:day=)?(\d\d?)(?=/|$)")
+_EXTENSIONS = re.compile(
+    r"(\.(csv|tsv|tab|txt|parquet|pq|jsonl?|ndjson|xlsx|gz|snappy|zstd))+$", re.I
+)
+# What query engines call the pieces of a table, and what a browser adds to a second download.
+_PIECE = re.compile(r"part[-_.]?\d.*|data([-_]\d+)?|[\d_-]*")
+_COPY = re.compile(r" \(\d+\)$")
+
+
+def from_path(name: str) -> dict[str, str]:
+    """The keys that a path names, by field. Dates are in ISO form."""
+    path = _EXTENSIONS.sub("", name)
+    found = {}
+    if nested := _NESTED_DATE.search(path):
+        found |= _dated(*nested.groups())
+        path = path[: nested.start()] + path[nested.end() :]
+    parts = PurePosixPath(path).parts
+    for part in parts:
+        key, equals, value = part.partition("=")
+        if equals:
+            found |= (
+                {_PARTITIONS[key.lower()]: unquote(value)} if key.lower() in _PARTITIONS else {}
+            )
+        elif part == parts[-1] or _DATE.fullmatch(part):
+            for year, _, month, day in _DATE.findall(part):
+                found |= _dated(year, month, day)
+
+    for part in reversed(parts[-3:]):
+        metric = _DATE.sub("", _COPY.sub("", part)).strip("-_. ")
+        if "=" not in part and not _PIECE.fullmatch(metric):
+            return found if metric in ("inbox", "/") else {"metric": metric} | found
+    return found
+
+
+def _dated(year: str, month: str, day: str) -> dict[str, str]:
+    with suppress(ValueError):
+        return {"date": date(int(year), int(month), int(day)).isoformat()}
+    return {}

@@ -1,0 +1,85 @@
+"""Reading one file: cells → keys and numbers → the shape's arms → one contrast a day."""
+
+from collections.abc import Iterator
+from datetime import date as Date
+from datetime import datetime
+from pathlib import Path
+from zoneinfo import ZoneInfo
+
+import numpy as np
+
+from warehouse.errors import InputError
+from warehouse.inputs import tabulate
+from warehouse.inputs.comparisons import Comparisons, compare
+from warehouse.inputs.formats import read_cells
+from warehouse.inputs.keys import Context, Keys, check_keys, read_keys
+from warehouse.inputs.numbers import read_numbers
+from warehouse.inputs.paths import from_path
+from warehouse.inputs.reading import Reading
+from warehouse.inputs.refusal import Refusal, listed
+from warehouse.inputs.remarks import skip_remarks
+from warehouse.inputs.settings import InputSettings
+from warehouse.inputs.values import FileValues
+from warehouse.inputs.verdicts import Verdict, Verdicts
+
+
+def read_file(
+    path: Path,
+    settings: InputSettings,
+    *,
+    name: str | None = None,
+    timezone: str = "UTC",
+    metric: str | None = None,
+    date: Date | None = None,
+    start_date: Date | None = None,
+) -> Reading:
+    """Read a table in any supported format and shape, or raise InputError.
+
+    `name` is the path by which users know the file. It supplies the keys that neither the file
+    nor `metric`, `date` and `start_date` do.
+    """
+    name = name or path.as_posix()
+    given = {"metric": metric and metric.strip(), "date": date, "start_date": start_date}
+    flags = {field: str(value) for field, value in given.items() if value}
+    today = datetime.now(ZoneInfo(timezone)).date()
+    try:
+        # NaN stands for "nothing" throughout, and whatever a faulty row yields is masked out.
+        with np.errstate(all="ignore"):
+            return _read(path, name, Context(settings, timezone, today, flags, from_path(name)))
+    except Refusal as refusal:
+        raise InputError(refusal.about(name)) from None
+
+
+def _read(path: Path, name: str, context: Context) -> Reading:
+    settings = context.settings
+    cells = read_cells(path, settings)
+    verdicts = Verdicts(cells)
+    numbers = read_numbers(cells, settings.decimal)
+    keys = read_keys(cells, numbers, context)
+    skip_remarks(keys, numbers, verdicts, settings.columns)
+    keys = check_keys(keys, verdicts, context)
+    found = compare(keys, FileValues(numbers, keys.ids["metric"], verdicts), settings)
+    return Reading(
+        name,
+        tabulate.observations(name, keys, found, verdicts),
+        tabulate.rejected(name, keys, found, verdicts),
+        tabulate.superseded(name, keys, found, verdicts),
+        rows=int((~verdicts[Verdict.NOT_DATA]).sum()),
+        recognised=list(_recognised(keys, found, verdicts)),
+    )
+
+
+def _recognised(keys: Keys, found: Comparisons, verdicts: Verdicts) -> Iterator[tuple[str, str]]:
+    cells, layout = verdicts.cells, verdicts.cells.layout
+    yield "format", cells.dialect
+    yield "shape", layout.shape.name
+    names = {field: layout.name_of(field) for field in layout.positions}
+    yield "columns", ", ".join(f if f == n else f"{f} = `{n}`" for f, n in names.items())
+    if layout.ignored:
+        yield "ignored", listed(layout.ignored)
+    yield from keys.origins.items()
+    if found.is_control.any():
+        yield "control", listed(keys.ids["variant"].used(found.is_control))
+    if len(skipped := cells.lines[verdicts[Verdict.NOT_DATA]]):
+        more = f" and {len(skipped) - 10:,} more" if len(skipped) > 10 else ""
+        yield "not data", f"line {', '.join(map(str, skipped[:10]))}{more}"

@@ -1,0 +1,64 @@
+"""A file as read: each of its rows is in one of the three input tables."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from warehouse.inputs.refusal import listed
+from warehouse.rows import distinct
+from warehouse.tables.schema import KEY_NAMES
+
+_EXAMPLES = 5
+
+
+@dataclass(frozen=True)
+class Reading:
+    name: str
+    observations: pa.Table
+    """Sorted by date and key."""
+    rejected: pa.Table
+    superseded: pa.Table
+    rows: int
+    """The file's data rows. Where each arm has its own, an observation accounts for two."""
+    recognised: Sequence[tuple[str, str]]
+    """The dialect, shape, columns and so on, for a person to check."""
+
+    @property
+    def accepted(self) -> int:
+        controls = pc.count_distinct(self.observations["control_line"]).as_py()
+        return len(self.observations) + int(controls)
+
+    def describe(self) -> list[tuple[str, str]]:
+        """How the file was understood, as labelled lines."""
+        rows = self.observations
+        lines = list(self.recognised)
+        if len(rows):
+            days = sorted(rows["date"].unique().to_pylist())
+            experiments = len(rows["experiment"].unique())
+            lines += [
+                ("dates", f"{days[0]} to {days[-1]}, {len(days):,} with data"),
+                ("metrics", listed(sorted(rows["metric"].unique().to_pylist()))),
+                ("comparisons", f"{len(distinct(rows.select(KEY_NAMES), KEY_NAMES)):,}"),
+                ("experiments", f"{experiments:,}"),
+            ]
+        counts = f"{self.accepted:,} accepted + {len(self.superseded):,} superseded"
+        lines.append(("rows", f"{self.rows:,} = {counts} + {len(self.rejected):,} rejected"))
+        untestable = rows.select(["line", "problem"]).filter(rows["problem"].is_valid())
+        lines += _examples("untestable", untestable, "problem")
+        return lines + _examples("rejected", self.rejected, "reason")
+
+
+def _examples(label: str, rows: pa.Table, column: str) -> list[tuple[str, str]]:
+    """The commonest reasons, each with its first line."""
+    kinds = rows.group_by(column).aggregate([("line", "min"), ("line", "count")])
+    kinds = kinds.sort_by([("line_count", "descending"), ("line_min", "ascending")])
+    lines = []
+    for kind in kinds[:_EXAMPLES].to_pylist():
+        others = f" and {kind['line_count'] - 1:,} more" if kind["line_count"] > 1 else ""
+        lines.append((label, f"line {kind['line_min']}{others}: {kind[column]}"))
+    if len(kinds) > _EXAMPLES:
+        rest = pc.sum(kinds["line_count"][_EXAMPLES:]).as_py()
+        lines.append((label, f"{rest:,} more, for other reasons"))
+    return lines

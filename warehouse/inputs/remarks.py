@@ -1,0 +1,89 @@
+"""Lines that are not data: empty rows, repeated headers, units, totals and footers.
+
+Anything that might be a damaged row of data is rejected instead, so that it stays on record.
+"""
+
+import re
+from collections.abc import Mapping
+
+import numpy as np
+import pyarrow as pa
+
+from warehouse.inputs.columns import ID_FIELDS, fold, known_names
+from warehouse.inputs.dates import NO_DATE
+from warehouse.inputs.keys import Keys
+from warehouse.inputs.labels import Labels
+from warehouse.inputs.refusal import Refusal
+from warehouse.inputs.shapes.shape import Flags, Floats
+from warehouse.inputs.verdicts import Verdicts
+
+_TOTAL = re.compile(r"(grand |sub)?totals?:?|sum:?|summe|gesamt", re.IGNORECASE)
+
+
+def skip_remarks(
+    keys: Keys, numbers: Mapping[str, Floats], verdicts: Verdicts, mapping: Mapping[str, str]
+) -> None:
+    """Skip what is not data, and reject the lines that the format could not divide."""
+    cells = verdicts.cells
+    has_number = np.any([~np.isnan(numbers[name]) for name in cells.layout.shape.columns], axis=0)
+    within = np.logical_or.accumulate(has_number) & np.logical_or.accumulate(has_number[::-1])[::-1]
+    if cells.damage:
+        _judge_damage(verdicts, within if within.any() else ~within)
+    _skip_totals(keys, verdicts, has_number)
+
+    dated = keys.dates.days != NO_DATE if "date" in cells.columns else np.zeros_like(within)
+    rows = np.flatnonzero(~has_number & ~dated & verdicts.standing)
+    if not len(rows):
+        return
+    texts = {field: Labels.of(column.take(rows)) for field, column in cells.columns.items()}
+    filled = np.sum([~text.empty for text in texts.values()], axis=0)
+    is_header = _are_headers(texts, verdicts, cells.lines[rows], mapping)
+    key_fields = texts.keys() & {"date", "metric", "experiment"}
+    lacks_key = np.any([texts[field].empty for field in key_fields], axis=0)
+    is_remark = np.zeros_like(within)
+    is_remark[rows] = (filled == 0) | is_header | (lacks_key & ~within[rows] & within.any())
+    verdicts.skip(is_remark)
+
+
+def _judge_damage(verdicts: Verdicts, within: Flags) -> None:
+    damage = verdicts.cells.damage
+    damaged, is_remark = np.zeros((2, len(within)), bool)
+    for row, (_, text, may_be_remark) in damage.items():
+        damaged[row] = True
+        is_remark[row] = may_be_remark and (text.startswith("#") or not within[row])
+    verdicts.skip(is_remark)
+    verdicts.reject(damaged, lambda rows: pa.array([damage[row].reason for row in rows]))
+
+
+def _skip_totals(keys: Keys, verdicts: Verdicts, has_number: Flags) -> None:
+    """The last row with numbers is a total if it says so, and has no other key."""
+    if not has_number.any():
+        return
+    last = np.flatnonzero(has_number)[-1:]
+    fields = verdicts.cells.columns.keys() & {"date", *ID_FIELDS}
+    if "date" in fields and keys.dates.days[last[0]] != NO_DATE:
+        return
+    texts = [verdicts.text(field, last)[0].as_py().strip() for field in fields]
+    if _TOTAL.fullmatch("".join(texts)):
+        where = np.zeros_like(has_number)
+        where[last] = True
+        if len(fields) > 1:
+            verdicts.skip(where)
+        else:
+            verdicts.reject(where, "It looks like a row of totals. If it is not, move it up.")
+
+
+def _are_headers(
+    texts: Mapping[str, Labels], verdicts: Verdicts, lines: np.ndarray, mapping: Mapping[str, str]
+) -> Flags:
+    """Files that were joined end to end repeat their header, which must then be the same."""
+    layout = verdicts.cells.layout
+    same = np.all([text.map(fold) == fold(layout.name_of(f)) for f, text in texts.items()], axis=0)
+    names = sum(text.map(lambda cell: known_names([cell], mapping)) for text in texts.values())
+    other = ~same & (2 * names > len(texts))
+    if other.any():
+        raise Refusal(
+            "a second table starts here, with other columns. Give each table a file of its own.",
+            line=int(lines[other.argmax()]),
+        )
+    return np.asarray(same)

@@ -1,0 +1,74 @@
+"""Rows of one file that speak of the same comparison and day."""
+
+from collections.abc import Iterable
+
+import numpy as np
+from numpy.typing import NDArray
+
+from warehouse.inputs.keys import Keys
+from warehouse.inputs.labels import combine
+from warehouse.inputs.shapes.shape import Flags, Floats, Indices
+from warehouse.inputs.verdicts import Verdicts
+
+
+def settle_repeats(
+    keys: Keys, values: Iterable[Floats], verdicts: Verdicts, *, timed: bool
+) -> Indices:
+    """Keep one of each set of equal rows, and none of a set that disagrees.
+
+    Returns the rows that stand, sorted by date, comparison and time.
+    """
+    key = combine(keys.dates.days, keys.comparison, *([keys.moment] if timed else []))
+    rows = np.flatnonzero(verdicts.standing)
+    rows = rows[np.argsort(key[rows], kind="stable")]
+    is_first = starts(key[rows])
+    if is_first.all():
+        return rows
+
+    group = np.cumsum(is_first) - 1
+    first = rows[is_first][group]
+    differs = np.zeros(len(rows), bool)
+    for column in values:
+        own, other = column[rows], column[first]
+        differs |= (own != other) & ~(np.isnan(own) & np.isnan(other))
+    dissenter = np.full(len(rows), -1)
+    dissenter[group[differs][::-1]] = rows[differs][::-1]
+    in_conflict = dissenter[group] >= 0
+
+    other_row = np.zeros(len(key), np.intp)
+    other_row[rows] = np.where(in_conflict & ~differs, dissenter[group], first)
+    line = verdicts.line_of(other_row)
+    verdicts.reject(
+        mask(rows[in_conflict], len(key)),
+        *("It has the same key and date as line ", line, ", but other values. Keep one of them."),
+    )
+    verdicts.supersede(mask(rows[~is_first], len(key)), "It repeats line ", line, ".")
+    return rows[is_first & ~in_conflict]
+
+
+def keep_last_snapshots(keys: Keys, rows: Indices, usable: Flags, verdicts: Verdicts) -> Flags:
+    """Which of these sorted rows is the last usable one of its day, or else the last."""
+    if keys.dates.times is None or not len(rows):
+        return np.ones(len(rows), bool)
+    is_first = starts(combine(keys.dates.days[rows], keys.comparison[rows]))
+    merit = np.arange(len(rows)) + len(rows) * usable
+    best = np.maximum.reduceat(merit, np.flatnonzero(is_first)) % len(rows)
+    winner = np.zeros(len(keys.comparison), np.intp)
+    winner[rows] = rows[best][np.cumsum(is_first) - 1]
+    kept = winner[rows] == rows
+    verdicts.supersede(
+        mask(rows[~kept], len(winner)),
+        *("Line ", verdicts.line_of(winner), " is the snapshot that counts for that day."),
+    )
+    return np.asarray(kept)
+
+
+def starts(key: NDArray[np.int64]) -> Flags:
+    """Where each run of equal keys begins."""
+    return np.append(True, key[1:] != key[:-1])[: len(key)]
+
+
+def mask(rows: Indices, size: int) -> Flags:
+    flags = np.zeros(size, bool)
+    flags[rows] = True
+    return flags

@@ -1,0 +1,81 @@
+"""What a shape is, and what it turns a file's rows into."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Literal, Protocol, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Flags = NDArray[np.bool_]
+Indices = NDArray[np.intp]
+
+
+class Values(Protocol):
+    """A file's numbers, by column. NaN stands wherever a cell gave none."""
+
+    def __contains__(self, column: str) -> bool: ...
+
+    def __getitem__(self, column: str) -> Floats: ...
+
+    def need(self, column: str, where: Flags | bool = True, *, signed: bool = True) -> Floats:
+        """The column, after rejecting the rows in `where` that lack a number in it."""
+
+    def count(self, column: str) -> Floats:
+        """The column, after rejecting the rows that lack a whole number from 0 in it."""
+
+    def reject(self, where: Flags, reason: str) -> None:
+        """Reject rows. `{column}` in the reason stands for the file's name for that column."""
+
+    def in_any_row_of_metric(self, flags: Flags) -> Flags: ...
+
+
+@dataclass(frozen=True)
+class Effect:
+    """A difference that the file has worked out itself. Without `se` it is a z-score."""
+
+    estimate: Floats
+    se: Floats | None = None
+
+
+@dataclass(frozen=True)
+class Covariate:
+    """A measurement from before the experiment. The moments are per user."""
+
+    mean: Floats
+    variance: Floats
+    covariance: Floats
+
+
+@dataclass(frozen=True)
+class Arm:
+    users: Floats
+    mean: Floats
+    error: Floats
+    """The squared standard error of `mean`."""
+    noise: Floats | None = None
+    """How much of `error` could be rounding, where it is a difference of large sums."""
+    covariate: Covariate | None = None
+
+    def take(self, rows: Indices) -> Self:
+        noise = None if self.noise is None else self.noise[rows]
+        covariate = self.covariate and Covariate(*(x[rows] for x in vars(self.covariate).values()))
+        return type(self)(self.users[rows], self.mean[rows], self.error[rows], noise, covariate)
+
+
+@dataclass(frozen=True)
+class Shape:
+    name: str
+    row: Literal["comparison", "arm"]
+    """What one row describes."""
+    columns: tuple[str, ...]
+    """The value columns that identify the shape."""
+    read: Callable[[Values], Effect | Arm | tuple[Arm, Arm]]
+    """Gives each row's effect, its arm, or its control and variant."""
+    extras: tuple[tuple[str, ...], ...] = ()
+    """Further columns, in sets that come whole or not at all."""
+    spellings: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    """Names that are safe to recognise only beside this shape's columns."""
+    control: str | None = None
+    """What the exporting tool calls the control."""

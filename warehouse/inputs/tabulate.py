@@ -1,0 +1,98 @@
+"""Writing a file's verdicts and contrasts out as rows of the three input tables."""
+
+from datetime import date
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from warehouse.inputs.comparisons import Comparisons
+from warehouse.inputs.dates import NO_DATE
+from warehouse.inputs.keys import Keys
+from warehouse.inputs.shapes.shape import Floats, Indices
+from warehouse.inputs.verdicts import Verdict, Verdicts
+from warehouse.tables.inputs import OBSERVATIONS, REJECTED_ROWS, SUPERSEDED_ROWS
+from warehouse.tables.schema import Table
+
+_EPOCH = date(1970, 1, 1).toordinal()
+_BLOCK_ROWS = 250_000
+_LINE_CHARACTERS = 500
+
+
+def observations(name: str, keys: Keys, found: Comparisons, verdicts: Verdicts) -> pa.Table:
+    kept = slice(None) if found.counts.all() else found.counts
+    rows, contrast = found.rows[kept], found.contrast
+    columns = {field: _numbers(values[kept]) for field, values in contrast.columns.items()}
+    columns["scale"] = _repeated(pa.scalar(contrast.scale), len(rows))
+    if contrast.problem.any():
+        columns["problem"] = pa.array(contrast.problems).take(contrast.problem[kept])
+    return _table(OBSERVATIONS, columns | _origin(name, keys, rows, verdicts))
+
+
+def rejected(name: str, keys: Keys, found: Comparisons, verdicts: Verdicts) -> pa.Table:
+    rows = np.flatnonzero(verdicts[Verdict.REJECTED])
+    if not len(rows):
+        return REJECTED_ROWS.empty
+    columns = _origin(name, keys, rows, verdicts)
+    # A row with a whole key stands for a comparison in `decisions`, which a control is not.
+    columns["variant"] = pc.if_else(found.is_control[rows], "", columns["variant"])
+    for field in ("metric", "experiment", "variant"):
+        columns[field] = pc.if_else(pc.equal(columns[field], ""), None, columns[field])
+    texts = {"reason": verdicts.reasons(rows), "text": _text(rows, verdicts)}
+    return _table(REJECTED_ROWS, columns | texts)
+
+
+def superseded(name: str, keys: Keys, found: Comparisons, verdicts: Verdicts) -> pa.Table:
+    rows = np.flatnonzero(verdicts[Verdict.SUPERSEDED])
+    if not len(rows):
+        return SUPERSEDED_ROWS.empty
+    columns = _origin(name, keys, rows, verdicts) | {"reason": verdicts.reasons(rows)}
+    for field in found.contrast.columns.keys() & {"estimate", "se"}:
+        values = np.full(len(verdicts.cells.lines), np.nan)
+        values[found.rows] = found.contrast.columns[field]
+        columns[field] = _numbers(values[rows])
+    return _table(SUPERSEDED_ROWS, columns)
+
+
+def _origin(name: str, keys: Keys, rows: Indices, verdicts: Verdicts) -> dict[str, pa.Array]:
+    days = keys.dates.days[rows]
+    return {
+        "file": _repeated(pa.scalar(name), len(rows)),
+        "line": pa.array(verdicts.cells.lines[rows]),
+        "date": pa.array(days - _EPOCH, mask=days == NO_DATE),
+        **{field: labels.take(rows) for field, labels in keys.ids.items()},
+    }
+
+
+def _text(rows: Indices, verdicts: Verdicts) -> pa.Array:
+    cells = verdicts.cells
+    fields = sorted(cells.columns, key=cells.layout.positions.__getitem__)
+    text = pc.binary_join_element_wise(*(verdicts.text(field, rows) for field in fields), ",")
+    if not cells.damage:
+        return text
+    damage = map(cells.damage.get, rows.tolist())
+    lines = [line and line.text[:_LINE_CHARACTERS].rstrip() for line in damage]
+    return pc.coalesce(pa.array(lines, pa.string()), text)
+
+
+def _numbers(values: Floats) -> pa.Array:
+    missing = np.isnan(values)
+    return pa.array(values, mask=missing if missing.any() else None)
+
+
+def _repeated(value: pa.Scalar, rows: int) -> pa.ChunkedArray:
+    """A constant column whose chunks share their memory."""
+    block = pa.repeat(value, min(rows, _BLOCK_ROWS))
+    chunks = [block[: rows - start] for start in range(0, rows, _BLOCK_ROWS)]
+    return pa.chunked_array(chunks, value.type)
+
+
+def _table(table: Table, columns: dict[str, pa.Array]) -> pa.Table:
+    rows = len(columns["line"])
+    arrays = [
+        columns[field.name]
+        if field.name in columns
+        else _repeated(pa.scalar(None, field.type), rows)
+        for field in table.schema
+    ]
+    return pa.Table.from_arrays(arrays, schema=table.schema)

@@ -1,0 +1,85 @@
+"""The checks on newly read files that need the rest of the data to judge by."""
+
+from collections.abc import Mapping, Sequence
+from datetime import date
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from warehouse.catalog import Catalog
+from warehouse.errors import InputError
+from warehouse.inputs import calendar, totals
+from warehouse.inputs.reading import Reading
+from warehouse.settings import Settings
+from warehouse.tables.inputs import OBSERVATIONS
+
+# A wrong `totals` shows in a warehouse's first days, or not at all.
+_YOUNG_DAYS = 14
+
+
+def screen(
+    readings: Sequence[Reading],
+    catalog: Catalog,
+    settings: Settings,
+    scales: Mapping[str, str],
+    today: date,
+) -> tuple[list[Reading | InputError], dict[str, str]]:
+    """Each reading without its stray dates, or why it is refused; and every metric's scale."""
+    strays = calendar.stray_days(
+        calendar.rows_by_day(readings),
+        known=catalog.data_days,
+        first_stage=settings.first_stage,
+        today=today,
+        max_gap_days=settings.input.max_gap_days,
+    )
+    readings = [calendar.reject_days(reading, strays) for reading in readings]
+    across_files = _totals_across_files(readings, catalog, settings)
+    results: list[Reading | InputError] = []
+    scales = dict(scales)
+    for reading in readings:
+        try:
+            calendar.check_span(reading)
+            if settings.input.check_totals and totals.has_counts(reading.observations):
+                own = totals.contradiction(reading.observations, settings.input.totals)
+                if own or across_files:
+                    raise InputError(f"{reading.name}: {own or across_files}")
+            scales |= _new_scales(reading, scales)
+            results.append(reading)
+        except InputError as error:
+            results.append(error)
+    return results, scales
+
+
+def _totals_across_files(
+    readings: Sequence[Reading], catalog: Catalog, settings: Settings
+) -> str | None:
+    """Files of one day each show a series only together. One metric's counts are enough."""
+    first = settings.first_stage or date.min
+    days = [day for day in catalog.data_days if day >= first]
+    tables = [r.observations for r in readings if totals.has_counts(r.observations)]
+    tables = [rows for rows in tables if rows["date"][0] == rows["date"][-1]]
+    if not settings.input.check_totals or not tables or len(days) > _YOUNG_DAYS:
+        return None
+    metric = tables[0]["metric"][0].as_py()
+    new = pa.concat_tables(rows.select(totals.COLUMNS) for rows in tables)
+    new = new.filter(pc.equal(new["metric"], metric))
+    replaced = new["date"].unique().to_pylist()
+    parts = [p for day in days if day not in replaced for p in catalog.of_day(OBSERVATIONS, day)]
+    stored = catalog.read(OBSERVATIONS, parts, metrics=[metric], columns=totals.COLUMNS)
+    return totals.contradiction(pa.concat_tables([stored, new]), settings.input.totals)
+
+
+def _new_scales(reading: Reading, scales: Mapping[str, str]) -> dict[str, str]:
+    """The scale of each metric that this file brings. One prior cannot serve z and effects."""
+    if not len(reading.observations):
+        return {}
+    scale = reading.observations["scale"][0].as_py()
+    metrics = reading.observations["metric"].unique().to_pylist()
+    for metric in metrics:
+        if (scales.get(metric, scale) == "z") != (scale == "z"):
+            now, then = ("z-scores", "effects") if scale == "z" else ("effects", "z-scores")
+            raise InputError(
+                f"{reading.name}: it gives {now} for the metric `{metric}`, but earlier files "
+                f"gave {then}. Use the earlier shape, or another metric name."
+            )
+    return {metric: scale for metric in metrics if metric not in scales}
