@@ -21,3 +21,11 @@ def vector(name: str, values: ArrayLike, *, size: int | None = None) -> Floats:
     if size is not None and array.size != size:
         raise ValueError(f"{name} has {array.size} values where {size} are needed")
     return array
+
+
+def finite_vector(name: str, values: ArrayLike, *, size: int | None = None) -> Floats:
+    """Read an argument that needs at least one value, and can have none missing."""
+    array = vector(name, values, size=size)
+    if not (array.size and np.isfinite(array).all()):
+        raise ValueError(f"{name} must hold at least one number, and only finite ones")
+    return array

@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from amset_lib.arrays import Floats, vector
+from amset_lib.influence import Remainder
 from amset_lib.policy import Policy
 from amset_lib.prior import Diagnostics, Prior, PriorFit
 from amset_lib.priors.paper import fit_paper
@@ -59,8 +60,10 @@ def history_of(state: State, policy: Policy) -> tuple[Floats, Floats]:
     se = state.raw_se
     if policy.statistic == "product":
         se = 1 / np.sqrt(np.maximum(state.days, 1))
+    rest = Remainder.of(state)
+    z, se = np.where(rest.outlier, [rest.z, se * (rest.se / state.raw_se)], [state.z, se])
     se = np.where(sound, se, np.nan)
-    return state.z * se, se
+    return z * se, se
 
 
 def is_due(fit: PriorFit, *, age_days: int, available: int, policy: Policy) -> bool:

@@ -16,7 +16,7 @@ _DOUBT_SIGMAS = 3.0
 _PATIENCE = 3
 # Returning users move a cumulative estimate even when its standard error has stopped falling,
 # so the expected move is never taken to be less than this share of that error.
-_LEAST_MOVE = 0.25
+LEAST_MOVE = 0.25
 # Below this share, the expected move is lost in the noise of the standard errors themselves.
 _MEASURABLE_MOVE = 0.05
 # A move is no surprise if the effect was already this likely, and the row still shows it.
@@ -52,7 +52,7 @@ def moves(before: Snapshot, row: Snapshot, policy: Policy) -> tuple[Floats, Floa
     ratio = before.effect_se / row.effect_se
     move, expected = row.z - ratio * before.z, np.sqrt(np.maximum(ratio**2 - 1, 0))
     exact = np.where(expected > _MEASURABLE_MOVE, move / expected, np.nan)
-    return exact, move / np.maximum(expected, _LEAST_MOVE)
+    return exact, move / np.maximum(expected, LEAST_MOVE)
 
 
 def screen(state: State, row: Snapshot, move: Floats, *, where: Flags) -> Screening:

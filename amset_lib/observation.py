@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from amset_lib import glitch, schedule
+from amset_lib import glitch, influence, schedule
 from amset_lib.arrays import Flags, Floats, Rows
 from amset_lib.evidence import Evidence
 from amset_lib.likelihood import (
@@ -40,7 +40,7 @@ def observe(
     with np.errstate(all="ignore"):
         state = schedule.record_attendance(state, evidence, day=day)
         row = Snapshot.reported(state, evidence, policy, day=day)
-        before = Snapshot.trusted(state)
+        yesterday, before = state, Snapshot.trusted(state)
         state, accepted, continues = _admit(state, evidence, before, row, policy)
         after = before.pooled_with(row, where=continues) if policy.totals == "daily" else row
         state = _trust(state, after, where=accepted)
@@ -55,6 +55,11 @@ def observe(
             state = _multiply(state, components, z, updated & undecided, continues)
         else:
             state = _pool(state, components, before, updated & undecided, continues)
+        if policy.glitch_guard:
+            state = influence.remember_peak(
+                state, yesterday, policy, where=updated, continues=continues
+            )
+            state = _doubt_single_days(state, policy, day=day)
         state = _update_p_values(state, policy, where=updated)
         return _mark_doubts(state, policy)
 
@@ -167,6 +172,16 @@ def _pool(
     log_ratio = np.where((continues | ~updated)[rows] & ~np.isnan(log_ratio), log_ratio, now)
     lfdr = local_fdr(of_fold(prior.log_odds, fold) + now)
     return state.with_rows(rows, log_ratio=log_ratio, lfdr=lfdr)
+
+
+def _doubt_single_days(state: State, policy: Policy, *, day: int) -> State:
+    """Hold a would-be discovery that its most striking day alone would make."""
+    near = (state.hold == Hold.NONE.value) & (state.lfdr <= policy.cap(final=True))
+    if not near.any():
+        return state
+    can_wait = schedule.days_left(state, policy, day=day) > 0
+    doubted = near & influence.rests_on_one_day(state, can_wait=can_wait)
+    return state.with_rows(doubted, hold=Hold.UNCONFIRMED)
 
 
 def _update_p_values(state: State, policy: Policy, *, where: Flags) -> State:

@@ -19,7 +19,6 @@ _BISECTIONS = 11
 
 def normal_cdf(x: Singles) -> Singles:
     """Φ to within 0.0002 (Page, 1977), at a tenth of the cost of the exact function."""
-    x = np.clip(x, -10, 10)
     result = x * x
     result *= np.float32(0.0356774)
     result += np.float32(0.7978846)
@@ -66,7 +65,7 @@ class Posterior:
         )
 
     def cdf(self, x: Floats, *, noise: Floats | None = None) -> Floats:
-        """The probability that the effect, plus normal noise of this sd, is below `x`."""
+        """The probability that the effect, plus normal noise of this sd, is below each `x`."""
         sds = self.sds if noise is None else np.sqrt(self.sds**2 + _single(noise) ** 2)
         return self._below(_single(x - self.mean), sds).astype(np.float64)
 
@@ -83,9 +82,9 @@ class Posterior:
         return self.mean + np.where(level < 0.5, low, high)
 
     def _below(self, offset: Singles, sds: Singles) -> Singles:
-        shares = normal_cdf((offset - self.offsets) / sds)
-        shares *= self.weights
-        total: Singles = shares.sum(axis=0)
+        scores = offset[..., None, :] - self.offsets
+        scores /= sds
+        total: Singles = np.einsum("...kn,kn->...n", normal_cdf(scores), self.weights)
         return total
 
 

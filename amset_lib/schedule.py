@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from amset_lib.arrays import Days, Flags
+from amset_lib.arrays import Days, Flags, Floats
 from amset_lib.evidence import Evidence
 from amset_lib.policy import Policy
 from amset_lib.state import State
@@ -10,6 +10,9 @@ from amset_lib.state import State
 _LONGEST = 1_000_000  # Days. Keeps a mistyped age or plan within 32 bits.
 UNPLANNED = 2**30
 """Stands for the planned length of a comparison that has none."""
+
+# Most tests run for one to four weeks.
+_SHORTEST_USUAL, _LONGEST_USUAL = 7, 28
 
 
 def record_attendance(state: State, evidence: Evidence, *, day: int) -> State:
@@ -45,6 +48,27 @@ def days_left(state: State, policy: Policy, *, day: int) -> Days:
     left[(state.first_day == day) & (left < 0)] = 0
     left[state.first_day == 0] = UNPLANNED
     return left
+
+
+def lfdr_caps(state: State, policy: Policy, *, day: int) -> Floats:
+    """The largest lfdr at which each comparison could become a discovery today.
+
+    The budget is saved for final looks, since until then waiting makes a real effect cheaper.
+    With no plan, any day may be the last, the more so as the test ages: so the cap rises from
+    its early value on day 7 to its final one on day 28.
+    """
+    early, final = policy.cap(final=False), policy.cap(final=True)
+    left = days_left(state, policy, day=day)
+    caps = np.where(left == 0, final, early)
+    if policy.lfdr_cap is not None:
+        return caps
+    rising = np.interp(age(state, day=day), (_SHORTEST_USUAL, _LONGEST_USUAL), (early, final))
+    return np.where(has_plan(state, policy), caps, rising)
+
+
+def has_plan(state: State, policy: Policy) -> Flags:
+    """Whether a comparison has a final look, by its own rows or by the policy."""
+    return (state.planned_days > 0) | (policy.planned_days is not None)
 
 
 def is_idle(state: State, policy: Policy, *, day: int) -> Flags:

@@ -48,7 +48,7 @@ def stage(
     if policy.procedure == "mset":
         state = _mset(state, yesterday, policy, candidates, day=day)
     elif policy.procedure == "amset":
-        state = _amset(state, policy, candidates, final=left == 0, day=day)
+        state = _amset(state, policy, candidates, day=day)
     else:
         state = _always_valid_bh(state, policy, candidates, day=day)
 
@@ -84,9 +84,9 @@ def _looked_at(state: State, left: Days, *, day: int) -> Flags:
     return due & state.counted & ((state.hold == Hold.NONE.value) | lone)
 
 
-def _amset(state: State, policy: Policy, candidates: Flags, *, final: Flags, day: int) -> State:
+def _amset(state: State, policy: Policy, candidates: Flags, *, day: int) -> State:
     """Algorithms 1 and 2: threshold the active set. A discovery leaves it for good."""
-    cap = np.where(final, policy.cap(final=True), policy.cap(final=False))
+    cap = schedule.lfdr_caps(state, policy, day=day)
     rows = np.flatnonzero(candidates & (state.lfdr <= cap) & (np.abs(state.z) >= policy.min_z))
     if not rows.size:
         return state
@@ -102,7 +102,7 @@ def _mset(state: State, yesterday: State, policy: Policy, candidates: Flags, *, 
     withdrawn = was_discovery & (state.status != Status.DISCOVERY.value)
     # A passing doubt about today's row is no reason to take back yesterday's discovery.
     sound = np.isin(state.hold, (Hold.NONE, Hold.GLITCH, Hold.UNCONFIRMED))
-    state = _amset(state, policy, candidates | (withdrawn & sound), final=candidates, day=day)
+    state = _amset(state, policy, candidates | (withdrawn & sound), day=day)
     stands = withdrawn & (state.direction == yesterday.direction)
     dated = ("decided_day", "decided_effect", "decided_se")
     return state.with_rows(stands, **{name: getattr(yesterday, name)[stands] for name in dated})

@@ -170,6 +170,9 @@ class State:
     # The glitch guard: jumps in a row, and whether two snapshots have ever agreed.
     jumps: Codes = field(metadata=_CODE)
     anchored: Flags = field(metadata=_FLAG)
+    # The most striking day so far: its own z-score, and its standard error on the effect scale.
+    peak_z: Floats = field(metadata=_NUMBER)
+    peak_se: Floats = field(metadata=_NUMBER)
     # Whether `ledger.tested` includes the comparison.
     counted: Flags = field(metadata=_FLAG)
 

@@ -3,8 +3,9 @@
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from amset_lib.arrays import Floats
+from amset_lib.arrays import Floats, finite_vector
 from amset_lib.priors.weights import maximise_likelihood
 
 # Binning at this width, in standard errors, costs under 1e-8 of the mean log-likelihood.
@@ -23,8 +24,15 @@ class Deconvolution:
     log_likelihood: float
 
 
-def npmle(effect: Floats, se: Floats, *, atoms: int = 300) -> Deconvolution:
-    """Fit weights on equally spaced atoms from the smallest effect to the largest."""
+def npmle(effect: ArrayLike, se: ArrayLike | None = None, *, atoms: int = 300) -> Deconvolution:
+    """Fit weights on equally spaced atoms from the smallest effect to the largest.
+
+    Without `se` the effects are z-scores. Only the atoms that get any weight are returned.
+    """
+    effect = finite_vector("effect", effect)
+    se = np.ones(effect.size) if se is None else finite_vector("se", se, size=effect.size)
+    if se.min() <= 0 or atoms < 1:
+        raise ValueError("se and atoms must be positive")
     grid = np.unique(np.linspace(effect.min(), effect.max(), atoms))
     points, errors, counts = _binned(effect, se)
     likelihood, _ = _likelihood(grid, points, errors)

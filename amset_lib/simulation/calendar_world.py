@@ -1,0 +1,120 @@
+"""`robust` against mSPRT + BH and daily peeking, in calendar time."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from amset_lib.arrays import Flags, Floats
+from amset_lib.likelihood import msprt_log_ratio
+from amset_lib.policy import Policy
+from amset_lib.simulation.company import DAYS, Lifts, Tests, Trouble, nights
+from amset_lib.simulation.rates import Tally, ratio
+from amset_lib.simulation.study import Counts, Labels, Row, error_rates, labelled
+from amset_lib.thresholds import benjamini_hochberg
+
+# mSPRT is run with each of these multiples of the true size of effects as its prior's sd.
+_MSPRT_SCALES = (0.5, 0.7, 1.0, 1.4, 2.0)
+_PAST_TESTS = 1000
+_TRUE = Tally._fields.index("true")
+
+
+@dataclass(frozen=True)
+class CalendarWorld:
+    """`m` tests of one metric over seven weeks, with weekly refits.
+
+    Attributes:
+        planned: Whether the tests declare their lengths.
+        past: The lifts of 1,000 earlier tests that teach the prior. Without them it starts cold.
+    """
+
+    m: int
+    lifts: Lifts
+    trouble: Trouble = "none"
+    planned: bool = True
+    past: Lifts | None = None
+    policy: Policy = field(default_factory=Policy)
+
+    @property
+    def labels(self) -> Row:
+        return {
+            "m": self.m,
+            "p": self.lifts.p,
+            "effects": self.lifts.shape,
+            "size": self.lifts.size,
+            "trouble": self.trouble,
+            "planned": "yes" if self.planned else "no",
+            "history": f"p = {self.past.p:g}, size {self.past.size:g}" if self.past else "none",
+        }
+
+    def play(self, rng: np.random.Generator) -> Counts:
+        sound = Tests.draw(rng, self.m, self.lifts, self.trouble)
+        tests = sound.spoiled(rng, self.trouble)
+        past = Tests.draw(rng, _PAST_TESTS, self.past, "none") if self.past else None
+        *_, state = nights(tests, self.policy, planned=self.planned, past=past)
+        called = state.decided_day
+        daily = np.bincount(called, minlength=DAYS + 1)[1:]
+        # The analyst's moments to stop and report. The last takes hindsight.
+        stops = {
+            "end": DAYS,
+            "first discovery": int(np.argmax(daily > 0)) + 1,
+            "best day": int(np.argmax(daily)) + 1,
+        }
+        counts: Counts = {
+            labelled(procedure="robust", stop=name): _tally(tests, called, until=day)
+            for name, day in stops.items()
+        }
+        # On faulty data mSPRT finds real effects by accident, so its power is taken on sound data.
+        for scale in _MSPRT_SCALES:
+            sd = scale * self.lifts.size
+            called = msprt_days(sound, sd, self.policy.alpha)
+            counts[labelled(procedure="msprt", stop="end", msprt_sd=sd)] = _tally(tests, called)
+        if tests is not sound:
+            called = msprt_days(tests, self.lifts.size, self.policy.alpha)
+            counts[labelled(procedure="msprt on faulty data", stop="end")] = _tally(tests, called)
+        peeked = _first_days(tests, np.abs(tests.lift / tests.se) > 1.96)
+        counts[labelled(procedure="peeking", stop="end")] = _tally(tests, peeked)
+        return counts
+
+
+def against_best_msprt(counts: Mapping[Labels, Floats]) -> list[Row]:
+    """Keep the mSPRT whose prior turned out best, and give `robust`'s gain in true discoveries."""
+    rivals = [labels for labels in counts if dict(labels)["procedure"] == "msprt"]
+    best = max(rivals, key=lambda labels: counts[labels][:, _TRUE].sum())
+    rows = error_rates({k: v for k, v in counts.items() if k == best or k not in rivals})
+    ours = counts[labelled(procedure="robust", stop="end")]
+    times, error = ratio(ours[:, _TRUE], counts[best][:, _TRUE])
+    rows[0] |= {"gain": times - 1, "gain_se": error}
+    return rows
+
+
+def msprt_days(tests: Tests, sd: float, alpha: float) -> np.typing.NDArray[np.int64]:
+    """The day on which mSPRT + BH calls each test, or 0.
+
+    This is `stage` with `procedure="msprt"` and no guard, cut down so that trying many priors
+    is cheap.
+    """
+    log_ratio = np.maximum.accumulate(msprt_log_ratio(tests.lift / tests.se, sd / tests.se))
+    hopeful = np.flatnonzero(log_ratio[-1] >= -np.log(alpha))
+    p, start = np.exp(-log_ratio[:, hopeful]), tests.start[hopeful]
+    age = np.arange(1, DAYS + 1)[:, None] - start
+    on = (age >= 0) & (age < tests.length[hopeful])
+    p = np.where(on, np.take_along_axis(p, np.clip(age, 0, len(p) - 1), axis=0), 1.0)
+    tested = np.bincount(tests.start, minlength=DAYS + 1).cumsum()
+    called, rejected = np.zeros(tests.start.size, np.int64), 0
+    for day in np.flatnonzero((p <= alpha).any(axis=1)) + 1:
+        new = benjamini_hochberg(p[day - 1], alpha, tested=tested[day], rejected=rejected)
+        if new.any():
+            called[hopeful[new]], p[:, new], rejected = day, 1.0, rejected + int(new.sum())
+    return called
+
+
+def _first_days(tests: Tests, happens: Flags) -> np.typing.NDArray[np.int64]:
+    age = happens.argmax(axis=0)
+    return np.where(happens.any(axis=0) & (age < tests.length), tests.start + age, 0)
+
+
+def _tally(tests: Tests, called: np.typing.NDArray[np.integer], *, until: int = DAYS) -> Tally:
+    rejected = (called > 0) & (called <= until)
+    sampled = np.clip(np.where(rejected, called, until) - tests.start + 1, 0, tests.length)
+    return Tally.of(rejected, tests.truth != 0, sampled)

@@ -1,0 +1,166 @@
+"""A metric at a company: tests of unequal size start on different days and report a lift daily."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+
+from amset_lib.arrays import Floats, Rows
+from amset_lib.evidence import Evidence
+from amset_lib.fit import fit_prior, history_of, is_due
+from amset_lib.policy import Policy
+from amset_lib.prior import PriorFit
+from amset_lib.stage import describe, stage
+from amset_lib.state import FOLDS, State, Status
+
+Shape = Literal["normal", "heavy-tailed", "lopsided"]
+Trouble = Literal[
+    "none", "returning users", "glitches", "bad days", "understated errors", "flattering stops"
+]
+
+_STARTING_DAYS = 28
+_LENGTHS = (7, 14, 21)
+DAYS = _STARTING_DAYS + max(_LENGTHS) - 1
+# First-day standard errors span a factor of ten, as sizes span a hundred.
+_FIRST_SE = 0.02
+# A glitch moves the cumulative z-score for a day. A bad day moves that day's own, and stays.
+_GLITCHY_DAYS = 0.02
+_TESTS_WITH_A_BAD_DAY = 0.1
+_FAULT_SIGMAS = (4.0, 10.0)
+_UNDERSTATEMENT = 1.25
+# Returning users: the share of a day's variance that belongs to the user, and how fast the
+# supply of new users dries up.
+_LOYALTY = 0.5
+_DECAY = 0.7
+
+
+@dataclass(frozen=True)
+class Lifts:
+    """A share `p` of tests has a real lift, whose root mean square is `size`."""
+
+    p: float
+    shape: Shape = "normal"
+    size: float = 0.015
+
+    def draw(self, rng: np.random.Generator, m: int) -> Floats:
+        if self.shape == "normal":
+            lifts = rng.standard_normal(m)
+        elif self.shape == "heavy-tailed":
+            lifts = rng.standard_t(3, m) / np.sqrt(3)
+        else:
+            # Many small wins and a few large losses.
+            lifts = rng.exponential(np.sqrt(0.5 / 1.3), m) * np.where(rng.random(m) < 0.1, -2, 1)
+        return self.size * lifts * (rng.random(m) < self.p)
+
+
+@dataclass(frozen=True, eq=False)
+class Tests:
+    """Tests and their data: a row of `lift` and `se` for each day of a test's own life."""
+
+    truth: Floats
+    start: Rows
+    length: Rows
+    lift: Floats
+    se: Floats
+
+    @classmethod
+    def draw(cls, rng: np.random.Generator, m: int, lifts: Lifts, trouble: Trouble) -> "Tests":
+        """Draw `m` tests with sound cumulative totals."""
+        truth, first_se = lifts.draw(rng, m), _FIRST_SE * 10 ** rng.uniform(-0.5, 0.5, m)
+        start, length = rng.integers(1, _STARTING_DAYS + 1, m), rng.choice(_LENGTHS, m)
+        z, se = _returning(rng, m) if trouble == "returning users" else _independent(rng, m)
+        se = se[:, None] * first_se
+        lift = truth + z * se
+        if trouble == "flattering stops":
+            flattering = np.abs(lift / se) > 1.96
+            flattering[0], flattering[-1] = False, True
+            length = np.minimum(length, flattering.argmax(axis=0) + 1)
+        return cls(truth, start, length, lift, se)
+
+    def spoiled(self, rng: np.random.Generator, trouble: Trouble) -> "Tests":
+        """The same tests with faults in their data, if that is the trouble."""
+        shape, ages = self.lift.shape, np.arange(len(self.lift))[:, None]
+        if trouble == "glitches":
+            jumps = _faults(rng, shape) * (rng.random(shape) < _GLITCHY_DAYS)
+            return replace(self, lift=self.lift + jumps * self.se)
+        if trouble == "bad days":
+            faults = _faults(rng, shape[1:]) * (rng.random(shape[1]) < _TESTS_WITH_A_BAD_DAY)
+            in_totals = faults * (ages >= rng.integers(self.length)) / np.sqrt(ages + 1)
+            return replace(self, lift=self.lift + in_totals * self.se)
+        if trouble == "understated errors":
+            return replace(self, se=self.se / _UNDERSTATEMENT)
+        return self
+
+    def on(self, day: int) -> tuple[Floats, Floats]:
+        """Each test's lift and standard error on a calendar day; a NaN lift if it is not on."""
+        age = day - self.start
+        at = np.clip(age, 0, len(self.lift) - 1), np.arange(age.size)
+        return np.where((age >= 0) & (age < self.length), self.lift[at], np.nan), self.se[at]
+
+    def results(self) -> tuple[Floats, Floats]:
+        """Each test's lift and standard error on its last day."""
+        at = self.length - 1, np.arange(self.length.size)
+        return self.lift[at], self.se[at]
+
+
+def nights(
+    tests: Tests,
+    policy: Policy,
+    *,
+    planned: bool = True,
+    past: Tests | None = None,
+    described: bool = False,
+) -> Iterator[State]:
+    """Do what the pipeline does each night: refit if due, then stage. A discovery stops its test.
+
+    Args:
+        tests: The tests to run.
+        policy: How to test them.
+        planned: Whether their lengths are declared, so that each has a final look.
+        past: Finished tests that the priors also learn from. Without them the start is cold.
+        described: Whether to work out effects, intervals and chances, which no decision needs.
+    """
+    state, unit = State.blank(tests.truth.size), np.ones(tests.truth.size)
+    loaded = past.results() if past else (np.empty(0), np.empty(0))
+    folds = np.append(np.arange(loaded[0].size) % FOLDS, state.fold)
+    prior: PriorFit | None = None
+    fitted_on = 0
+    for day in range(1, DAYS + 1):
+        available = state.ledger.tested + loaded[0].size
+        if not prior or is_due(prior, age_days=day - fitted_on, available=available, policy=policy):
+            history = map(np.append, loaded, history_of(state, policy))
+            prior, fitted_on = fit_prior(*history, fold=folds, policy=policy), day
+        lift, se = tests.on(day)
+        lift[state.status == Status.DISCOVERY.value] = np.nan
+        evidence = Evidence(lift, se, baseline=unit, planned_days=tests.length if planned else None)
+        state = stage(state, evidence, prior, policy, day=day)
+        if described:
+            state = describe(state, prior, policy, day=day)
+        yield state
+
+
+def _independent(rng: np.random.Generator, m: int) -> tuple[Floats, Floats]:
+    """Cumulative z-scores of the noise and relative standard errors, with new users each day."""
+    noise = rng.standard_normal((max(_LENGTHS), m))
+    se = np.arange(1, len(noise) + 1) ** -0.5
+    return noise.cumsum(axis=0) * se[:, None], se
+
+
+def _returning(rng: np.random.Generator, m: int) -> tuple[Floats, Floats]:
+    """The same for per-user totals, where every user comes back daily with a level of their own.
+
+    Each day's new users are drawn as one cohort, whose sums are normal.
+    """
+    days = np.arange(1.0, max(_LENGTHS) + 1)
+    new = days**-_DECAY
+    users, (levels, noise) = new.cumsum(), rng.standard_normal((2, days.size, m))
+    levels = (levels * np.sqrt(_LOYALTY * new)[:, None]).cumsum(axis=0)
+    total = (levels + noise * np.sqrt((1 - _LOYALTY) * users)[:, None]).cumsum(axis=0)
+    visits = users.cumsum()
+    sd = np.sqrt(_LOYALTY * np.convolve(new, days**2)[: days.size] + (1 - _LOYALTY) * visits)
+    return total / sd[:, None], sd / visits
+
+
+def _faults(rng: np.random.Generator, shape: tuple[int, ...]) -> Floats:
+    return rng.uniform(*_FAULT_SIGMAS, shape) * rng.choice([-1, 1], shape)
