@@ -8,7 +8,7 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c r
 demo: .venv/core
 	$(BIN)/amset demo
 
-test: .venv/dev
+test: .venv/dev .venv/duckdb-1
 	$(BIN)/python -m pytest -n 2 --dist loadgroup $(ARGS)
 
 lint: .venv/dev
@@ -42,3 +42,7 @@ $(BIN)/python:
 	@echo "Installing the test tools into .venv, which takes a few minutes."
 	$(INSTALL) -e '.[dev]'
 	@touch $@ .venv/core
+
+# An old client, to show that it opens what we publish.
+.venv/duckdb-1: | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --no-warn-conflicts --target $@ --only-binary :all: "duckdb>=1.1.3,<1.2; python_version < '3.14'"

@@ -65,7 +65,9 @@ def take_in(roster: Roster, rows: pa.Table) -> tuple[Roster, Iterator[tuple[str,
         true_effect=pc.coalesce(aligned["true_effect"], notes["true_effect"]),
     )
     given = {"estimate": "estimate", "se": "se", "seen": "seen"} | {
-        column: name for column, name in _OPTIONAL.items() if aligned[column].null_count < len(aligned)
+        column: name
+        for column, name in _OPTIONAL.items()
+        if aligned[column].null_count < len(aligned)
     }
     arrays = {name: aligned[column].to_numpy() for column, name in given.items()}
     families = (

@@ -56,7 +56,9 @@ def histories(morning: Morning) -> dict[str, History]:
 
 def _staged(morning: Morning, start: date) -> Roster:
     catalog = morning.catalog
-    parts = [part for part in catalog.seen_by(SETTLED, morning.day - ONE_DAY) if part.since >= start]
+    parts = [
+        part for part in catalog.seen_by(SETTLED, morning.day - ONE_DAY) if part.since >= start
+    ]
     settled = catalog.read(SETTLED, parts, metrics=morning.batch)
     return morning.roster(pa.concat_tables([morning.yesterday, settled], promote_options="default"))
 

@@ -1,15 +1,18 @@
 """The steps as Prefect tasks."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from functools import partial
 from typing import Any
 
 from prefect import State, task
 from prefect.cache_policies import NO_CACHE
 from prefect.futures import wait
+from prefect.task_runners import TaskRunner, ThreadPoolTaskRunner
 
 from tasks.batches import Batch
-from tasks.runner import Progress, Result, Runner
+from tasks.runner import THREADS, Result, Runner
+from warehouse.settings import Settings
 
 RETRY_DELAYS: list[float] = [2, 10, 60]
 
@@ -35,10 +38,10 @@ def _perform(step: Callable[[], Any]) -> Any:
 
 
 class PrefectRunner(Runner):
-    """Runs each step as a task of the current flow, and batches on its task runner."""
+    """Runs each step as a task of the current flow, and batches on a pool of workers."""
 
-    def __init__(self, *, progress: Progress = iter, workers: int = 1) -> None:
-        super().__init__(progress=progress)
+    def __init__(self, pool: TaskRunner[Any], *, workers: int = 1) -> None:
+        self._pool = pool
         self._workers = workers
 
     @property
@@ -55,11 +58,19 @@ class PrefectRunner(Runner):
         if len(batches) == self.workers == 1:
             return [self.run(name, partial(step, batches[0]))]
         futures = [
-            _named(name, f"{name} ({number} of {len(batches)})").submit(partial(step, batch))
+            self._pool.submit(
+                _named(name, f"{name} ({number} of {len(batches)})"), {"step": partial(step, batch)}
+            )
             for number, batch in enumerate(batches, 1)
         ]
         wait(futures)
         return [future.result() for future in futures]
+
+
+@contextmanager
+def prefect_runner(settings: Settings) -> Iterator[Runner]:
+    with ThreadPoolTaskRunner[Any](max_workers=THREADS) as pool:
+        yield PrefectRunner(pool)
 
 
 def _named(step: str, run: str) -> Any:

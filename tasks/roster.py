@@ -12,12 +12,13 @@ from numpy.typing import NDArray
 
 from amset_lib.state import BLANKS, FOLDS, Ledger, State
 from warehouse.rows import codes, spans
-from warehouse.tables.results import STAGES
+from warehouse.tables.results import AUDIT_NOTES, STAGES
 from warehouse.tables.schema import FLAG, KEY_NAMES, NUMBER, TEXT
 
 # What the pipeline carries for each comparison, besides the statistics' state.
 NOTES = pa.schema(
     {"_problem": TEXT, "prior_id": TEXT, "is_aa": FLAG, "true_effect": NUMBER, "_settled": FLAG}
+    | AUDIT_NOTES
 )
 
 # A published number is stored once. Any other array of the state gets a private column.
@@ -44,7 +45,10 @@ class Roster:
         arrays: dict[str, Any] = {name: _array(stored, name)[source] for name in BLANKS}
         arrays["fold"] = _folds(keys["experiment"])
         notes = pa.concat_tables(
-            [stored.select([name for name in NOTES.names if name in stored.column_names]), _NO_NOTES],
+            [
+                stored.select([name for name in NOTES.names if name in stored.column_names]),
+                _NO_NOTES,
+            ],
             promote_options="default",
         )
         return cls(keys, State(**arrays), notes.select(NOTES.names).take(source))

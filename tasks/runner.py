@@ -3,6 +3,7 @@
 import os
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextvars import ContextVar
 from datetime import date
 from functools import partial
 from typing import TypeVar
@@ -12,6 +13,9 @@ from tasks.batches import Batch
 Result = TypeVar("Result")
 Progress = Callable[[Sequence[date]], Iterable[date]]
 
+PROGRESS: ContextVar[Progress] = ContextVar("progress", default=iter)
+"""How to show a run's way through its days. A flow's parameters cannot carry a function."""
+
 # Each thread holds a batch in memory.
 THREADS = min(os.cpu_count() or 1, 8)
 
@@ -19,8 +23,8 @@ THREADS = min(os.cpu_count() or 1, 8)
 class Runner:
     """Runs steps in this process, with no Prefect server."""
 
-    def __init__(self, *, progress: Progress = iter) -> None:
-        self.progress = progress
+    def progress(self, days: Sequence[date]) -> Iterable[date]:
+        return PROGRESS.get()(days)
 
     def run(self, name: str, step: Callable[[], Result]) -> Result:
         return step()

@@ -49,9 +49,13 @@ def remove_recalled(catalog: Catalog, recalled: Sequence[Recalled], day: date) -
     parts = list(dict.fromkeys(part for taken in recalled for part in taken))
     added = []
     for part in parts:
-        gone = pa.concat_tables(taken[part].select(KEY_NAMES) for taken in recalled if part in taken)
+        gone = pa.concat_tables(
+            taken[part].select(KEY_NAMES) for taken in recalled if part in taken
+        )
         rows = catalog.read(SETTLED, [part])
-        added += catalog.write(SETTLED, rows.filter(~matches(rows, gone, KEY_NAMES)), day=day, since=day)
+        added += catalog.write(
+            SETTLED, rows.filter(~matches(rows, gone, KEY_NAMES)), day=day, since=day
+        )
     return Change(added, retired=parts)
 
 

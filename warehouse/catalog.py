@@ -14,12 +14,13 @@ import pyarrow as pa
 
 from warehouse.parts import Part, read_parts, write_part
 from warehouse.storage import Storage
-from warehouse.tables.inputs import OBSERVATIONS, REJECTED_ROWS
+from warehouse.tables.inputs import OBSERVATIONS, REJECTED_ROWS, SUPERSEDED_ROWS
 from warehouse.tables.results import DECISIONS, SETTLED, STAGES
 from warehouse.tables.schema import Table
 
 ONE_DAY = timedelta(days=1)
 STAGE_INPUTS = (OBSERVATIONS, REJECTED_ROWS)
+_INPUTS = {table.name for table in (*STAGE_INPUTS, SUPERSEDED_ROWS)}
 
 
 @dataclass(frozen=True)
@@ -55,6 +56,10 @@ class Catalog:
         """Every day that has rows, in order."""
         parts = (part for table in STAGE_INPUTS for part in self.live(table))
         return sorted({part.day for part in parts if part.day})
+
+    @property
+    def newest_data(self) -> date | None:
+        return max(self.data_days, default=None)
 
     def recorded(self, table: Table) -> list[Part]:
         """All of a table's parts, including replaced ones that past stages used."""
@@ -122,6 +127,14 @@ class Catalog:
     def with_stage(self, day: date, settings: str) -> Self:
         return replace(self, stages={**self.stages, day: settings})
 
+    def with_request(self, stage: date, *, before: date) -> Self:
+        """Note a requested fit for a stage still to run, in place of any earlier one."""
+        earlier = (part for part in self.parts if part.day == stage and part.table not in _INPUTS)
+        return replace(self.without(earlier), requested_fits={**self.requested_fits, stage: before})
+
+    def same_as(self, other: "Catalog") -> bool:
+        return set(self.parts) == set(other.parts) and replace(self, parts=other.parts) == other
+
     def rewind(self, day: date, *, restate_through: date | None) -> Self:
         """The catalog as it stood before the stage of `day`, with all input kept.
 
@@ -130,10 +143,9 @@ class Catalog:
         """
         stages = {staged: settings for staged, settings in self.stages.items() if staged < day}
         arrival = day if stages else date.min
-        inputs = {table.name for table in STAGE_INPUTS}
         parts = []
         for part in self.parts:
-            if part.table in inputs:
+            if part.table in _INPUTS:
                 if restate_through and (part.day or date.min) <= restate_through:
                     until = part.until and min(part.until, arrival)
                     part = replace(part, since=min(part.since, arrival), until=until)

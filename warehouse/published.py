@@ -1,4 +1,4 @@
-"""What analysts open: `amset.duckdb`, and the tables as plain Parquet. Both derive from a commit."""
+"""What analysts open: `amset.duckdb` and the tables as plain Parquet, built from a commit."""
 
 import json
 import tempfile
@@ -7,7 +7,7 @@ from pathlib import Path, PurePosixPath
 from warehouse.catalog import Catalog
 from warehouse.database import connect, create_published, literal
 from warehouse.parts import to_parquet
-from warehouse.storage import Folder
+from warehouse.storage import Folder, Storage
 from warehouse.tables import PUBLISHED
 
 DATABASE = "amset.duckdb"
@@ -23,6 +23,12 @@ def is_published(catalog: Catalog) -> bool:
     if isinstance(storage, Folder) and (storage.exists(_LOG) or not storage.exists(DATABASE)):
         return False
     return storage.exists(index) and storage.read(index) == _index(catalog)
+
+
+def published_run(storage: Storage) -> int:
+    """The number of the commit that readers see."""
+    index = f"{PUBLISHED_FOLDER}/{_INDEX}"
+    return json.loads(storage.read(index))["run_id"] if storage.exists(index) else 0
 
 
 def publish_tables(catalog: Catalog) -> None:

@@ -4,6 +4,7 @@ import difflib
 import tomllib
 from collections.abc import Mapping, Sequence
 from datetime import date
+from pathlib import Path
 from typing import Any, Literal, get_args
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
@@ -42,7 +43,7 @@ class Settings(Section):
 
     input: InputSettings = InputSettings()
     defaults: MetricSettings = MetricSettings()
-    metrics: dict[str, MetricSettings] = {}
+    metrics: dict[str, MetricSettings] = Field(default_factory=dict)
     dask: DaskSettings | None = None
 
     def for_metric(self, metric: str) -> MetricSettings:
@@ -82,18 +83,22 @@ class Settings(Section):
         return {**data, "metrics": {name: _overlay(defaults, own) for name, own in metrics.items()}}
 
 
-def load_settings(storage: Storage) -> Settings:
-    return parse_settings(storage.read(SETTINGS_FILE), name=storage.url(SETTINGS_FILE))
+def load_settings(storage: Storage, *, overrides: str | None = None) -> Settings:
+    """The warehouse's settings, with those of the local file `overrides` laid over them."""
+    name, data = storage.url(SETTINGS_FILE), storage.read(SETTINGS_FILE)
+    settings = parse_settings(data, name=name)
+    if overrides is None:
+        return settings
+    if not Path(overrides).is_file():
+        raise SettingsError(f"There is no settings file at {overrides}.")
+    base = tomllib.loads(_decode(data, name))
+    return parse_settings(Path(overrides).read_bytes(), name=overrides, base=base)
 
 
-def parse_settings(data: bytes, *, name: str) -> Settings:
-    encoding = "utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"
+def parse_settings(data: bytes, *, name: str, base: object = None) -> Settings:
+    text = _decode(data, name)
     try:
-        text = data.decode(encoding)
-        return Settings.model_validate(tomllib.loads(text))
-    except UnicodeDecodeError as error:
-        line = data.count(b"\n", 0, error.start) + 1
-        raise SettingsError(f"{name}, line {line}: not UTF-8. Save the file as UTF-8.") from None
+        return Settings.model_validate(_overlay(base, tomllib.loads(text)))
     except tomllib.TOMLDecodeError as error:
         raise SettingsError(
             f"{name} is not valid TOML: {error}. Text needs quotes, and decimals a point."
@@ -102,6 +107,14 @@ def parse_settings(data: bytes, *, name: str) -> Settings:
         fault = error.errors()[0]
         path = [str(key) for key in fault["loc"]]
         raise SettingsError(f"{name}{_line_of(path, text)}: {_explain(path, fault)}") from None
+
+
+def _decode(data: bytes, name: str) -> str:
+    try:
+        return data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
+    except UnicodeDecodeError as error:
+        line = data.count(b"\n", 0, error.start) + 1
+        raise SettingsError(f"{name}, line {line}: not UTF-8. Save the file as UTF-8.") from None
 
 
 def _overlay(base: object, own: object) -> object:

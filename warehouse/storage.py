@@ -19,6 +19,7 @@ import pyarrow as pa
 
 from warehouse.errors import BusyError, UserError
 
+INBOX = "inbox"
 EDITIONS = ".editions"
 
 
@@ -54,6 +55,9 @@ class Storage(ABC):
         with self.open(path) as file:
             return bytes(file.read())
 
+    def make_folder(self, path: str) -> None:  # noqa: B027
+        """Only a file system has folders to make."""
+
     @abstractmethod
     def open(self, path: str) -> pa.NativeFile: ...
 
@@ -86,6 +90,9 @@ class Folder(Storage):
     def __init__(self, root: Path) -> None:
         self.root = root.expanduser().resolve()
         self.location = self.root.as_posix()
+
+    def make_folder(self, path: str) -> None:
+        (self.root / path).mkdir(parents=True, exist_ok=True)
 
     def open(self, path: str) -> pa.NativeFile:
         return pa.OSFile(self.url(path))

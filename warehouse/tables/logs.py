@@ -1,6 +1,16 @@
 """The tables that record what the pipeline did."""
 
-from warehouse.tables.schema import DATE, INTEGER, KEY, METRIC, NUMBER, TEXT, TIMESTAMP, Column, Table
+from warehouse.tables.schema import (
+    DATE,
+    INTEGER,
+    KEY,
+    METRIC,
+    NUMBER,
+    TEXT,
+    TIMESTAMP,
+    Column,
+    Table,
+)
 
 _RUN_ID = Column("run_id", INTEGER, "The run, which is also the number of its commit.")
 

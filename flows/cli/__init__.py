@@ -1,0 +1,64 @@
+"""The `amset` command. Each command is a module here, which loads its libraries only when run."""
+
+import importlib
+import sys
+
+import click
+
+from warehouse.errors import AmsetError
+
+COMMANDS = (
+    "demo",
+    "init",
+    "ingest",
+    "fit",
+    "run",
+    "backfill",
+    "sql",
+    "explain",
+    "status",
+    "audit",
+    "verify",
+    "vacuum",
+    "publish",
+    "simulate",
+    "serve",
+)
+
+
+class _Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in COMMANDS:
+            return None
+        command: click.Command = importlib.import_module(f"{__name__}.{cmd_name}").command
+        command.name = cmd_name
+        return command
+
+    def invoke(self, ctx: click.Context) -> object:
+        try:
+            return super().invoke(ctx)
+        except BrokenPipeError:
+            raise  # click ends quietly, as `amset sql … | head` needs.
+        except (AmsetError, OSError) as error:
+            click.echo(f"Error: {error}", err=True)
+            ctx.exit(error.exit_status if isinstance(error, AmsetError) else 1)
+
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(package_name="amset-pipeline")
+def amset() -> None:
+    """Daily A/B test decisions that hold the false discovery rate under peeking.
+
+    Start with `amset demo`. Exit status is 0 on success, 2 for a mistake in the input or the
+    settings, and 1 otherwise.
+    """
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        # An experiment's name must not crash a terminal that cannot show it.
+        stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
+    amset(prog_name="amset")

@@ -1,0 +1,22 @@
+"""amset publish"""
+
+import click
+
+from flows.cli.options import warehouse_option
+
+
+@click.command()
+@warehouse_option
+def command(warehouse: str) -> None:
+    """Rebuild amset.duckdb and the report, as after a move.
+
+    Every run does this by itself. No decision changes.
+    """
+    from tasks.publish import publish
+    from warehouse.commits import head, open_storage
+
+    storage = open_storage(warehouse)
+    with storage.lock():
+        catalog = head(storage)
+        publish(catalog)
+    click.echo(f"Published run {catalog.number} of {storage.location}.")

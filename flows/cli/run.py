@@ -1,0 +1,36 @@
+"""amset run"""
+
+from datetime import date
+
+import click
+
+from flows.cli.options import DAY, direct_option, warehouse_option
+
+
+@click.command()
+@warehouse_option
+@click.option("--date", "day", type=DAY, help="The last day to run. Default: the newest with data.")
+@direct_option
+def command(warehouse: str, day: date | None, direct: bool) -> None:
+    """Run the nightly flow.
+
+    Ingests the inbox; then, for each day not yet run, fits the priors that are due and runs the
+    stage; then audits and publishes.
+    """
+    from flows.cli import telling
+    from flows.cli.starting import start_nightly
+    from warehouse.commits import open_storage
+
+    outcome = start_nightly(open_storage(warehouse), day, direct=direct)
+    catalog = outcome.catalog
+    telling.tell_ingested(outcome)
+    if outcome.days:
+        telling.tell_days(outcome)
+        telling.tell_report(catalog)
+    elif catalog.last_stage:
+        click.echo(f"No new day to run: the last stage is {catalog.last_stage}.")
+    elif catalog.newest_data:
+        click.echo("No day to run: every row so far is history, or dated after --date.")
+    else:
+        click.echo(f"No data yet. Put tables in {catalog.storage.url('inbox')}, and run again.")
+    telling.tell_problems(outcome)

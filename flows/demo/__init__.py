@@ -1,0 +1,1 @@
+"""The demo: a simulated shop's experiments, whose true effects are known."""

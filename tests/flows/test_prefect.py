@@ -1,0 +1,175 @@
+"""The flows on real Prefect servers: a temporary one, one with a worker, and `amset serve`."""
+
+import csv
+import json
+import socket
+import subprocess
+from pathlib import Path
+
+import pytest
+
+from tests.house import AMSET, House
+from tests.servers import (
+    BIN,
+    PrefectServer,
+    background,
+    eventually,
+    free_port,
+    prefect_environment,
+)
+from tests.world import day, drop_all, flipped, results, world
+
+pytestmark = pytest.mark.xdist_group("prefect")
+
+ROOT = Path(__file__).parents[2]
+TABLES = world(days=6)
+
+
+def artifacts(server, run):
+    return {each["key"]: json.loads(each["data"]) for each in server.belonging_to(run, "artifacts")}
+
+
+def test_real_experiments_go_through_a_temporary_server(reference_data, house, tmp_path):
+    sample = reference_data / "asos_sample.csv"
+    house.amset("ingest", sample, "--start-date", "2025-01-06").check()
+    env = prefect_environment(tmp_path / "prefect")
+    done = subprocess.run([AMSET, "run", "-w", house.path], env=env, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    assert (tmp_path / "prefect/prefect.db").exists()
+    assert "Task run" not in done.stdout + done.stderr
+
+    with sample.open(newline="") as file:
+        rows = list(csv.DictReader(file))
+    decisions = house.table("decisions")
+    keys = sorted({(row["metric_id"], row["experiment_id"], row["variant_id"]) for row in rows})
+    assert [(row["metric"], row["experiment"], row["variant"]) for row in decisions] == keys
+    assert len(keys) == 260
+    untested = [row for row in decisions if row["lfdr"] is None]
+    assert len(untested) >= 12
+    assert all(row["reason"] for row in untested)
+
+    tables = ("observations", "superseded_rows", "rejected_rows")
+    lines = house.sql(" UNION ALL ".join(f"SELECT line FROM {name}" for name in tables))
+    assert sorted(row["line"] for row in lines) == list(range(2, len(rows) + 2))
+
+
+def test_all_three_deployments_run_on_a_worker(prefect, house, tmp_path):
+    def run_deployment(name, *, scheduled_time=None, **parameters):
+        before = len(prefect.runs_on(house))
+        deployment = prefect.call("GET", f"/deployments/name/{name}/{name}")
+        state = {"type": "SCHEDULED", "state_details": {"scheduled_time": scheduled_time}}
+        path = f"/deployments/{deployment['id']}/create_flow_run"
+        prefect.call("POST", path, parameters=parameters, state=state)
+        (run,) = eventually(lambda: prefect.runs_on(house)[before:])
+        return run
+
+    drop_all(house.configure('timezone = "America/Los_Angeles"'), TABLES)
+    worker = [BIN / "prefect", "worker", "start", "--pool", "amset", "--type", "process"]
+    env = prefect.env | {"PREFECT_WORKER_QUERY_SECONDS": "1"}
+    with background([*worker, "--install-policy", "never"], env=env, log=tmp_path / "worker.log"):
+        eventually(lambda: prefect.call("POST", "/work_pools/filter"))
+        deployed = prefect.run(
+            "prefect", "--no-prompt", "deploy", "--all", cwd=ROOT, AMSET_WAREHOUSE=str(house.path)
+        )
+        assert deployed.returncode == 0, deployed.stdout + deployed.stderr
+        deployments = prefect.call("POST", "/deployments/filter")
+        schedules = {each["name"]: len(each["schedules"]) for each in deployments}
+        assert schedules == {"nightly": 1, "fit-priors": 1, "backfill": 0}
+        for each in deployments:
+            prefect.call("POST", f"/deployments/{each['id']}/pause_deployment")
+
+        # This run starts months late. At its scheduled time it was still day 6 in Los Angeles.
+        night = run_deployment("nightly", scheduled_time=f"{day(7)}T06:00:00Z")
+        assert night["state"]["type"] == "COMPLETED", night["state"]["message"]
+        assert night["name"] == f"nightly-at-{day(7)}T0600Z"
+        assert house.sql("SELECT max(date) AS last FROM stages") == [{"last": day(5)}]
+        attached = artifacts(prefect, night)
+        discoveries = house.sql("FROM decisions WHERE status = 'discovery'")
+        assert len(attached["decisions"]) == len(discoveries) > 0
+        assert [row["metric"] for row in attached["audit-summary"]] == ["clicks", "orders"]
+
+        fit = run_deployment("fit-priors", day=str(day(6)))
+        fitted = house.sql(f"FROM priors WHERE serves_from = '{day(6)}'")
+        assert len(artifacts(prefect, fit)["priors"]) == len(fitted) > 0
+
+        house.drop(f"{day(3)}.csv", flipped(TABLES[day(3)]))
+        backfill = run_deployment("backfill", start=str(day(3)))
+        assert backfill["name"] == f"backfill-from-{day(3)}"
+        changes = house.table("decision_changes")
+        assert len(artifacts(prefect, backfill)["decision-changes"]) == len(changes) > 0
+
+        # Days whose data has not come are left for a later night, and the state says so.
+        late = run_deployment("nightly", scheduled_time=f"{day(10)}T20:00:00Z")
+        assert late["state"]["type"] == "FAILED"
+        assert f"No rows are dated {day(9)}" in late["state"]["message"]
+        assert house.sql("SELECT max(date) AS last FROM stages") == [{"last": day(6)}]
+
+
+def test_refused_input_fails_the_run_without_a_retry_and_the_rest_is_published(
+    prefect, house, tmp_path
+):
+    drop_all(house, TABLES).drop("bad.csv", "date,metric\n2026-03-06,clicks\n")
+    done = prefect.run("amset", "run", "-w", house.path)
+    assert done.returncode == 2
+    assert "bad.csv" in done.stderr
+    assert "Traceback" not in done.stderr
+
+    (run,) = prefect.runs_on(house)
+    assert (run["state"]["type"], run["run_count"]) == ("FAILED", 1)
+    assert "bad.csv" in run["state"]["message"]
+    direct = drop_all(House.init(tmp_path / "direct"), TABLES)
+    direct.run().check()
+    assert results(house) == results(direct)
+
+    mistake = prefect.run("amset", "backfill", "--from", day(30), "-w", house.path)
+    assert (mistake.returncode, len(mistake.stderr.splitlines())) == (2, 1), mistake.stderr
+
+
+FAULTY = """
+import errno, os
+from flows.cli import main
+faults, fsync = [OSError(errno.EIO, "a passing fault")], os.fsync
+def faulty(file):
+    if faults:
+        raise faults.pop()
+    fsync(file)
+os.fsync = faulty
+main()
+"""
+
+
+def test_a_passing_fault_is_retried(prefect, house):
+    done = prefect.run("python", "-c", FAULTY, "run", "-w", drop_all(house, TABLES).path)
+    assert done.returncode == 0, done.stderr
+    (run,) = prefect.runs_on(house)
+    retried = eventually(
+        lambda: [task for task in prefect.belonging_to(run, "task_runs") if task["run_count"] > 1]
+    )
+    assert [task["name"] for task in retried] == ["ingest"]
+
+
+def test_a_server_that_does_not_answer_gets_one_message(house, tmp_path):
+    env = prefect_environment(tmp_path, PREFECT_API_URL=f"http://127.0.0.1:{free_port()}/api")
+    done = subprocess.run([AMSET, "run", "-w", house.path], env=env, capture_output=True, text=True)
+    (message,) = done.stderr.splitlines()
+    assert (done.returncode, "does not answer" in message) == (1, True)
+
+
+@pytest.mark.xdist_group("serve")
+def test_serve_starts_a_server_fires_a_schedule_and_stops_it(house, tmp_path):
+    port = free_port()
+    env = prefect_environment(
+        tmp_path / "prefect",
+        PREFECT_RUNNER_POLL_FREQUENCY="1",
+        PREFECT_SERVER_SERVICES_SCHEDULER_LOOP_SECONDS="2",
+    )
+    server = PrefectServer(f"http://127.0.0.1:{port}/api", env)
+    command = [AMSET, "serve", "-w", drop_all(house, TABLES).path, "--port", port]
+    with background([*command, "--nightly", "* * * * *"], env=env, log=tmp_path / "log") as serve:
+        run = eventually(lambda: server.runs_on(house))[0]
+        assert run["auto_scheduled"]
+        assert house.sql("SELECT max(date) AS last FROM stages") == [{"last": day(6)}]
+        serve.terminate()
+        serve.wait(60)
+        with pytest.raises(ConnectionRefusedError):
+            socket.create_connection(("127.0.0.1", port))

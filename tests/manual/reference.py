@@ -1,0 +1,62 @@
+"""Writes the manual's two reference pages from the code. Run it with `make docs`."""
+
+import json
+import re
+from pathlib import Path
+
+from pydantic import BaseModel
+
+from warehouse.database import SQL_TYPES
+from warehouse.settings import Settings, sections
+from warehouse.tables import PUBLISHED
+
+DOCS = Path(__file__).parents[2] / "docs"
+MARK = "<!-- The rest of this page is written by `make docs`. -->\n"
+
+
+def settings_reference():
+    for heading, model in sections(Settings).items():
+        yield f"\n## {f'[{heading}]' if heading else 'Above the first section'}\n"
+        yield "| Key | Default | Meaning |\n|---|---|---|"
+        for key, field in model.model_fields.items():
+            if key != "metrics" and f"{heading}.{key}".lstrip(".") not in sections(Settings):
+                yield f"| `{key}` | {_default(field)} | {_cell(field.description)} |"
+
+
+def tables_reference():
+    described = {}
+    for table in PUBLISHED:
+        yield f"\n## {table.name}\n\n{table.comment}\n"
+        shared = [column for column in table.columns if column in described]
+        if len(shared) > 8:
+            yield f"It has the columns of `{described[shared[-1]]}`, and:\n"
+        yield "| Column | Type | Meaning |\n|---|---|---|"
+        for column in table.columns:
+            if len(shared) <= 8 or column not in shared:
+                yield f"| `{column.name}` | {SQL_TYPES[column.type]} | {_cell(column.comment)} |"
+            described.setdefault(column, table.name)
+
+
+PAGES = {"settings.md": settings_reference, "tables.md": tables_reference}
+
+
+def page(name):
+    """A page's own introduction, and after it what follows from the code."""
+    introduction = (DOCS / name).read_text(encoding="utf-8").partition(MARK)[0]
+    return introduction + MARK + "\n".join(PAGES[name]()) + "\n"
+
+
+def _default(field):
+    value = field.get_default(call_default_factory=True)
+    if value in (None, {}, ()) or isinstance(value, BaseModel):
+        return ""
+    return f"`{json.dumps(value)}`"
+
+
+def _cell(text):
+    return re.sub(r"\s+", " ", text).replace("|", "\\|")
+
+
+if __name__ == "__main__":
+    for name in PAGES:
+        (DOCS / name).write_text(page(name), encoding="utf-8")

@@ -1,0 +1,96 @@
+"""Real servers on loopback, each in a process group that is ended with its test."""
+
+import os
+import signal
+import socket
+import subprocess
+import sys
+import time
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+import httpx
+
+from flows.environment import PRIVATE
+
+BIN = Path(sys.executable).parent
+
+
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as listener:
+        return listener.getsockname()[1]
+
+
+def prefect_environment(home, **settings):
+    """An environment in which Prefect knows nothing of the developer's own set-up."""
+    own = {name: value for name, value in os.environ.items() if not name.startswith("PREFECT_")}
+    return own | PRIVATE | {"PREFECT_HOME": str(home)} | settings
+
+
+@contextmanager
+def background(command, *, env, log):
+    with Path(log).open("ab") as output:
+        process = subprocess.Popen(
+            list(map(str, command)),
+            env=env,
+            cwd=Path(log).parent,
+            stdin=subprocess.DEVNULL,
+            stdout=output,
+            stderr=output,
+            start_new_session=True,
+        )
+    try:
+        yield process
+    finally:
+        with suppress(ProcessLookupError):
+            os.killpg(process.pid, signal.SIGKILL)
+        process.wait()
+
+
+def eventually(look, *, seconds=240):
+    """The first true value that `look` gives. A server that is not up yet counts as false."""
+    deadline = time.monotonic() + seconds
+    while time.monotonic() < deadline:
+        with suppress(httpx.TransportError):
+            if value := look():
+                return value
+        time.sleep(0.3)
+    raise TimeoutError(f"nothing came of {look} in {seconds} s")
+
+
+@dataclass(frozen=True)
+class PrefectServer:
+    url: str
+    env: dict
+
+    def call(self, method, path, **body):
+        with httpx.Client(base_url=self.url, trust_env=False, timeout=30) as client:
+            return client.request(method, path, json=body).raise_for_status().json()
+
+    def run(self, program, *arguments, cwd=None, **env):
+        """Run an installed program against this server."""
+        command = [BIN / program, *map(str, arguments)]
+        return subprocess.run(command, env=self.env | env, cwd=cwd, capture_output=True, text=True)
+
+    def runs_on(self, house):
+        """The finished flow runs on a warehouse, oldest first."""
+        ended = {"state": {"type": {"any_": ["COMPLETED", "FAILED", "CRASHED"]}}}
+        runs = self.call("POST", "/flow_runs/filter", flow_runs=ended, sort="START_TIME_ASC")
+        return [run for run in runs if run["parameters"].get("warehouse") == str(house.path)]
+
+    def belonging_to(self, run, kind):
+        """A flow run's `artifacts` or `task_runs`."""
+        return self.call("POST", f"/{kind}/filter", flow_runs={"id": {"any_": [run["id"]]}})
+
+
+@contextmanager
+def prefect_server(folder):
+    port = free_port()
+    url = f"http://127.0.0.1:{port}/api"
+    env = prefect_environment(folder, PREFECT_API_URL=url, PREFECT_SERVER_UI_ENABLED="false")
+    command = [BIN / "prefect", "server", "start", "--host", "127.0.0.1", "--port", port]
+    with background(command, env=env, log=folder / "server.log"):
+        server = PrefectServer(url, env)
+        eventually(lambda: server.call("GET", "/health"))
+        yield server
