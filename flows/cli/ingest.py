@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING
 
 import click
 
-from flows.cli.display import count, print_table, printable
+from flows.cli.display import print_table, printable
 from flows.cli.options import DAY, warehouse_option
+from tasks.wording import count
 
 if TYPE_CHECKING:
     from tasks.ingest import IngestReport
