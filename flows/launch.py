@@ -17,12 +17,15 @@ if TYPE_CHECKING:
 def launch(name: str, storage: Storage, **parameters: object) -> Outcome:
     """Run a flow of `flows.prefect_flows` here, on the configured server or a temporary one."""
     # Prefect takes seconds to start, so what is sure to fail is tried first.
-    load_settings(storage)
+    settings = load_settings(storage)
     head(storage)
     prepare_prefect(quiet=True)
-    connect()
-
     from flows import prefect_flows
+    from tasks.cluster import check_cluster_can_run
+
+    if settings.dask:
+        check_cluster_can_run()
+    connect()
 
     flow = getattr(prefect_flows, name)
     state: State[object] = flow(storage.location, **parameters, return_state=True)

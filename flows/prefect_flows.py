@@ -89,13 +89,14 @@ def backfill(
         config: The absolute path of a settings file to lay over amset.toml.
     """
     steps = partial(pipeline.backfill, start=start, end=end, dry_run=dry_run, config=config)
-    return _run(warehouse, steps)
+    # A dry run writes to a scratch folder, which a cluster's workers could not reach.
+    return _run(warehouse, steps, on_cluster=not dry_run)
 
 
-def _run(warehouse: str, steps: Callable[..., Outcome]) -> State[Any]:
+def _run(warehouse: str, steps: Callable[..., Outcome], *, on_cluster: bool = True) -> State[Any]:
     """Run the steps, and end in a state that Prefect's automations can alert on."""
     storage = open_storage(warehouse)
-    with prefect_runner(load_settings(storage)) as runner:
+    with prefect_runner(load_settings(storage).dask if on_cluster else None) as runner:
         outcome = _in_turn(partial(steps, storage, runner))
     attach_artifacts(outcome)
     match outcome.health:

@@ -11,8 +11,9 @@ from prefect.futures import wait
 from prefect.task_runners import TaskRunner, ThreadPoolTaskRunner
 
 from tasks.batches import Batch
+from tasks.cluster import dask_pool
 from tasks.runner import THREADS, Result, Runner
-from warehouse.settings import Settings
+from warehouse.settings import DaskSettings
 
 RETRY_DELAYS: list[float] = [2, 10, 60]
 
@@ -55,8 +56,6 @@ class PrefectRunner(Runner):
     def map(
         self, name: str, step: Callable[[Batch], Result], batches: Sequence[Batch]
     ) -> list[Result]:
-        if len(batches) == self.workers == 1:
-            return [self.run(name, partial(step, batches[0]))]
         futures = [
             self._pool.submit(
                 _named(name, f"{name} ({number} of {len(batches)})"), {"step": partial(step, batch)}
@@ -68,9 +67,13 @@ class PrefectRunner(Runner):
 
 
 @contextmanager
-def prefect_runner(settings: Settings) -> Iterator[Runner]:
-    with ThreadPoolTaskRunner[Any](max_workers=THREADS) as pool:
-        yield PrefectRunner(pool)
+def prefect_runner(dask: DaskSettings | None) -> Iterator[Runner]:
+    if dask:
+        with dask_pool(dask) as cluster:
+            yield PrefectRunner(cluster, workers=dask.workers)
+    else:
+        with ThreadPoolTaskRunner[Any](max_workers=THREADS) as threads:
+            yield PrefectRunner(threads)
 
 
 def _named(step: str, run: str) -> Any:

@@ -48,14 +48,14 @@ def background(command, *, env, log):
         process.wait()
 
 
-def eventually(look, *, seconds=240):
+def eventually(look, *, seconds=240, pause=0.3):
     """The first true value that `look` gives. A server that is not up yet counts as false."""
     deadline = time.monotonic() + seconds
     while time.monotonic() < deadline:
         with suppress(httpx.TransportError):
             if value := look():
                 return value
-        time.sleep(0.3)
+        time.sleep(pause)
     raise TimeoutError(f"nothing came of {look} in {seconds} s")
 
 

@@ -34,6 +34,7 @@ def published_run(storage: Storage) -> int:
 def publish_tables(catalog: Catalog) -> None:
     storage = catalog.storage
     if not isinstance(storage, Folder):
+        storage.write(DATABASE, _database(catalog))
         storage.write(f"{PUBLISHED_FOLDER}/{_INDEX}", _index(catalog))
         return
 

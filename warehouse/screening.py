@@ -10,6 +10,7 @@ from warehouse.catalog import Catalog
 from warehouse.errors import InputError
 from warehouse.inputs import calendar, totals
 from warehouse.inputs.reading import Reading
+from warehouse.inputs.spellings import likeness
 from warehouse.settings import Settings
 from warehouse.tables.inputs import OBSERVATIONS
 
@@ -82,4 +83,18 @@ def _new_scales(reading: Reading, scales: Mapping[str, str]) -> dict[str, str]:
                 f"{reading.name}: it gives {now} for the metric `{metric}`, but earlier files "
                 f"gave {then}. Use the earlier shape, or another metric name."
             )
-    return {metric: scale for metric in metrics if metric not in scales}
+    new = [metric for metric in metrics if metric not in scales]
+    if new and scales:
+        _check_spelling(reading, new, sorted(scales.keys() - metrics))
+    return dict.fromkeys(new, scale)
+
+
+def _check_spelling(reading: Reading, new: Sequence[str], others: Sequence[str]) -> None:
+    """`Revenue` today and `revenue` yesterday would be two families, with two sets of settings."""
+    alike = pc.index_in(likeness(pa.array(new)), likeness(pa.array(others, pa.string())))
+    for metric, at in zip(new, alike.to_pylist(), strict=True):
+        if at is not None:
+            raise InputError(
+                f"{reading.name}: it names the metric `{metric}`, which earlier files spell "
+                f"`{others[at]}`. Use that spelling, or a name that clearly differs."
+            )

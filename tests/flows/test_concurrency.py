@@ -70,7 +70,7 @@ def test_a_second_writer_is_told_and_a_killed_one_leaves_no_lock(house):
 def test_a_commit_from_a_stale_catalog_is_refused_even_without_the_lock(house):
     stale = head(Folder(house.path))
     drop_all(house, TABLES).run().check()
-    with pytest.raises(BusyError, match="committed to .* first"):
+    with pytest.raises(BusyError, match="Another run committed"):
         commit(stale)
     assert head(Folder(house.path)).last_stage == day(6)
 

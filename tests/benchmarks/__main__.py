@@ -1,0 +1,19 @@
+"""`make bench`: every benchmark, or those named, as in `make bench ARGS="night refit"`."""
+
+import sys
+from importlib import import_module
+
+from tests.benchmarks import pipeline
+
+BENCHMARKS = {
+    **pipeline.BENCHMARKS,
+    "ingest": lambda: import_module("tests.benchmarks.ingest").main(),
+    "npmle": lambda: import_module("tests.benchmarks.npmle").main(),
+}
+
+names, sys.argv = sys.argv[1:] or BENCHMARKS, sys.argv[:1]
+if unknown := set(names) - set(BENCHMARKS):
+    sys.exit(f"Unknown benchmark {unknown}. Choose from: {', '.join(BENCHMARKS)}.")
+for name in names:
+    print(f"\n{name}", flush=True)
+    BENCHMARKS[name]()

@@ -1,0 +1,137 @@
+"""A warehouse on S3, served by moto on loopback."""
+
+import json
+import uuid
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+from threading import Barrier
+
+import duckdb
+import httpx
+import pytest
+import s3fs
+
+from tests.house import House, run_amset
+from tests.servers import BIN, background, eventually, free_port
+from tests.world import day, drop_all, flipped, world
+from warehouse.commits import commit, head
+from warehouse.errors import BusyError
+from warehouse.storage import Bucket
+
+pytestmark = pytest.mark.xdist_group("prefect")
+
+TABLES = world(days=5)
+DECISIONS = "SELECT * EXCLUDE (phase) FROM decisions ORDER BY ALL"
+
+
+@pytest.fixture(scope="module")
+def aws(tmp_path_factory):
+    """The environment that points every S3 client at the test's own server."""
+    port, folder = free_port(), tmp_path_factory.mktemp("moto")
+    env = {
+        "AWS_ENDPOINT_URL": f"http://127.0.0.1:{port}",
+        "AWS_ACCESS_KEY_ID": "testing",
+        "AWS_SECRET_ACCESS_KEY": "testing",
+        "AWS_DEFAULT_REGION": "us-east-1",
+        "AWS_EC2_METADATA_DISABLED": "true",
+        "AWS_CONFIG_FILE": str(folder / "none"),
+    }
+    command = [BIN / "moto_server", "--host", "127.0.0.1", "--port", port]
+    with background(command, env=env, log=folder / "log"), pytest.MonkeyPatch.context() as patch:
+        for name, value in env.items():
+            patch.setenv(name, value)
+        patch.delenv("AWS_PROFILE", raising=False)
+        eventually(lambda: httpx.put(f"{env['AWS_ENDPOINT_URL']}/bucket", trust_env=False))
+        s3fs.S3FileSystem.clear_instance_cache()
+        yield env
+
+
+@pytest.fixture
+def bucket(aws):
+    storage = Bucket(f"s3://bucket/{uuid.uuid4().hex}")
+    run_amset("init", storage.location).check()
+    return storage
+
+
+def upload(house, bucket):
+    for file in sorted((house.path / "inbox").iterdir()):
+        bucket.write(f"inbox/{file.name}", file.read_bytes())
+
+
+def decisions(location):
+    return json.loads(
+        run_amset("sql", DECISIONS, "--format", "json", "-w", location).check().stdout
+    )
+
+
+def test_a_night_and_a_backfill_give_the_local_results(prefect, aws, bucket, house, tmp_path):
+    upload(drop_all(house, TABLES), bucket)
+    done = prefect.run("amset", "run", "-w", bucket.location, **aws)
+    assert done.returncode == 0, done.stderr
+    house.run().check()
+    before = decisions(bucket.location)
+    assert before == decisions(house.path)
+    assert bucket.exists("report.html")
+
+    house.drop(f"{day(2)}.csv", flipped(TABLES[day(2)]))
+    upload(house, bucket)
+    where = ("-w", bucket.location)
+    for arguments in (("backfill", "--direct", "--from", day(2)), ("vacuum", "--keep-days", 0)):
+        run_amset(*arguments, *where).check()
+    house.backfill(day(2)).check()
+    assert before != decisions(bucket.location) == decisions(house.path)
+    for command in ("verify", "status"):
+        run_amset(command, *where).check()
+
+    # An analyst's own DuckDB needs only the small database file, and access to the bucket.
+    (tmp_path / "amset.duckdb").write_bytes(bucket.read("amset.duckdb"))
+    with duckdb.connect(tmp_path / "amset.duckdb", read_only=True) as connection:
+        connection.register_filesystem(s3fs.S3FileSystem())
+        assert connection.sql("SELECT count(*) FROM decisions").fetchone() == (len(before),)
+
+
+def test_of_racing_commits_exactly_one_wins(bucket):
+    start, barrier = head(bucket), Barrier(4)
+
+    def race(number):
+        barrier.wait()
+        try:
+            return commit(replace(start, stages={day(number): "{}"}))
+        except BusyError:
+            return None
+
+    with ThreadPoolExecutor(4) as pool:
+        (winner,) = filter(None, pool.map(race, range(1, 5)))
+    assert head(bucket) == winner
+    with pytest.raises(FileExistsError):
+        bucket.create("commits/00000001.json", b"{}")
+
+
+def test_of_two_racing_runs_one_commits(aws, bucket, tmp_path):
+    house = drop_all(House.init(tmp_path / "local"), TABLES)
+    upload(house, bucket)
+    env, command = aws, [BIN / "amset", "run", "--direct", "-w", bucket.location]
+    with (
+        background(command, env=env, log=tmp_path / "log") as one,
+        background(command, env=env, log=tmp_path / "log") as other,
+    ):
+        statuses = sorted([one.wait(240), other.wait(240)])
+    log = (tmp_path / "log").read_text()
+    assert (statuses == [0, 1] and "Another run committed" in log) or "No new day" in log, log
+    assert head(bucket).number == 1
+    house.run().check()
+    assert decisions(bucket.location) == decisions(house.path)
+
+
+def test_listings_go_past_a_thousand_objects(bucket, house):
+    bucket.filesystem.pipe({bucket.url(f"inbox/.{number}.tmp"): b"" for number in range(1010)})
+    upload(drop_all(house, TABLES), bucket)
+    assert len(bucket.list("inbox")) == 1010 + len(TABLES)
+    run_amset("run", "--direct", "-w", bucket.location).check()
+    assert head(bucket).last_stage == day(5)
+
+
+def test_a_missing_bucket_gets_one_message(aws):
+    for arguments in (("status", "-w", "s3://nowhere/w"), ("init", "s3://nowhere/w")):
+        result = run_amset(*arguments)
+        assert (result.exit_code, "s3://nowhere/w" in result.stderr) == (2, True)

@@ -1,0 +1,81 @@
+"""A warehouse under an S3 prefix."""
+
+import tempfile
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from pathlib import Path
+from typing import Any
+
+import pyarrow as pa
+
+from warehouse.errors import UserError
+from warehouse.storage.base import FileInfo, Storage
+
+
+class Bucket(Storage):
+    def __init__(self, url: str) -> None:
+        self.location = url.rstrip("/")
+
+    @property
+    def filesystem(self) -> Any:
+        try:
+            import s3fs
+        except ImportError:
+            raise UserError(
+                f"{self.location} needs the s3 extra: install amset-pipeline[s3]."
+            ) from None
+        # fsspec keeps one instance per set of arguments. A cached listing would hide commits.
+        return s3fs.S3FileSystem(use_listings_cache=False)
+
+    def make_folder(self, path: str) -> None:
+        """A bucket has no folders, but it must be there."""
+        if not self.exists(path) and not self.filesystem.exists(self.location.split("/")[2]):
+            raise UserError(f"The bucket of {self.location} does not exist. Create it first.")
+
+    def open(self, path: str) -> pa.NativeFile:
+        return pa.BufferReader(self.filesystem.cat_file(self.url(path)))
+
+    def exists(self, path: str) -> bool:
+        filesystem = self.filesystem
+        from botocore.exceptions import NoCredentialsError
+
+        try:
+            return bool(filesystem.exists(self.url(path)))
+        except NoCredentialsError:
+            raise UserError(
+                f"There are no AWS credentials for {self.location}. Set AWS_PROFILE, or "
+                "AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY."
+            ) from None
+
+    def list(self, folder: str) -> list[FileInfo]:
+        prefix = self.url("").removeprefix("s3://")
+        objects = self.filesystem.find(self.url(folder), detail=True)
+        return [
+            FileInfo(
+                key.removeprefix(prefix),
+                info["size"],
+                info["LastModified"].timestamp(),
+                info["ETag"],
+            )
+            for key, info in sorted(objects.items())
+            if not key.endswith("/")
+        ]
+
+    def write(self, path: str, data: bytes | memoryview) -> None:
+        self.filesystem.pipe_file(self.url(path), bytes(data))
+
+    def create(self, path: str, data: bytes) -> None:
+        self.filesystem.pipe_file(self.url(path), data, mode="create")
+
+    def delete(self, path: str) -> None:
+        self.filesystem.rm_file(self.url(path))
+
+    @contextmanager
+    def local_copy(self, path: str) -> Iterator[Path]:
+        with tempfile.TemporaryDirectory() as folder:
+            copy = Path(folder, Path(path).name)
+            self.filesystem.get_file(self.url(path), str(copy))
+            yield copy
+
+    def lock(self) -> AbstractContextManager[object]:
+        return nullcontext()
