@@ -40,7 +40,9 @@ def fit_batch(
         ids = tuple(f"{name}-{fold}" for fold in range(len(fit.priors)))
         fits[metric] = Fitted(fit, ids, before, serves_from, shaping, history.loaded)
         old = morning.old_priors.get(metric)
-        trials[metric] = try_prior(fit, old and old.fit, policy, history.effect, history.se)
+        trials[metric] = try_prior(
+            fit, old.fit if old else None, policy, history.effect, history.se
+        )
     return write_priors(catalog, fits, trials, serves_from=serves_from)
 
 

@@ -71,7 +71,7 @@ def read_priors(catalog: Catalog, batch: Batch, *, serves_from: date) -> dict[st
     mixture = [components[name].to_numpy() for name in ("mean", "sd", "weight")]
     where = dict(spans(components["prior_id"]))
 
-    found = {}
+    found: dict[str, Fitted] = {}
     for part in catalog.of_day(PRIORS, serves_from):
         folds = defaultdict(list)
         for row in catalog.read(PRIORS, [part], metrics=batch).to_pylist():

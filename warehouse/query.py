@@ -1,5 +1,6 @@
 """Analysts' queries on the published tables. They can read those tables, and do nothing else."""
 
+import glob
 import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -74,8 +75,9 @@ def _check_reads_only(connection: duckdb.DuckDBPyConnection, query: str) -> None
 
 def _confine(connection: duckdb.DuckDBPyConnection, catalog: Catalog) -> None:
     """Some functions write files even from a SELECT, such as the one that turns on logging."""
+    folder = catalog.storage.url(DATA) + "/"
     connection.execute(
-        f"""SET allowed_directories = [{literal(catalog.storage.url(DATA) + "/")}];
+        f"""SET allowed_directories = [{literal(folder)}, {literal(glob.escape(folder))}];
         SET enable_external_access = false;
         SET python_enable_replacements = false;
         SET lock_configuration = true"""

@@ -112,21 +112,21 @@ def tally_comparisons(state: State, notes: Notes, *, is_aa: Flags, true_effect: 
     )
     holds = np.bincount(state.hold, minlength=len(Hold))
     return Tally(
-        tested=np.count_nonzero(tested),
+        tested=_count(tested),
         expected_real=notes.non_null[tested].sum(),
         odds_likelihood=_odds_likelihood(state.lfdr[tested], notes.non_null[tested]),
         discoveries=found.size,
         lfdr=math.fsum(state.lfdr[found]),
-        known=np.count_nonzero(~np.isnan(true_effect[found])),
-        known_false=np.count_nonzero(true_effect[found] == 0),
+        known=_count(~np.isnan(true_effect[found])),
+        known_false=_count(true_effect[found] == 0),
         followed=share.size,
-        followed_agree=np.count_nonzero(share > 0),
+        followed_agree=_count(share > 0),
         kept=(share * weight).sum(),
         kept_weight=weight.sum(),
-        aa=np.count_nonzero(aa),
-        aa_extreme=np.count_nonzero(np.abs(state.z[aa]) > NOMINAL_Z),
-        aa_discoveries=np.count_nonzero(is_aa[found]),
-        shared=np.count_nonzero(state.msprt_day[found]),
+        aa=_count(aa),
+        aa_extreme=_count(np.abs(state.z[aa]) > NOMINAL_Z),
+        aa_discoveries=_count(is_aa[found]),
+        shared=_count(state.msprt_day[found] > 0),
         days_saved=_days_saved(state),
         mismatched=holds[Hold.SAMPLE_RATIO],
         disturbed=holds[Hold.RESTART] + holds[Hold.SPLIT_CHANGE],
@@ -137,12 +137,16 @@ def tally_rows(state: State, long_moves: Floats, *, faulty: Flags, day: int) -> 
     """The sums over one day's rows. `faulty` marks comparisons whose latest row was unusable."""
     today = state.last_day == day
     return Tally(
-        rows=np.count_nonzero(today),
-        unusable_rows=np.count_nonzero(today & faulty),
-        glitches=np.count_nonzero(today & ~faulty & (state.hold == Hold.GLITCH.value)),
+        rows=_count(today),
+        unusable_rows=_count(today & faulty),
+        glitches=_count(today & ~faulty & (state.hold == Hold.GLITCH.value)),
         daily_moves=_histogram(state.surprise),
         long_moves=_histogram(long_moves),
     )
+
+
+def _count(flags: Flags) -> int:
+    return int(np.count_nonzero(flags))
 
 
 def _histogram(moves: Floats) -> Floats:

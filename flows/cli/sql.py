@@ -20,7 +20,8 @@ _TABLE_ROWS = 1000
 _FORMULA_STARTS = ("=", "+", "-", "@")
 
 
-@click.command("sql")
+# A query may start with a `--` comment, which is no option.
+@click.command("sql", context_settings={"ignore_unknown_options": True})
 @click.argument("query", required=False)
 @click.option(
     "--format",

@@ -51,7 +51,8 @@ def read_ledgers(catalog: Catalog, day: date, metrics: Sequence[str] | None) -> 
 def priors_in_force(catalog: Catalog, ledgers: Mapping[str, Row]) -> dict[str, list[Row]]:
     """Each metric's rows of `priors` in force. Of two fits for one day, the later counts."""
     serving = {metric: row["prior_from"] for metric, row in ledgers.items()}
-    days, found = set(serving.values()), {}
+    days = set(serving.values())
+    found: dict[str, list[Row]] = {}
     for part in catalog.live(PRIORS):
         if part.day in days:
             folds: dict[str, list[Row]] = defaultdict(list)

@@ -12,6 +12,8 @@ from tasks.audit.finding import Case, Finding, Verdict
 
 OVERALL = "overall"
 
+_LEAST_IN_PERIOD = 30
+
 
 @dataclass(frozen=True)
 class Check:
@@ -21,7 +23,10 @@ class Check:
     """The part of a metric's report that shows it."""
     days: int | None = 90
     """How far back it looks, so that old faults are forgotten and new ones not diluted. If that
-    period holds too little data, or this is None, it looks at the metric's whole life."""
+    period holds only a small sample, or this is None, it looks at the metric's whole life."""
+    contained: bool = False
+    """Its warnings are about comparisons that are already held, and cast no doubt on the others.
+    The metric's verdict mentions them, but only a failure changes it."""
 
     @property
     def name(self) -> str:
@@ -31,7 +36,7 @@ class Check:
 # Causes come before their symptoms: a metric's verdict quotes the first of its worst findings.
 CHECKS = (
     Check(ledger.ledger, "Ledger", "ledger", days=None),
-    Check(quality.sample_ratio, "Sample ratio", "quality"),
+    Check(quality.sample_ratio, "Sample ratio", "quality", contained=True),
     Check(null.standard_errors, "Standard errors", "null"),
     Check(null.independence, "Independent days", "null"),
     Check(null.aa_tests, "A/A tests", "null"),
@@ -41,7 +46,8 @@ CHECKS = (
     Check(prior.prior_fit, "Fit", "prior", days=None),
     Check(prior.prior_drift, "Drift", "prior", days=None),
     Check(prior.stress_test, "Stress test", "stress", days=None),
-    Check(quality.holds, "Holds", "quality"),
+    Check(quality.restarts, "Restarts", "quality", contained=True),
+    Check(quality.glitches, "Glitches", "quality"),
     Check(quality.unusable_rows, "Unusable rows", "quality", days=7),
 )
 
@@ -52,7 +58,7 @@ def examine(cases: Mapping[int | None, Case]) -> dict[str, Finding]:
     for check in CHECKS:
         case = cases.get(check.days, cases[None])
         finding = check.run(case)
-        if case.days and (finding is None or finding.verdict is Verdict.TOO_LITTLE_DATA):
+        if case.days and (finding is None or (finding.sample_size or 0) < _LEAST_IN_PERIOD):
             case = cases[None]
             finding = check.run(case)
         if finding:
@@ -61,17 +67,20 @@ def examine(cases: Mapping[int | None, Case]) -> dict[str, Finding]:
 
 
 def _overall(findings: Mapping[str, Finding]) -> Finding:
+    contained = [check.name for check in CHECKS if check.contained]
+    asides = [name for name in contained if findings[name].verdict is Verdict.WARN]
     for verdict in (Verdict.FAIL, Verdict.WARN):
-        for worst in findings.values():
-            if worst.verdict is verdict:
+        for name, worst in findings.items():
+            if worst.verdict is verdict and name not in asides:
                 return Finding(verdict, worst.finding, worst.remedy)
 
     # The ledger is within alpha by construction, so a pass needs evidence for both assumptions.
     passed = {name for name, each in findings.items() if each.verdict is Verdict.PASS}
+    aside = "".join(f" {findings[name].finding}" for name in asides)
     if "prior_prediction" in passed and passed & {"standard_errors", "aa_tests"}:
-        return Finding(Verdict.PASS, "The standard errors and the prior both fit the data.")
+        return Finding(Verdict.PASS, f"Its standard errors and prior fit the data.{aside}")
     doubt = "standard errors" if "prior_prediction" in passed else "prior"
     return Finding.unknown(
-        f"Nothing looks wrong, but there is too little data to check the {doubt}.",
-        "The checks will speak as more comparisons run.",
+        f"There is too little data to check its {doubt}.{aside}",
+        "Treat its discoveries with care until more comparisons have run.",
     )

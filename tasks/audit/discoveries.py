@@ -17,7 +17,8 @@ def known_truth(case: Case) -> Finding | None:
     realised, by_chance = false / known, binomial_tail(false, known, alpha)
     return judge(
         f"Of {count(known, 'discovery', 'discoveries')} whose truth is known, {false:,.0f} had no "
-        f"real effect: {percent(realised)}, against α = {percent(alpha)}.",
+        f"real effect: {percent(realised)}, against α = {percent(alpha)}."
+        + (" Chance alone can explain that." if realised > alpha and by_chance >= 0.05 else ""),
         fail=by_chance < 0.005 and realised > 1.5 * alpha,
         warn=by_chance < 0.05,
         remedy="More discoveries were false than chance explains. The other checks may show why.",

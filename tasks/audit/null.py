@@ -16,10 +16,13 @@ def standard_errors(case: Case) -> Finding:
     moves = case.sums.daily_moves if case.daily else case.sums.long_moves
     if moves.sum() < _LEAST_MOVES:
         return Finding.unknown("Too few estimates have been followed long enough to judge them.")
-    scale = move_scale(moves)
+    scale, daily = move_scale(moves), case.sums.daily_moves
+    # Wrong standard errors inflate all moves alike. If a day's moves are larger still, users are
+    # returning, and that explains part of the excess in long moves too.
+    returning = daily.sum() >= _LEAST_MOVES and move_scale(daily).low > scale.value * 1.05
     return judge(
         f"Estimates move {scale.value:.2f} times as much as their standard errors allow.",
-        fail=scale.low > 1.1 and scale.value > 1.3,
+        fail=scale.low > 1.1 and scale.value > (1.6 if returning else 1.3),
         warn=_too_large(scale),
         remedy="The standard errors look too small, which makes false discoveries. Compute "
         "variances by the unit that is randomised, use the delta method for ratios, and check "

@@ -81,7 +81,8 @@ def stress_test(case: Case) -> Finding:
         return Finding.unknown("The stress test made no discoveries, so it has no error rate.")
     return judge(
         "If real effects were half as common as the prior says, and a quarter smaller, "
-        f"{percent(stressed)} of discoveries would be false, at α = {percent(alpha)}.",
+        f"{percent(stressed)} of discoveries would be false. Up to {percent(3 * alpha)}, or "
+        "three times α, is tolerated.",
         warn=stressed > 3 * alpha,
         remedy="Decisions lean heavily on the prior. Lower `final_lfdr_cap` or raise `min_z`.",
         value=stressed,

@@ -16,7 +16,7 @@ def sample_ratio(case: Case) -> Finding:
         if held > 0
         else "No arm's size contradicts a declared `allocation`.",
         # One broken test is held and harms no other. Many point to the assignment itself.
-        fail=held >= 0.02 * total and binomial_tail(held, total, _FALSE_ALARMS) < 0.005,
+        fail=held >= 0.03 * total and binomial_tail(held, total, _FALSE_ALARMS) < 0.005,
         warn=held > 0,
         remedy="Users are being lost or misassigned, which biases estimates. Check assignment and "
         "logging, then relaunch under a new `phase`.",
@@ -26,18 +26,30 @@ def sample_ratio(case: Case) -> Finding:
     )
 
 
-def holds(case: Case) -> Finding:
-    """Few rows are wild, and no test was restarted or resplit under the same name."""
+def restarts(case: Case) -> Finding:
+    """No test was restarted, or had its split changed, under the same name."""
+    held = case.sums.disturbed
+    return judge(
+        f"{count(held, 'comparison is', 'comparisons are')} held after a restart or a change of "
+        "split."
+        if held > 0
+        else "No test is held for a restart or a change of split.",
+        warn=held > 0,
+        remedy="Give a relaunched test a new `phase`.",
+        value=held,
+        expected=0,
+        sample_size=max(case.sums.tested, held),
+    )
+
+
+def glitches(case: Case) -> Finding:
+    """Few rows jump so far that they are set aside."""
     sums = case.sums
     wild = sums.glitches / max(sums.rows, 1)
     return judge(
-        f"{count(sums.glitches, 'row was', 'rows were')} set aside as a glitch ({percent(wild)}), "
-        f"and {count(sums.disturbed, 'comparison is', 'comparisons are')} held after a restart or "
-        "a change of split.",
-        warn=wild > 0.02 or sums.disturbed > 0,
-        remedy="Give a relaunched test a new `phase`."
-        if sums.disturbed > 0
-        else "Look for partial loads upstream, and check `totals` under [input].",
+        f"The glitch guard set aside {sums.glitches:,.0f} of {count(sums.rows, 'row')}.",
+        warn=wild > 0.02 and sums.glitches >= 3,
+        remedy="Look for partial loads upstream, and check `totals` under [input].",
         value=wild,
         expected=0.02,
         sample_size=sums.rows,
@@ -50,8 +62,7 @@ def unusable_rows(case: Case) -> Finding:
     if rows < 1:
         return Finding.unknown("No rows have arrived.")
     return judge(
-        f"{unusable:,.0f} of {count(rows, 'row')} were rejected or could not be tested "
-        f"({percent(unusable / rows)}).",
+        f"Of {count(rows, 'row')}, {unusable:,.0f} could not be used.",
         warn=unusable > 0.05 * rows,
         remedy="`rejected_rows` and `observations.problem` say why. Correct them and backfill.",
         value=unusable / rows,

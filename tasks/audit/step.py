@@ -10,11 +10,10 @@ from tasks.audit.checks import OVERALL, examine
 from tasks.audit.finding import Verdict
 from tasks.recommend import update_experiments
 from warehouse.catalog import Catalog
-from warehouse.settings import Settings
 from warehouse.tables.audits import AUDIT_CHECKS
 
 
-def audit(catalog: Catalog, settings: Settings | None = None) -> Catalog:
+def audit(catalog: Catalog) -> Catalog:
     """The catalog with the last stage's `audit_checks`, and `experiments` brought up to date."""
     day = catalog.last_stage
     if day is None:
@@ -35,7 +34,7 @@ def failures(catalog: Catalog) -> list[str]:
     parts = catalog.of_day(AUDIT_CHECKS, catalog.last_stage)
     rows = catalog.read(AUDIT_CHECKS, parts, columns=["metric", "check_name", "verdict", "finding"])
     return [
-        f"{row['metric']} failed its audit: {row['finding'][0].lower()}{row['finding'][1:]}"
+        f"The metric {row['metric']!r} failed its audit. {row['finding']}"
         for row in rows.to_pylist()
         if row["check_name"] == OVERALL and row["verdict"] == Verdict.FAIL
     ]

@@ -3,12 +3,12 @@
 import difflib
 from collections.abc import Sequence
 from dataclasses import dataclass
-from datetime import date
+from datetime import date, timedelta
 from typing import Any
 
 import duckdb
 
-from amset_lib import schedule
+from amset_lib import Policy, State, schedule
 from tasks.audit.cases import Row, read_ledgers
 from tasks.audit.checks import OVERALL
 from tasks.audit.step import checks_on
@@ -71,18 +71,15 @@ def _arm(connection: duckdb.DuckDBPyConnection, catalog: Catalog, today: date, a
 
     stories = []
     for at, row in enumerate(rows):
-        name = row["metric"]
-        # A comparison is explained by the rules of the day on which it was last judged.
-        day = today if row["status"] == "running" else row["decided_on"] or row["last_date"]
-        day = min(max(day, min(catalog.stages)), today)
-        settings = Settings.from_record(catalog.stages[day])
-        policy = policy_for(settings.for_metric(name), totals=settings.input.totals)
-        state = Roster.of(table.slice(at, 1)).state
-        left = int(schedule.days_left(state, policy, day=day.toordinal())[0])
+        name, state = row["metric"], Roster.of(table.slice(at, 1)).state
+        day = _last_judged(catalog, today, row, state)
+        policy, number = _policy(catalog, day, name), day.toordinal()
+        left = int(schedule.days_left(state, policy, day=number)[0])
         comparison = Comparison(
             row=row,
             day=day,
-            days_left=left if left < schedule.UNPLANNED // 2 else None,
+            days_left=left if schedule.has_plan(state, policy)[0] else None,
+            cap=float(schedule.lfdr_caps(state, policy, day=number)[0]),
             policy=policy,
             ledger=read_ledgers(catalog, day, [name]).get(name),
             prior=priors.get(row["prior_id"]),
@@ -90,9 +87,25 @@ def _arm(connection: duckdb.DuckDBPyConnection, catalog: Catalog, today: date, a
             lifts=scales.get(name, {}).get("scale") == "arms",
         )
         stories.append(tell(comparison))
-    return Arm(
-        arm["variant"], arm["recommendation"], arm["reason"], stories, len(table) - len(rows)
-    )
+    untold = len(table) - len(rows)
+    return Arm(arm["variant"], arm["recommendation"], arm["reason"], stories, untold)
+
+
+def _last_judged(catalog: Catalog, today: date, row: Row, state: State) -> date:
+    """The day whose rules explain a comparison: today, its discovery, or its last look."""
+    if row["status"] == "running":
+        return today
+    day: date = max(row["decided_on"] or row["last_date"], min(catalog.stages))
+    policy = _policy(catalog, day, row["metric"])
+    left = int(schedule.days_left(state, policy, day=day.toordinal())[0])
+    if row["status"] == "ended" and left < policy.idle_days:
+        return min(max(day + timedelta(left), min(catalog.stages)), today)
+    return day
+
+
+def _policy(catalog: Catalog, day: date, metric: str) -> Policy:
+    settings = Settings.from_record(catalog.stages[day])
+    return policy_for(settings.for_metric(metric), totals=settings.input.totals)
 
 
 def _by(connection: duckdb.DuckDBPyConnection, key: str, query: str) -> dict[Any, Row]:

@@ -16,6 +16,7 @@ class Comparison:
     row: Row
     day: date
     days_left: int | None
+    cap: float
     policy: Policy
     ledger: Row | None
     prior: Row | None
@@ -25,10 +26,6 @@ class Comparison:
     @property
     def by_p_value(self) -> bool:
         return self.policy.procedure in ("msprt", "prior_bh")
-
-    @property
-    def cap(self) -> float:
-        return self.policy.cap(final=self.days_left is not None and self.days_left <= 0)
 
     def size(self, effect: float) -> str:
         return f"{effect:+.2%}" if self.lifts else f"{effect:+.3g}"
@@ -128,11 +125,11 @@ def _not_called(case: Comparison) -> str:
             return f"{text} It has reached its planned end."
         return f"{text} It ended after its rows stopped, and resumes if they return."
     if left is None:
-        return f"{text} It has no planned end."
+        return f"{text} It has no planned end, so it goes on for as long as rows arrive."
     text += f" Its final look is in {count(left, 'day')}"
     if row["chance"] is None:
         return f"{text}."
-    return f"{text}, and the chance of a discovery by then is {percent(row['chance'])}."
+    return f"{text}, and the chance of a discovery by then is {percent(max(row['chance'], 1e-6))}."
 
 
 def _obstacle(case: Comparison) -> str:
@@ -145,8 +142,8 @@ def _obstacle(case: Comparison) -> str:
         return f"Its lfdr of {percent(row['lfdr'])} is above {percent(case.cap)}."
     if abs(row["z"]) < policy.min_z:
         return f"Its |z| of {abs(row['z']):.2f} is below {policy.min_z:g}."
-    if case.days_left is not None and case.days_left < 0:
+    if row["last_date"] > case.day:
         return "This evidence came after its final look."
-    if row["last_date"] < case.day or (row["status"] == "ended" and case.days_left != 0):
+    if row["last_date"] < case.day and case.days_left != 0:
         return "It is looked at only on days that bring it a row."
     return f"Its lfdr of {percent(row['lfdr'])} would take the metric's error budget past α."

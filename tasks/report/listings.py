@@ -3,7 +3,6 @@
 Each lists a bounded number of rows, those that matter most, and reads a bounded number too.
 """
 
-from collections import Counter
 from collections.abc import Sequence
 from datetime import date
 from typing import Any
@@ -28,7 +27,6 @@ _MOST_ROWS_READ = 1_000_000
 # A report on one metric is asked for by hand, and reads only that metric's row groups.
 _MOST_ROWS_READ_FOR_ONE = 30_000_000
 _LEAST_PATH_DAYS = 5
-_URGENCY = ("roll_back", "review", "ship", "keep_running", "no_effect_found")
 
 
 def read_listings(catalog: Catalog, day: date, only: str | None) -> dict[str, Any]:
@@ -51,7 +49,14 @@ def read_listings(catalog: Catalog, day: date, only: str | None) -> dict[str, An
         connection.execute(f"CREATE MACRO in_scope(metric) AS {scope}")
         connection.execute(f"CREATE MACRO report_day() AS DATE '{day}'")
         connection.execute(sql_file("tasks", "short"))
-        create_view(connection, catalog, SETTLED, parts=today + recently_settled, name="standing")
+        create_view(
+            connection,
+            catalog,
+            SETTLED,
+            parts=today + recently_settled,
+            name="standing",
+            state=["_promised"],
+        )
         listed = sql_file("tasks", "report_comparisons").format(most=MOST_COMPARISONS)
         connection.execute(f"CREATE TABLE listed AS {listed}")
         comparisons = fetch(connection, "FROM listed ORDER BY place").drop_columns(["place"])
@@ -83,14 +88,11 @@ def _experiments(catalog: Catalog, day: date) -> dict[str, Any]:
         table = catalog.read(EXPERIMENTS, stored)
     else:
         table = recommend(catalog, day)
-    names = ["experiment", "variant", "recommendation", "reason", "chance", "last_date"]
-    newest = table.select(names).sort_by([("last_date", "descending")])
-    rows = newest[:MOST_EXPERIMENTS].to_pylist()
-    rows.sort(
-        key=lambda row: (-row["last_date"].toordinal(), _URGENCY.index(row["recommendation"]))
+    names = ["experiment", "variant", "recommendation", "reason", "decided_on", "last_date"]
+    newest = table.select(names).sort_by(
+        [("last_date", "descending"), ("decided_on", "descending")]
     )
-    current = newest["recommendation"].to_pylist()
-    return {"rows": rows, "total": len(table), "counts": Counter(current)}
+    return {"rows": newest[:MOST_EXPERIMENTS].to_pylist(), "total": len(table)}
 
 
 def _paths(

@@ -19,7 +19,7 @@ SELECT
     metric, experiment, variant, phase, status, reason, verdict, decided_on, first_date, days,
     short(lfdr) AS lfdr, short(chance) AS chance,
     short(effect) AS effect, short(effect_low) AS effect_low, short(effect_high) AS effect_high,
-    short(decided_effect) AS decided_effect,
+    short(_promised) AS promised,
     -- The estimate from the data after a discovery alone, once that has added half as much again.
     short(if(
         decided_se ** 2 >= 1.5 * raw_se ** 2,

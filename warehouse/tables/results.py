@@ -26,8 +26,8 @@ _STANDING = (
     Column("lfsr", NUMBER, "The chance of no effect or the other sign. Kept like `lfdr`."),
     Column("always_valid_p", NUMBER, "A p-value that allows daily looks. Kept like `lfdr`."),
     Column("effect", NUMBER, "The posterior mean of the effect: `raw_effect`, shrunk."),
-    Column("effect_low", NUMBER, "The lower end of the posterior interval."),
-    Column("effect_high", NUMBER, "The upper end of the posterior interval."),
+    Column("effect_low", NUMBER, "The lower end of a shrunk 95% interval. It is not a test."),
+    Column("effect_high", NUMBER, "Its upper end. Only `status` says if an effect is real."),
     Column(
         "raw_effect",
         NUMBER,

@@ -10,7 +10,7 @@ const watcher = new IntersectionObserver((entries) => {
 }, { rootMargin: "300px" });
 
 function chart(caption, traces, { x = {}, y = {}, ...layout } = {}) {
-  const axis = { fixedrange: true, automargin: true, gridcolor: "#edf0f4", zerolinecolor: "#c7ceda" };
+  const axis = { fixedrange: true, automargin: true, ticklabelstandoff: 5, gridcolor: "#edf0f4", zerolinecolor: "#c7ceda" };
   const area = el("div.chart");
   waiting.set(area, [traces, {
     margin: { l: 10, r: 12, t: 8, b: 10 },
@@ -41,7 +41,7 @@ function line(name, x, y, color, style = {}) {
 const bars = (name, x, y, color) => ({ name, x, y, type: "bar", marker: { color } });
 const centres = (edges) => edges.slice(1).map((edge, at) => (edge + edges[at]) / 2);
 const SHARES = { tickformat: ".1~%", hoverformat: ".1%" };
-const effectAxis = (metric) => (metric.lifts ? { tickformat: "+.2~%", hoverformat: "+.2%" } : {});
+const effectAxis = (metric) => (metric.lifts ? { tickformat: ".2~%", hoverformat: "+.2%" } : {});
 
 // Left to itself, Plotly would mark the hours of a short run.
 function dateAxis(dates) {
@@ -60,11 +60,16 @@ function overTime(caption, series, traces, y = {}) {
 function priorChart(metric) {
   const { edges, observed, predicted, real } = metric.forecast;
   const x = centres(edges);
-  return chart("Past estimates, and what the prior makes of them. The end bars hold the tails.", [
+  return chart("Past estimates against the prior. The end bars hold the tails.", [
     bars("Observed", x, observed, PALE),
     line("Predicted", x, predicted, BLUE, { shape: "spline" }),
-    { ...line("Real effects", x, real, AMBER), fill: "tozeroy" },
-  ], { x: effectAxis(metric), y: SHARES, bargap: 0.08 });
+    { ...line("Real effects, enlarged", x, real, AMBER, { shape: "spline" }), yaxis: "y2" },
+  ], {
+    x: effectAxis(metric),
+    y: SHARES,
+    yaxis2: { ...SHARES, overlaying: "y", visible: false, fixedrange: true, range: [0, 2.5 * Math.max(...real)] },
+    bargap: 0.08,
+  });
 }
 
 function movesChart(metric) {
@@ -82,12 +87,16 @@ function movesChart(metric) {
 function followUpChart(metric) {
   const followed = comparisons.filter((row) => row.metric === metric.name && row.later_effect !== null);
   if (!followed.length) return null;
-  const x = followed.map((row) => row.decided_effect), y = followed.map((row) => row.later_effect);
+  const x = followed.map((row) => row.promised), y = followed.map((row) => row.later_effect);
   const ends = [Math.min(0, ...x), Math.max(0, ...x)];
-  return chart("Each listed discovery: its estimate when called (across), and in later data alone (up)", [
+  return chart("Each discovery's effect, then and since", [
     { name: "Discovery", x, y, mode: "markers", marker: { color: BLUE, size: 7, opacity: 0.65 } },
     { ...line("Unchanged", ends, ends, GREY, { dash: "dot", width: 1 }), mode: "lines", hoverinfo: "skip" },
-  ], { x: effectAxis(metric), y: effectAxis(metric), hovermode: "closest" });
+  ], {
+    x: { ...effectAxis(metric), title: { text: "Promised on its day", standoff: 6, font: { size: 12 } } },
+    y: { ...effectAxis(metric), title: { text: "In later data alone", standoff: 6, font: { size: 12 } } },
+    hovermode: "closest",
+  });
 }
 
 function stressChart(metric) {

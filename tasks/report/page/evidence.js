@@ -3,10 +3,12 @@ function findings(metric, section) {
   return Object.entries(metric.findings)
     .filter(([name]) => data.checks[name]?.[1] === section)
     .map(([name, { verdict, finding, remedy, window_days: days }]) => el("div.finding",
-      el("div", badge(verdict, data.labels[verdict])),
-      el("div",
-        el("p", el("b", `${data.checks[name][0]}. `), prose(finding), days && el("span.tag", `last ${days} days`)),
-        remedy && el("p.remedy", prose(remedy)))));
+      el("p",
+        badge(verdict, data.labels[verdict]),
+        el("b", `${data.checks[name][0]}. `),
+        prose(finding),
+        days && el("span.tag", `last ${days} days`)),
+      remedy && el("p.remedy", prose(remedy))));
 }
 
 function versus({ today, shared }) {
@@ -24,7 +26,8 @@ function rejections(metric) {
     .map(({ metric: name, rows, example: { file, line, reason } }) => el("p",
       el("b", `${data.allRejected ? "" : "At least "}${counted(rows, "rejected row")}`),
       name === null && " with no readable metric",
-      `, such as ${file}, line ${line}: ${reason} `,
+      `, such as ${file}, line ${line}: ${reason}`,
+      el("br"),
       el("code", `SELECT * FROM rejected_rows WHERE metric ${name === null ? "IS NULL" : `= ${quoted(name)}`}`)));
 }
 
@@ -45,7 +48,7 @@ function cards(metric) {
       ], SHARES))),
     card("div.card.wide", "Does the prior fit?", "prior", charts(
       metric.forecast && priorChart(metric),
-      overTime("Share of comparisons that the prior expects to have an effect, fit by fit", series, [
+      overTime("Share of effects that the prior expects to be real, fit by fit", series, [
         ["Real effects", "non_null", BLUE, { shape: "hv" }],
       ], SHARES))),
     card("div.card", "Is noise as large as stated?", "null", movesChart(metric)),

@@ -1,17 +1,17 @@
 // The searchable tables. Only the rows on show are in the page.
-const FIRST_ROWS = 10, MORE_ROWS = 40;
+const FIRST_ROWS = 8, MORE_ROWS = 40;
 
 // Each column is [heading, width, cell classes, content of a row].
 function listing(id, { rows, columns, kinds, kindOf, text, detail }) {
-  const [search, filter, head, body, tally, more] = ["input", "select", "thead", "tbody", ".tally", "button"]
+  const [search, chips, head, body, tally, more] = ["input", ".chips", "thead", "tbody", ".tally", ".more"]
     .map((selector) => document.querySelector(`#${id} ${selector}`));
   const haystacks = rows.map((row) => text(row).join(" ").toLowerCase());
-  let shown = FIRST_ROWS;
+  let shown = FIRST_ROWS, wanted = null;
 
   function draw() {
     const words = search.value.toLowerCase().split(/\s+/);
     const found = rows.filter((row, at) =>
-      (!filter.value || kindOf(row) === filter.value) && words.every((word) => haystacks[at].includes(word)));
+      (!wanted || kindOf(row) === wanted) && words.every((word) => haystacks[at].includes(word)));
     discard(body);
     body.replaceChildren(...found.slice(0, shown).map(tableRow));
     tally.textContent = found.length ? `${whole(body.rows.length)} of ${whole(found.length)}` : "Nothing matches.";
@@ -47,16 +47,24 @@ function listing(id, { rows, columns, kinds, kindOf, text, detail }) {
     cell.style.width = width;
     return cell;
   })));
-  filter.append(new Option("All", ""), ...Object.entries(kinds).map(([kind, label]) =>
-    new Option(`${label} (${whole(rows.filter((row) => kindOf(row) === kind).length)})`, kind)));
-  for (const control of [search, filter]) {
-    control.addEventListener("input", () => { shown = FIRST_ROWS; draw(); });
+  for (const [kind, label] of Object.entries(kinds)) {
+    const count = rows.filter((row) => kindOf(row) === kind).length;
+    const chip = el(`button.badge.${kind}`, `${label} `, el("b", whole(count)));
+    chip.ariaPressed = "false";
+    chip.addEventListener("click", () => {
+      wanted = wanted === kind ? null : kind;
+      for (const each of chips.children) each.ariaPressed = String(each === chip && wanted !== null);
+      shown = FIRST_ROWS;
+      draw();
+    });
+    if (count) chips.append(chip);
   }
+  search.addEventListener("input", () => { shown = FIRST_ROWS; draw(); });
   more.addEventListener("click", () => { shown += MORE_ROWS; draw(); });
   draw();
 }
 
-const arm = (row) => [el("div.name", row.experiment), el("div.note", [row.variant, row.phase].filter(Boolean).join(" · "))];
+const arm = (row) => [el("span.name", row.experiment), el("span.tag", [row.variant, row.phase].filter(Boolean).join(" · "))];
 
 const RECOMMENDATIONS = {
   ship: "Ship", roll_back: "Roll back", review: "Review", keep_running: "Keep running", no_effect_found: "No effect found",

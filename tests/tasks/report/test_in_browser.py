@@ -1,0 +1,79 @@
+import pytest
+from playwright.sync_api import expect
+
+from tests.tasks.report.browser import CHROMIUM, PHONE, chromium, draw_all, opened
+from tests.tasks.test_recommend import rows
+
+pytestmark = pytest.mark.skipif(not CHROMIUM, reason="needs `chromium` on PATH")
+
+HOSTILE = [
+    "</script><script>alert(1)</script>",
+    "<img src=x onerror=alert(2)>",
+    "<!--<script>",
+    "'; drop table x; --",
+    "=1+1",
+    "../x",
+    "__proto__",
+    "{{ 7 * 7 }} `x`",
+]
+
+
+@pytest.fixture(scope="module")
+def browser():
+    with chromium() as running:
+        yield running
+
+
+@pytest.mark.parametrize("name", ["demo_house", "asos_house"])
+def test_search_and_charts_work_offline(browser, request, name):
+    house = request.getfixturevalue(name)
+    [called] = house.sql("FROM decisions WHERE status = 'discovery' ORDER BY days DESC LIMIT 1")
+    [ledger] = house.sql(
+        f"FROM mfdr_audit WHERE metric = '{called['metric']}' ORDER BY date DESC LIMIT 1"
+    )
+    with opened(browser, house.path / "report.html") as page:
+        expect(page.locator(".verdicts li")).to_have_count(len(house.table("metrics")))
+        page.locator(".verdicts").get_by_text(called["metric"], exact=True).click()
+        draw_all(page)
+        chart = page.locator("#cards .chart").first
+        assert chart.evaluate("chart => chart.data[0].y.at(-1)") == ledger["discoveries"]
+        chart.hover()
+        expect(chart.locator(".hoverlayer")).to_contain_text("Expected false")
+
+        found = page.locator("#comparisons tbody tr")
+        page.fill("#comparisons input", "no such experiment")
+        expect(found).to_have_count(0)
+        page.fill("#comparisons input", called["experiment"].upper())
+        page.click(f"#comparisons .chips .{called['verdict']}")
+        expect(found.first).to_contain_text(called["experiment"])
+        found.first.click()
+        draw_all(page)
+        expect(page.locator("tr.detail .scatterlayer .trace")).to_have_count(4)
+
+
+def test_a_phone_never_scrolls_sideways(browser, demo_house):
+    with opened(browser, demo_house.path / "report.html", PHONE) as page:
+        page.locator("#comparisons tbody tr").first.click()
+        draw_all(page)
+        assert page.evaluate("document.documentElement.scrollWidth") == PHONE["width"]
+
+
+def test_hostile_names_stay_text(browser, house):
+    table = [row for name in HOSTILE for row in rows(name, variant=name, days=2, **{name: 0.1})]
+    house.drop("<img src=x>.csv", [*table, table[0] | {"experiment": "x", "mean_t": HOSTILE[1]}])
+    house.run()
+    with opened(browser, house.path / "report.html") as page:
+        for names in (
+            ".verdicts .name",
+            "#metric option",
+            "#experiments .name",
+            "#comparisons .name",
+        ):
+            assert sorted(page.locator(names).all_text_contents()) == sorted(HOSTILE)
+        page.select_option("#metric", label=HOSTILE[0])
+        expect(page.locator("#cards")).to_contain_text("<img src=x>.csv")
+        page.fill("#comparisons input", "<img")
+        page.locator("#comparisons tbody tr").click()
+        draw_all(page)
+        assert page.locator("img").count() == 0
+        assert page.locator("script").count() == 3

@@ -1,0 +1,89 @@
+import json
+import re
+from datetime import timedelta
+from pathlib import Path
+
+import pytest
+
+from tasks.report import listings
+from tests.house import House
+from tests.tasks.audit.worlds import START, World
+
+WORLD = World(tests=60, days=6, stagger=4, real=0.3)
+MIDWAY = START + timedelta(7)
+
+
+def build(path, *flags):
+    house = House.init(path)
+    for seed, metric in enumerate(["orders", "../Revenue"]):
+        house.drop(f"{seed}.csv", WORLD.rows(metric, seed, "cumulative").to_pylist())
+    house.run(*flags).check()
+    return house
+
+
+@pytest.fixture(scope="module")
+def caught_up(tmp_path_factory):
+    return build(tmp_path_factory.mktemp("report") / "house")
+
+
+def report(house, *flags):
+    return Path(house.amset("audit", *flags).check().stdout.split("Report: ")[1].strip())
+
+
+def data_of(path):
+    return json.loads(re.search(r'id="data">(.*?)</script>', path.read_text("utf-8"))[1])
+
+
+def test_a_past_days_report_is_the_one_that_day_would_have_had(caught_up, tmp_path):
+    current = (caught_up.path / "report.html").read_bytes()
+    past = report(caught_up, "--date", MIDWAY)
+    then = build(tmp_path / "then", "--date", MIDWAY)
+    assert data_of(past) == data_of(then.path / "report.html")
+    assert (caught_up.path / "report.html").read_bytes() == current
+
+
+def test_one_metrics_report_stays_inside_the_warehouse(caught_up):
+    path = report(caught_up, "--metric", "../Revenue")
+    assert path.parent == caught_up.path / "reports"
+    assert set(data_of(path)["comparisons"]["metric"]) == {"../Revenue"}
+
+
+def test_the_report_holds_every_decision_and_its_path(caught_up):
+    data = data_of(report(caught_up))
+    listed = data["comparisons"]
+    assert data["allComparisons"]
+    assert len(listed["metric"]) == len(caught_up.table("decisions"))
+    stages = caught_up.sql(
+        f"""SELECT lfdr FROM stages WHERE metric = '{listed["metric"][0]}'
+        AND experiment = '{listed["experiment"][0]}' ORDER BY date"""
+    )
+    path = data["paths"]["points"]["0"]
+    assert path["lfdr"] == pytest.approx([row["lfdr"] for row in stages], rel=1e-3)
+
+
+def test_a_report_that_leaves_rows_out_says_where_they_are(caught_up, tmp_path, monkeypatch):
+    monkeypatch.setattr(listings, "MOST_COMPARISONS", 10)
+    monkeypatch.setattr(listings, "MOST_EXPERIMENTS", 7)
+    path = report(caught_up, "--output", tmp_path / "small.html")
+    assert set(data_of(path)["comparisons"]["status"]) == {"discovery"}
+    text = " ".join(path.read_text("utf-8").split())
+    assert "Only 10 comparisons are listed" in text
+    assert "7 newest of 60" in text
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        (["--date", "2031-01-01"], "No stage has run for 2031-01-01"),
+        (["--metric", "x"], "no metric 'x'"),
+        (["--output", "no/such/folder.html"], "Cannot write"),
+    ],
+)
+def test_a_mistaken_flag_gets_a_message(caught_up, flags, message):
+    result = caught_up.amset("audit", *flags)
+    assert result.exit_code == 2
+    assert message in result.stderr
+
+
+def test_an_empty_warehouse_has_a_report(house):
+    assert "Nothing has been tested yet" in report(house).read_text("utf-8")
