@@ -44,6 +44,7 @@ def screen(
                 own = totals.contradiction(reading.observations, settings.input.totals)
                 if own or across_files:
                     raise InputError(f"{reading.name}: {own or across_files}")
+            _check_float_ids(reading, catalog)
             scales |= _new_scales(reading, scales)
             results.append(reading)
         except InputError as error:
@@ -87,6 +88,24 @@ def _new_scales(reading: Reading, scales: Mapping[str, str]) -> dict[str, str]:
     if new and scales:
         _check_spelling(reading, new, sorted(scales.keys() - metrics))
     return dict.fromkeys(new, scale)
+
+
+def _check_float_ids(reading: Reading, catalog: Catalog) -> None:
+    """One null makes a data frame write the id 7 as 7.0, which would start the series again."""
+    for column in ("experiment", "variant") if catalog.data_days else ():
+        names = reading.observations[column].unique()
+        floats = names.filter(pc.ends_with(names, ".0"))
+        if not len(floats):
+            continue
+        parts = catalog.of_day(OBSERVATIONS, catalog.data_days[-1])
+        stored = catalog.read(OBSERVATIONS, parts, columns=[column])[column].unique()
+        gone = set(stored.to_pylist()) - set(names.to_pylist())
+        for name in set(floats.to_pylist()) - set(stored.to_pylist()):
+            if name.removesuffix(".0") in gone:
+                raise InputError(
+                    f"{reading.name}: it names the {column} `{name}`, which earlier files spell "
+                    f"`{name.removesuffix('.0')}`. Export ids as text."
+                )
 
 
 def _check_spelling(reading: Reading, new: Sequence[str], others: Sequence[str]) -> None:

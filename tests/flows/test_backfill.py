@@ -9,7 +9,7 @@ CORRECTED = TABLES | {day(n): flipped(TABLES[day(n)]) for n in (3, 4)}
 
 @pytest.fixture
 def house(house):
-    drop_all(house, TABLES).run().check()
+    drop_all(house.configure(""), TABLES).run().check()
     return house
 
 
@@ -36,7 +36,7 @@ def test_a_correction_and_a_backfill_equal_a_fresh_warehouse(house, tmp_path, fl
 
 
 def test_so_does_a_backfill_after_later_nights_took_the_correction_in(tmp_path):
-    house = drop_all(House.init(tmp_path / "late"), TABLES)
+    house = drop_all(House.init(tmp_path / "late").configure(""), TABLES)
     house.run("--date", day(6)).check()
     drop_all(house, CORRECTED).run().check()
     house.amset("verify").check()
