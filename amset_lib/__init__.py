@@ -4,10 +4,13 @@ Fit a prior with `fit_prior`, step through the days with `stage`, and read decis
 `State`. The names exported here are the public interface.
 """
 
+from amset_lib.bayes_rule import bayes_rule
 from amset_lib.evidence import Evidence
 from amset_lib.fit import fit_prior, history_of
 from amset_lib.policy import Policy, PriorPolicy
 from amset_lib.prior import Prior, PriorFit
+from amset_lib.priors.jin_cai import jin_cai
+from amset_lib.priors.npmle import npmle
 from amset_lib.stage import describe, stage
 from amset_lib.state import Hold, State, Status
 
@@ -20,8 +23,11 @@ __all__ = [
     "PriorPolicy",
     "State",
     "Status",
+    "bayes_rule",
     "describe",
     "fit_prior",
     "history_of",
+    "jin_cai",
+    "npmle",
     "stage",
 ]

@@ -18,7 +18,7 @@ from amset_lib.state import State
 # A day this many standard deviations from the other days is an outlier, and then they must show
 # the effect this clearly by themselves.
 _OUTLIER_SIGMAS = 3.0
-_CLEAR_Z = 3.5
+_CLEAR_Z = 3.0
 _SHOWS_Z = 1.96
 # A row with more of the information than this is a history that arrived at once, not a day.
 _LARGEST_SHARE = 0.7

@@ -59,7 +59,7 @@ def observe(
             state = influence.remember_peak(
                 state, yesterday, policy, where=updated, continues=continues
             )
-            state = _doubt_single_days(state, policy, day=day)
+            state = _doubt_single_days(state, yesterday, policy, day=day)
         state = _update_p_values(state, policy, where=updated)
         return _mark_doubts(state, policy)
 
@@ -174,14 +174,18 @@ def _pool(
     return state.with_rows(rows, log_ratio=log_ratio, lfdr=lfdr)
 
 
-def _doubt_single_days(state: State, policy: Policy, *, day: int) -> State:
+def _doubt_single_days(state: State, yesterday: State, policy: Policy, *, day: int) -> State:
     """Hold a would-be discovery that its most striking day alone would make."""
     near = (state.hold == Hold.NONE.value) & (state.lfdr <= policy.cap(final=True))
     if not near.any():
         return state
     can_wait = schedule.days_left(state, policy, day=day) > 0
-    doubted = near & influence.rests_on_one_day(state, can_wait=can_wait)
-    return state.with_rows(doubted, hold=Hold.UNCONFIRMED)
+    doubted = influence.rests_on_one_day(state, can_wait=can_wait)
+    # With no planned end, weaker evidence is called too, but only on its second day in a row.
+    cap = schedule.lfdr_caps(state, policy, day=day)
+    weaker = (state.lfdr > policy.cap(final=False)) & (state.lfdr <= cap)
+    doubted |= can_wait & weaker & (yesterday.lfdr > cap)
+    return state.with_rows(near & doubted, hold=Hold.UNCONFIRMED)
 
 
 def _update_p_values(state: State, policy: Policy, *, where: Flags) -> State:

@@ -54,8 +54,11 @@ class Policy:
         statistic: `pooled` takes an effect to persist; the paper's `product` redraws it daily.
         threshold: `compound` bounds the discoveries' mean lfdr, `simple` each one's own.
         bank: Whether error budget left unspent at one stage can be spent at a later one.
-        lfdr_cap: The largest lfdr of a discovery before its final look; `alpha` if None.
+        lfdr_cap: The largest lfdr of a discovery before its final look. If None it is `alpha`,
+            and for a comparison with no planned end rises to `final_lfdr_cap` over days 7 to 28.
         final_lfdr_cap: The largest lfdr of a discovery at its final look.
+        first_lfdr_cap: The lfdr that some comparison must reach before the family has any
+            discovery. If None it is half of `alpha`, unless the prior is fixed.
         min_z: The smallest |z| of a discovery, so that the prior alone never makes one.
         glitch_guard: Whether a sudden jump must last before it is believed.
         msprt_sd: The standard deviation of mSPRT's normal prior. If None, 1% for lifts, and
@@ -73,6 +76,7 @@ class Policy:
     bank: bool = True
     lfdr_cap: float | None = None
     final_lfdr_cap: float = 0.3
+    first_lfdr_cap: float | None = None
     min_z: float = 1.96
     glitch_guard: bool = True
     msprt_sd: float | None = None
@@ -80,7 +84,8 @@ class Policy:
 
     def __post_init__(self) -> None:
         _check_choices(self)
-        _check_positive(self, "planned_days", "idle_days", "lfdr_cap", "final_lfdr_cap", "msprt_sd")
+        _check_positive(self, "planned_days", "idle_days", "msprt_sd")
+        _check_positive(self, "lfdr_cap", "final_lfdr_cap", "first_lfdr_cap")
         if not 0 < self.alpha < 1:
             raise ValueError(f"alpha must lie between 0 and 1, but it is {self.alpha}")
         if not self.min_z >= 0:
@@ -98,6 +103,7 @@ class Policy:
             bank=False,
             lfdr_cap=1.0,
             final_lfdr_cap=1.0,
+            first_lfdr_cap=1.0,
             min_z=0.0,
             glitch_guard=False,
             prior=PriorPolicy(method="npmle", cross_fit=False),
@@ -111,6 +117,16 @@ class Policy:
         early = self.alpha if self.lfdr_cap is None else self.lfdr_cap
         # MSET spends nothing for good, so it has no reason to save for the final look.
         return max(early, self.final_lfdr_cap) if final or self.procedure == "mset" else early
+
+    def first_cap(self, *, known_prior: bool) -> float:
+        """The lfdr that opens a family's account.
+
+        Where nothing ever works, a fitted prior still allows for some real effects, so every
+        lfdr is too small and the mFDR is all in the first discovery.
+        """
+        if self.first_lfdr_cap is not None:
+            return self.first_lfdr_cap
+        return self.alpha if known_prior else self.alpha / 2
 
     def warnings(self) -> list[str]:
         """Sentences about choices that are allowed but unsafe."""

@@ -14,7 +14,8 @@ Singles = NDArray[np.float32]
 
 _FARTHEST = 1e6
 _NARROWEST = 1e-6
-_BISECTIONS = 11
+_BISECTIONS = 13
+_SMOOTH_BISECTIONS = 6
 
 
 def normal_cdf(x: Singles) -> Singles:
@@ -74,12 +75,17 @@ class Posterior:
         sd = np.sqrt((self.weights * (self.offsets**2 + self.sds**2)).sum(axis=0))
         # Cantelli's inequality brackets the quantile.
         low, high = -sd * _single(np.sqrt(1 / level - 1)), sd / _single(np.sqrt(1 / level - 1))
-        for _ in range(_BISECTIONS):
+        smooth = not (self.weights * (self.sds <= _NARROWEST)).any()
+        at_low, at_high, target = np.zeros_like(low), np.ones_like(low), _single(level)
+        for _ in range(_SMOOTH_BISECTIONS if smooth else _BISECTIONS):
             middle = (low + high) / 2
-            short = self._below(middle, self.sds) < level
-            low, high = np.where(short, middle, low), np.where(short, high, middle)
+            below = self._below(middle, self.sds)
+            short = below < target
+            low, at_low = np.where(short, middle, low), np.where(short, below, at_low)
+            high, at_high = np.where(short, high, middle), np.where(short, at_high, below)
         # Rounding outwards keeps a point mass at the quantile inside the interval.
-        return self.mean + np.where(level < 0.5, low, high)
+        share = (target - at_low) / (at_high - at_low) if smooth else level > 0.5
+        return self.mean + (low + (high - low) * share)
 
     def _below(self, offset: Singles, sds: Singles) -> Singles:
         scores = offset[..., None, :] - self.offsets

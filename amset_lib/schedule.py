@@ -54,16 +54,24 @@ def lfdr_caps(state: State, policy: Policy, *, day: int) -> Floats:
     """The largest lfdr at which each comparison could become a discovery today.
 
     The budget is saved for final looks, since until then waiting makes a real effect cheaper.
-    With no plan, any day may be the last, the more so as the test ages: so the cap rises from
-    its early value on day 7 to its final one on day 28.
     """
-    early, final = policy.cap(final=False), policy.cap(final=True)
-    left = days_left(state, policy, day=day)
-    caps = np.where(left == 0, final, early)
-    if policy.lfdr_cap is not None:
+    final = days_left(state, policy, day=day) == 0
+    caps, planned = (
+        np.where(final, policy.cap(final=True), policy.cap(final=False)),
+        has_plan(state, policy),
+    )
+    if planned.all():
         return caps
-    rising = np.interp(age(state, day=day), (_SHORTEST_USUAL, _LONGEST_USUAL), (early, final))
-    return np.where(has_plan(state, policy), caps, rising)
+    return np.where(planned, caps, unplanned_cap(policy, age(state, day=day)))
+
+
+def unplanned_cap(policy: Policy, age: Days | int) -> Floats:
+    """The cap with no final look, when any day may be the last, the more so as the test ages.
+
+    Unless `lfdr_cap` is set, it rises from alpha on day 7 to the final look's on day 28.
+    """
+    ends = policy.cap(final=False), policy.cap(final=policy.lfdr_cap is None)
+    return np.asarray(np.interp(age, (_SHORTEST_USUAL, _LONGEST_USUAL), ends))
 
 
 def has_plan(state: State, policy: Policy) -> Flags:

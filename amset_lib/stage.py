@@ -45,12 +45,13 @@ def stage(
     state = _shadow_msprt(state, policy, looked_at & (state.last_day == day), day=day)
     running = (state.status == Status.RUNNING.value) | (state.last_day == day)
     candidates = looked_at & running & ~discovered
-    if policy.procedure == "mset":
-        state = _mset(state, yesterday, policy, candidates, day=day)
-    elif policy.procedure == "amset":
-        state = _amset(state, policy, candidates, day=day)
-    else:
+    if policy.procedure in ("msprt", "prior_bh"):
         state = _always_valid_bh(state, policy, candidates, day=day)
+    elif yesterday.ledger.discoveries or _opens(state, PriorFit.of(prior), policy, candidates):
+        if policy.procedure == "mset":
+            state = _mset(state, yesterday, policy, candidates, day=day)
+        else:
+            state = _amset(state, policy, candidates, day=day)
 
     over = (left <= 0) | schedule.is_idle(state, policy, day=day)
     status = np.where(over, np.int8(Status.ENDED), np.int8(Status.RUNNING))
@@ -82,6 +83,12 @@ def _looked_at(state: State, left: Days, *, day: int) -> Flags:
     # A lone row at the final look has no next day to wait for.
     lone = (state.hold == Hold.UNCONFIRMED.value) & (state.days == 1) & (left == 0)
     return due & state.counted & ((state.hold == Hold.NONE.value) | lone)
+
+
+def _opens(state: State, prior: PriorFit, policy: Policy, candidates: Flags) -> bool:
+    """Whether a family with no discovery yet has evidence strong enough for its first."""
+    first_cap = policy.first_cap(known_prior=prior.diagnostics[0].method == "fixed")
+    return bool((candidates & (state.lfdr <= first_cap)).any())
 
 
 def _amset(state: State, policy: Policy, candidates: Flags, *, day: int) -> State:

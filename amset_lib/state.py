@@ -59,7 +59,7 @@ _REASONS = {
         "Check assignment and logging."
     ),
     Hold.ZERO_BASELINE: "The control's mean is zero, so there is no lift to test.",
-    Hold.UNCONFIRMED: "The evidence rests on one day's data, so it waits for the next day's.",
+    Hold.UNCONFIRMED: "The evidence rests on one day's data, so it waits for more to confirm it.",
 }
 
 

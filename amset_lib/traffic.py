@@ -20,10 +20,14 @@ _MISMATCH_SD = 0.1
 TRAFFIC_HOLDS = (Hold.RESTART, Hold.SPLIT_CHANGE, Hold.SAMPLE_RATIO)
 
 
+def is_held_for_traffic(state: State) -> Flags:
+    """Who is held for a restart, a change of split or a sample ratio mismatch."""
+    return (state.hold >= min(TRAFFIC_HOLDS).value) & (state.hold <= max(TRAFFIC_HOLDS).value)
+
+
 def check_traffic(state: State, evidence: Evidence, policy: Policy) -> tuple[State, Codes]:
     """Return the state with today's counts taken in, and each comparison's traffic hold."""
-    is_held = (state.hold >= min(TRAFFIC_HOLDS).value) & (state.hold <= max(TRAFFIC_HOLDS).value)
-    hold = state.hold * is_held
+    hold = state.hold * is_held_for_traffic(state)
     control, treated = evidence.count_c, evidence.count_t
     if control is None or treated is None:
         return state, hold

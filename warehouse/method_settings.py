@@ -108,17 +108,23 @@ class MethodSettings(Section):
     """Carry unspent error budget forward to later days. Robust: true. Paper: false."""
 
     lfdr_cap: _Cap | None = None
-    """The largest lfdr of a discovery before its final look. Robust: `alpha`. Paper: 1."""
+    """The largest lfdr of a discovery before its final look. Robust: `alpha`, which for a
+    comparison with no planned end rises to `final_lfdr_cap` between its days 7 and 28. Paper: 1."""
 
     final_lfdr_cap: _Cap | None = None
     """The largest lfdr of a discovery at its final look. Robust: 0.3. Paper: 1."""
+
+    first_lfdr_cap: _Cap | None = None
+    """The lfdr that one comparison must reach before a metric has any discovery. Robust: half of
+    `alpha`, or `alpha` with a fixed prior. Paper: 1."""
 
     min_z: Annotated[float, Field(ge=0, le=100)] | None = None
     """The smallest |z| of a discovery, so that the prior alone never makes one. Robust: 1.96.
     Paper: 0."""
 
     glitch_guard: bool | None = None
-    """Make a first result or a sudden jump wait for more data. Robust: true. Paper: false."""
+    """Make a sudden jump, or a result that rests on one day, wait for more data. Robust: true.
+    Paper: false."""
 
     msprt_sd: _Positive | None = None
     """The standard deviation of mSPRT's prior, in the units of `raw_effect`. Both presets: 0.01

@@ -44,7 +44,7 @@ class CalendarWorld:
             "size": self.lifts.size,
             "trouble": self.trouble,
             "planned": "yes" if self.planned else "no",
-            "history": f"p = {self.past.p:g}, size {self.past.size:g}" if self.past else "none",
+            "history": f"{self.past.p:.0%} real" if self.past else "none",
         }
 
     def play(self, rng: np.random.Generator) -> Counts:

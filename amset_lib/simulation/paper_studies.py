@@ -85,7 +85,12 @@ def _power() -> list[PaperWorld]:
         Method("+ banked budget", replace(_ROBUST, glitch_guard=False)),
         Method("robust", _ROBUST),
     )
-    sizes = Effects.at(2), Effects.at(1.2), Effects.uniform(1, 3), Effects.uniform(1, 3, signed=True)
+    sizes = (
+        Effects.at(2),
+        Effects.at(1.2),
+        Effects.uniform(1, 3),
+        Effects.uniform(1, 3, signed=True),
+    )
     return [PaperWorld("power", 0.05, effects, methods, yardstick=True) for effects in sizes]
 
 

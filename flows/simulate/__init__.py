@@ -1,0 +1,1 @@
+"""`amset simulate`: the studies of `amset_lib.simulation` on every core, as CSV and plots."""
