@@ -66,7 +66,7 @@ def _prior_ids(roster: Roster, morning: Morning) -> pa.Array:
     stands = (state.status == Status.DISCOVERY.value) & (state.decided_day < day)
     for metric, span in roster.families():
         own = morning.priors[metric].ids
-        which[span] = len(ids) + state.fold[span] % len(own)
+        which[span] = len(ids) + state.fold[span].astype(np.int64) % len(own)
         stands[span] &= morning.policy(metric).procedure != "mset"
         ids += own
     stands |= (state.status == Status.ENDED.value) & (state.last_day < day)

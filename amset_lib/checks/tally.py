@@ -52,6 +52,8 @@ class Tally:
         rows: Rows that reached a stage.
         unusable_rows: Those that were rejected or could not be tested.
         glitches: Those that the glitch guard set aside.
+        pairs: Moves that followed another on the day before.
+        pairs_agree: Those that went the same way as it.
         daily_moves: Counts of the standardised moves from one row to the next, by `MOVE_EDGES`.
         long_moves: The same for the moves over a doubling of precision.
     """
@@ -77,6 +79,8 @@ class Tally:
     rows: float = 0
     unusable_rows: float = 0
     glitches: float = 0
+    pairs: float = 0
+    pairs_agree: float = 0
     daily_moves: Floats = field(default_factory=lambda: np.zeros(MOVE_EDGES.size + 1))
     long_moves: Floats = field(default_factory=lambda: np.zeros(MOVE_EDGES.size + 1))
 
@@ -133,13 +137,17 @@ def tally_comparisons(state: State, notes: Notes, *, is_aa: Flags, true_effect: 
     )
 
 
-def tally_rows(state: State, long_moves: Floats, *, faulty: Flags, day: int) -> Tally:
+def tally_rows(
+    before: State, state: State, long_moves: Floats, *, faulty: Flags, day: int
+) -> Tally:
     """The sums over one day's rows. `faulty` marks comparisons whose latest row was unusable."""
-    today = state.last_day == day
+    today, turn = state.last_day == day, before.surprise * state.surprise
     return Tally(
         rows=_count(today),
         unusable_rows=_count(today & faulty),
         glitches=_count(today & ~faulty & (state.hold == Hold.GLITCH.value)),
+        pairs=_count(~np.isnan(turn)),
+        pairs_agree=_count(turn > 0),
         daily_moves=_histogram(state.surprise),
         long_moves=_histogram(long_moves),
     )

@@ -23,7 +23,7 @@ def run(*, believed=0.2, real=0.2, noise=1.0, kept=1.0):
         evidence = Evidence(rng.normal(mean, noise), np.ones(N))
         after = describe(stage(state, evidence, fit, policy, day=day), fit, policy, day=day)
         notes, moves = take_notes(notes, state, after, fit, day=day)
-        rows += tally_rows(after, moves, faulty=np.zeros(N, bool), day=day)
+        rows += tally_rows(state, after, moves, faulty=np.zeros(N, bool), day=day)
         state = after
     return state, rows + tally_comparisons(state, notes, is_aa=effect == 0, true_effect=effect)
 
@@ -33,6 +33,7 @@ def test_moves_measure_the_real_noise(noise):
     _, sums = run(noise=noise)
     assert move_scale(sums.long_moves).value == pytest.approx(noise, rel=0.04)
     assert move_scale(sums.daily_moves).value == pytest.approx(noise, rel=0.04)
+    assert sums.pairs_agree / sums.pairs == pytest.approx(0.5, abs=0.01)
 
 
 def test_a_long_move_ends_at_each_doubling():
