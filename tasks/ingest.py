@@ -121,18 +121,25 @@ class _Ingestion:
         kept = known.flags if known and not source.flags else flags
         number = self._catalog.number + 1
         record = FileRecord(source.name, number, source.stamp, self._settings_json, kept)
-        if known and known.stamp == source.stamp and self._is_current(known, record):
-            self.report.unchanged.append(known)
+        # Naming a refused file asks for another try, since the data around it may have changed.
+        retry = bool(known and known.problem and source.flags)
+        current = known if known and self._is_current(known, record) and not retry else None
+        if current and current.stamp == source.stamp:
+            self.report.unchanged.append(current)
             return
         try:
             with source.fetch() as path:
-                if is_being_written(path):
+                if source.is_local and is_being_written(path):
                     self.report.unfinished.append(source.name)
                     return
                 record = replace(record, sha256=_sha256(path))
-                if known and known.sha256 != record.sha256:
-                    record = replace(record, flags=flags)
-                self._read(path, record, known)
+                if current and current.sha256 == record.sha256:
+                    self._known[current.file] = replace(current, stamp=record.stamp)
+                    self.report.unchanged.append(current)
+                elif known and known.sha256 == record.sha256:
+                    self._read(path, record, earlier=known)
+                else:
+                    self._read(path, replace(record, flags=flags), earlier=None)
         except FileNotFoundError:
             self.report.unfinished.append(source.name)  # Its writer has just renamed it.
         except PermissionError:
@@ -144,18 +151,13 @@ class _Ingestion:
         same_way = (known.settings, known.flags) == (record.settings, record.flags)
         return same_way and known.sha256 is not None and not self._dry_run
 
-    def _read(self, path: Path, record: FileRecord, known: FileRecord | None) -> None:
-        same_bytes = known is not None and known.sha256 == record.sha256
-        if known and same_bytes and self._is_current(known, record):
-            self._known[known.file] = replace(known, stamp=record.stamp)
-            self.report.unchanged.append(known)
-            return
+    def _read(self, path: Path, record: FileRecord, *, earlier: FileRecord | None) -> None:
+        """`earlier` is how the same bytes were read before, which this reading replaces."""
         before = path.stat()
         try:
-            reading = _read_as(path, record)
-            misread = None
-            if known and same_bytes and known.rows and _same_subject(known, record):
-                misread = None if self._dry_run else _read_as(path, known)
+            reading, misread = _read_as(path, record), None
+            if earlier and earlier.rows and _same_subject(earlier, record):
+                misread = _read_as(path, earlier)
         except InputError as error:
             self._record(replace(record, problem=str(error)))
             return
@@ -169,9 +171,8 @@ class _Ingestion:
         if not self._waiting:
             return
         waiting, self._waiting = self._waiting, []
-        readings = [intake.reading for _, intake in waiting]
-        day = today(self._settings.timezone)
-        results, self._scales = screen(readings, self._catalog, self._settings, self._scales, day)
+        offered, day = [intake for _, intake in waiting], today(self._settings.timezone)
+        results, self._scales = screen(offered, self._catalog, self._settings, self._scales, day)
         intakes = []
         for (record, intake), result in zip(waiting, results, strict=True):
             if self._dry_run:
@@ -206,20 +207,13 @@ def _read_as(path: Path, record: FileRecord) -> Reading:
 
 def _with_counts(record: FileRecord, reading: Reading) -> FileRecord:
     span = pc.min_max(reading.observations["date"]).as_py()
-    rejected, problem = len(reading.rejected), None
-    if 2 * rejected > reading.rows:
-        first = reading.rejected.slice(0, 1).to_pylist()[0]
-        problem = (
-            f"{record.file}: {rejected:,} of its {reading.rows:,} rows were rejected. "
-            f"Line {first['line']}: {first['reason']} The table `rejected_rows` lists them all."
-        )
     return replace(
         record,
         rows=reading.rows,
         accepted=reading.accepted,
         superseded=len(reading.superseded),
-        rejected=rejected,
-        problem=problem,
+        rejected=len(reading.rejected),
+        problem=reading.problem,
         first_date=span["min"],
         last_date=span["max"],
     )

@@ -31,13 +31,22 @@ class Source:
     fetch: Callable[[], AbstractContextManager[Path]]
     flags: Flags | None = None
     """None for a file found in the inbox, which keeps any flags that it was first read with."""
+    is_local: bool = True
+    """An object in a bucket appears whole. A local file may still be growing."""
 
 
 def inbox_sources(storage: Storage) -> list[Source]:
     """The inbox's data files, oldest first, so that a correction follows what it corrects."""
     files = sorted(storage.list(INBOX), key=lambda file: file.modified)
+    is_local = "://" not in storage.location
     return [
-        Source(_printable(file.path), file.stamp, partial(storage.local_copy, file.path))
+        Source(
+            _printable(file.path),
+            file.stamp,
+            partial(storage.local_copy, file.path),
+            None,
+            is_local,
+        )
         for file in files
         if is_data_file(file.path.removeprefix(f"{INBOX}/"))
     ]
@@ -53,8 +62,12 @@ def named_sources(storage: Storage, paths: Sequence[Path], flags: Flags) -> list
                 place = place.relative_to(storage.location)
             name = _printable(place.as_posix())
             stamp = FileInfo.of_local(file, name).stamp
-            sources.append(Source(name, stamp, partial(nullcontext, file), flags))
+            sources.append(Source(name, stamp, partial(_in_place, file), flags))
     return sources
+
+
+def _in_place(file: Path) -> AbstractContextManager[Path]:
+    return nullcontext(file)
 
 
 def _files_at(path: Path) -> list[Path]:

@@ -57,16 +57,17 @@ def merge_day(stored: DayRows, arrivals: Sequence[Arrival]) -> DayRows:
     observations, outdone = _latest(pa.concat_tables([kept, *offered]))
     superseded = stored.superseded
     for rows in (*(arrival.rows.superseded for arrival in arrivals), *withdrawn, outdone):
-        superseded = add_new(superseded, rows)
+        # In an export that grows each night, the same row comes back on another line.
+        superseded = add_new(superseded, rows, ignoring=["line"])
     return DayRows(observations, rejected, superseded)
 
 
-def add_new(stored: pa.Table, rows: pa.Table) -> pa.Table:
+def add_new(stored: pa.Table, rows: pa.Table, *, ignoring: Sequence[str] = ()) -> pa.Table:
     """`stored`, and those `rows` that it does not already hold from a copy of the same file."""
     if not len(rows):
         return stored
     # A reason may quote the file's name.
-    content = [name for name in rows.column_names if name not in ("file", "reason")]
+    content = [name for name in rows.column_names if name not in ("file", "reason", *ignoring)]
     return pa.concat_tables([stored, rows.filter(~matches(rows, stored, content))])
 
 

@@ -1,7 +1,8 @@
 """The checks on newly read files that need the rest of the data to judge by."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from datetime import date
+from functools import cache, partial
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -11,6 +12,7 @@ from warehouse.errors import InputError
 from warehouse.inputs import calendar, totals
 from warehouse.inputs.reading import Reading
 from warehouse.inputs.spellings import likeness
+from warehouse.intake import Intake
 from warehouse.settings import Settings
 from warehouse.tables.inputs import OBSERVATIONS
 
@@ -19,22 +21,25 @@ _YOUNG_DAYS = 14
 
 
 def screen(
-    readings: Sequence[Reading],
+    intakes: Sequence[Intake],
     catalog: Catalog,
     settings: Settings,
     scales: Mapping[str, str],
     today: date,
 ) -> tuple[list[Reading | InputError], dict[str, str]]:
     """Each reading without its stray dates, or why it is refused; and every metric's scale."""
+    # Days that a misreading brought, and that no stage has run, are about to be withdrawn.
+    misread = calendar.rows_by_day(intake.misread for intake in intakes if intake.misread)
     strays = calendar.stray_days(
-        calendar.rows_by_day(readings),
-        known=catalog.data_days,
+        calendar.rows_by_day(intake.reading for intake in intakes),
+        known=[day for day in catalog.data_days if day not in misread or day in catalog.stages],
         first_stage=settings.first_stage,
         today=today,
         max_gap_days=settings.input.max_gap_days,
     )
-    readings = [calendar.reject_days(reading, strays) for reading in readings]
+    readings = [calendar.reject_days(intake.reading, strays) for intake in intakes]
     across_files = _totals_across_files(readings, catalog, settings)
+    latest_ids = cache(partial(_latest_ids, catalog))
     results: list[Reading | InputError] = []
     scales = dict(scales)
     for reading in readings:
@@ -44,7 +49,7 @@ def screen(
                 own = totals.contradiction(reading.observations, settings.input.totals)
                 if own or across_files:
                     raise InputError(f"{reading.name}: {own or across_files}")
-            _check_float_ids(reading, catalog)
+            _check_float_ids(reading, latest_ids)
             scales |= _new_scales(reading, scales)
             results.append(reading)
         except InputError as error:
@@ -90,21 +95,21 @@ def _new_scales(reading: Reading, scales: Mapping[str, str]) -> dict[str, str]:
     return dict.fromkeys(new, scale)
 
 
-def _check_float_ids(reading: Reading, catalog: Catalog) -> None:
+def _latest_ids(catalog: Catalog, column: str) -> set[str]:
+    parts = [p for day in catalog.data_days[-1:] for p in catalog.of_day(OBSERVATIONS, day)]
+    return set(catalog.read(OBSERVATIONS, parts, columns=[column])[column].unique().to_pylist())
+
+
+def _check_float_ids(reading: Reading, latest_ids: Callable[[str], set[str]]) -> None:
     """One null makes a data frame write the id 7 as 7.0, which would start the series again."""
-    for column in ("experiment", "variant") if catalog.data_days else ():
+    for column in ("experiment", "variant"):
         names = reading.observations[column].unique()
-        floats = names.filter(pc.ends_with(names, ".0"))
-        if not len(floats):
-            continue
-        parts = catalog.of_day(OBSERVATIONS, catalog.data_days[-1])
-        stored = catalog.read(OBSERVATIONS, parts, columns=[column])[column].unique()
-        gone = set(stored.to_pylist()) - set(names.to_pylist())
-        for name in set(floats.to_pylist()) - set(stored.to_pylist()):
-            if name.removesuffix(".0") in gone:
+        for name in names.filter(pc.ends_with(names, ".0")).to_pylist():
+            whole, stored = name.removesuffix(".0"), latest_ids(column)
+            if whole in stored and name not in stored and pc.index(names, whole).as_py() < 0:
                 raise InputError(
                     f"{reading.name}: it names the {column} `{name}`, which earlier files spell "
-                    f"`{name.removesuffix('.0')}`. Export ids as text."
+                    f"`{whole}`. Export ids as text."
                 )
 
 

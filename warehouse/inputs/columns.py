@@ -80,11 +80,15 @@ def known_names(cells: Iterable[str], mapping: Mapping[str, str]) -> int:
 
 
 def recognise(header: Sequence[str], mapping: Mapping[str, str]) -> Layout:
-    header = [name.strip() for name in header]
+    return _recognise(tuple(name.strip() for name in header), tuple(mapping.items()))
+
+
+@lru_cache(maxsize=16)  # A night's files mostly share their header.
+def _recognise(header: tuple[str, ...], mapping: tuple[tuple[str, str], ...]) -> Layout:
     places: dict[str, list[int]] = {}
     for at, name in enumerate(header):
         places.setdefault(fold(name), []).append(at)
-    mapped = {field: fold(name) for field, name in mapping.items() if fold(name) in places}
+    mapped = {field: fold(name) for field, name in mapping if fold(name) in places}
     free = places.keys() - mapped.values()
 
     def find(shape: Shape, fields: Iterable[str]) -> dict[str, str]:

@@ -1,6 +1,8 @@
 """Tables with one row per arm: finding each variant's control."""
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from warehouse.inputs.dates import NO_DATE
 from warehouse.inputs.keys import Keys
@@ -9,7 +11,10 @@ from warehouse.inputs.refusal import Refusal, listed
 from warehouse.inputs.repeats import mask
 from warehouse.inputs.settings import InputSettings
 from warehouse.inputs.shapes.shape import Flags, Indices, Shape
+from warehouse.inputs.spellings import likeness
 from warehouse.inputs.verdicts import Verdict, Verdicts
+
+UNUSED_CONTROL = "No sound row of a variant goes with this control."
 
 
 def control_names(settings: InputSettings, shape: Shape) -> list[str]:
@@ -20,8 +25,9 @@ def control_names(settings: InputSettings, shape: Shape) -> list[str]:
 def find_controls(keys: Keys, names: list[str], verdicts: Verdicts) -> Flags:
     """The rows of each experiment's control: the first of `names` that it has, in any case."""
     variant, experiment = keys.ids["variant"], keys.ids["experiment"]
-    ranks = {name.strip().casefold(): rank for rank, name in reversed(list(enumerate(names)))}
-    rank = variant.map(lambda name: ranks.get(name.casefold(), len(names)))
+    wanted = likeness(pa.array([name.strip() for name in names]))
+    rank = pc.index_in(likeness(variant.names), wanted).fill_null(len(names))
+    rank = rank.to_numpy()[variant.codes]
     best = np.full(len(experiment.names), len(names) - 1)
     np.minimum.at(best, experiment.codes, rank)
     is_control = rank == best[experiment.codes]
@@ -60,5 +66,5 @@ def pair(
     )
     variants = rows[(~is_control & verdicts.standing)[rows]]
     unused = is_control & ~mask(control[variants], len(control))
-    verdicts.reject(unused, "No sound row of a variant goes with this control.")
+    verdicts.reject(unused, UNUSED_CONTROL)
     return variants, control[variants]

@@ -37,7 +37,8 @@ def is_being_written(path: Path) -> bool:
         file.seek(max(before.st_size - 2, 0))
         if packed or b"\n" in file.read():
             return False
-    time.sleep(min(max(before.st_mtime + _QUIET_SECONDS - time.time(), 0), _QUIET_SECONDS))
+    if abs(age := time.time() - before.st_mtime) < _QUIET_SECONDS:
+        time.sleep(_QUIET_SECONDS - age)
     return path.stat().st_size != before.st_size
 
 

@@ -1,6 +1,5 @@
 """Each row's comparison and day: from its cells, the command's flags or the file's path."""
 
-import unicodedata
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from datetime import date
@@ -11,13 +10,14 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from warehouse.inputs.columns import ID_FIELDS, missing_column
+from warehouse.inputs.columns import ID_FIELDS, fold, missing_column
 from warehouse.inputs.dates import NO_DATE, Dates, read_dates
 from warehouse.inputs.formats.cells import Cells
 from warehouse.inputs.labels import Labels, combine
 from warehouse.inputs.refusal import FIRST_DATE, ID_CHARACTERS, YEARS, Refusal, listed
 from warehouse.inputs.settings import InputSettings
 from warehouse.inputs.shapes.shape import Flags, Floats
+from warehouse.inputs.spellings import slips
 from warehouse.inputs.verdicts import Verdicts
 
 _OVERALL = ("", "all", "!statsig_topline")
@@ -122,14 +122,15 @@ def check_keys(keys: Keys, verdicts: Verdicts, context: Context) -> Keys:
     for field in (field for field in ID_FIELDS if field in cells.columns):
         if field != "phase":
             verdicts.reject_cell(ids[field].empty, field, "every row needs one")
-        too_long = pc.greater(pc.utf8_length(ids[field].names), ID_CHARACTERS)
-        if too_long.true_count:
-            where = ids[field].lengths > ID_CHARACTERS
-            verdicts.reject_cell(where, field, f"may have at most {ID_CHARACTERS} characters")
-            ids[field] = ids[field].renamed(pc.if_else(too_long, "", ids[field].names))
-    ids["metric"] = _without_misspellings(ids["metric"], verdicts)
+        if (too_long := ids[field].lengths > ID_CHARACTERS).any():
+            verdicts.reject_cell(too_long, field, f"may have at most {ID_CHARACTERS} characters")
+            ids[field] = ids[field].blanked(too_long)
+        ids[field] = _without_slips(field, ids, days, verdicts)
     keys = replace(keys, ids=ids, dates=replace(keys.dates, days=days))
     _check_flags(keys, verdicts, context.flags)
+    if (multiple := pc.index(ids["variant"].names, "__multiple__").as_py()) >= 0:
+        reason = "It is GrowthBook's count of the users who saw several variants, and no arm."
+        verdicts.supersede(ids["variant"].codes == multiple, reason)
     if "dimension" in cells.columns:
         _set_slices_aside(Labels.of(cells.columns["dimension"]), ids["metric"], verdicts)
     return keys
@@ -155,6 +156,8 @@ def _checked_days(keys: Keys, verdicts: Verdicts, today: date) -> NDArray[np.int
             raise Refusal(f"its {field} is {keys.origins[field]}, but {requirement}.")
     field = "date" if "date" in verdicts.cells.columns else "start_date"
     if field in verdicts.cells.columns:
+        if fold(verdicts.cells.layout.name_of(field)) == "day":
+            requirement += '. If it counts days, set time_since_start = "day" under [input.columns]'
         verdicts.reject_cell(odd, field, requirement)
     return np.where(odd, NO_DATE, days).astype(np.int32)
 
@@ -187,19 +190,22 @@ def _qualified(metric: Labels, kind: Labels) -> Labels:
     return Labels(pair.astype(np.int32), names).renamed(names)
 
 
-def _without_misspellings(metric: Labels, verdicts: Verdicts) -> Labels:
+def _without_slips(
+    field: str, ids: Mapping[str, Labels], days: NDArray[np.int32], verdicts: Verdicts
+) -> Labels:
     """A stray `Revenue` among rows of `revenue` would start a family of its own."""
-    if "metric" not in verdicts.cells.columns:
-        return metric
-    names, rows = metric.names.to_pylist(), np.bincount(metric.codes, minlength=len(metric.names))
-    usual: dict[str, int] = {}
-    for code in np.argsort(-rows, kind="stable"):
-        main = usual.setdefault(unicodedata.normalize("NFKC", names[code]).lower().strip("."), code)
-        if rows[code] < rows[main] and names[main]:
-            requirement = f'other rows spell that metric "{names[main]}"'
-            verdicts.reject_cell(metric.codes == code, "metric", requirement)
-            names[code] = ""
-    return metric.renamed(pa.array(names))
+    own, others = ids[field], [ids[other] for other in ids if other != field]
+    found = slips(own, others, days, per_series=field != "metric")
+    if found is None:
+        return own
+    where, usual = found
+    column = verdicts.cells.layout.name_of(field)
+    verdicts.reject(
+        where,
+        *(f'`{column}` is "', own.take, '", but other rows spell it "'),
+        *(lambda rows: own.take(usual[rows]), '".'),
+    )
+    return own.blanked(where)
 
 
 def _set_slices_aside(dimension: Labels, metric: Labels, verdicts: Verdicts) -> None:

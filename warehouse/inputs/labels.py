@@ -31,8 +31,10 @@ class Labels:
         if not pa.types.is_dictionary(cells.type):
             cells = pc.dictionary_encode(cells)
         encoded = cells.unify_dictionaries().combine_chunks()
-        names = pa.concat_arrays([_tidy(_as_text(encoded.dictionary)), pa.array([""])])
-        return cls(encoded.indices.fill_null(len(names) - 1).to_numpy(), names).renamed(names)
+        names, codes = _tidy(_as_text(encoded.dictionary)), encoded.indices
+        if codes.null_count:
+            names, codes = pa.concat_arrays([names, pa.array([""])]), codes.fill_null(len(names))
+        return cls(codes.to_numpy(), names).renamed(names)
 
     @classmethod
     def constant(cls, name: str, rows: int) -> Self:
@@ -40,12 +42,18 @@ class Labels:
 
     def renamed(self, names: pa.Array) -> Self:
         """With a new name in place of each. Names that become equal are merged."""
+        if len(names) == 1:
+            return type(self)(self.codes, names)
         distinct = names.unique().sort()
         return type(self)(pc.index_in(names, distinct).to_numpy()[self.codes], distinct)
 
     def filled(self, name: str) -> Self:
         """With a name for the empty cells."""
         return self.renamed(pc.if_else(pc.equal(self.names, ""), name, self.names))
+
+    def blanked(self, where: Flags) -> Self:
+        names = pa.concat_arrays([self.names, pa.array([""])])
+        return type(self)(np.where(where, len(self.names), self.codes), names).renamed(names)
 
     def map(self, function: Callable[[str], Any]) -> NDArray[Any]:
         """Each row's result, from one call for each name."""

@@ -5,6 +5,7 @@ the rest of the file, then the `decimal` setting.
 """
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -17,8 +18,9 @@ from warehouse.inputs.formats.cells import Cells
 from warehouse.inputs.refusal import Refusal
 from warehouse.inputs.shapes.shape import Flags, Floats
 
-_COUNTS = ("n", "users", "units", "count", "conversions")
-_COUNTS += ("count_c", "count_t", "test_units", "ctrl_units")
+MISSING = ("", "na", "n/a", "#n/a", "nan", "null", "none", "nil", "<na>", "\\n", "-", "–", "—", ".")
+
+_COUNTS = ("n", "users", "units", "count", "count_c", "count_t", "test_units", "ctrl_units")
 _TIDYING = (
     (r"[\s\p{Z}]+", " "),
     (r"^ | $| ?[$€£¥₹] ?", ""),
@@ -26,7 +28,7 @@ _TIDYING = (
     (r"^\((.*)\)$|^(.*\d)-$", r"-\1\2"),
     (r"^([^eE]*\d) ?%$", r"\1e-2"),
 )
-_HAS_DECIMAL_POINT = r"^-?(0\.|\d{4,}\.|\d*\.(\d{1,2}|\d{4,})$)"
+_HAS_DECIMAL_POINT = r"^ *-?(0\.|\d{4,}\.|\d*\.(\d{1,2}|\d{4,})$)"
 
 
 @dataclass(frozen=True)
@@ -38,10 +40,13 @@ class _Column:
     @cached_property
     def plain(self) -> Floats | None:
         """Its numbers, if they are all written as programs write them."""
-        try:
+        with suppress(pa.ArrowInvalid):
             return _floats(self.cells)
-        except pa.ArrowInvalid:
-            return None
+        trimmed = pc.ascii_trim_whitespace(self.cells)
+        missing = pc.is_in(pc.ascii_lower(trimmed), pa.array(MISSING))
+        with suppress(pa.ArrowInvalid):
+            return _floats(pc.if_else(missing, None, trimmed))
+        return None
 
     @cached_property
     def is_settled(self) -> bool:
@@ -53,6 +58,8 @@ class _Column:
     @cached_property
     def readings(self) -> dict[str, Floats]:
         tidy = self.cells
+        if pc.any(wide := pc.match_substring_regex(tidy, "[０-９]")).as_py():
+            tidy = pc.if_else(wide, pc.utf8_normalize(tidy, "NFKC"), tidy)
         for pattern, replacement in _TIDYING:
             tidy = pc.replace_substring_regex(tidy, pattern, replacement)
         return {".": _read_with(tidy, ".", ","), ",": _read_with(tidy, ",", ".")}

@@ -16,15 +16,19 @@ _NESTED_DATE = re.compile(r"(?:^|/)(?:year=)?(20\d\d)/(?:month=)?(\d\d?)/(?:day=
 _EXTENSIONS = re.compile(
     r"(\.(csv|tsv|tab|txt|parquet|pq|jsonl?|ndjson|xlsx|gz|snappy|zstd))+$", re.I
 )
-# What query engines call the pieces of a table, and what a browser adds to a second download.
-_PIECE = re.compile(r"part[-_.]?\d.*|data([-_]\d+)?|[\d_-]*")
+# What people and query engines call a table or its pieces, whatever its metric.
+_NO_METRIC = re.compile(
+    r"part[-_.]?\d.*|[\d_ -]*"
+    r"|(data|export|result|output|report|summary|table|metrics|experiment|book)s?([_ -]?\d+)?",
+    re.IGNORECASE,
+)
 _COPY = re.compile(r" \(\d+\)$")
 
 
 def from_path(name: str) -> dict[str, str]:
     """The keys that a path names, by field. Dates are in ISO form."""
     path = _EXTENSIONS.sub("", name)
-    found = {}
+    found: dict[str, str] = {}
     if nested := _NESTED_DATE.search(path):
         found |= _dated(*nested.groups())
         path = path[: nested.start()] + path[nested.end() :]
@@ -39,10 +43,13 @@ def from_path(name: str) -> dict[str, str]:
             for year, _, month, day in _DATE.findall(part):
                 found |= _dated(year, month, day)
 
-    for part in reversed(parts[-3:]):
-        metric = _DATE.sub("", _COPY.sub("", part)).strip("-_. ")
-        if "=" not in part and not _PIECE.fullmatch(metric):
-            return found if metric in ("inbox", "/") else {"metric": metric} | found
+    # Outside the inbox, a folder is taken for a metric only if what it holds is named by date.
+    dated = [at for at, part in enumerate(parts) if _DATE.fullmatch(part.rpartition("=")[2])]
+    top = 1 if parts[:1] == ("inbox",) else max(dated[-1] - 1, 0) if dated else -1
+    for part in reversed(parts[top:]):
+        metric = _DATE.sub("", _COPY.sub("", part)).strip("-_. /")
+        if "=" not in part and not _NO_METRIC.fullmatch(metric):
+            return {"metric": metric} | found
     return found
 
 

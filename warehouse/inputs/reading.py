@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from warehouse.inputs.controls import UNUSED_CONTROL
 from warehouse.inputs.refusal import listed
 from warehouse.rows import distinct
 from warehouse.tables.schema import KEY_NAMES
@@ -29,6 +30,18 @@ class Reading:
     def accepted(self) -> int:
         controls = pc.count_distinct(self.observations["control_line"]).as_py()
         return len(self.observations) + int(controls)
+
+    @property
+    def problem(self) -> str | None:
+        """A message for a file most of whose rows were rejected."""
+        if 2 * len(self.rejected) <= self.rows:
+            return None
+        causes = self.rejected.filter(pc.field("reason") != UNUSED_CONTROL)
+        first = (causes or self.rejected)[:1].to_pylist()[0]
+        return (
+            f"{self.name}: {len(self.rejected):,} of its {self.rows:,} rows were rejected. "
+            f"Line {first['line']}: {first['reason']} The table `rejected_rows` lists them all."
+        )
 
     def describe(self) -> list[tuple[str, str]]:
         """How the file was understood, as labelled lines."""

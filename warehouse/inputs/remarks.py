@@ -64,6 +64,8 @@ def _skip_totals(keys: Keys, verdicts: Verdicts, has_number: Flags) -> None:
     if "date" in fields and keys.dates.days[last[0]] != NO_DATE:
         return
     texts = [verdicts.text(field, last)[0].as_py().strip() for field in fields]
+    if "date" in fields:  # A spreadsheet's total adds up numbered ids too.
+        texts = [text for text in texts if not text.replace(".", "").isdigit()]
     if _TOTAL.fullmatch("".join(texts)):
         where = np.zeros_like(has_number)
         where[last] = True

@@ -19,7 +19,7 @@ def settle_repeats(
     Returns the rows that stand, sorted by date, comparison and time.
     """
     key = combine(keys.dates.days, keys.comparison, *([keys.moment] if timed else []))
-    rows = np.flatnonzero(verdicts.standing)
+    rows: Indices = np.flatnonzero(verdicts.standing)
     rows = rows[np.argsort(key[rows], kind="stable")]
     is_first = starts(key[rows])
     if is_first.all():
@@ -43,7 +43,7 @@ def settle_repeats(
         *("It has the same key and date as line ", line, ", but other values. Keep one of them."),
     )
     verdicts.supersede(mask(rows[~is_first], len(key)), "It repeats line ", line, ".")
-    return rows[is_first & ~in_conflict]
+    return np.asarray(rows[is_first & ~in_conflict])
 
 
 def keep_last_snapshots(keys: Keys, rows: Indices, usable: Flags, verdicts: Verdicts) -> Flags:

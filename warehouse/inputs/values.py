@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from warehouse.inputs.labels import Labels
+from warehouse.inputs.numbers import MISSING
 from warehouse.inputs.shapes.shape import Flags, Floats, Indices
 from warehouse.inputs.verdicts import Verdicts
 
-MISSING = ("", "na", "n/a", "#n/a", "nan", "null", "none", "nil", "<na>", "\\n", "-", "–", "—", ".")
 _TRUTHS = dict.fromkeys(("true", "t", "yes", "y", "1", "1.0"), 1.0)
 _TRUTHS |= dict.fromkeys(("false", "f", "no", "n", "0", "0.0"), 0.0)
 _LONGEST_PLAN = 10_000

@@ -42,7 +42,7 @@ def read_cells(path: Path, settings: InputSettings) -> Cells:
         cells = (read_json if is_json(text) else read_delimited)(text, settings.columns)
     except Refusal as refusal:
         if text.undecoded and UNDECODED in str(refusal):
-            raise Refusal(f"the header is not UTF-8. {_NAME_THE_ENCODING}") from None
+            raise Refusal(f"it is not UTF-8. {_NAME_THE_ENCODING}") from None
         raise
     if text.undecoded:
         _check_ids_decoded(cells)
@@ -51,6 +51,9 @@ def read_cells(path: Path, settings: InputSettings) -> Cells:
 
 def _check_ids_decoded(cells: Cells) -> None:
     """A guess at the code page could give an experiment another name."""
+    for row, damage in cells.damage.items():
+        if UNDECODED in damage.text and not damage.may_be_remark:
+            raise Refusal(f"it is not UTF-8. {_NAME_THE_ENCODING}", line=int(cells.lines[row]))
     for field in (field for field in ID_FIELDS if field in cells.columns):
         row = pc.index(pc.match_substring(cells.columns[field], UNDECODED), True).as_py()
         if row >= 0:

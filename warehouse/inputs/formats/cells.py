@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from itertools import islice
 from typing import NamedTuple
@@ -10,7 +11,8 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from warehouse.inputs.columns import TEXT_FIELDS, Layout, known_names
+from warehouse.inputs.columns import TEXT_FIELDS, Layout, known_names, recognise
+from warehouse.inputs.refusal import Refusal
 
 HEADER_SEARCH_LINES = 100
 _BATCH_ROWS = 50_000
@@ -69,10 +71,15 @@ def gather(layout: Layout, records: Iterable[Record], dialect: str) -> Cells:
     return Cells(layout, columns, np.array(lines, np.int64), dialect, damage)
 
 
-def likeliest_header(rows: Sequence[Sequence[str]], mapping: Mapping[str, str]) -> int:
-    """The first row with the most column names; or, if none has any, with the most cells."""
-    known = [known_names(row, mapping) for row in rows]
-    merits = known if max(known) > 1 else [sum(map(bool, row)) for row in rows]
+def likeliest_header(rows: Iterable[Sequence[str]], mapping: Mapping[str, str]) -> int:
+    """The first row that is a whole header. Failing that, the nearest, for its error message."""
+    merits = []
+    for at, row in enumerate(rows):
+        if (known := known_names(row, mapping)) > 1:
+            with suppress(Refusal):
+                recognise(row, mapping)
+                return at
+        merits.append((known, 0) if known > 1 else (0, sum(map(bool, row))))
     return merits.index(max(merits))
 
 

@@ -12,7 +12,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.csv
 
-from warehouse.inputs.columns import Layout, known_names, recognise
+from warehouse.inputs.columns import Layout, recognise
 from warehouse.inputs.formats.cells import (
     HEADER_SEARCH_LINES,
     Cells,
@@ -21,7 +21,7 @@ from warehouse.inputs.formats.cells import (
     gather,
     likeliest_header,
 )
-from warehouse.inputs.formats.text import Text
+from warehouse.inputs.formats.text import Text, occurrences
 from warehouse.inputs.refusal import LINE_BYTES, Refusal
 
 _DELIMITERS = {",": "commas", "\t": "tabs", ";": "semicolons", "|": "bars"}
@@ -49,14 +49,9 @@ def read_delimited(text: Text, mapping: Mapping[str, str]) -> Cells:
 
 
 def _find_header(file: io.BytesIO, mapping: Mapping[str, str]) -> tuple[str, int]:
-    lines = [line.decode() for line in islice(file, HEADER_SEARCH_LINES)]
-    # Most files start with their header, and then there is no need to look further.
-    for top in (lines[:1], lines):
-        rows = [_split(line, delimiter) for line in top for delimiter in _DELIMITERS]
-        best = likeliest_header(rows, mapping)
-        if known_names(rows[best], mapping) > 3:
-            break
-    line, delimiter = divmod(best, len(_DELIMITERS))
+    lines = (line.decode() for line in islice(file, HEADER_SEARCH_LINES))
+    rows = (_split(line, delimiter) for line in lines for delimiter in _DELIMITERS)
+    line, delimiter = divmod(likeliest_header(rows, mapping), len(_DELIMITERS))
     return list(_DELIMITERS)[delimiter], line + 1
 
 
@@ -64,7 +59,7 @@ def _read_regular(
     data: bytes, start: int, layout: Layout, delimiter: str, header_line: int, dialect: str
 ) -> Cells | None:
     """The quick way, for a file in which each line is one row with the header's cells."""
-    if b'"' in data and (f'{delimiter} "'.encode() in data or data.count(b'"', start) % 2):
+    if b'"' in data and (f'{delimiter} "'.encode() in data or occurrences(data, b'"', start) % 2):
         return None
     wanted = {field: str(at) for field, at in layout.positions.items()}
     try:
@@ -86,7 +81,7 @@ def _read_regular(
         )
     except pa.ArrowInvalid:
         return None
-    if len(table) != data.count(b"\n", start) + (not data.endswith(b"\n")):
+    if len(table) != occurrences(data, b"\n", start) + (not data.endswith(b"\n")):
         return None
     columns = {field: table[name] for field, name in wanted.items()}
     return Cells(layout, columns, np.arange(len(table)) + header_line + 1, dialect)
@@ -108,13 +103,13 @@ def _records(
             before = line
             yield number, cells + [""] * (width - len(cells))
         elif "".join(cells).strip(" \t\0\x1a"):
-            like_a_row = 2 * len(cells) > width or _outline(before).startswith(_outline(cells[0]))
+            like_a_row = 2 * len(cells) > width or _starts_like(cells, before)
             if len(cells) < width and like_a_row and not line.endswith("\n"):
                 raise Refusal("the file ends in the middle of a row. Export it again.", line=number)
             reason = f"It has {len(cells)} cells, but the header has {width}."
             if len(cells) > width:
                 reason += f" A value with {_DELIMITERS[delimiter]} in it needs quotation marks."
-            yield number, Damage(reason, line, line.startswith("#") or not like_a_row)
+            yield number, Damage(reason, line, line.startswith("# ") or not like_a_row)
 
 
 def _rows(
@@ -163,5 +158,7 @@ def _split(line: str, delimiter: str) -> list[str]:
     return line.rstrip("\n").split(delimiter)
 
 
-def _outline(text: str) -> str:
-    return re.sub(r"\d", "0", text.strip('"\n'))
+def _starts_like(cells: list[str], row: str) -> bool:
+    """Whether a few cells could be the start of a row, and so are not just a remark."""
+    start, row = (re.sub(r"\d", "0", text.strip('"\n')) for text in (cells[0], row))
+    return row.startswith(start) or (len(cells) > 1 and start.startswith("0"))

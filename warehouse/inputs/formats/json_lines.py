@@ -30,7 +30,8 @@ def read_json(text: Text, mapping: Mapping[str, str]) -> Cells:
     rows = (row for _, row in objects(text.data) if isinstance(row, dict))
     keys = list(dict.fromkeys(chain.from_iterable(rows)))
     if not keys:
-        raise Refusal("no line is a JSON object. Write one whole object a line.")
+        start_of_file = text.data[:200].decode(errors="ignore").split("\n")[0]
+        raise Refusal(f"no line is a whole JSON object. The first is `{start_of_file}`.")
     layout = recognise([_text(key) or "" for key in keys], mapping)
     records: Iterator[Record] = (
         (line, row if isinstance(row, Damage) else [_text(row.get(key)) for key in keys])

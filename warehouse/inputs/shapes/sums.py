@@ -6,7 +6,9 @@ from warehouse.inputs.shapes.shape import Arm, Flags, Floats, Shape, Values
 from warehouse.inputs.shapes.summaries import USERS
 
 # The relative error of a long sum that was then written with a spreadsheet's 15 digits.
-ROUNDING = 1e-13
+_ROUNDING = 1e-13
+# That of a column whose values are all 32-bit floats.
+_SINGLE_ROUNDING = 1e-7
 _EXACT_INTEGERS = 2.0**53
 
 
@@ -18,7 +20,8 @@ def centred(
     second = values.need(squares, where & (n > 0), signed=False)
     about_mean = second - first * (first / n)
     exact = (about_mean == 0) & (second < _EXACT_INTEGERS) & (first % n == 0)
-    noise = np.where(exact, 0, ROUNDING * second)
+    single = np.any(second > 2**24) and np.array_equal(second.astype(np.float32), second, True)
+    noise = np.where(exact, 0, (_SINGLE_ROUNDING if single else _ROUNDING) * second)
     values.reject(
         where & (n > 1) & (about_mean < -100 * noise),
         f"The variance would be negative: {{{squares}}} is less than {{{total}}} squared over the "
