@@ -38,11 +38,12 @@ def fit_batch(
         fit = fit_prior(history.effect, history.se, fold=history.fold, policy=policy)
         name = f"{serves_from}-{_fingerprint(metric, shaping, history)}"
         ids = tuple(f"{name}-{fold}" for fold in range(len(fit.priors)))
-        fits[metric] = Fitted(fit, ids, before, serves_from, shaping, history.loaded)
+        head_start = history.effect.size - morning.ledger(metric).tested
+        fits[metric] = Fitted(fit, ids, before, serves_from, shaping, history.loaded, head_start)
+        # Under other settings a prior may be on another scale, and then drift means nothing.
         old = morning.old_priors.get(metric)
-        trials[metric] = try_prior(
-            fit, old.fit if old else None, policy, history.effect, history.se
-        )
+        previous = old.fit if old and old.settings == shaping else None
+        trials[metric] = try_prior(fit, previous, policy, history.effect, history.se)
     return write_priors(catalog, fits, trials, serves_from=serves_from)
 
 
@@ -55,7 +56,7 @@ def _is_due(morning: Morning, metric: str, new_history: Sequence[Part]) -> bool:
     return is_due(
         fitted.fit,
         age_days=(morning.day - fitted.fitted_on).days,
-        available=morning.ledger(metric).tested + fitted.loaded_history,
+        available=morning.ledger(metric).tested + fitted.head_start,
         policy=morning.policy(metric),
     )
 

@@ -23,6 +23,8 @@ class Fitted:
     serves_from: date
     settings: str
     loaded_history: int
+    head_start: int
+    """Add the metric's `tested` to this for the history that a fit would have now."""
 
 
 def write_priors(
@@ -51,6 +53,7 @@ def write_priors(
                     "relative": prior.relative,
                     "loaded_history": fitted.loaded_history,
                     "settings": fitted.settings,
+                    "_head_start": fitted.head_start,
                 }
             )
             components += [
@@ -101,4 +104,5 @@ def _fitted(rows: Sequence[Mapping[str, Any]], priors: tuple[Prior, ...]) -> Fit
         serves_from=rows[0]["serves_from"],
         settings=rows[0]["settings"],
         loaded_history=rows[0]["loaded_history"],
+        head_start=rows[0].get("_head_start") or 0,
     )

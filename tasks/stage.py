@@ -89,7 +89,7 @@ def _stage_families(
 
         notes, moves = take_notes(tallies.notes_of(roster, span), before, after, prior, day=day)
         all_notes.append(notes)
-        taken_in[metric] = tally_rows(before, after, moves, faulty=faulty[span], day=day)
+        taken_in[metric] = tally_rows(before, after, evidence, moves, faulty=faulty[span])
     roster = roster.with_families(list(states.values())).with_notes(_settled=pa.array(done))
     return tallies.with_notes(roster, all_notes), states, taken_in
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from amset_lib.arrays import Flags, Floats
 from amset_lib.checks.notes import Notes
+from amset_lib.evidence import Evidence
 from amset_lib.state import Hold, State, Status
 
 MOVE_EDGES = np.linspace(-4, 4, 17)
@@ -50,8 +51,10 @@ class Tally:
         mismatched: Comparisons held for a sample ratio mismatch.
         disturbed: Comparisons held after a restart or a change of split.
         rows: Rows that reached a stage.
-        unusable_rows: Those that were rejected or could not be tested.
-        glitches: Those that the glitch guard set aside.
+        sized_rows: Those that gave their arms' sizes.
+        allocated_rows: Those that gave an allocation too.
+        unusable_rows: Rows that were rejected or could not be tested.
+        glitches: Rows that the glitch guard set aside.
         pairs: Moves that followed another on the day before.
         pairs_agree: Those that went the same way as it.
         daily_moves: Counts of the standardised moves from one row to the next, by `MOVE_EDGES`.
@@ -77,6 +80,8 @@ class Tally:
     mismatched: float = 0
     disturbed: float = 0
     rows: float = 0
+    sized_rows: float = 0
+    allocated_rows: float = 0
     unusable_rows: float = 0
     glitches: float = 0
     pairs: float = 0
@@ -138,12 +143,18 @@ def tally_comparisons(state: State, notes: Notes, *, is_aa: Flags, true_effect: 
 
 
 def tally_rows(
-    before: State, state: State, long_moves: Floats, *, faulty: Flags, day: int
+    before: State, state: State, evidence: Evidence, long_moves: Floats, *, faulty: Flags
 ) -> Tally:
     """The sums over one day's rows. `faulty` marks comparisons whose latest row was unusable."""
-    today, turn = state.last_day == day, before.surprise * state.surprise
+    today, turn = evidence.seen, before.surprise * state.surprise
+    sized, allocated = (
+        0 if given is None else _count(~np.isnan(given))
+        for given in (evidence.count_c, evidence.allocation)
+    )
     return Tally(
         rows=_count(today),
+        sized_rows=sized,
+        allocated_rows=min(allocated, sized),
         unusable_rows=_count(today & faulty),
         glitches=_count(today & ~faulty & (state.hold == Hold.GLITCH.value)),
         pairs=_count(~np.isnan(turn)),
@@ -188,7 +199,7 @@ def _follow_up(
         share = (gain * now[0] - then[0]) / (gain - 1) / promised
         # The promise is uncertain too, by about the standard error of its day.
         variance = (then[1] / promised) ** 2 * (1 / (gain - 1) + 1) + _WANDER**2
-    usable = (gain >= _FOLLOW_UP_GAIN) & np.isfinite(share + variance)
+    usable = (gain >= _FOLLOW_UP_GAIN) & np.isfinite(share) & np.isfinite(variance)
     reach = _OUTLIER_SIGMAS * np.sqrt(variance[usable])
     return np.clip(share[usable], 1 - reach, 1 + reach), 1 / variance[usable]
 

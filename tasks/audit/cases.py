@@ -9,6 +9,7 @@ from typing import Any
 from tasks.audit.checks import CHECKS
 from tasks.audit.finding import Case
 from tasks.audit.tallies import PAST, TOTAL, read_tally
+from tasks.policy import policy_for
 from warehouse.catalog import Catalog
 from warehouse.settings import Settings
 from warehouse.tables.results import MFDR_AUDIT, PRIORS
@@ -24,7 +25,7 @@ def read_cases(
     """The cases of all metrics, or of some sorted ones, after the stage of `day`."""
     if day not in catalog.stages:
         return {}
-    daily = Settings.from_record(catalog.stages[day]).input.totals == "daily"
+    settings = Settings.from_record(catalog.stages[day])
     today = read_ledgers(catalog, day, metrics)
     priors = priors_in_force(catalog, today)
     earlier = {
@@ -33,7 +34,8 @@ def read_cases(
     }
     found: dict[str, Cases] = {}
     for metric, row in today.items():
-        life = Case(row, priors[metric], daily, read_tally(row, TOTAL))
+        policy = policy_for(settings.for_metric(metric), totals=settings.input.totals)
+        life = Case(row, priors[metric], policy, read_tally(row, TOTAL))
         # A period keeps the rows since its start, and the comparisons not yet settled by then.
         found[metric] = {None: life} | {
             days: replace(life, sums=life.sums - read_tally(rows[metric], PAST), days=days)

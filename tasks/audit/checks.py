@@ -68,7 +68,7 @@ def examine(cases: Mapping[int | None, Case]) -> dict[str, Finding]:
 
 
 def _overall(findings: Mapping[str, Finding]) -> Finding:
-    contained = [check.name for check in CHECKS if check.contained]
+    contained = [check.name for check in CHECKS if check.contained and check.name in findings]
     asides = [name for name in contained if findings[name].verdict is Verdict.WARN]
     for verdict in (Verdict.FAIL, Verdict.WARN):
         for name, worst in findings.items():
@@ -79,7 +79,7 @@ def _overall(findings: Mapping[str, Finding]) -> Finding:
     passed = {name for name, each in findings.items() if each.verdict is Verdict.PASS}
     aside = "".join(f" {findings[name].finding}" for name in asides)
     if "prior_prediction" in passed and passed & {"standard_errors", "aa_tests"}:
-        return Finding(Verdict.PASS, f"Its standard errors and prior fit the data.{aside}")
+        return Finding(Verdict.PASS, f"Standard errors and prior fit.{aside}")
     doubt = "standard errors" if "prior_prediction" in passed else "prior"
     return Finding.unknown(
         f"There is too little data to check its {doubt}.{aside}",

@@ -6,6 +6,7 @@ from enum import StrEnum
 from typing import Any
 
 from amset_lib.checks.tally import Tally
+from amset_lib.policy import Policy
 
 
 class Verdict(StrEnum):
@@ -24,16 +25,21 @@ class Case:
     Attributes:
         ledger: Its row of `mfdr_audit`, private columns included.
         priors: The rows of `priors` in force: one, or one for each fold.
-        daily: Whether each input row holds one day's new users, and not a running total.
+        policy: How it was tested.
         sums: Its sums over the period that the check looks at.
         days: The length of that period; None for the metric's whole life.
     """
 
     ledger: Mapping[str, Any]
     priors: Sequence[Mapping[str, Any]]
-    daily: bool
+    policy: Policy
     sums: Tally
     days: int | None = None
+
+    @property
+    def daily(self) -> bool:
+        """Whether each input row holds one day's new users, and not a running total."""
+        return self.policy.totals == "daily"
 
 
 @dataclass(frozen=True)

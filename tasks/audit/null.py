@@ -80,7 +80,7 @@ def aa_tests(case: Case) -> Finding:
     tests, extreme, called = case.sums.aa, case.sums.aa_extreme, case.sums.aa_discoveries
     if tests < _LEAST_AA and called < 1:
         return Finding.unknown(
-            f"There {'is' if tests == 1 else 'are'} {count(tests, 'A/A test')}, too few to judge.",
+            "There are too few A/A tests to judge." if tests else "No A/A tests are marked.",
             "Run some, and mark their rows with `is_aa`.",
         )
     tests = max(tests, called)

@@ -42,9 +42,10 @@ def prior_fit(case: Case) -> Finding | None:
             "Load past experiments as history, with `first_stage`.",
         )
     converged = all(prior["converged"] for prior in case.priors)
+    each = " for each fold" if len(case.priors) > 1 else ""
     return judge(
         f"The prior was fitted on {case.priors[0]['fitted_on']} to "
-        f"{count(history, 'comparison')}, and {'converged' if converged else 'did not converge'}.",
+        f"{count(history, 'comparison')}{each}, and {'converged' if converged else 'did not converge'}.",
         warn=not converged or ("npmle" in methods and history < _LEAST_FOR_NPMLE),
         remedy='The paper\'s estimator is unsafe on so short a history. Use method = "robust".'
         if converged

@@ -10,6 +10,11 @@ _FALSE_ALARMS = 0.001
 
 def sample_ratio(case: Case) -> Finding:
     """Arms are the sizes that their allocation says."""
+    if not case.sums.allocated_rows:
+        return Finding.unknown(
+            "No row gives both its arms' sizes and their intended shares.",
+            "Add an `allocation` column, so that a sample ratio mismatch can be seen.",
+        )
     held, total = case.sums.mismatched, max(case.sums.tested, case.sums.mismatched, 1)
     return judge(
         f"{count(held, 'comparison is', 'comparisons are')} held for a sample ratio mismatch."
@@ -26,8 +31,10 @@ def sample_ratio(case: Case) -> Finding:
     )
 
 
-def restarts(case: Case) -> Finding:
+def restarts(case: Case) -> Finding | None:
     """No test was restarted, or had its split changed, under the same name."""
+    if case.daily or not case.sums.sized_rows:
+        return None
     held = case.sums.disturbed
     return judge(
         f"{count(held, 'comparison is', 'comparisons are')} held after a restart or a change of "
@@ -42,8 +49,10 @@ def restarts(case: Case) -> Finding:
     )
 
 
-def glitches(case: Case) -> Finding:
+def glitches(case: Case) -> Finding | None:
     """Few rows jump so far that they are set aside."""
+    if not case.policy.glitch_guard:
+        return None
     sums = case.sums
     wild = sums.glitches / max(sums.rows, 1)
     return judge(

@@ -146,4 +146,10 @@ def _obstacle(case: Comparison) -> str:
         return "This evidence came after its final look."
     if row["last_date"] < case.day and case.days_left != 0:
         return "It is looked at only on days that bring it a row."
+    first = policy.first_cap(known_prior=policy.prior.method == "fixed")
+    if case.ledger and not case.ledger["discoveries"] and row["lfdr"] > first:
+        return (
+            f"This metric has no discovery yet, and its first needs an lfdr of at most "
+            f"{percent(first)}, not {percent(row['lfdr'])}."
+        )
     return f"Its lfdr of {percent(row['lfdr'])} would take the metric's error budget past α."

@@ -11,6 +11,7 @@ from tasks.audit.checks import OVERALL
 from tasks.audit.finding import Verdict
 from tasks.audit.step import checks_on
 from tasks.audit.tallies import TOTAL, read_tally
+from tasks.policy import policy_for
 from tasks.report.bounds import short, spread
 from warehouse.catalog import ONE_DAY, Catalog
 from warehouse.rows import groups
@@ -40,7 +41,9 @@ def read_metrics(catalog: Catalog, day: date, only: str | None) -> list[dict[str
     metrics = []
     for name, ledger in ledgers.items():
         sums, overall = read_tally(ledger, TOTAL), today[name].pop(OVERALL)
-        daily = settings.input.totals == "daily"
+        own, lifts = settings.for_metric(name), scales.get(name) == "arms"
+        policy = policy_for(own, totals=settings.input.totals)
+        moves = sums.daily_moves if policy.totals == "daily" else sums.long_moves
         metrics.append(
             {
                 "name": name,
@@ -48,14 +51,16 @@ def read_metrics(catalog: Catalog, day: date, only: str | None) -> list[dict[str
                 "finding": overall["finding"],
                 "remedy": overall["remedy"],
                 "was": yesterday[name].get(OVERALL, {}).get("verdict"),
-                "guardrail": settings.for_metric(name).guardrail,
-                "lifts": scales.get(name) == "arms",
+                "guardrail": own.guardrail,
+                "lifts": lifts,
+                # The paper's prior is on one day's z-score, whatever the metric's scale.
+                "priorOfLifts": lifts and policy.statistic != "product",
                 "today": {key: value for key, value in ledger.items() if key[0] != "_"},
                 "findings": today[name],
                 "series": series[name],
                 "forecast": _forecast(priors[name][0]),
                 "refitted": ledger["prior_from"] == day,
-                "moves": (sums.daily_moves if daily else sums.long_moves).astype(int).tolist(),
+                "moves": moves.astype(int).tolist(),
                 "shared": sums.shared,
             }
         )

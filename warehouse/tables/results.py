@@ -134,6 +134,7 @@ PRIORS_FILE = Table.of(
     PRIORS.name,
     "`priors` as it is stored.",
     *PRIORS.columns,
+    Column("_head_start", INTEGER, "Its whole history, less the metric's `tested` at the time."),
     Column("_stress_alpha", NUMBER, "The alpha of the stress test."),
     Column("_forecast", TEXT, "Its history beside its forecast, bin by bin, as JSON."),
 )

@@ -65,7 +65,7 @@ function priorChart(metric) {
     line("Predicted", x, predicted, BLUE, { shape: "spline" }),
     { ...line("Real effects, enlarged", x, real, AMBER, { shape: "spline" }), yaxis: "y2" },
   ], {
-    x: effectAxis(metric),
+    x: effectAxis({ lifts: metric.priorOfLifts }),
     y: SHARES,
     yaxis2: { ...SHARES, overlaying: "y", visible: false, fixedrange: true, range: [0, 2.5 * Math.max(...real)] },
     bargap: 0.08,

@@ -121,9 +121,9 @@ listing("comparisons", {
   detail: story,
   columns: [
     ["Experiment", "26%", "", arm],
-    ["Metric", "", "", (row) => row.metric],
+    ["Metric", "", ".metric", (row) => row.metric],
     ["Standing", "18%", "", (row) => [badge(standing(row), STANDINGS[standing(row)]), el("div.note", outlook(row))]],
-    ["Effect, shrunk", "18%", ".figure", estimate],
+    ["Effect", "18%", ".figure", estimate],
     ["lfdr", "9%", ".figure", (row) => percent(row.lfdr)],
     ["Days", "8%", ".figure", (row) => row.days],
   ],

@@ -23,7 +23,7 @@ def run(*, believed=0.2, real=0.2, noise=1.0, kept=1.0):
         evidence = Evidence(rng.normal(mean, noise), np.ones(N))
         after = describe(stage(state, evidence, fit, policy, day=day), fit, policy, day=day)
         notes, moves = take_notes(notes, state, after, fit, day=day)
-        rows += tally_rows(state, after, moves, faulty=np.zeros(N, bool), day=day)
+        rows += tally_rows(state, after, evidence, moves, faulty=np.zeros(N, bool))
         state = after
     return state, rows + tally_comparisons(state, notes, is_aa=effect == 0, true_effect=effect)
 

@@ -90,3 +90,47 @@ def test_a_comparison_that_settles_and_returns_is_counted_once(house):
     house.run()
     assert finding(house, "aa_tests")["sample_size"] == 2
     assert finding(house, "ledger")["sample_size"] == 1
+
+
+def test_one_mismatched_test_is_named_but_does_not_condemn_its_metric(house):
+    [found] = run_worlds(house, [World(tests=100, mismatched=0.01, **QUICK)])
+    assert (found["sample_ratio"], found["overall"]) == ("warn", "pass")
+    assert "1 comparison is held for a sample ratio" in finding(house, "overall")["finding"]
+
+
+def test_each_lesser_check_can_warn(house):
+    settings = """
+        [metrics.m000.prior]
+        method = "npmle"
+        [metrics.m001]
+        lfdr_cap = 1
+        min_z = 0
+        prior = { method = "fixed", non_null = 0.9, means = [0.003] }
+    """
+    worlds = [World(glitches=0.06, **QUICK), World(**QUICK), World(returning=0.5, **QUICK)]
+    glitchy, credulous, returning = run_worlds(house, worlds, toml=settings)
+    assert glitchy["glitches"] == glitchy["prior_fit"] == "warn"
+    assert credulous["stress_test"] == "warn"
+    assert (returning["increments"], returning["overall"]) == ("warn", "warn")
+
+
+def test_a_prior_that_lurches_warns(house):
+    rng = np.random.default_rng(7)
+    house.configure("[defaults.prior]\nrefit_days = 1\n")
+    calm, wild = z_rows(rng.normal(0, 1, 60)), z_rows(rng.normal(0, 6, 60), first=3)
+    house.drop("a.csv", calm + wild)
+    house.run("--date", START + timedelta(3))
+    assert finding(house, "prior_drift")["verdict"] == "pass"
+    house.run()
+    assert finding(house, "prior_drift")["verdict"] == "warn"
+
+
+def test_bad_rows_and_restarts_warn_and_no_allocation_is_no_pass(house):
+    lines = ["01,90000,1", "02,800,1", "03,900,oops"]
+    header = "metric,experiment,mean_c,variance_c,variance_t,count_c,date,count_t,mean_t\n"
+    table = [f"m,e,1,1,1,{line.split(',')[1]},2026-03-{line}\n" for line in lines]
+    house.configure("[input]\ncheck_totals = false\n").drop("a.csv", header + "".join(table))
+    house.run()
+    assert finding(house, "restarts")["verdict"] == "warn"
+    assert finding(house, "unusable_rows")["value"] == pytest.approx(1 / 3)
+    assert finding(house, "sample_ratio")["verdict"] == "too_little_data"

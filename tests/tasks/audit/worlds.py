@@ -23,7 +23,7 @@ class World:
     mismatched: float = 0.0
     glitches: float = 0.0
     returning: float = 0.0
-    """The chance that a user seen before is back on a given day."""
+    """The chance that a user seen before is back on a given day. New ones then dwindle."""
     stop_at_z: float = np.inf
 
     def rows(self, metric, seed, shape):
@@ -31,6 +31,8 @@ class World:
         rng = np.random.default_rng(seed)
         n, day = self.tests, np.arange(1, self.days + 1)
         users = np.round(20_000 * rng.lognormal(0, 0.6, (n, 1))) * np.ones(self.days)
+        if self.returning:
+            users = np.ceil(users / day)
         lift = rng.choice([-1, 1], n) * rng.uniform(0.005, 0.02, n) * (rng.random(n) < self.real)
         effect = lift[:, None] * 0.5 ** ((day - 1) / self.half_life)
         share = np.where(np.arange(n) < self.mismatched * n, 0.49, 0.5)[:, None]
@@ -39,9 +41,10 @@ class World:
         means = 1 + np.stack([0 * effect, effect]) + rng.normal(0, SD / np.sqrt(counts))
         variance = np.full(counts.shape, SD**2)
         if shape != "daily":
-            means, counts = (means * counts).cumsum(2) / counts.cumsum(2), counts.cumsum(2)
-        if self.returning:
-            means, variance = self._returning(rng, users, effect)
+            means = (means * counts).cumsum(2) / counts.cumsum(2)
+            if self.returning:
+                means, variance = self._returning(rng, counts, effect)
+            counts = counts.cumsum(2)
         se = np.sqrt((variance / counts).sum(0))
         means[1] += 8 * se * (rng.random(se.shape) < self.glitches)
         z = (means[1] - means[0]) / se
@@ -65,14 +68,15 @@ class World:
             }
         ).filter(kept)
 
-    def _returning(self, rng, users, effect):
-        """Per-user totals, to which each cohort keeps adding noise after its first day."""
-        cohorts = np.arange(1, self.days + 1)
-        visits = 1 + self.returning * (cohorts - 1) / 2
-        active = users * (1 + self.returning * (cohorts - 1))
-        noise = rng.normal(0, SD * np.sqrt(active), (2, *users.shape)).cumsum(2) / users.cumsum(1)
-        means = visits * (1 + np.stack([0 * effect, effect])) + noise
-        return means, np.broadcast_to(SD**2 * visits, means.shape)
+    def _returning(self, rng, counts, effect):
+        """Per-user totals. Half of the variance is each user's own habit, which recurs."""
+        since = np.arange(self.days) - np.arange(self.days)[:, None]
+        visits = np.where(since >= 0, 1 + self.returning * since, 0)  # by cohort and day
+        users, total = counts.cumsum(2), counts @ visits
+        habits = rng.normal(0, SD * np.sqrt(counts / 2)) @ visits
+        noise = rng.normal(0, SD * np.sqrt(np.diff(total, prepend=0) / 2)).cumsum(2)
+        means = (total * (1 + np.stack([0 * effect, effect])) + habits + noise) / users
+        return means, SD**2 * (counts @ visits**2 + total) / 2 / users
 
 
 OPTIMISTIC = '[defaults.prior]\nmethod = "fixed"\nnon_null = 0.6\nmeans = [-0.0125, 0.0125]\n'
