@@ -15,11 +15,11 @@ from amset_lib.glitch import LEAST_MOVE
 from amset_lib.policy import Policy
 from amset_lib.state import State
 
-# A day this many standard deviations from the other days is an outlier, and then they must show
-# the effect this clearly by themselves.
+# The other days must show the effect by themselves, and clearly so if the day left out is an
+# outlier among them, or too large to be noise: then it is a fault or the effect is easy to see.
+_SHOWS_Z, _CLEAR_Z = 1.96, 3.0
 _OUTLIER_SIGMAS = 3.0
-_CLEAR_Z = 3.0
-_SHOWS_Z = 1.96
+_BEYOND_NOISE_Z = 4.0
 # A row with more of the information than this is a history that arrived at once, not a day.
 _LARGEST_SHARE = 0.7
 
@@ -31,7 +31,7 @@ def remember_peak(
     kept = np.where(continues, np.minimum(state.raw_se / yesterday.raw_se, 1), 0)
     information, score = 1 - kept**2, state.z - np.where(continues, kept * yesterday.z, 0)
     if policy.totals == "cumulative":
-        # Totals that follow a doubted row may still contain it: put the whole move down to that day.
+        # Totals after a doubted row may still contain it: put the whole move down to that day.
         information /= 1 + np.where(continues, yesterday.jumps, state.jumps > 0)
     added = np.maximum(np.sqrt(information), LEAST_MOVE)
     z = score / added
@@ -71,4 +71,5 @@ def rests_on_one_day(state: State, *, can_wait: Flags) -> Flags:
     """Whose other days fail to show the effect. At the final look only an outlier is doubted."""
     remainder = Remainder.of(state)
     shown = remainder.z * np.sign(state.z)
-    return np.where(remainder.outlier, shown < _CLEAR_Z, can_wait & (shown < _SHOWS_Z))
+    suspect = remainder.outlier | (can_wait & (np.abs(state.peak_z) > _BEYOND_NOISE_Z))
+    return np.where(suspect, shown < _CLEAR_Z, can_wait & (shown < _SHOWS_Z))

@@ -68,7 +68,8 @@ def msprt_log_ratio(z: Floats, prior_sd: Floats) -> Floats:
 
 def local_fdr(log_odds: Floats) -> Floats:
     """The probability of no effect, from the posterior log odds of one."""
-    return 1 / (1 + np.exp(np.minimum(log_odds, 700)))
+    odds: Floats = np.exp(np.minimum(log_odds, 700))
+    return 1 / (1 + odds)
 
 
 def always_valid_p(previous: Floats, log_ratio: Floats) -> Floats:

@@ -98,6 +98,6 @@ class Outlook:
 
 
 def _can_be_forecast(state: State, policy: Policy) -> Flags:
-    running = (state.status == Status.RUNNING.value) & ~np.isnan(state.raw_se)
+    running: Flags = (state.status == Status.RUNNING.value) & ~np.isnan(state.raw_se)
     planned = schedule.has_plan(state, policy) & (policy.procedure in ("amset", "mset"))
     return running & planned & ~is_held_for_traffic(state)

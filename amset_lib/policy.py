@@ -85,7 +85,7 @@ class Policy:
     def __post_init__(self) -> None:
         _check_choices(self)
         _check_positive(self, "planned_days", "idle_days", "msprt_sd")
-        _check_positive(self, "lfdr_cap", "final_lfdr_cap", "first_lfdr_cap")
+        _check_positive(self, "lfdr_cap", "final_lfdr_cap", "first_lfdr_cap", at_most=1)
         if not 0 < self.alpha < 1:
             raise ValueError(f"alpha must lie between 0 and 1, but it is {self.alpha}")
         if not self.min_z >= 0:
@@ -146,8 +146,8 @@ def _check_choices(policy: Policy | PriorPolicy) -> None:
             raise ValueError(f"{name} must be one of {get_args(spec.type)}, not {value!r}")
 
 
-def _check_positive(policy: Policy | PriorPolicy, *names: str) -> None:
+def _check_positive(policy: Policy | PriorPolicy, *names: str, at_most: float = 1e300) -> None:
     for name in names:
         value = getattr(policy, name)
-        if value is not None and not 0 < value < float("inf"):
-            raise ValueError(f"{name} must be positive and finite, but it is {value}")
+        if value is not None and not 0 < value <= at_most:
+            raise ValueError(f"{name} must be above 0 and at most {at_most:g}, but it is {value}")

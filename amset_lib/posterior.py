@@ -85,7 +85,7 @@ class Posterior:
             high, at_high = np.where(short, high, middle), np.where(short, at_high, below)
         # Rounding outwards keeps a point mass at the quantile inside the interval.
         share = (target - at_low) / (at_high - at_low) if smooth else level > 0.5
-        return self.mean + (low + (high - low) * share)
+        return np.asarray(self.mean + (low + (high - low) * share))
 
     def _below(self, offset: Singles, sds: Singles) -> Singles:
         scores = offset[..., None, :] - self.offsets

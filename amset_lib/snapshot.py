@@ -69,7 +69,7 @@ class Snapshot:
 
 def same_scale(before: Snapshot, row: Snapshot) -> Flags:
     """Whether there is an earlier snapshot, and it and the row are both lifts or both not."""
-    return ~np.isnan(before.z) & (np.isnan(before.baseline) == np.isnan(row.baseline))
+    return ~np.isnan(before.z) & ~(np.isnan(before.baseline) ^ np.isnan(row.baseline))
 
 
 def increment(before: Snapshot, after: Snapshot) -> Floats:

@@ -33,6 +33,8 @@ def stage(
         policy: How to test.
         day: Today's number, from 1. It must grow from stage to stage.
     """
+    if day <= (latest := state.last_day.max(initial=0)):
+        raise ValueError(f"day must be later than {latest}, the last one staged, but it is {day}")
     yesterday = state
     if policy.procedure == "mset":
         state = _withdraw(state, evidence, policy, day=day)
@@ -62,7 +64,7 @@ def stage(
 
 def settled(state: State, policy: Policy, *, day: int) -> Flags:
     """Which comparisons no stage after `day` can change, unless a new row comes for them."""
-    done = state.status != Status.RUNNING.value
+    done: Flags = state.status != Status.RUNNING.value
     if policy.procedure == "mset":
         done &= ~_revisable(state, policy, day=day + 1)
     return done
@@ -79,10 +81,11 @@ def _count(state: State, *, day: int) -> State:
 
 def _looked_at(state: State, left: Days, *, day: int) -> Flags:
     """Who may be called today: those in good order with a new row or at their final look."""
-    due = ((state.last_day == day) & (left > 0)) | (left == 0)
+    due: Flags = ((state.last_day == day) & (left > 0)) | (left == 0)
     # A lone row at the final look has no next day to wait for.
     lone = (state.hold == Hold.UNCONFIRMED.value) & (state.days == 1) & (left == 0)
-    return due & state.counted & ((state.hold == Hold.NONE.value) | lone)
+    in_order: Flags = (state.hold == Hold.NONE.value) | lone
+    return in_order & state.counted & due
 
 
 def _opens(state: State, prior: PriorFit, policy: Policy, candidates: Flags) -> bool:
@@ -120,10 +123,10 @@ def _revisable(state: State, policy: Policy, *, day: int) -> Flags:
 
     One whose own lfdr exceeds alpha lives on the others' budget, so it always is.
     """
-    over = (schedule.days_left(state, policy, day=day) < 0) | schedule.is_idle(
-        state, policy, day=day
-    )
-    return (state.status == Status.DISCOVERY.value) & (~over | (state.lfdr > policy.alpha))
+    over = schedule.is_idle(state, policy, day=day)
+    over |= schedule.days_left(state, policy, day=day) < 0
+    discovered: Flags = state.status == Status.DISCOVERY.value
+    return discovered & (~over | (state.lfdr > policy.alpha))
 
 
 def _withdraw(state: State, evidence: Evidence, policy: Policy, *, day: int) -> State:

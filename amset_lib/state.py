@@ -187,7 +187,8 @@ class State:
         if not np.isin(folds, range(FOLDS)).all():
             raise ValueError(f"fold must hold whole numbers from 0 to {FOLDS - 1}")
         arrays: dict[str, Any] = {name: np.full(n, value) for name, value in BLANKS.items()}
-        return cls(**arrays | {"fold": folds.astype(np.int8)})
+        arrays["fold"] = folds.astype(np.int8)
+        return cls(**arrays)
 
     def __len__(self) -> int:
         return self.status.size

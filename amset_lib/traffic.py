@@ -85,6 +85,7 @@ def _split_changed(state: State, control: Floats, treated: Floats) -> Flags:
     spread = share * (1 - share)
     shift = np.abs(new_t / new - state.count_t / old)
     # Half a user is the continuity correction, which matters when one arm is tiny.
-    beyond_chance = shift - 0.5 / new > _SPLIT_SIGMAS * np.sqrt(spread * (1 / new + 1 / old))
+    beyond_chance: Flags = shift - 0.5 / new > _SPLIT_SIGMAS * np.sqrt(spread * (1 / new + 1 / old))
     # A trickle of new users cannot bias the totals, however it is split.
-    return beyond_chance & (shift > _SPLIT_LOG_ODDS * spread) & (new > 0.01 * old)
+    matters: Flags = (shift > _SPLIT_LOG_ODDS * spread) & (new > 0.01 * old)
+    return beyond_chance & matters

@@ -19,14 +19,15 @@ def detection_boundary(atoms: Floats, weights: Floats, *, non_null: float, n: in
 
     A share n^−β of effects is detectable from √(2 ρ(β) log n) up. For β ≤ 1/2 the boundary is
     zero and would take in the null, so it is never put below where n tests resolve an atom
-    from zero, at (n · non_null²)^−1/4.
+    from zero, at (n · non_null²)^−1/4 or 1, whichever is less.
     """
     if non_null <= 0:
         return np.zeros(atoms.size)
     beta = min(-np.log(non_null) / np.log(n), 1.0)
     rho = max(beta - 0.5, 0.0) if beta <= 0.75 else (1 - np.sqrt(1 - beta)) ** 2
     boundary = np.sqrt(2 * rho * np.log(n))
-    return hard_threshold(atoms, weights, threshold=max(boundary, min(n * non_null**2, n) ** -0.25))
+    resolution = max(n * non_null**2, 1) ** -0.25
+    return hard_threshold(atoms, weights, threshold=max(boundary, resolution))
 
 
 def outermost_mass(atoms: Floats, weights: Floats, *, non_null: float) -> Floats:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from amset_lib.arrays import Flags, Floats
+from amset_lib.arrays import Days, Flags, Floats
 from amset_lib.likelihood import msprt_log_ratio
 from amset_lib.policy import Policy
 from amset_lib.simulation.company import DAYS, Lifts, Tests, Trouble, nights
@@ -88,7 +88,7 @@ def against_best_msprt(counts: Mapping[Labels, Floats]) -> list[Row]:
     return rows
 
 
-def msprt_days(tests: Tests, sd: float, alpha: float) -> np.typing.NDArray[np.int64]:
+def msprt_days(tests: Tests, sd: float, alpha: float) -> Days:
     """The day on which mSPRT + BH calls each test, or 0.
 
     This is `stage` with `procedure="msprt"` and no guard, cut down so that trying many priors
@@ -101,7 +101,7 @@ def msprt_days(tests: Tests, sd: float, alpha: float) -> np.typing.NDArray[np.in
     on = (age >= 0) & (age < tests.length[hopeful])
     p = np.where(on, np.take_along_axis(p, np.clip(age, 0, len(p) - 1), axis=0), 1.0)
     tested = np.bincount(tests.start, minlength=DAYS + 1).cumsum()
-    called, rejected = np.zeros(tests.start.size, np.int64), 0
+    called, rejected = np.zeros(tests.start.size, np.int32), 0
     for day in np.flatnonzero((p <= alpha).any(axis=1)) + 1:
         new = benjamini_hochberg(p[day - 1], alpha, tested=tested[day], rejected=rejected)
         if new.any():
@@ -109,12 +109,14 @@ def msprt_days(tests: Tests, sd: float, alpha: float) -> np.typing.NDArray[np.in
     return called
 
 
-def _first_days(tests: Tests, happens: Flags) -> np.typing.NDArray[np.int64]:
+def _first_days(tests: Tests, happens: Flags) -> Days:
     age = happens.argmax(axis=0)
-    return np.where(happens.any(axis=0) & (age < tests.length), tests.start + age, 0)
+    return np.where(happens.any(axis=0) & (age < tests.length), tests.start + age, 0).astype(
+        np.int32
+    )
 
 
-def _tally(tests: Tests, called: np.typing.NDArray[np.integer], *, until: int = DAYS) -> Tally:
+def _tally(tests: Tests, called: Days, *, until: int = DAYS) -> Tally:
     rejected = (called > 0) & (called <= until)
     sampled = np.clip(np.where(rejected, called, until) - tests.start + 1, 0, tests.length)
     return Tally.of(rejected, tests.truth != 0, sampled)

@@ -143,7 +143,7 @@ def nights(
 def _independent(rng: np.random.Generator, m: int) -> tuple[Floats, Floats]:
     """Cumulative z-scores of the noise and relative standard errors, with new users each day."""
     noise = rng.standard_normal((max(_LENGTHS), m))
-    se = np.arange(1, len(noise) + 1) ** -0.5
+    se = 1 / np.sqrt(np.arange(1, len(noise) + 1, dtype=np.float64))
     return noise.cumsum(axis=0) * se[:, None], se
 
 
@@ -163,4 +163,4 @@ def _returning(rng: np.random.Generator, m: int) -> tuple[Floats, Floats]:
 
 
 def _faults(rng: np.random.Generator, shape: tuple[int, ...]) -> Floats:
-    return rng.uniform(*_FAULT_SIGMAS, shape) * rng.choice([-1, 1], shape)
+    return np.asarray(rng.uniform(*_FAULT_SIGMAS, shape) * rng.choice([-1, 1], shape))

@@ -42,7 +42,7 @@ class Effects:
 
     def draw(self, rng: np.random.Generator, size: int) -> Floats:
         low, high = np.array(self.ranges)[rng.integers(len(self.ranges), size=size)].T
-        return rng.uniform(low, high)
+        return rng.uniform(low, high, size)
 
     def prior(self, non_null: float) -> Prior:
         low, high = np.array(self.ranges).T
@@ -108,7 +108,9 @@ class PaperWorld:
                 if self.every_stage or day == self.stages:
                     counts |= _tallies(method, state, real, day=day)
         if self.yardstick:
-            labels = labelled(stage=self.stages, procedure="bayes", prior="oracle", variant="text")
+            labels = labelled(
+                stage=self.stages, procedure="bayes", prior="oracle", variant="yardstick"
+            )
             counts[labels] = Tally.of(self._bayes_rejects(z), real, self.stages)
         return counts
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -131,7 +132,7 @@ def _name_lines(axes: Axes, names: Sequence[str]) -> None:
     axes.set_ylim(len(names) - 0.5, -0.5)
 
 
-def _world_name(row: "pd.Series[str]") -> str:
+def _world_name(row: "pd.Series[Any]") -> str:
     notes = {
         row["effects"]: row["effects"] != "normal",
         row["trouble"]: row["trouble"] != "none",

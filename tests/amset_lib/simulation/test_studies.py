@@ -1,0 +1,97 @@
+"""The figures of docs/validation.md.
+
+By default a few worlds are played a few times, and each bound is widened by three Monte Carlo
+errors. With `--exhaustive` every world is played 500 times, and the bounds are exact.
+"""
+
+import csv
+from dataclasses import replace
+
+import pytest
+
+from amset_lib.simulation import our_studies, paper_studies
+from amset_lib.simulation.company import Lifts
+
+STUDIES = paper_studies.STUDIES | our_studies.STUDIES
+MOST_MISSED = {"2": 0.07, "1.2": 0.72, "uniform(1,3)": 0.22, "±uniform(1,3)": 0.26}
+
+
+@pytest.fixture
+def run(exhaustive):
+    def rows(name, repetitions, sample=lambda worlds: worlds):
+        if exhaustive:
+            return STUDIES[name].run(500)
+        return replace(STUDIES[name], worlds=sample(STUDIES[name].worlds)).run(repetitions)
+
+    return rows
+
+
+@pytest.fixture
+def errors(exhaustive):
+    return 0 if exhaustive else 3
+
+
+def key(row):
+    mu = row["mu"].removesuffix(".0")
+    return row["setting"], float(row["p"]), mu, int(row["stage"]), row["procedure"], row["prior"]
+
+
+def test_the_papers_results_reproduce(run, errors, exhaustive, reference_data):
+    rows = run("fixed", 30, lambda worlds: [worlds[2], worlds[20], worlds[25]])
+    rows += run("stagewise", 20, lambda worlds: worlds[:1])
+    ours = {key(row): row for row in rows if row["variant"] != "text"}
+    with (reference_data / "paper_results.csv").open(encoding="utf-8") as file:
+        pairs = [(row, ours[key(row)]) for row in csv.DictReader(file) if key(row) in ours]
+    assert len(pairs) == (164 if exhaustive else 52)
+    for theirs, row in pairs:
+        fdr, mdr = row["fdr"] - float(theirs["fdr"]), row["mdr"] - float(theirs["mdr"])
+        if row["prior"] == "oracle" or row["procedure"] == "msprt":
+            assert abs(fdr) <= 0.01 + errors * row["fdr_se"], row
+            assert abs(mdr) <= 0.015 + errors * row["mdr_se"], row
+        else:
+            assert abs(fdr) <= 0.02 + errors * row["fdr_se"], row
+            assert mdr <= 0.02 + errors * row["mdr_se"], row
+
+
+def test_robust_misses_fewer_effects_than_the_paper_and_no_fewer_than_bayes(run, errors):
+    rows = run("power", 25, lambda worlds: [replace(w, methods=w.methods[::4]) for w in worlds])
+    for mu, most_missed in MOST_MISSED.items():
+        of = {row["variant"]: row for row in rows if row["mu"] == mu}
+        robust = of["robust"]
+        assert robust["mfdr"] <= 0.055 + errors * robust["mfdr_se"]
+        assert robust["mdr"] <= most_missed + errors * robust["mdr_se"]
+        assert of["yardstick"]["mdr"] < robust["mdr"] < of["paper"]["mdr"]
+
+
+@pytest.mark.parametrize("study", ["calendar", "stress"])
+def test_robust_holds_alpha_in_calendar_time_and_finds_more_than_msprt(study, run, errors):
+    def sample(worlds):
+        return [replace(w, m=1000) for w in worlds if (w.m, w.lifts.p) == (200, 0.1)]
+
+    for row in run(study, 10, sample):
+        if row["procedure"] == "robust":
+            assert row["mfdr"] <= 0.05 + max(errors, 2) * row["mfdr_se"] or row["stop"] != "end", (
+                row
+            )
+        if "gain" in row and row["m"] >= 200 and row["p"] >= 0.1:
+            assert row["gain"] >= 0.1, row
+
+
+def test_where_nothing_works_next_to_nothing_is_found(run):
+    rows = run("calendar", 80, lambda worlds: [w for w in worlds if w.lifts == Lifts(0)][1:2])
+    for row in rows:
+        if row["p"] == 0:
+            assert (row["mfdr"] <= 0.05) == (row["procedure"] != "peeking"), row
+
+
+def test_the_simulation_sees_control_fail_after_a_drift(run):
+    rows = run("limits", 15, lambda worlds: [replace(worlds[2], m=1000)])
+    assert next(row for row in rows if row["p"] == 0.02)["mfdr"] > 0.1
+
+
+def test_chances_and_intervals_come_true_as_often_as_claimed(run, errors):
+    for row in run("calibration", 12, lambda worlds: [replace(worlds[1], m=2000)]):
+        if row["claim"] == "chance":
+            assert abs(row["observed"] - row["claimed"]) <= 0.1, row
+        elif row["prior"] == "known" and row["among"] != "discoveries":
+            assert abs(row["observed"] - 0.95) <= 0.03, row
