@@ -43,9 +43,9 @@ def recommend(catalog: Catalog, day: date) -> pa.Table:
             wanted = "experiment IN (FROM changed)"
         create_view(connection, catalog, SETTLED, parts=settled, state=["_hold"])
         connection.execute(_standing(settings, wanted))
-        kept = f"SELECT * FROM experiments WHERE NOT ({wanted})"
-        rule = sql_file("tasks", "recommend")
-        return fetch(connection, f"({rule}) UNION ALL ({kept}) ORDER BY experiment, variant")
+        connection.execute(f"CREATE VIEW fresh AS {sql_file('tasks', 'recommend')}")
+        kept = f"FROM experiments WHERE NOT ({wanted})"
+        return fetch(connection, f"FROM fresh UNION ALL {kept} ORDER BY experiment, variant")
 
 
 def _still_valid(catalog: Catalog, settings: Settings, day: date) -> list[Part]:

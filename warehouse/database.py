@@ -79,7 +79,7 @@ def create_published(
 
 def fetch(connection: duckdb.DuckDBPyConnection, query: str) -> pa.Table:
     """A query's result, by the one route that every DuckDB release has and that needs no pandas."""
-    return pa.RecordBatchReader.from_stream(connection.sql(query)).read_all()
+    return pa.RecordBatchReader.from_stream(connection.sql(query)).read_all().combine_chunks()
 
 
 def sql_file(package: str, name: str) -> str:

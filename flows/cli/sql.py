@@ -1,12 +1,12 @@
 """amset sql: query the published tables."""
 
-import csv
 import json
 import math
+import re
 import sys
 from collections.abc import Iterable, Iterator, Sequence
 from decimal import Decimal
-from itertools import islice
+from itertools import chain, islice
 from typing import Any
 
 import click
@@ -17,7 +17,9 @@ from flows.cli.options import warehouse_option
 Rows = Iterable[Sequence[Any]]
 
 _TABLE_ROWS = 1000
-_FORMULA_STARTS = ("=", "+", "-", "@")
+_FORMULA = re.compile(r"[\t\r]|\s*[-=+@]")
+# Some spreadsheets also split at semicolons, tabs and lone returns, which `csv` leaves unquoted.
+_SEPARATOR = re.compile(r'[,;"\t\r\n]')
 
 
 # A query may start with a `--` comment, which is no option.
@@ -65,18 +67,17 @@ def _write_table(names: Sequence[str], rows: Rows) -> None:
 
 
 def _write_csv(names: Sequence[str], rows: Rows) -> None:
-    writer = csv.writer(sys.stdout, lineterminator="\n")
-    writer.writerow(map(_inert, names))
-    writer.writerows(map(_inert, row) for row in rows)
+    sys.stdout.writelines(
+        (",".join(map(_cell, row)) or '""') + "\n" for row in chain([names], rows)
+    )
 
 
-def _inert(value: object) -> object:
+def _cell(value: object) -> str:
     """Only text can be a formula, so numbers keep their minus sign."""
-    if isinstance(value, str) and (
-        value.lstrip().startswith(_FORMULA_STARTS) or value.startswith(("\t", "\r"))
-    ):
-        return f"'{value}"
-    return str(value).lower() if isinstance(value, bool) else value
+    if value is None or isinstance(value, int | float | Decimal):
+        return "" if value is None else str(value).lower()
+    text = f"'{value}" if _FORMULA.match(str(value)) else str(value)
+    return '"' + text.replace('"', '""') + '"' if _SEPARATOR.search(text) else text
 
 
 def _write_json(names: Sequence[str], rows: Rows) -> None:

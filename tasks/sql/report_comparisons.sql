@@ -1,10 +1,11 @@
--- The comparisons that the report lists, numbered from 0: discoveries from the newest, then those
--- that are held, then the rest from the most promising.
+-- The comparisons that the report lists, numbered from 0. Live ones come first: discoveries from
+-- the newest, those that are held, and the rest from the most promising.
 WITH ranked AS (
     SELECT *, CASE
-        WHEN status = 'discovery' THEN 1
-        WHEN status = 'running' AND reason IS NOT NULL THEN 2
-        WHEN status = 'running' THEN 3
+        WHEN status = 'discovery' AND date = report_day() THEN 0
+        WHEN status = 'running' AND reason IS NOT NULL THEN 1
+        WHEN status = 'running' THEN 2
+        WHEN status = 'discovery' THEN 3
         ELSE 4
     END AS urgency
     FROM standing

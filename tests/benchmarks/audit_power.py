@@ -17,7 +17,7 @@ HEALTHY = {
     "daily rows": (World(), "daily", '[input]\ntotals = "daily"\n'),
     "cumulative z-scores": (World(), "cumulative_z", ""),
     "one-day glitches": (World(glitches=0.01), "cumulative", ""),
-    "returning users": (World(returning=0.3), "cumulative", ""),
+    "returning users": (World(returning=0.5), "cumulative", ""),
     "tests stopped at |z| > 2": (World(stop_at_z=2), "cumulative", ""),
 }
 

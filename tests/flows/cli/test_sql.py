@@ -46,6 +46,13 @@ def test_csv_carries_no_formula_and_keeps_negative_numbers(small):
     assert {tuple(row[1:]) for row in rows} == {("-1.5", "-3", "-0.5", "' =x")}
 
 
+def test_csv_quotes_whatever_could_start_a_new_cell(small):
+    query = """SELECT 'a;=1' s, 'a' || chr(13) || '=1' r, 'a"b' q, NULL n, true b"""
+    assert small.amset("sql", query, "--format", "csv").stdout == (
+        's,r,q,n,b\n"a;=1","a\r=1","a""b",,true\n'
+    )
+
+
 def test_json_is_exact_and_valid(small):
     assert {row["experiment"] for row in answer(small, "FROM decisions")} == set(HOSTILE)
     query = "SELECT 'nan'::DOUBLE a, 1.5 a, DATE '2026-03-01' d, [1, 2] l"

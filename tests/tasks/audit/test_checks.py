@@ -107,11 +107,11 @@ def test_each_lesser_check_can_warn(house):
         min_z = 0
         prior = { method = "fixed", non_null = 0.9, means = [0.003] }
     """
-    worlds = [World(glitches=0.06, **QUICK), World(**QUICK), World(returning=0.5, **QUICK)]
-    glitchy, credulous, returning = run_worlds(house, worlds, toml=settings)
+    worlds = [World(glitches=0.06, **QUICK), World(**QUICK), World(wobble=0.35, **QUICK)]
+    glitchy, credulous, wobbly = run_worlds(house, worlds, toml=settings)
     assert glitchy["glitches"] == glitchy["prior_fit"] == "warn"
     assert credulous["stress_test"] == "warn"
-    assert (returning["increments"], returning["overall"]) == ("warn", "warn")
+    assert (wobbly["increments"], wobbly["overall"]) == ("warn", "warn")
 
 
 def test_a_prior_that_lurches_warns(house):

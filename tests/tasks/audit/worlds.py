@@ -1,7 +1,7 @@
 """Seeded worlds for the audit, healthy or with one planted fault. Each world is one metric."""
 
 from dataclasses import dataclass
-from datetime import date
+from datetime import date, timedelta
 
 import numpy as np
 import pyarrow as pa
@@ -22,9 +22,13 @@ class World:
     half_life: float = np.inf
     mismatched: float = 0.0
     glitches: float = 0.0
+    wobble: float = 0.0
+    """Noise that each snapshot has to itself, in standard errors."""
     returning: float = 0.0
     """The chance that a user seen before is back on a given day. New ones then dwindle."""
     stop_at_z: float = np.inf
+    past: "World | None" = None
+    """Another world, whose final rows are loaded as this one's history."""
 
     def rows(self, metric, seed, shape):
         """`shape` is `cumulative`, `daily`, or `cumulative_z`, which has z-scores alone."""
@@ -47,6 +51,7 @@ class World:
             counts = counts.cumsum(2)
         se = np.sqrt((variance / counts).sum(0))
         means[1] += 8 * se * (rng.random(se.shape) < self.glitches)
+        means[1] += self.wobble * rng.normal(0, se)
         z = (means[1] - means[0]) / se
         values = {"z": z}
         if shape != "cumulative_z":
@@ -58,7 +63,7 @@ class World:
         dates = np.datetime64(START) + rng.integers(0, self.stagger + 1, (n, 1)) + day - 1
         past = np.abs(z) > self.stop_at_z
         kept = (past.cumsum(1) - past == 0).ravel()
-        return pa.table(
+        live = pa.table(
             {
                 "metric": np.full(z.size, metric),
                 "experiment": np.repeat([f"e{number}" for number in range(n)], self.days),
@@ -67,6 +72,14 @@ class World:
                 **{name: column.ravel() for name, column in values.items()},
             }
         ).filter(kept)
+        if self.past is None:
+            return live
+        rows = self.past.rows(metric, [*seed, 1], shape).to_pylist()
+        final = [
+            row | {"experiment": f"old-{row['experiment']}", "date": START - timedelta(1)}
+            for row in rows[self.past.days - 1 :: self.past.days]
+        ]
+        return pa.concat_tables([pa.Table.from_pylist(final, live.schema), live])
 
     def _returning(self, rng, counts, effect):
         """Per-user totals. Half of the variance is each user's own habit, which recurs."""
@@ -97,6 +110,12 @@ FAULTS = {
         "independence",
     ),
     "a prior far too optimistic": (World(real=0.05), "cumulative", OPTIMISTIC, "prior_prediction"),
+    "a prior learned from a far richer past": (
+        World(real=0.05, past=World(tests=500, real=0.6)),
+        "cumulative",
+        f"first_stage = {START}",
+        "prior_prediction",
+    ),
     "effects that fade": (World(half_life=4), "cumulative", "", "follow_up"),
     "a sample ratio mismatch": (World(mismatched=0.1), "cumulative", "", "sample_ratio"),
 }

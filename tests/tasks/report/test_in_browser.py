@@ -1,3 +1,5 @@
+import re
+
 import pytest
 from playwright.sync_api import expect
 
@@ -77,3 +79,32 @@ def test_hostile_names_stay_text(browser, house):
         draw_all(page)
         assert page.locator("img").count() == 0
         assert page.locator("script").count() == 3
+
+
+ODD_INPUTS = {
+    "one row": ("", "z\n2026-03-01,m,e,1"),
+    "a last day with no rows": (
+        "[defaults]\nidle_days = 1",
+        "z\n2026-02-27,m,e,1\n2026-03-09,m,e,1",
+    ),
+    "nothing usable": ("", "estimate,se\n2026-03-01,m,e,1,0\n2026-03-01,m,f,x,1\nsoon,,g,1,1"),
+    "vast numbers": (
+        '[defaults]\npreset = "paper"',
+        "estimate,se\n"
+        + "".join(
+            f"2026-03-0{d},m,e{n},{n}e4{n},1e3{5 - d}\n" for d in (1, 2, 3) for n in range(7)
+        ),
+    ),
+}
+
+
+@pytest.mark.parametrize("name", ODD_INPUTS)
+def test_odd_inputs_make_a_sound_page(browser, house, name):
+    settings, table = ODD_INPUTS[name]
+    house.configure(settings).drop("a.csv", f"date,metric,experiment,{table}")
+    house.run("--date", "2026-03-03")
+    with opened(browser, house.path / "report.html") as page:
+        page.locator("#comparisons tbody tr").first.click()
+        draw_all(page)
+        assert not re.search(r"NaN|undefined|null|None|Infinity", page.inner_text("body"))
+    house.amset("explain", house.table("experiments")[0]["experiment"]).check()
