@@ -93,6 +93,7 @@ class _Ingestion:
         self._known = dict(self._stored)
         self._scales = {row["metric"]: row["scale"] for row in catalog.read(METRICS).to_pylist()}
         self._waiting: list[tuple[FileRecord, Intake]] = []
+        self._waiting_rows = 0
 
     def forget_removed(self, inbox: Sequence[Source]) -> None:
         """A refused file that has left the inbox is no longer a problem."""
@@ -104,7 +105,7 @@ class _Ingestion:
     def take(self, sources: Sequence[Source]) -> Catalog:
         for source in {source.name: source for source in sources}.values():
             self._take(source)
-            if sum(intake.reading.rows for _, intake in self._waiting) >= _GROUP_ROWS:
+            if self._waiting_rows >= _GROUP_ROWS:
                 self._store()
         self._store()
         if self._dry_run or (not self.report.read and self._known.keys() == self._stored.keys()):
@@ -166,11 +167,12 @@ class _Ingestion:
             self.report.unfinished.append(record.file)
         else:
             self._waiting.append((record, Intake(reading, misread)))
+            self._waiting_rows += reading.rows
 
     def _store(self) -> None:
         if not self._waiting:
             return
-        waiting, self._waiting = self._waiting, []
+        waiting, self._waiting, self._waiting_rows = self._waiting, [], 0
         offered, day = [intake for _, intake in waiting], today(self._settings.timezone)
         results, self._scales = screen(offered, self._catalog, self._settings, self._scales, day)
         intakes = []

@@ -4,6 +4,8 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date
+from functools import reduce
+from operator import and_
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -61,16 +63,17 @@ def _unmended(unplaced: pa.Table, observations: pa.Table) -> pa.Table:
 
 def _by_day(reading: Reading) -> tuple[dict[date, DayRows], pa.Table]:
     """A file's rows for each day, and its rejected rows that belong to no comparison and day."""
-    placed = pc.field("date").is_valid()
-    for name in KEY_NAMES:
-        placed &= pc.field(name).is_valid()
-    tables = (reading.observations, reading.rejected.filter(placed), reading.superseded)
+    placed = lost = reading.rejected
+    if len(reading.rejected):
+        has_key = reduce(and_, (pc.field(name).is_valid() for name in ("date", *KEY_NAMES)))
+        placed, lost = placed.filter(has_key), lost.filter(~has_key)
+    tables = (reading.observations, placed, reading.superseded)
     split = [groups(rows, "date") for rows in tables]
     days = {
         day: DayRows(*(some.get(day, none) for some, none in zip(split, _NOTHING, strict=True)))
         for day in set().union(*split)
     }
-    return days, reading.rejected.filter(~placed)
+    return days, lost
 
 
 def _store_day(catalog: Catalog, day: date, arrivals: Sequence[Arrival]) -> list[Change]:

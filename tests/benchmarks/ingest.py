@@ -98,6 +98,8 @@ def speed(folder):
         "CSV, two arms a row, 1 day": two_arms(10**6),
         "CSV, two arms a row, 20 days": two_arms(10**6, days=20),
         "CSV, one arm a row, 1 day": one_arm(10**6),
+        "CSV, z-scores, 1 day": f"SELECT date, metric, experiment, mean_t - mean_c AS z "
+        f"FROM ({two_arms(10**6)})",
     }.items():
         house, file = house_with(folder, query, "night.csv")
         wall, cpu, _, accepted = measure(ingest, house.path, repeats=REPEATS)

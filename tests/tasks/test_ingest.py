@@ -5,9 +5,12 @@ import sys
 from datetime import date, timedelta
 
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 from tasks import ingest as ingest_module
 from tasks.ingest import ingest_inbox
+from tests.house import House
 from tests.world import day
 from warehouse.commits import head, open_storage
 from warehouse.settings import load_settings
@@ -188,6 +191,13 @@ def test_a_mistyped_year_does_not_move_the_calendar(inbox, typo, same_night):
     assert inbox.rows(REJECTED_ROWS, "line", "date") == [(2, None), (3, None)]
 
 
+def test_one_mistyped_month_among_many_rows_does_not_either(inbox):
+    inbox.drop("a.csv", scores(**dict.fromkeys(map(str, range(30)), 1)) + scores("2026-05-02", x=1))
+    inbox.ingest()
+
+    assert inbox.catalog.data_days == [day(1)]
+
+
 def test_a_long_gap_is_real_once_the_setting_or_first_stage_says_so(inbox):
     inbox.drop("a.csv", scores(day(-400), old=1) + scores(day(1), a=1, b=2))
     inbox.ingest()
@@ -235,3 +245,30 @@ def test_a_file_that_would_split_a_series_is_refused(inbox, first, second, messa
 
     assert message in inbox.ingest().problems[0]
     assert inbox.catalog.data_days == [day(1)]
+
+
+CELLS = st.dictionaries(
+    st.tuples(st.sampled_from([day(1), day(2)]), st.sampled_from("abc")),
+    st.sampled_from([1, 2, "oops"]),
+    min_size=1,
+)
+
+
+@settings(max_examples=20)
+@given(st.lists(st.tuples(CELLS, st.booleans()), min_size=2, max_size=4))
+def test_the_last_sound_row_counts_however_files_are_spread_over_nights(tmp_path_factory, files):
+    inbox = Inbox(House.init(tmp_path_factory.mktemp("nights") / "house"))
+    expected = {}
+    for number, (cells, night_follows) in enumerate(files):
+        rows = [row for (when, name), z in cells.items() for row in scores(when, **{name: z})]
+        inbox.drop(f"{number}.csv", rows)
+        expected |= {key: z for key, z in cells.items() if z != "oops"}
+        if night_follows:
+            inbox.ingest()
+    inbox.ingest()
+
+    stored = inbox.rows(OBSERVATIONS, "date", "experiment", "z")
+    assert stored == sorted(((*key, float(z)) for key, z in expected.items()), key=str)
+    latest = {key: z for cells, _ in files for key, z in cells.items()}
+    unmended = {key for key, z in latest.items() if z == "oops"}
+    assert set(inbox.rows(REJECTED_ROWS, "date", "experiment")) == unmended

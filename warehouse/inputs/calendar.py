@@ -14,8 +14,8 @@ from warehouse.inputs.refusal import YEARS
 from warehouse.rows import distinct
 from warehouse.tables.inputs import REJECTED_ROWS
 
-# A gap that ends in the future may be this long at most, which also catches a mistyped month.
-_FUTURE_GAP_DAYS = 31
+# A newest day with less than this share of the rows may be a mistyped month.
+_FEW_ROWS = 0.05
 # So many different past days are a period of real data, and no slip of the finger.
 _REAL_DAYS = 7
 
@@ -37,9 +37,12 @@ def stray_days(
 ) -> set[date]:
     """The days of `rows` that a long gap parts from the `known` days, or else from most rows."""
     anchors = {*known, *([first_stage] if first_stage else [])}
+    days, few = sorted({*rows, *anchors}), _FEW_ROWS * sum(rows.values())
+    short_gap = min(max_gap_days, max(31, max_gap_days // 6))
     periods: list[list[date]] = []
-    for day in sorted({*rows, *anchors}):
-        longest = max_gap_days if day <= today else min(max_gap_days, _FUTURE_GAP_DAYS)
+    for day in days:
+        suspect = day > today or (day == days[-1] and rows.get(day, few) < few)
+        longest = short_gap if suspect else max_gap_days
         if not periods or (day - periods[-1][-1]).days > longest:
             periods.append([])
         periods[-1].append(day)

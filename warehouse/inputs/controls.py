@@ -28,8 +28,9 @@ def find_controls(keys: Keys, names: list[str], verdicts: Verdicts) -> Flags:
     wanted = likeness(pa.array([name.strip() for name in names]))
     rank = pc.index_in(likeness(variant.names), wanted).fill_null(len(names))
     rank = rank.to_numpy()[variant.codes]
-    best = np.full(len(experiment.names), len(names) - 1)
-    np.minimum.at(best, experiment.codes, rank)
+    best = np.zeros(len(experiment.names), int)
+    for choice in reversed(range(len(names))):
+        best[experiment.codes[rank == choice]] = choice
     is_control = rank == best[experiment.codes]
     if verdicts.standing.any() and not is_control.any():
         raise Refusal(
@@ -45,13 +46,18 @@ def pair(
 ) -> tuple[Indices, Indices]:
     """The variants among `rows` that have a sound control, and the row of each one's control."""
     # Arms that were stamped moments apart still belong together, if the day has one row of each.
-    arm_days = combine(keys.dates.days, keys.comparison)[keys.dates.days != NO_DATE]
-    timed = keys.dates.times is not None and len(np.unique(arm_days)) < len(arm_days)
+    timed = keys.dates.times is not None
+    if timed:
+        arm_days = combine(keys.dates.days, keys.comparison)[keys.dates.days != NO_DATE]
+        timed = len(np.unique(arm_days)) < len(arm_days)
     occasion = keys.occasion(timed=timed)
 
     controls = np.flatnonzero(is_control & ~verdicts[Verdict.SUPERSEDED])
     controls = controls[np.lexsort((~verdicts.standing[controls], occasion[controls]))]
-    control = np.append(controls, 0)[np.searchsorted(occasion[controls], occasion)]
+    variants = rows[~is_control[rows]]
+    control = np.zeros(len(occasion), np.intp)
+    nearest = np.searchsorted(occasion[controls], occasion[variants])
+    control[variants] = np.append(controls, 0)[nearest]
     found = is_control[control] & (occasion[control] == occasion)
 
     verdicts.reject(
@@ -64,7 +70,7 @@ def pair(
         *("Its control, on line ", verdicts.line_of(control), ", was rejected: "),
         lambda some: verdicts.reasons(control[some]),
     )
-    variants = rows[(~is_control & verdicts.standing)[rows]]
+    variants = variants[verdicts.standing[variants]]
     unused = is_control & ~mask(control[variants], len(control))
     verdicts.reject(unused, UNUSED_CONTROL)
     return variants, control[variants]

@@ -53,7 +53,9 @@ class _Column:
         """A quick look that spares most columns any second reading."""
         if self.plain is None:
             return False
-        return _any_match(self.cells[:100], _HAS_DECIMAL_POINT) or not _any_match(self.cells, r"\.")
+        if _any_match(self.cells[:100], _HAS_DECIMAL_POINT):
+            return True
+        return not pc.any(pc.match_substring(self.cells, ".")).as_py()
 
     @cached_property
     def readings(self) -> dict[str, Floats]:

@@ -48,6 +48,10 @@ def read_file(
             return _read(path, name, Context(settings, timezone, today, flags, from_path(name)))
     except Refusal as refusal:
         raise InputError(refusal.about(name)) from None
+    except MemoryError:
+        raise InputError(
+            f"{name}: it does not fit in memory. Split it, by day or by metric."
+        ) from None
 
 
 def _read(path: Path, name: str, context: Context) -> Reading:

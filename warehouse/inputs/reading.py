@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
@@ -28,8 +29,8 @@ class Reading:
 
     @property
     def accepted(self) -> int:
-        controls = pc.count_distinct(self.observations["control_line"]).as_py()
-        return len(self.observations) + int(controls)
+        controls = self.observations["control_line"].drop_null().to_numpy()
+        return len(self.observations) + int(np.count_nonzero(np.bincount(controls)))
 
     @property
     def problem(self) -> str | None:

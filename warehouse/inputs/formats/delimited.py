@@ -68,7 +68,7 @@ def _read_regular(
             pyarrow.csv.ReadOptions(
                 column_names=[str(at) for at in range(len(layout.header))],
                 block_size=4 * LINE_BYTES,
-                use_threads=False,
+                use_threads=len(data) > 8 * LINE_BYTES,
             ),
             pyarrow.csv.ParseOptions(delimiter=delimiter, ignore_empty_lines=False),
             pyarrow.csv.ConvertOptions(
