@@ -7,6 +7,9 @@ from tasks.wording import count, percent
 _LEAST_TESTED = 30
 # On fewer comparisons, the paper's estimator lets mass slide off the null.
 _LEAST_FOR_NPMLE = 500
+# In multiples of alpha. Halving the real effects alone doubles the errors of any rule that spends
+# its whole budget, and shrinking them adds about half as much again.
+_STRESS_ALLOWANCE = 4
 
 
 def prior_prediction(case: Case) -> Finding:
@@ -77,16 +80,16 @@ def prior_drift(case: Case) -> Finding | None:
 def stress_test(case: Case) -> Finding:
     """Errors stay tolerable in a simulated world that is less kind than the prior."""
     prior = case.priors[0]
-    stressed, alpha = prior["stress_mfdr"], prior["_stress_alpha"]
+    stressed, allowed = prior["stress_mfdr"], _STRESS_ALLOWANCE * prior["_stress_alpha"]
     if stressed is None:
         return Finding.unknown("The stress test made no discoveries, so it has no error rate.")
     return judge(
         "If real effects were half as common as the prior says, and a quarter smaller, "
-        f"{percent(stressed)} of discoveries would be false. Up to {percent(3 * alpha)}, or "
-        "three times α, is tolerated.",
-        warn=stressed > 3 * alpha,
+        f"{percent(stressed)} of discoveries would be false. The check allows "
+        f"{percent(allowed)}.",
+        warn=stressed > allowed,
         remedy="Decisions lean heavily on the prior. Lower `final_lfdr_cap` or raise `min_z`.",
         value=stressed,
-        expected=3 * alpha,
+        expected=allowed,
         sample_size=None,
     )

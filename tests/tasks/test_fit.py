@@ -1,0 +1,16 @@
+from tests.world import day
+
+
+def test_a_long_life_and_a_short_window_do_not_refit_every_night(house):
+    """Each day six tests start and end, so the window always holds the same number."""
+    house.configure("[defaults]\nplanned_days = 1\nprior = { window_days = 3, refit_days = 30 }")
+    rows = [
+        {"date": day(number), "metric": "m", "experiment": f"e{number}-{at}", "z": at / 5}
+        for number in range(1, 15)
+        for at in range(6)
+    ]
+    house.drop("a.csv", rows)
+    house.run().check()
+    fits = sorted({row["serves_from"] for row in house.table("priors")})
+    # A fit on 18 comparisons is due again once as many are new: every third day.
+    assert [(b - a).days for a, b in zip(fits[-3:], fits[-2:], strict=False)] == [3, 3]
