@@ -87,7 +87,7 @@ def test_a_night_and_a_backfill_give_the_local_results(prefect, aws, bucket, hou
     (tmp_path / "amset.duckdb").write_bytes(bucket.read("amset.duckdb"))
     with duckdb.connect(tmp_path / "amset.duckdb", read_only=True) as connection:
         connection.register_filesystem(s3fs.S3FileSystem())
-        assert connection.sql("SELECT count(*) FROM decisions").fetchone() == (len(before),)
+        assert connection.sql("SELECT count(*) FROM decisions").fetchall() == [(len(before),)]
 
 
 def test_of_racing_commits_exactly_one_wins(bucket):

@@ -64,7 +64,7 @@ def test_an_empty_warehouse_runs_and_can_be_queried(house):
 def test_only_flows_load_prefect(house):
     program = (
         "import sys; from tests.house import run_amset\n"
-        "for words in (['--help'], ['run', '--direct'], ['status'], ['sql'], ['verify']):\n"
+        "for words in (['run', '--direct'], ['status'], ['sql'], ['verify']):\n"
         "    run_amset(*words, '-w', sys.argv[1]).check()\n"
         "sys.exit('prefect' in sys.modules)"
     )

@@ -17,7 +17,7 @@ TABLES = world(days=6, metrics=["a", "b", "c", "d"])
 
 @pytest.fixture(scope="module")
 def local_results(tmp_path_factory):
-    house = drop_all(House.init(tmp_path_factory.mktemp("local")), TABLES)
+    house = drop_all(House.init(tmp_path_factory.mktemp("local")).configure(""), TABLES)
     house.run().check()
     return results(house)
 
