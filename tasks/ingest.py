@@ -23,6 +23,8 @@ from warehouse.tables.logs import INGESTED_FILES, METRICS
 
 # Small files are screened and stored together, up to about this many rows.
 _GROUP_ROWS = 2_000_000
+# In place of a stamp, for a file that must be read again.
+_TRY_AGAIN = ""
 
 
 @dataclass(frozen=True)
@@ -144,13 +146,12 @@ class _Ingestion:
         except FileNotFoundError:
             self.report.unfinished.append(source.name)  # Its writer has just renamed it.
         except PermissionError:
-            self._record(
-                replace(record, problem=f"{source.name}: permission to read it is denied.")
-            )
+            self._refuse(record, f"{source.name}: permission to read it is denied.")
 
     def _is_current(self, known: FileRecord, record: FileRecord) -> bool:
         same_way = (known.settings, known.flags) == (record.settings, record.flags)
-        return same_way and known.sha256 is not None and not self._dry_run
+        settled = known.sha256 is not None and known.stamp != _TRY_AGAIN
+        return same_way and settled and not self._dry_run
 
     def _read(self, path: Path, record: FileRecord, *, earlier: FileRecord | None) -> None:
         """`earlier` is how the same bytes were read before, which this reading replaces."""
@@ -160,7 +161,7 @@ class _Ingestion:
             if earlier and earlier.rows and _same_subject(earlier, record):
                 misread = _read_as(path, earlier)
         except InputError as error:
-            self._record(replace(record, problem=str(error)))
+            self._refuse(record, str(error))
             return
         after = path.stat()
         if (before.st_size, before.st_mtime_ns) != (after.st_size, after.st_mtime_ns):
@@ -181,7 +182,7 @@ class _Ingestion:
                 shown = intake.reading if isinstance(result, InputError) else result
                 self.report.descriptions[record.file] = shown.describe()
             if isinstance(result, InputError):
-                self._record(replace(record, problem=str(result)))
+                self._refuse(record, str(result))
                 continue
             record, known = _with_counts(record, result), self._known.get(record.file)
             resaved = bool(known and _same_subject(known, record) and _same_days(known, record))
@@ -189,6 +190,13 @@ class _Ingestion:
             self._record(record)
         if not self._dry_run:
             self._catalog = store(self._catalog, intakes)
+
+    def _refuse(self, record: FileRecord, problem: str) -> None:
+        known = self._known.get(record.file)
+        if known and known.rows and known.sha256 == record.sha256:
+            # Its rows are still stored, and the next reading needs to know how they came.
+            record = replace(known, run_id=record.run_id, stamp=_TRY_AGAIN)
+        self._record(replace(record, problem=problem))
 
     def _record(self, record: FileRecord) -> None:
         known = self._known.get(record.file)

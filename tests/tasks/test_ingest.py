@@ -178,6 +178,18 @@ def test_a_changed_setting_reads_files_again_but_keeps_their_corrections(inbox):
     assert inbox.rows(OBSERVATIONS, "date", "z") == [(date(2026, 3, 20), 9), (date(2026, 4, 3), 1)]
 
 
+def test_a_setting_that_refuses_a_stored_file_can_be_undone(inbox):
+    inbox.drop("a.csv", arms(day(1)))
+    inbox.ingest()
+    inbox.configure('[input]\ncontrol = "off"')
+
+    assert inbox.ingest().problems == inbox.ingest().problems != []
+    assert not inbox.changed
+    inbox.configure("")
+    assert not inbox.ingest().problems
+    assert list(inbox.scores()) == ["a"]
+
+
 @pytest.mark.parametrize("typo", ["2025-03-02", "2027-03-02", "2062-03-02", "2006-03-02"])
 @pytest.mark.parametrize("same_night", [True, False])
 def test_a_mistyped_year_does_not_move_the_calendar(inbox, typo, same_night):

@@ -24,8 +24,9 @@ _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? +")
 _NUMERIC = re.compile(r"(\d{1,4}) ?([-/.年]) ?(\d\d?) ?[-/.月] ?(\d{1,4})[日.]?")
 _DAY, _MONTH, _YEAR = r"(?P<d>\d\d?)(?:st|nd|rd|th)?", r"(?P<m>[a-z]{3,9})", r"(?P<y>\d{4}|\d\d)"
 _NAMED = [
-    re.compile(r"[-/., ]+".join(parts))
-    for parts in ((_DAY, _MONTH, _YEAR), (_MONTH, _DAY, _YEAR), (r"(?P<y>\d{4})", _MONTH, _DAY))
+    re.compile(f"{_DAY}[-/., ]*{_MONTH}[-/., ]*{_YEAR}"),
+    re.compile(f"{_MONTH}[-/., ]+{_DAY}[-/., ]+{_YEAR}"),
+    re.compile(rf"(?P<y>\d{{4}})[-/., ]+{_MONTH}[-/., ]+{_DAY}"),
 ]
 _SPREADSHEET_EPOCH = datetime.combine(date(1899, 12, 30), time())
 _ORDERS = ("dmy", "mdy", "ymd")

@@ -66,6 +66,20 @@ class Keys:
         return combine(self.dates.days, *shared, *([self.moment] if timed else []))
 
 
+def without_day_numbers(cells: Cells) -> Cells:
+    """A column called `day` holds dates in some exports, and in others the experiment's day."""
+    layout = cells.layout
+    if "date" not in cells.columns or fold(layout.name_of("date")) != "day":
+        return cells
+    days = Labels.of(cells.columns["date"]).names
+    if 2 * pc.match_substring_regex(days, r"^\d{1,4}(\.\d+)?$").true_count <= len(days):
+        return cells
+    columns, positions = dict(cells.columns), dict(layout.positions)
+    columns.setdefault("time_since_start", columns.pop("date"))
+    positions.setdefault("time_since_start", positions.pop("date"))
+    return replace(cells, columns=columns, layout=replace(layout, positions=positions))
+
+
 def read_keys(cells: Cells, numbers: Mapping[str, Floats], context: Context) -> Keys:
     origins: dict[str, str] = {}
 
@@ -118,7 +132,7 @@ def check_keys(keys: Keys, verdicts: Verdicts, context: Context) -> Keys:
     days = _checked_days(keys, verdicts, context.today)
     ids = dict(keys.ids)
     if cells.layout.shape.row == "comparison":
-        ids["variant"] = ids["variant"].filled("treatment")
+        ids["variant"] = _with_default_variant(ids["variant"], ids["experiment"])
     for field in (field for field in ID_FIELDS if field in cells.columns):
         if field != "phase":
             verdicts.reject_cell(ids[field].empty, field, "every row needs one")
@@ -134,6 +148,15 @@ def check_keys(keys: Keys, verdicts: Verdicts, context: Context) -> Keys:
     if "dimension" in cells.columns:
         _set_slices_aside(Labels.of(cells.columns["dimension"]), ids["metric"], verdicts)
     return keys
+
+
+def _with_default_variant(variant: Labels, experiment: Labels) -> Labels:
+    """An empty cell means `treatment`, unless the experiment's other rows name their variants."""
+    empty = variant.empty
+    if not empty.any() or empty.all():
+        return variant.filled("treatment")
+    lost = empty & np.isin(experiment.codes, experiment.codes[~empty])
+    return variant.filled("treatment").blanked(lost)
 
 
 def _count_from(start: NDArray[np.int32], elapsed: Floats) -> Dates:
@@ -156,8 +179,6 @@ def _checked_days(keys: Keys, verdicts: Verdicts, today: date) -> NDArray[np.int
             raise Refusal(f"its {field} is {keys.origins[field]}, but {requirement}.")
     field = "date" if "date" in verdicts.cells.columns else "start_date"
     if field in verdicts.cells.columns:
-        if fold(verdicts.cells.layout.name_of(field)) == "day":
-            requirement += '. If it counts days, set time_since_start = "day" under [input.columns]'
         verdicts.reject_cell(odd, field, requirement)
     return np.where(odd, NO_DATE, days).astype(np.int32)
 

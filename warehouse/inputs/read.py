@@ -12,7 +12,7 @@ from warehouse.errors import InputError
 from warehouse.inputs import tabulate
 from warehouse.inputs.comparisons import Comparisons, compare
 from warehouse.inputs.formats import read_cells
-from warehouse.inputs.keys import Context, Keys, check_keys, read_keys
+from warehouse.inputs.keys import Context, Keys, check_keys, read_keys, without_day_numbers
 from warehouse.inputs.numbers import read_numbers
 from warehouse.inputs.paths import from_path
 from warehouse.inputs.reading import Reading
@@ -56,7 +56,7 @@ def read_file(
 
 def _read(path: Path, name: str, context: Context) -> Reading:
     settings = context.settings
-    cells = read_cells(path, settings)
+    cells = without_day_numbers(read_cells(path, settings))
     verdicts = Verdicts(cells)
     numbers = read_numbers(cells, settings.decimal)
     keys = read_keys(cells, numbers, context)

@@ -65,8 +65,9 @@ def test_a_file_in_the_inbox_keeps_the_flags_that_it_was_ingested_with(house):
 
 def test_another_start_date_moves_the_rows(house):
     file = house.drop("clicks.csv", "time_since_start,experiment,z\n2,a,1\n")
-    for start in ("2025-03-01", "2026-03-01"):
-        house.amset("ingest", file, "--start-date", start).check()
+    house.amset("ingest", file, "--start-date", "2025-03-01").check()
+    assert house.amset("ingest", file).exit_code == 2
+    house.amset("ingest", file, "--start-date", "2026-03-01").check()
 
     assert house.sql("SELECT date::text AS date FROM observations") == [{"date": "2026-03-02"}]
 

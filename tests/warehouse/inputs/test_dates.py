@@ -18,7 +18,15 @@ def days(reading):
     "cell",
     [
         *("2026-03-14", "2026/3/14", "20260314", "2026年3月14日", "14/03/2026", "3/14/2026"),
-        *("14.03.2026", "14/03/26", "3/14/26", "14 Mar 2026", "14-MAR-26", "March 14th, 2026"),
+        *(
+            "14.03.2026",
+            "14/03/26",
+            "3/14/26",
+            "14 Mar 2026",
+            "14-MAR-26",
+            "14mar2026",
+            "March 14th, 2026",
+        ),
         *("Saturday, 14 March 2026", "46095", "46095.75", "1773482400", "1773482400000"),
         *("2026-03-14T10:00:00Z", "2026-03-14 10:00:00.123456 UTC", "2026-03-14 10:00:00+00"),
         *("3/14/2026 11:30 PM", "2026-03-15T01:00:00+0900", "2026-03-14 00:00:00 -0800"),
@@ -92,3 +100,12 @@ def test_days_since_the_start_need_a_start(read):
         read(rows)
     assert days(read([rows[0] | {"start_date": "2026-03-01"}])) == ["2026-03-02"]
     assert days(read(rows, name="inbox/start_date=2026-03-01/m.csv")) == ["2026-03-02"]
+
+
+def test_a_column_called_day_may_hold_dates_or_count_them(read):
+    def rows(day):
+        return [{"Day": day, "experiment": "a", "z": 1}]
+
+    assert days(read(rows("2026-03-02"))) == ["2026-03-02"]
+    assert days(read(rows(2), start_date=date(2026, 3, 1))) == ["2026-03-02"]
+    assert days(read(rows(2), name="inbox/2026-03-02/m.csv")) == ["2026-03-02"]

@@ -139,3 +139,11 @@ def test_optional_columns_may_be_missing_but_not_nonsense(read):
 
     assert [(r["planned_days"], r["is_aa"]) for r in content(reading)] == [(28, True), (None, None)]
     assert list(reasons(reading)) == [4, 5, 6]
+
+
+def test_an_empty_variant_is_treatment_only_where_none_is_named(read):
+    cells = [("a", "blue"), ("a", ""), ("b", "")]
+    reading = read([ROW | {"experiment": name, "variant": variant} for name, variant in cells])
+
+    assert column(reading.observations, "variant") == ["blue", "treatment"]
+    assert list(reasons(reading)) == [3]
