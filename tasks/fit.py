@@ -1,10 +1,15 @@
 """Fit: learn each metric's prior from data dated before the stage that it serves."""
 
 import hashlib
+import json
 from collections.abc import Sequence
+from dataclasses import asdict
 from datetime import date
 
+import numpy as np
+
 from amset_lib.fit import fit_prior, is_due
+from amset_lib.policy import Policy
 from tasks.audit.trials import try_prior
 from tasks.batches import Batch
 from tasks.history import History, histories
@@ -14,9 +19,6 @@ from warehouse.catalog import Catalog, Change
 from warehouse.parts import Part
 from warehouse.settings import Settings
 from warehouse.tables.inputs import OBSERVATIONS
-
-# The settings that change what a prior means, or how it is learned.
-_SHAPING = {"preset", "statistic", "prior"}
 
 
 def fit_due(catalog: Catalog, settings: Settings, day: date, batch: Batch) -> Change:
@@ -34,7 +36,8 @@ def fit_batch(
     morning = Morning(catalog, settings, before, batch)
     fits, trials = {}, {}
     for metric, history in histories(morning).items():
-        policy, shaping = morning.policy(metric), _shaping(settings, metric)
+        policy = morning.policy(metric)
+        shaping = _shaping(policy)
         fit = fit_prior(history.effect, history.se, fold=history.fold, policy=policy)
         name = f"{serves_from}-{_fingerprint(metric, shaping, history)}"
         ids = tuple(f"{name}-{fold}" for fold in range(len(fit.priors)))
@@ -49,7 +52,7 @@ def fit_batch(
 
 def _is_due(morning: Morning, metric: str, new_history: Sequence[Part]) -> bool:
     fitted = morning.priors.get(metric)
-    if fitted is None or fitted.settings != _shaping(morning.settings, metric):
+    if fitted is None or fitted.settings != _shaping(morning.policy(metric)):
         return True
     if fitted.serves_from < morning.day and any(part.may_hold([metric]) for part in new_history):
         return True
@@ -68,8 +71,11 @@ def _new_history(catalog: Catalog, settings: Settings, day: date) -> list[Part]:
     return [part for part in parts if part.since == day and part.day and part.day < first]
 
 
-def _shaping(settings: Settings, metric: str) -> str:
-    return settings.for_metric(metric).model_dump_json(include=_SHAPING, exclude_none=True)
+def _shaping(policy: Policy) -> str:
+    """The choices that change what a prior means, or how it is learned, as JSON."""
+    choices = {"statistic": policy.statistic, **asdict(policy.prior)}
+    del choices["refit_days"]
+    return json.dumps(choices, default=np.ndarray.tolist, separators=(",", ":"))
 
 
 def _fingerprint(metric: str, shaping: str, history: History) -> str:

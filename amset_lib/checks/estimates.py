@@ -10,7 +10,7 @@ from amset_lib.arrays import Floats
 from amset_lib.checks.tally import MOVE_EDGES, ODDS_FACTORS, Tally
 
 SIGMAS = 2.58
-"""The half-width of every interval here: each end is wrong one time in 200."""
+"""The half-width of intervals: each end is wrong one time in 200."""
 
 # Counting the moves past a cut ignores how wild the glitches are. This cut loses least precision.
 _CUT = 1.5
@@ -66,7 +66,7 @@ def scale_odds(share: float, factor: float) -> float:
     return factor * share / (1 - share + factor * share)
 
 
-def share_kept(tally: Tally) -> Estimate:
+def share_kept(tally: Tally, sigmas: float = SIGMAS) -> Estimate:
     """How much of the discoveries' promised effect their later data showed: 1 if all of it."""
-    share, reach = tally.kept / tally.kept_weight, SIGMAS / math.sqrt(tally.kept_weight)
+    share, reach = tally.kept / tally.kept_weight, sigmas / math.sqrt(tally.kept_weight)
     return Estimate(share, share - reach, share + reach)

@@ -19,7 +19,8 @@ class Notes:
 
     Attributes:
         promised: A discovery's shrunk effect on its day, which later data should bear out.
-        non_null: The share of real effects in the prior behind its lfdr.
+        non_null: The share of real effects in the prior behind its lfdr. NaN under the default
+            prior, which makes no claim about the metric.
         mark_effect: The estimate from which its next long move is measured.
         mark_se: That estimate's standard error.
     """
@@ -43,7 +44,11 @@ def take_notes(
     Wrong standard errors inflate moves of every length alike. Returning users inflate a day's
     move many times over, but a long one only a little, so long moves tell the two apart.
     """
-    non_null = np.array([each.non_null for each in prior.priors])[after.fold % len(prior.priors)]
+    shares = [
+        np.nan if how.method == "default" else each.non_null
+        for each, how in zip(prior.priors, prior.diagnostics, strict=True)
+    ]
+    non_null = np.array(shares)[after.fold % len(shares)]
     arrived = notes.mark_se**2 >= _PRECISION_GAIN * after.raw_se**2
     spread = np.sqrt(np.where(arrived, notes.mark_se**2 - after.raw_se**2, np.nan))
     marks = arrived | np.isnan(notes.mark_se) | np.isnan(after.raw_se)

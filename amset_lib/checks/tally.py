@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field
 from typing import Any, Self
 
 import numpy as np
@@ -33,6 +33,7 @@ class Tally:
 
     Attributes:
         tested: Comparisons with an lfdr.
+        predicted: Those for which it rests on a fitted or a fixed prior.
         expected_real: The real effects that their priors expected among them.
         odds_likelihood: Their log-likelihood at each of `ODDS_FACTORS`, less that at 1.
         discoveries: Discoveries.
@@ -62,6 +63,7 @@ class Tally:
     """
 
     tested: float = 0
+    predicted: float = 0
     expected_real: float = 0
     odds_likelihood: Floats = field(default_factory=lambda: np.zeros(ODDS_FACTORS.size))
     discoveries: float = 0
@@ -97,21 +99,25 @@ class Tally:
 
     def to_record(self) -> dict[str, Any]:
         """The sums as plain numbers and lists."""
-        return {name: np.asarray(own).tolist() for name, own in vars(self).items()}
+        return {
+            name: own.tolist() if isinstance(own, np.ndarray | np.generic) else own
+            for name, own in vars(self).items()
+        }
 
     @classmethod
     def from_record(cls, record: Mapping[str, Any]) -> Self:
         """Read a record of any release: sums that it lacks are zero, and unknown ones dropped."""
-        known = {each.name: record[each.name] for each in fields(cls) if each.name in record}
         sums: dict[str, Any] = {
-            name: np.array(own) if isinstance(own, list) else own for name, own in known.items()
+            name: np.array(own) if isinstance(own, list) else own
+            for name, own in record.items()
+            if name in cls.__dataclass_fields__
         }
         return cls(**sums)
 
 
 def tally_comparisons(state: State, notes: Notes, *, is_aa: Flags, true_effect: Floats) -> Tally:
     """The sums over these comparisons, as they stand."""
-    tested = ~np.isnan(state.lfdr + notes.non_null)
+    predicted = ~np.isnan(state.lfdr + notes.non_null)
     found = np.flatnonzero(state.status == Status.DISCOVERY.value)
     aa = is_aa & ~np.isnan(state.z)
     share, weight = _follow_up(
@@ -121,9 +127,10 @@ def tally_comparisons(state: State, notes: Notes, *, is_aa: Flags, true_effect: 
     )
     holds = np.bincount(state.hold, minlength=len(Hold))
     return Tally(
-        tested=_count(tested),
-        expected_real=notes.non_null[tested].sum(),
-        odds_likelihood=_odds_likelihood(state.lfdr[tested], notes.non_null[tested]),
+        tested=_count(~np.isnan(state.lfdr)),
+        predicted=_count(predicted),
+        expected_real=notes.non_null[predicted].sum(),
+        odds_likelihood=_odds_likelihood(state.lfdr[predicted], notes.non_null[predicted]),
         discoveries=found.size,
         lfdr=math.fsum(state.lfdr[found]),
         known=_count(~np.isnan(true_effect[found])),

@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from datetime import date, timedelta
+from functools import cache, partial
 from typing import Any
 
 from tasks.audit.checks import CHECKS
@@ -26,6 +27,7 @@ def read_cases(
     if day not in catalog.stages:
         return {}
     settings = Settings.from_record(catalog.stages[day])
+    policy_of = cache(partial(policy_for, totals=settings.input.totals))
     today = read_ledgers(catalog, day, metrics)
     priors = priors_in_force(catalog, today)
     earlier = {
@@ -34,7 +36,7 @@ def read_cases(
     }
     found: dict[str, Cases] = {}
     for metric, row in today.items():
-        policy = policy_for(settings.for_metric(metric), totals=settings.input.totals)
+        policy = policy_of(settings.for_metric(metric))
         life = Case(row, priors[metric], policy, read_tally(row, TOTAL))
         # A period keeps the rows since its start, and the comparisons not yet settled by then.
         found[metric] = {None: life} | {

@@ -5,8 +5,6 @@ from tasks.audit.finding import Case, Finding, judge
 from tasks.wording import count, percent
 
 _LEAST_FOLLOWED = 3
-# An interval wider than this cannot tell an effect that lasted from one that vanished.
-_WIDEST = 1.5
 
 
 def known_truth(case: Case) -> Finding | None:
@@ -32,7 +30,9 @@ def follow_up(case: Case) -> Finding:
     """Data that arrived after the discoveries shows the effects that they promised."""
     sums = case.sums
     kept = share_kept(sums) if sums.followed >= _LEAST_FOLLOWED and sums.kept_weight > 0 else None
-    if kept is None or (kept.high - kept.low > _WIDEST and kept.high >= 1):
+    doubtful = kept is not None and kept.value < 0.8 and share_kept(sums, sigmas=2).high < 1
+    # A pass must at least rule out that the effects all but vanished.
+    if kept is None or (kept.low < 0.25 and not doubtful):
         return Finding.unknown(
             "Too little data has arrived after discoveries to tell whether they hold up.",
             "Let some tests run on after they are called, or keep a holdback.",
@@ -41,8 +41,8 @@ def follow_up(case: Case) -> Finding:
         f"Later data showed {kept.value:.0%} of the effect that "
         f"{count(sums.followed, 'discovery', 'discoveries')} promised, and pointed the same way "
         f"for {sums.followed_agree:,.0f} of them.",
-        fail=kept.high < 0.9 and kept.value < 0.6,
-        warn=kept.high < 1 and kept.value < 0.8,
+        fail=kept.high < 1 and kept.value < 0.6,
+        warn=doubtful,
         remedy="Effects fade, or were never as large as they looked. Let tests run past the "
         "novelty before shipping, and confirm launches with a holdback.",
         value=kept.value,

@@ -15,13 +15,13 @@ _STRESS_ALLOWANCE = 4
 def prior_prediction(case: Case) -> Finding:
     """Comparisons that the prior had not seen have real effects as often as it predicted."""
     sums = case.sums
-    if sums.tested < _LEAST_TESTED:
-        return Finding.unknown("Too few comparisons have been tested to judge the prior by.")
-    factor, predicted = odds_factor(sums), sums.expected_real / sums.tested
+    if sums.predicted < _LEAST_TESTED:
+        return Finding.unknown("Too few comparisons have met a fitted prior to judge it by.")
+    factor, predicted = odds_factor(sums), sums.expected_real / sums.predicted
     supported = scale_odds(predicted, factor.value)
     return judge(
         f"The prior expected a real effect in {percent(predicted)} of "
-        f"{count(sums.tested, 'comparison')}, and their own data suggests {percent(supported)}.",
+        f"{count(sums.predicted, 'comparison')}, and their own data suggests {percent(supported)}.",
         fail=factor.high <= 0.5,
         warn=factor.high < 1 and factor.value < 0.6,
         remedy="The prior is too optimistic, so more discoveries are false than the ledger says. "
@@ -29,7 +29,7 @@ def prior_prediction(case: Case) -> Finding:
         "old successes. Then backfill.",
         value=supported,
         expected=predicted,
-        sample_size=sums.tested,
+        sample_size=sums.predicted,
     )
 
 

@@ -26,7 +26,8 @@ _MOST_FILES = 240
 _MOST_ROWS_READ = 1_000_000
 # A report on one metric is asked for by hand, and reads only that metric's row groups.
 _MOST_ROWS_READ_FOR_ONE = 30_000_000
-_LEAST_PATH_DAYS = 5
+# A path needs a few points, and skips days rather than cover less than a typical test.
+_LEAST_PATH_DAYS, _LEAST_PATH_SPAN = 5, 28
 
 
 def read_listings(catalog: Catalog, day: date, only: str | None) -> dict[str, Any]:
@@ -42,25 +43,19 @@ def read_listings(catalog: Catalog, day: date, only: str | None) -> dict[str, An
     rejected = relevant(
         catalog.live(REJECTED_ROWS) if is_last else catalog.seen_by(REJECTED_ROWS, day)
     )
-    today, recently_settled = [p for p in stages if p.day == day], _newest(settled, budget // 4)
+    recently_settled = _newest(settled, budget // 4)
+    recently_rejected = _newest(rejected, budget // 4)
     scope = "true" if only is None else f"metric = {literal(only)}"
 
     with connect(catalog) as connection:
         connection.execute(f"CREATE MACRO in_scope(metric) AS {scope}")
         connection.execute(f"CREATE MACRO report_day() AS DATE '{day}'")
         connection.execute(sql_file("tasks", "short"))
-        create_view(
-            connection,
-            catalog,
-            SETTLED,
-            parts=today + recently_settled,
-            name="standing",
-            state=["_promised"],
-        )
+        parts = [part for part in stages if part.day == day] + recently_settled
+        create_view(connection, catalog, SETTLED, parts=parts, name="standing", state=["_promised"])
         listed = sql_file("tasks", "report_comparisons").format(most=MOST_COMPARISONS)
         connection.execute(f"CREATE TABLE listed AS {listed}")
         comparisons = fetch(connection, "FROM listed ORDER BY place").drop_columns(["place"])
-        recently_rejected = _newest(rejected, budget // 4)
         create_view(connection, catalog, REJECTED_ROWS, parts=recently_rejected)
         return {
             "experiments": _experiments(catalog, day) if only is None else None,
@@ -97,16 +92,16 @@ def _experiments(catalog: Catalog, day: date) -> dict[str, Any]:
 
 def _paths(
     connection: duckdb.DuckDBPyConnection, catalog: Catalog, stages: Sequence[Part], budget: int
-) -> dict[str, Any]:
-    """Listed comparisons' rows on as many of their days as the budget allows, if that is enough."""
+) -> dict[int, Any]:
+    """Listed comparisons' rows on the newest days that the budget allows, by place in the list."""
     [(first,)] = connection.execute("SELECT min(first_date) FROM listed").fetchall()
     stages = [part for part in stages if first and part.since >= first]
     days = sorted({part.since for part in stages})
     share = min(budget / sum((p.rows for p in stages), 1), _MOST_FILES / max(len(stages), 1))
-    chosen = spread(days, int(share * len(days)))
-    if len(chosen) < min(_LEAST_PATH_DAYS, len(days)):
-        chosen = []
+    affordable = int(share * len(days))
+    if affordable < min(_LEAST_PATH_DAYS, len(days)):
+        return {}
+    chosen = spread(days[-max(affordable, _LEAST_PATH_SPAN) :], affordable)
     create_view(connection, catalog, STAGES, parts=[p for p in stages if p.since in chosen])
     query = sql_file("tasks", "report_paths").format(most=MOST_PATH_POINTS, days=len(chosen))
-    rows = fetch(connection, query).to_pylist()
-    return {"everyDay": chosen == days, "points": {row.pop("place"): row for row in rows}}
+    return {row.pop("place"): row for row in fetch(connection, query).to_pylist()}

@@ -11,7 +11,6 @@ from tasks.audit.checks import OVERALL
 from tasks.audit.finding import Verdict
 from tasks.audit.step import checks_on
 from tasks.audit.tallies import TOTAL, read_tally
-from tasks.policy import policy_for
 from tasks.report.bounds import short, spread
 from warehouse.catalog import ONE_DAY, Catalog
 from warehouse.rows import groups
@@ -42,8 +41,8 @@ def read_metrics(catalog: Catalog, day: date, only: str | None) -> list[dict[str
     for name, ledger in ledgers.items():
         sums, overall = read_tally(ledger, TOTAL), today[name].pop(OVERALL)
         own, lifts = settings.for_metric(name), scales.get(name) == "arms"
-        policy = policy_for(own, totals=settings.input.totals)
-        moves = sums.daily_moves if policy.totals == "daily" else sums.long_moves
+        statistic = json.loads(priors[name][0]["settings"])["statistic"]
+        moves = sums.daily_moves if settings.input.totals == "daily" else sums.long_moves
         metrics.append(
             {
                 "name": name,
@@ -54,7 +53,7 @@ def read_metrics(catalog: Catalog, day: date, only: str | None) -> list[dict[str
                 "guardrail": own.guardrail,
                 "lifts": lifts,
                 # The paper's prior is on one day's z-score, whatever the metric's scale.
-                "priorOfLifts": lifts and policy.statistic != "product",
+                "priorOfLifts": lifts and statistic != "product",
                 "today": {key: value for key, value in ledger.items() if key[0] != "_"},
                 "findings": today[name],
                 "series": series[name],

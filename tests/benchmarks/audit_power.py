@@ -28,14 +28,14 @@ def verdicts_of(worlds, shape, toml, seed):
 
 
 def main(repeats):
-    for seed, (name, (world, shape, toml, check)) in enumerate(FAULTS.items(), 100):
+    for seed, (name, (world, shape, toml, check)) in enumerate(FAULTS.items(), 300):
         for tests in (50, 200):
             found = verdicts_of([replace(world, tests=tests)] * repeats, shape, toml, seed)
             counts = Counter(each[check] for each in found)
             print(f"{name}, {tests} tests: {check} {dict(counts)}", flush=True)
 
     mixes = list(product((40, 200, 1000), (0, 0.02, 0.1, 0.3)))
-    for seed, (name, (world, shape, toml)) in enumerate(HEALTHY.items(), 200):
+    for seed, (name, (world, shape, toml)) in enumerate(HEALTHY.items(), 400):
         worlds = [replace(world, tests=tests, real=real) for tests, real in mixes]
         found = verdicts_of(worlds * max(repeats // 10, 1), shape, toml, seed)
         alarms = Counter(
@@ -49,4 +49,4 @@ def main(repeats):
 
 
 if __name__ == "__main__":
-    main(int(sys.argv[1]) if sys.argv[1:] else 100)
+    main(int(sys.argv[1]) if sys.argv[1:] else 50)

@@ -101,13 +101,13 @@ function outlook(row) {
 }
 
 function story(row) {
-  const path = data.paths.points[row.place];
+  const path = data.paths[row.place];
   const key = ["metric", "experiment", "variant", "phase"].map((name) => `${name} = ${quoted(row[name])}`);
-  const complete = path && data.paths.everyDay;
+  const complete = path?.ago.length >= row.days;
   return [
     row.reason && el("p", row.reason),
     path && pathCharts(row, path),
-    !complete && row.days > 0 && el("p.aside",
+    !complete && row.effect !== null && el("p.aside",
       path ? "Some days are left out. For all: " : "Its path is left out, to keep this file small. For it: ",
       el("code", `SELECT * FROM stages WHERE ${key.join(" AND ")} ORDER BY date`)),
   ];

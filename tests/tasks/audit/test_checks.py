@@ -10,13 +10,15 @@ from tasks.audit import failures
 from tests.tasks.audit.worlds import FAULTS, START, World, run_worlds
 from warehouse.commits import head, open_storage
 
-QUICK = {"days": 12, "stagger": 4}
+QUICK = {"days": 8, "stagger": 1}
 
 
 @pytest.mark.parametrize("fault", FAULTS)
 def test_a_planted_fault_fails_in_nine_worlds_of_ten(house, fault):
     world, shape, toml, check = FAULTS[fault]
-    found = run_worlds(house, [replace(world, **QUICK)] * 10, shape, toml)
+    # Fading takes time to show.
+    world = replace(world, stagger=1) if check == "follow_up" else replace(world, **QUICK)
+    found = run_worlds(house, [world] * 10, shape, toml)
     assert sum(each[check] == each["overall"] == "fail" for each in found) >= 9
     failed = sum(each["overall"] == "fail" for each in found)
     assert len(failures(head(open_storage(str(house.path))))) == failed
@@ -134,3 +136,8 @@ def test_bad_rows_and_restarts_warn_and_no_allocation_is_no_pass(house):
     assert finding(house, "restarts")["verdict"] == "warn"
     assert finding(house, "unusable_rows")["value"] == pytest.approx(1 / 3)
     assert finding(house, "sample_ratio")["verdict"] == "too_little_data"
+
+
+def test_the_default_prior_is_not_judged(house):
+    [found] = run_worlds(house, [World(tests=2000, days=1, stagger=0, real=0)])
+    assert found["prior_prediction"] == found["overall"] == "too_little_data"

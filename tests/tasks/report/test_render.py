@@ -34,12 +34,14 @@ def data_of(path):
     return json.loads(re.search(r'id="data">(.*?)</script>', path.read_text("utf-8"))[1])
 
 
-def test_a_past_days_report_is_the_one_that_day_would_have_had(caught_up, tmp_path):
+def test_a_past_days_report_and_decisions_are_those_that_it_had(caught_up, tmp_path):
     current = (caught_up.path / "report.html").read_bytes()
     past = report(caught_up, "--date", MIDWAY)
     then = build(tmp_path / "then", "--date", MIDWAY)
     assert data_of(past) == data_of(then.path / "report.html")
     assert (caught_up.path / "report.html").read_bytes() == current
+    as_of = caught_up.sql(f"FROM decisions_as_of('{MIDWAY}') ORDER BY ALL")
+    assert as_of == then.table("decisions") != caught_up.table("decisions")
 
 
 def test_one_metrics_report_stays_inside_the_warehouse(caught_up):
@@ -57,7 +59,7 @@ def test_the_report_holds_every_decision_and_its_path(caught_up):
         f"""SELECT lfdr FROM stages WHERE metric = '{listed["metric"][0]}'
         AND experiment = '{listed["experiment"][0]}' ORDER BY date"""
     )
-    path = data["paths"]["points"]["0"]
+    path = data["paths"]["0"]
     assert path["lfdr"] == pytest.approx([row["lfdr"] for row in stages], rel=1e-3)
 
 
