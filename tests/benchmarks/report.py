@@ -15,7 +15,8 @@ from tests.tasks.report.browser import chromium, draw_all, opened
 
 
 def report_on(folder, metrics):
-    house, company = House.init(folder / str(metrics)), Company(metrics, running=60, length=14)
+    house, company = House.init(folder / str(metrics)), Company(metrics, running=60)
+    house.configure("[defaults.prior]\nrefit_days = 60")
     for _ in range(24):
         company.export(house)
     house.run().check()
@@ -41,14 +42,14 @@ def main():
 
 
 def draw_picture(picture):
-    """The demo's report: its opening, and the first cards of one metric's evidence."""
+    """The demo's report: its opening, and the first card of one metric's evidence."""
     with tempfile.TemporaryDirectory() as folder:
         run_amset("demo", f"{folder}/demo", "--direct").check()
         with chromium() as browser, opened(browser, Path(folder, "demo/report.html")) as page:
             page.add_style_tag(content="#recommendations { display: none }")
             draw_all(page)
             page.evaluate("scrollTo(0, 0)")
-            box = page.locator(".card").nth(1).bounding_box()
+            box = page.locator(".card").first.bounding_box()
             clip = {"x": 0, "y": 0, "width": 1280, "height": box["y"] + box["height"] + 14}
             page.screenshot(path=picture, full_page=True, clip=clip)
 
