@@ -13,18 +13,22 @@ _SPACING = 0.5
 
 
 def boundaries(prior: Components, cutoffs: Floats, fold: Codes, se: Floats) -> Floats:
-    """By side (up, down), cut-off and comparison; at most 60. `se` is in the prior's units."""
+    """By side (up, down), cut-off and comparison; at most 60.
+
+    `se` is in the prior's units, and may have several rows of values for the same comparisons.
+    """
     # Anchoring the table to the prior's own scale keeps it free of the metric's units.
     anchor = np.sqrt((prior.means**2 + prior.variances).max()) or 1.0
     position = np.log(se / anchor) / _SPACING
     cell = np.floor(position).astype(np.intp)
     # Only the cells in use are tabulated, so one wild standard error costs nothing.
-    used = np.convolve(np.bincount(cell - cell.min()), [1, 1]) > 0
+    used = np.convolve(np.bincount((cell - cell.min()).ravel()), [1, 1]) > 0
     table = _tabulate(prior, cutoffs, anchor * np.exp(_SPACING * (cell.min() + used.nonzero()[0])))
     table = table.reshape(2, cutoffs.size, -1).astype(np.float32)
     index = (used.cumsum() - 1)[cell - cell.min()] * FOLDS + fold
     slope = table[..., FOLDS:] - table[..., :-FOLDS]
-    return np.asarray(table.take(index, axis=-1) + slope.take(index, axis=-1) * (position - cell))
+    beyond = (position - cell).astype(np.float32)
+    return np.asarray(table.take(index, axis=-1) + slope.take(index, axis=-1) * beyond)
 
 
 def _tabulate(prior: Components, cutoffs: Floats, se: Floats) -> Floats:

@@ -82,10 +82,11 @@ class Outlook:
         early = np.minimum(self._cutoffs, policy.cap(final=False))
         if early[0] == early[-1]:
             early = early[:1]  # The usual case, in which one boundary serves every rung.
-        scale, fold = np.sqrt(1 + growth), state.fold[rows]
-        now = np.maximum(boundaries(prior, early, fold, se), policy.min_z)
-        end = boundaries(prior, np.append(self._cutoffs, early), fold, se / scale)
-        final, end = np.split(scale * np.maximum(end, policy.min_z), [_RUNGS], axis=1)
+        scale, cutoffs = np.sqrt(1 + growth), np.append(self._cutoffs, early)
+        table = boundaries(prior, cutoffs, state.fold[rows], np.array([se, se / scale]))
+        table = np.maximum(table, policy.min_z)
+        now, end = table[:, _RUNGS:, 0], scale * table[:, _RUNGS:, 1]
+        final = scale * table[:, :_RUNGS, 1]
         z = np.array([1, -1])[:, None, None] * state.z[rows]
 
         # A path that ends short may have crossed the early boundary on its way. For a Brownian

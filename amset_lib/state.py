@@ -113,14 +113,14 @@ class State:
         lfsr: The probability of no effect or of the opposite sign; frozen likewise.
         always_valid_p: A p-value that stays valid under peeking; frozen likewise.
         effect: The posterior mean effect.
-        effect_low: The lower end of an interval that holds 95% of real effects.
+        effect_low: The lower end of an interval that holds the true effect 95% of the time.
         effect_high: Its upper end.
         raw_effect: The unshrunk effect in the latest trusted snapshot.
         raw_se: Its standard error.
         z: Their ratio.
         decided_effect: `raw_effect` at the discovery.
         decided_se: `raw_se` at the discovery.
-        chance: The probability of becoming a discovery by the planned end.
+        chance: The probability of becoming a discovery by the planned end; NaN with no plan.
         msprt_day: The day on which mSPRT + BH would have called it.
         surprise: Today's move of the estimate, standard normal whatever the effect.
 

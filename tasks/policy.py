@@ -1,6 +1,7 @@
 """From a metric's settings to the policy that the statistics follow."""
 
 from dataclasses import replace
+from functools import lru_cache
 
 from amset_lib import Policy, Prior
 from warehouse.method_settings import MethodSettings
@@ -9,6 +10,7 @@ _FIXED_PRIOR = {"non_null", "means", "sds", "weights"}
 _POLICY = set(MethodSettings.model_fields) - {"preset", "prior"}
 
 
+@lru_cache(maxsize=1024)
 def policy_for(settings: MethodSettings, *, totals: str) -> Policy:
     """Start from the preset, and apply every key that the settings give."""
     changes = settings.model_dump(include=_POLICY, exclude_none=True)

@@ -44,7 +44,7 @@ def command(
 ) -> None:
     """Run the paper's studies and ours, and write CSV and plots.
 
-    With no STUDY all of them run, which takes about an hour of one core, or a minute with --quick.
+    With no STUDY all of them run, in about 40 CPU-minutes, or one with --quick.
 
     \b
     fixed        The paper's three fixed-horizon settings

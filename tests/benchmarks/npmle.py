@@ -1,7 +1,7 @@
 """The NPMLE against R's mixsqp, on the same z-scores and the same 300 atoms.
 
-Needs Debian's `r-cran-mixsqp` and `libopenblas0`. Both sides run on one thread and are timed
-inside their own process, from z-scores in memory to weights.
+Needs Debian's `r-cran-mixsqp` and `libopenblas0`. Both sides run on one thread, and count their
+own CPU time from z-scores in memory to weights, so other work on the machine matters little.
 """
 
 import os
@@ -9,6 +9,7 @@ import shutil
 import subprocess
 import sys
 import tempfile
+import time
 import timeit
 from pathlib import Path
 
@@ -31,7 +32,7 @@ set.seed(1)
 seconds <- Inf
 for (run in seq_len(as.integer(arguments[3]))) {
   took <- system.time(fit <- mixsqp(dnorm(outer(z, atoms, "-")), control = list(verbose = FALSE)))
-  seconds <- min(seconds, took[["elapsed"]])
+  seconds <- min(seconds, took[["user.self"]] + took[["sys.self"]])
 }
 cat(extSoftVersion()[["BLAS"]], sprintf("%.17g", c(seconds, fit$x)), sep = "\\n")
 """
@@ -71,7 +72,8 @@ def compare(points, target):
     blas, theirs, weights = mixsqp(z, runs=3 if points < 50_000 else 1)
     fit = npmle(z, atoms=ATOMS)
     with threadpool_limits(1):
-        ours = min(timeit.repeat(lambda: npmle(z, atoms=ATOMS), number=1, repeat=3))
+        timer = timeit.Timer(lambda: npmle(z, atoms=ATOMS), timer=time.process_time)
+        ours = min(timer.repeat(repeat=3, number=1))
     grid = np.linspace(z.min(), z.max(), ATOMS)
     lead = log_likelihood(z, fit.atoms, fit.weights) - log_likelihood(z, grid, weights)
     met = theirs / ours >= target and lead >= -TOLERANCE

@@ -70,9 +70,7 @@ def test_robust_holds_alpha_in_calendar_time_and_finds_more_than_msprt(study, ru
 
     for row in run(study, 10, sample):
         if row["procedure"] == "robust":
-            assert row["mfdr"] <= 0.05 + max(errors, 2) * row["mfdr_se"] or row["stop"] != "end", (
-                row
-            )
+            assert row["mfdr"] <= 0.05 + max(errors, 2) * row["mfdr_se"], row
         if "gain" in row and row["m"] >= 200 and row["p"] >= 0.1:
             assert row["gain"] >= 0.1, row
 
