@@ -86,7 +86,7 @@ if (data.experiments) {
 }
 
 const STANDINGS = { better: "Better", worse: "Worse", running: "Running", held: "Held", ended: "Ended" };
-const standing = (row) => row.verdict ?? (row.status === "running" && row.reason ? "held" : row.status);
+const standing = (row) => row.verdict ?? (row.reason ? "held" : row.status);
 
 function estimate(row) {
   if (row.effect === null) return null;
@@ -97,6 +97,7 @@ function estimate(row) {
 
 function outlook(row) {
   if (row.decided_on) return `on ${row.decided_on}`;
+  if (row.reason && row.status === "ended") return "and ended";
   return row.chance === null ? null : `${percent(row.chance)} chance of a call`;
 }
 
