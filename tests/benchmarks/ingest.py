@@ -16,6 +16,7 @@ from pathlib import Path
 
 import duckdb
 import openpyxl
+import pandas  # noqa: F401  Arrow would import it on first use, inside the measurement.
 
 from tasks.ingest import ingest_inbox
 from tests.house import House

@@ -20,11 +20,12 @@ def settle_repeats(
     """
     key = combine(keys.dates.days, keys.comparison, *([keys.moment] if timed else []))
     rows: Indices = np.flatnonzero(verdicts.standing)
-    rows = rows[np.argsort(key[rows], kind="stable")]
+    rows = rows[np.argsort(key[rows])]
     is_first = starts(key[rows])
     if is_first.all():
         return rows
 
+    rows = rows[np.lexsort((rows, key[rows]))]  # The quick sort leaves ties in any order.
     group = np.cumsum(is_first) - 1
     first = rows[is_first][group]
     differs = np.zeros(len(rows), bool)
