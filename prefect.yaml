@@ -15,6 +15,7 @@ definitions:
     job_variables:
       env:
         DO_NOT_TRACK: "1"
+        OPENBLAS_NUM_THREADS: "1"
         PREFECT_SERVER_ANALYTICS_ENABLED: "false"
 
 deployments:

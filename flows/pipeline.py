@@ -18,6 +18,7 @@ from tasks.fit import fit_batch, fit_due
 from tasks.freshness import missing_data
 from tasks.ingest import ingest, ingest_inbox
 from tasks.runner import Runner
+from tasks.settled import index_settled
 from tasks.sources import Source
 from tasks.stage import close_day, stage_batch
 from warehouse.catalog import Catalog, Change
@@ -114,6 +115,7 @@ def _run_days(catalog: Catalog, days: Mapping[date, Settings], runner: Runner) -
         catalog = catalog.apply(*fitted, stage=day)
         staged = runner.map(f"stage {day}", partial(stage_batch, catalog, settings, day), batches)
         catalog = runner.run(f"close {day}", partial(close_day, catalog, settings, day, staged))
+        catalog = runner.run(f"index {day}", partial(index_settled, catalog))
     return catalog
 
 

@@ -37,7 +37,7 @@ def check_cluster_can_run() -> None:
 def dask_pool(settings: DaskSettings) -> Iterator[TaskRunner[Any]]:
     """The runner connects at its first task, so a run with nothing to do starts no cluster."""
     check_cluster_can_run()
-    from prefect_dask import DaskTaskRunner
+    from prefect_dask.task_runners import DaskTaskRunner
 
     if settings.address:
         pool = DaskTaskRunner(address=settings.address)

@@ -1,7 +1,8 @@
 """What a prior learns from: each comparison's latest trusted snapshot, dated before the fit."""
 
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from datetime import date, timedelta
+from datetime import date
 
 import numpy as np
 import pyarrow as pa
@@ -11,11 +12,18 @@ from amset_lib.fit import history_of
 from tasks.evidence import observe_days, read_rows
 from tasks.morning import Morning
 from tasks.roster import Roster
+from tasks.settled import recall
 from tasks.stage_rows import EPOCH
 from warehouse.catalog import ONE_DAY
 from warehouse.rows import codes, matches, spans
 from warehouse.tables.results import SETTLED, STAGES
 from warehouse.tables.schema import KEY_NAMES
+
+_LONGEST = 10_000
+"""A history keeps about this many of its newest comparisons. More would only cost time."""
+
+_ROWS_AT_A_TIME = 100_000
+_SAMPLE = np.dtype([("effect", float), ("se", float), ("fold", np.int8), ("last_day", np.int32)])
 
 
 @dataclass(frozen=True)
@@ -29,38 +37,79 @@ class History:
 
 def histories(morning: Morning) -> dict[str, History]:
     """Each metric's history: running, stopped and ended comparisons alike, and loaded ones."""
-    start = {
-        metric: morning.day - timedelta(days=morning.policy(metric).prior.window_days)
-        for metric in morning.batch
-    }
-    staged = _staged(morning, min(start.values()))
-    loaded = _loaded(morning, min(start.values()))
-    if morning.settings.input.totals == "cumulative":
-        # A later snapshot already contains the earlier one.
-        measured = staged.keys.filter(~np.isnan(staged.state.raw_se))
-        loaded = loaded.subset(np.flatnonzero(~matches(loaded.keys, measured, KEY_NAMES)))
-
-    families = [(roster, dict(roster.families())) for roster in (loaded, staged)]
-    found = {}
-    for metric in morning.batch:
-        samples = []
-        for roster, where in families:
-            state = roster.family(where.get(metric, slice(0)))
-            effect, se = history_of(state, morning.policy(metric))
-            usable = ~np.isnan(effect) & (state.last_day >= start[metric].toordinal())
-            samples.append((effect[usable], se[usable], state.fold[usable]))
-        effect, se, fold = map(np.concatenate, zip(*samples, strict=True))
-        found[metric] = History(effect, se, fold, loaded=len(samples[0][0]))
-    return found
+    samples = _Samples(morning)
+    loaded = _loaded(morning, samples.oldest_wanted)
+    for roster in _staged(morning, samples):
+        samples.add(roster)
+        if morning.settings.input.totals == "cumulative":
+            # A later snapshot already contains the earlier one.
+            measured = roster.keys.filter(~np.isnan(roster.state.raw_se))
+            loaded = loaded.subset(np.flatnonzero(~matches(loaded.keys, measured, KEY_NAMES)))
+    samples.add(loaded)
+    return {metric: samples.history(metric) for metric in morning.batch}
 
 
-def _staged(morning: Morning, start: date) -> Roster:
-    catalog = morning.catalog
-    parts = [
-        part for part in catalog.seen_by(SETTLED, morning.day - ONE_DAY) if part.since >= start
-    ]
-    settled = catalog.read(SETTLED, parts, metrics=morning.batch)
-    return morning.roster(pa.concat_tables([morning.yesterday, settled], promote_options="default"))
+class _Samples:
+    """The snapshots found so far, of which each metric keeps the newest within its window."""
+
+    def __init__(self, morning: Morning) -> None:
+        self._morning = morning
+        self._found = dict.fromkeys(morning.batch, np.empty(0, _SAMPLE))
+        self._start = {
+            metric: morning.day.toordinal() - morning.policy(metric).prior.window_days
+            for metric in morning.batch
+        }
+
+    @property
+    def oldest_wanted(self) -> date:
+        return date.fromordinal(min(self._start.values()))
+
+    def add(self, roster: Roster) -> None:
+        for metric, span in roster.families():
+            state = roster.family(span)
+            effect, se = history_of(state, self._morning.policy(metric))
+            new = np.rec.fromarrays([effect, se, state.fold, state.last_day], dtype=_SAMPLE)
+            found = np.concatenate([self._found[metric], new[~np.isnan(effect)]])
+            if len(found) > _LONGEST:
+                self._start[metric] = max(
+                    self._start[metric], np.sort(found["last_day"])[-_LONGEST]
+                )
+            self._found[metric] = found[found["last_day"] >= self._start[metric]]
+
+    def history(self, metric: str) -> History:
+        """Sorted, so that it does not depend on how the comparisons were stored."""
+        found = self._found[metric]
+        found = found[np.lexsort((found["fold"], found["se"], found["effect"]))]
+        first = self._morning.settings.first_stage or date.min
+        loaded = int(np.count_nonzero(found["last_day"] < first.toordinal()))
+        return History(found["effect"].copy(), found["se"].copy(), found["fold"].copy(), loaded)
+
+
+def _staged(morning: Morning, samples: _Samples) -> Iterator[Roster]:
+    """The comparisons that stages have seen, a few at a time and newest first."""
+    catalog, revised = morning.catalog, morning.revised
+    parts = catalog.seen_by(SETTLED, morning.day - ONE_DAY)
+    recalled = recall(morning, revised)
+    yield morning.roster(_joined([morning.yesterday, *recalled.values()]))
+
+    pieces: list[pa.Table] = []
+    for part in sorted(parts, key=lambda part: part.since, reverse=True):
+        if part.since < samples.oldest_wanted:
+            break
+        if part.may_hold(morning.batch):
+            rows = catalog.read(SETTLED, [part], metrics=morning.batch)
+            pieces.append(
+                rows.filter(~matches(rows, revised, KEY_NAMES)) if part in recalled else rows
+            )
+        if sum(map(len, pieces)) >= _ROWS_AT_A_TIME:
+            yield Roster.of(_joined(pieces))
+            pieces = []
+    if pieces:
+        yield Roster.of(_joined(pieces))
+
+
+def _joined(pieces: Sequence[pa.Table]) -> pa.Table:
+    return pa.concat_tables(pieces, promote_options="default")
 
 
 def _loaded(morning: Morning, start: date) -> Roster:

@@ -115,4 +115,4 @@ def _folds(experiments: pa.ChunkedArray) -> NDArray[np.int8]:
     """Each experiment's fold, from its id alone, so that it is the same in every run."""
     encoded = pc.dictionary_encode(experiments.combine_chunks())
     folds = [zlib.crc32(name.encode()) % FOLDS for name in encoded.dictionary.to_pylist()]
-    return np.array(folds, np.int8)[encoded.indices.to_numpy()]
+    return np.array(folds, np.int8).take(np.asarray(encoded.indices))

@@ -39,7 +39,7 @@ def publish_tables(catalog: Catalog) -> None:
         return
 
     files = {_INDEX: _index(catalog), DATABASE: _database(catalog)}
-    links = {}
+    links: dict[str, str] = {}
     for table in PUBLISHED:
         paths = [part.path for part in catalog.live(table)]
         links |= {f"{table.name}/{PurePosixPath(path).name}": path for path in paths}

@@ -1,6 +1,7 @@
 """The `amset` command. Each command is a module here, which loads its libraries only when run."""
 
 import importlib
+import os
 import sys
 
 import click
@@ -58,6 +59,8 @@ def amset() -> None:
 
 
 def main() -> None:
+    # Batches run side by side on small matrices, where BLAS's own threads only get in the way.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     for stream in (sys.stdout, sys.stderr):
         # An experiment's name must not crash a terminal that cannot show it.
         stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]

@@ -5,7 +5,7 @@ from datetime import date
 import click
 
 
-class _Day(click.ParamType):
+class _Day(click.ParamType):  # type: ignore[type-arg]  # It is generic only from click 8.4.
     name = "YYYY-MM-DD"
 
     def convert(

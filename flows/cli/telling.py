@@ -16,6 +16,7 @@ from warehouse.published import REPORT
 from warehouse.settings import Settings
 
 MOST_ROWS = 15
+_MOST_FAILURES = 4
 
 
 def tell_ingested(outcome: Outcome) -> None:
@@ -57,8 +58,10 @@ def tell_report(catalog: Catalog) -> None:
 def tell_problems(outcome: Outcome) -> None:
     """Warn of what needs attention. Refused input ends the command with status 2."""
     catalog = outcome.catalog
-    for problem in (*outcome.missing, *outcome.audit_failures[:MOST_ROWS]):
+    for problem in (*outcome.missing, *outcome.audit_failures[:_MOST_FAILURES]):
         warn(problem)
+    if others := outcome.audit_failures[_MOST_FAILURES:]:
+        warn(f"The report shows {count(len(others), 'more metric')} whose audit failed.")
     if outcome.days:
         for caution in _cautions(Settings.from_record(catalog.stages[outcome.days[-1]])):
             warn(caution)

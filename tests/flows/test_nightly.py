@@ -2,6 +2,7 @@ import subprocess
 
 import pytest
 
+from tasks import history
 from tests.house import AMSET, House
 from tests.world import day, drop_all, files, flipped, results, world
 
@@ -179,3 +180,18 @@ def test_a_change_of_totals_needs_a_backfill_from_the_start(house):
         assert f"amset backfill --from {day(1)}" in refused.stderr
     house.backfill(day(1)).check()
     assert house.table("decisions")[0]["z"] == pytest.approx(1.0)
+
+
+def test_a_long_history_keeps_its_newest_comparisons_however_it_is_read(tmp_path, monkeypatch):
+    def last_history(name, **limits):
+        for limit, value in limits.items():
+            monkeypatch.setattr(history, limit, value)
+        house = drop_all(House.init(tmp_path / name), world(days=14, experiments=60))
+        house.amset("ingest", house.path / "inbox").check()
+        house.amset("fit", "--direct").check()
+        return house.table("priors")
+
+    whole = last_history("whole")
+    assert sum(prior["history"] for prior in whole) == 2 * 2 * 60  # two metrics, in two folds each
+    assert last_history("piecemeal", _ROWS_AT_A_TIME=1) == whole
+    assert 2 * 2 * 30 <= sum(prior["history"] for prior in last_history("cut", _LONGEST=30)) < 200
