@@ -61,6 +61,8 @@ def amset() -> None:
 def main() -> None:
     # Batches run side by side on small matrices, where BLAS's own threads only get in the way.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Arrow's allocator would reserve 1 GB of address space at once, which `ulimit -v` counts.
+    os.environ.setdefault("MIMALLOC_ARENA_RESERVE", "128M")
     for stream in (sys.stdout, sys.stderr):
         # An experiment's name must not crash a terminal that cannot show it.
         stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]

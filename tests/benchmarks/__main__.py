@@ -9,6 +9,8 @@ BENCHMARKS = {
     **pipeline.BENCHMARKS,
     "ingest": lambda: import_module("tests.benchmarks.ingest").main(),
     "npmle": lambda: import_module("tests.benchmarks.npmle").main(),
+    "report": lambda: import_module("tests.benchmarks.report").main(),
+    "audit": lambda: import_module("tests.benchmarks.audit_power").main(50),
 }
 
 names, sys.argv = sys.argv[1:] or BENCHMARKS, sys.argv[:1]
