@@ -9,16 +9,17 @@ from pathlib import Path
 import pyarrow.compute as pc
 
 from tasks.clock import today
-from tasks.sources import INBOX, Flags, Source, inbox_sources
+from tasks.sources import Flags, Source, inbox_sources
 from warehouse.catalog import Catalog
 from warehouse.errors import InputError
 from warehouse.inputs.inbox import is_being_written
 from warehouse.inputs.read import read_file
 from warehouse.inputs.reading import Reading
 from warehouse.inputs.refusal import FILE_BYTES
-from warehouse.intake import Intake, store
-from warehouse.screening import screen
+from warehouse.intake.screening import screen
+from warehouse.intake.store import Intake, store
 from warehouse.settings import Settings
+from warehouse.storage import INBOX
 from warehouse.tables.logs import INGESTED_FILES, METRICS
 
 # Small files are screened and stored together, up to about this many rows.

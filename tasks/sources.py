@@ -11,9 +11,7 @@ from pydantic import BaseModel
 
 from warehouse.errors import UserError
 from warehouse.inputs.inbox import is_data_file
-from warehouse.storage import FileInfo, Folder, Storage
-
-INBOX = "inbox"
+from warehouse.storage import INBOX, Bucket, FileInfo, Folder, Storage
 
 
 class Flags(BaseModel, frozen=True):
@@ -38,7 +36,7 @@ class Source:
 def inbox_sources(storage: Storage) -> list[Source]:
     """The inbox's data files, oldest first, so that a correction follows what it corrects."""
     files = sorted(storage.list(INBOX), key=lambda file: file.modified)
-    is_local = "://" not in storage.location
+    is_local = not isinstance(storage, Bucket)
     return [
         Source(
             _printable(file.path),

@@ -10,16 +10,17 @@ import numpy as np
 
 from warehouse.errors import InputError
 from warehouse.inputs import tabulate
-from warehouse.inputs.comparisons import Comparisons, compare
+from warehouse.inputs.comparing.compare import Comparisons, compare
+from warehouse.inputs.comparing.values import FileValues
 from warehouse.inputs.formats import read_cells
-from warehouse.inputs.keys import Context, Keys, check_keys, read_keys, without_day_numbers
-from warehouse.inputs.numbers import read_numbers
-from warehouse.inputs.paths import from_path
+from warehouse.inputs.keys.check import check_keys
+from warehouse.inputs.keys.paths import from_path
+from warehouse.inputs.keys.read import Context, Keys, read_keys, without_day_numbers
+from warehouse.inputs.keys.remarks import skip_remarks
+from warehouse.inputs.parsing.numbers import read_numbers
 from warehouse.inputs.reading import Reading
 from warehouse.inputs.refusal import Refusal, listed
-from warehouse.inputs.remarks import skip_remarks
 from warehouse.inputs.settings import InputSettings
-from warehouse.inputs.values import FileValues
 from warehouse.inputs.verdicts import Verdict, Verdicts
 
 

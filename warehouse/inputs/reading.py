@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from warehouse.inputs.controls import UNUSED_CONTROL
+from warehouse.inputs.comparing.controls import UNUSED_CONTROL
 from warehouse.inputs.refusal import listed
 from warehouse.rows import distinct
 from warehouse.tables.schema import KEY_NAMES

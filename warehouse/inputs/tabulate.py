@@ -6,10 +6,10 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from warehouse.inputs.comparisons import Comparisons
-from warehouse.inputs.dates import NO_DATE
-from warehouse.inputs.keys import Keys
-from warehouse.inputs.shapes.shape import Floats, Indices
+from warehouse.inputs.arrays import Floats, Indices
+from warehouse.inputs.comparing.compare import Comparisons
+from warehouse.inputs.keys.read import Keys
+from warehouse.inputs.parsing.dates import NO_DATE
 from warehouse.inputs.verdicts import Verdict, Verdicts
 from warehouse.tables.inputs import OBSERVATIONS, REJECTED_ROWS, SUPERSEDED_ROWS
 from warehouse.tables.schema import Table

@@ -7,8 +7,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from warehouse.inputs.arrays import Indices, Mask
 from warehouse.inputs.formats.cells import Cells
-from warehouse.inputs.shapes.shape import Flags, Indices
 
 Piece = str | Callable[[Indices], pa.Array]
 """Part of a reason: the same for all rows, or made for the rows that need it."""
@@ -29,23 +29,23 @@ class Verdicts:
         self._verdicts = np.zeros(len(cells.lines), np.int8)
         self._reasons: list[tuple[Indices, pa.Array]] = []
 
-    def __getitem__(self, verdict: Verdict) -> Flags:
+    def __getitem__(self, verdict: Verdict) -> Mask:
         return np.asarray(self._verdicts == verdict.value)
 
     @property
-    def standing(self) -> Flags:
+    def standing(self) -> Mask:
         return self[Verdict.ACCEPTED]
 
-    def reject(self, where: Flags, *reason: Piece) -> None:
+    def reject(self, where: Mask, *reason: Piece) -> None:
         self._give(Verdict.REJECTED, where, reason)
 
-    def supersede(self, where: Flags, *reason: Piece) -> None:
+    def supersede(self, where: Mask, *reason: Piece) -> None:
         self._give(Verdict.SUPERSEDED, where, reason)
 
-    def skip(self, where: Flags) -> None:
+    def skip(self, where: Mask) -> None:
         self._verdicts[where & self.standing] = Verdict.NOT_DATA
 
-    def reject_cell(self, where: Flags, field: str, requirement: str) -> None:
+    def reject_cell(self, where: Mask, field: str, requirement: str) -> None:
         """Reject rows for one cell, quoting it."""
         if where.any():
             column = self.cells.layout.name_of(field)
@@ -73,7 +73,7 @@ class Verdicts:
 
         return quote
 
-    def _give(self, verdict: Verdict, where: Flags, reason: tuple[Piece, ...]) -> None:
+    def _give(self, verdict: Verdict, where: Mask, reason: tuple[Piece, ...]) -> None:
         if not where.any() or not len(rows := np.flatnonzero(where & self.standing)):
             return
         self._verdicts[rows] = verdict

@@ -12,7 +12,7 @@ import pyarrow.parquet as pq
 
 from warehouse.inputs.read import read_file
 from warehouse.inputs.settings import InputSettings
-from warehouse.merge import CONTENT
+from warehouse.intake.merge import CONTENT
 
 
 def as_csv(rows, **dialect):

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from warehouse.inputs.shapes.shape import Arm, Covariate, Flags, Floats, Shape, Values
+from warehouse.inputs.arrays import Floats, Mask
+from warehouse.inputs.shapes.shape import Arm, Covariate, Shape, Values
 from warehouse.inputs.shapes.sums import centred
 
 _RATIO = ("denominator_sum", "denominator_sum_squares", "main_denominator_sum_product")
@@ -41,7 +42,7 @@ def _read(values: Values) -> Arm:
     return Arm(users, mean, squares / pairs, noise / pairs, covariate)
 
 
-def _uses(values: Values, columns: tuple[str, str, str]) -> Flags:
+def _uses(values: Values, columns: tuple[str, str, str]) -> Mask:
     """Metrics of several kinds share a file, with nothing or zero in the others' columns."""
     if columns[0] not in values:
         return np.zeros(len(values["users"]), bool)
@@ -49,7 +50,7 @@ def _uses(values: Values, columns: tuple[str, str, str]) -> Flags:
 
 
 def _second_variable(
-    values: Values, n: Floats, main: Floats, columns: tuple[str, str, str], where: Flags
+    values: Values, n: Floats, main: Floats, columns: tuple[str, str, str], where: Mask
 ) -> tuple[Floats, Floats, Floats]:
     """Its centred squares, their rounding, and its centred products with the main variable."""
     total, squares, products = columns

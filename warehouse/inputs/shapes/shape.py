@@ -4,12 +4,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Literal, Protocol, Self
 
-import numpy as np
-from numpy.typing import NDArray
-
-Floats = NDArray[np.float64]
-Flags = NDArray[np.bool_]
-Indices = NDArray[np.intp]
+from warehouse.inputs.arrays import Floats, Indices, Mask
 
 
 class Values(Protocol):
@@ -19,16 +14,16 @@ class Values(Protocol):
 
     def __getitem__(self, column: str) -> Floats: ...
 
-    def need(self, column: str, where: Flags | bool = True, *, signed: bool = True) -> Floats:
+    def need(self, column: str, where: Mask | bool = True, *, signed: bool = True) -> Floats:
         """The column, after rejecting the rows in `where` that lack a number in it."""
 
     def count(self, column: str) -> Floats:
         """The column, after rejecting the rows that lack a whole number from 0 in it."""
 
-    def reject(self, where: Flags, reason: str) -> None:
+    def reject(self, where: Mask, reason: str) -> None:
         """Reject rows. `{column}` in the reason stands for the file's name for that column."""
 
-    def in_any_row_of_metric(self, flags: Flags) -> Flags: ...
+    def in_any_row_of_metric(self, flags: Mask) -> Mask: ...
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from warehouse.inputs.shapes.shape import Arm, Flags, Floats, Shape, Values
+from warehouse.inputs.arrays import Floats, Mask
+from warehouse.inputs.shapes.shape import Arm, Shape, Values
 from warehouse.inputs.shapes.summaries import USERS
 
 # The relative error of a long sum that was then written with a spreadsheet's 15 digits.
@@ -13,7 +14,7 @@ _EXACT_INTEGERS = 2.0**53
 
 
 def centred(
-    values: Values, n: Floats, total: str, squares: str, where: Flags | bool = True
+    values: Values, n: Floats, total: str, squares: str, where: Mask | bool = True
 ) -> tuple[Floats, Floats]:
     """The sum of squares about the mean, and how much of it could be rounding."""
     first = values.need(total, where & (n > 0))

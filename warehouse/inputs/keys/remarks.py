@@ -9,12 +9,12 @@ from collections.abc import Mapping
 import numpy as np
 import pyarrow as pa
 
+from warehouse.inputs.arrays import Floats, Mask
 from warehouse.inputs.columns import ID_FIELDS, fold, known_names
-from warehouse.inputs.dates import NO_DATE
-from warehouse.inputs.keys import Keys
-from warehouse.inputs.labels import Labels
+from warehouse.inputs.keys.read import Keys
+from warehouse.inputs.parsing.dates import NO_DATE
+from warehouse.inputs.parsing.labels import Labels
 from warehouse.inputs.refusal import Refusal
-from warehouse.inputs.shapes.shape import Flags, Floats
 from warehouse.inputs.verdicts import Verdicts
 
 _TOTAL = re.compile(r"(grand |sub)?totals?:?|sum:?|summe|gesamt", re.IGNORECASE)
@@ -45,7 +45,7 @@ def skip_remarks(
     verdicts.skip(is_remark)
 
 
-def _judge_damage(verdicts: Verdicts, within: Flags) -> None:
+def _judge_damage(verdicts: Verdicts, within: Mask) -> None:
     damage = verdicts.cells.damage
     damaged, is_remark = np.zeros((2, len(within)), bool)
     for row, (_, text, may_be_remark) in damage.items():
@@ -55,7 +55,7 @@ def _judge_damage(verdicts: Verdicts, within: Flags) -> None:
     verdicts.reject(damaged, lambda rows: pa.array([damage[row].reason for row in rows]))
 
 
-def _skip_totals(keys: Keys, verdicts: Verdicts, has_number: Flags) -> None:
+def _skip_totals(keys: Keys, verdicts: Verdicts, has_number: Mask) -> None:
     """The last row with numbers is a total if it says so, and has no other key."""
     if not has_number.any():
         return
@@ -77,7 +77,7 @@ def _skip_totals(keys: Keys, verdicts: Verdicts, has_number: Flags) -> None:
 
 def _are_headers(
     texts: Mapping[str, Labels], verdicts: Verdicts, lines: np.ndarray, mapping: Mapping[str, str]
-) -> Flags:
+) -> Mask:
     """Files that were joined end to end repeat their header, which must then be the same."""
     layout = verdicts.cells.layout
     same = np.all([text.map(fold) == fold(layout.name_of(f)) for f, text in texts.items()], axis=0)

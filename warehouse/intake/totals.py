@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from warehouse.inputs.repeats import starts
+from warehouse.inputs.arrays import starts
 from warehouse.rows import codes
 from warehouse.tables.schema import KEY_NAMES
 

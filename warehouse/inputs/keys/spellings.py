@@ -5,8 +5,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from warehouse.inputs.labels import Labels, combine
-from warehouse.inputs.shapes.shape import Flags, Indices
+from warehouse.inputs.arrays import Indices, Mask, combine, dense
+from warehouse.inputs.parsing.labels import Labels
 
 
 def likeness(names: pa.Array) -> pa.Array:
@@ -21,7 +21,7 @@ def likeness(names: pa.Array) -> pa.Array:
 
 def slips(
     ids: Labels, others: list[Labels], days: NDArray[np.int32], *, per_series: bool
-) -> tuple[Flags, Indices] | None:
+) -> tuple[Mask, Indices] | None:
     """The rows that use a rarer spelling, and for each row one that uses the usual spelling.
 
     Spellings are compared across the file, or `per_series` of the `others`. Two that appear side
@@ -31,17 +31,13 @@ def slips(
         return None
     alike = ids.renamed(folded).codes
     series = combine(alike, *(labels.codes for labels in others))
-    group = _dense(series if per_series else alike)
-    slot = _dense(combine(_dense(series), days))
+    group = dense(series if per_series else alike)
+    slot = dense(combine(dense(series), days))
     _, seen = np.unique(combine(slot, ids.codes), return_index=True)
     side_by_side = np.isin(group, group[np.bincount(slot[seen])[slot] > 1])
 
-    spelling = _dense(combine(group, ids.codes))
+    spelling = dense(combine(group, ids.codes))
     uses = np.bincount(spelling)[spelling]
     by_use = np.lexsort((-uses, group))
     usual = by_use[np.searchsorted(group[by_use], group)]
     return (uses < uses[usual]) & ~side_by_side, usual
-
-
-def _dense(codes: NDArray[np.integer]) -> Indices:
-    return np.unique(codes, return_inverse=True)[1]

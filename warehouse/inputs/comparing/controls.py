@@ -4,14 +4,13 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from warehouse.inputs.dates import NO_DATE
-from warehouse.inputs.keys import Keys
-from warehouse.inputs.labels import combine
+from warehouse.inputs.arrays import Indices, Mask, combine, mask
+from warehouse.inputs.keys.read import Keys
+from warehouse.inputs.keys.spellings import likeness
+from warehouse.inputs.parsing.dates import NO_DATE
 from warehouse.inputs.refusal import Refusal, listed
-from warehouse.inputs.repeats import mask
 from warehouse.inputs.settings import InputSettings
-from warehouse.inputs.shapes.shape import Flags, Indices, Shape
-from warehouse.inputs.spellings import likeness
+from warehouse.inputs.shapes.shape import Shape
 from warehouse.inputs.verdicts import Verdict, Verdicts
 
 UNUSED_CONTROL = "No sound row of a variant goes with this control."
@@ -22,7 +21,7 @@ def control_names(settings: InputSettings, shape: Shape) -> list[str]:
     return [*names, shape.control] if shape.control and names == ["control"] else names
 
 
-def find_controls(keys: Keys, names: list[str], verdicts: Verdicts) -> Flags:
+def find_controls(keys: Keys, names: list[str], verdicts: Verdicts) -> Mask:
     """The rows of each experiment's control: the first of `names` that it has, in any case."""
     variant, experiment = keys.ids["variant"], keys.ids["experiment"]
     wanted = likeness(pa.array([name.strip() for name in names]))
@@ -42,7 +41,7 @@ def find_controls(keys: Keys, names: list[str], verdicts: Verdicts) -> Flags:
 
 
 def pair(
-    keys: Keys, rows: Indices, is_control: Flags, verdicts: Verdicts
+    keys: Keys, rows: Indices, is_control: Mask, verdicts: Verdicts
 ) -> tuple[Indices, Indices]:
     """The variants among `rows` that have a sound control, and the row of each one's control."""
     # Arms that were stamped moments apart still belong together, if the day has one row of each.

@@ -9,10 +9,10 @@ import pyarrow.compute as pc
 
 from warehouse.catalog import Catalog
 from warehouse.errors import InputError
-from warehouse.inputs import calendar, totals
+from warehouse.inputs.keys.spellings import likeness
 from warehouse.inputs.reading import Reading
-from warehouse.inputs.spellings import likeness
-from warehouse.intake import Intake
+from warehouse.intake import stray_dates, totals
+from warehouse.intake.store import Intake
 from warehouse.settings import Settings
 from warehouse.tables.inputs import OBSERVATIONS
 
@@ -29,22 +29,22 @@ def screen(
 ) -> tuple[list[Reading | InputError], dict[str, str]]:
     """Each reading without its stray dates, or why it is refused; and every metric's scale."""
     # Days that a misreading brought, and that no stage has run, are about to be withdrawn.
-    misread = calendar.rows_by_day(intake.misread for intake in intakes if intake.misread)
-    strays = calendar.stray_days(
-        calendar.rows_by_day(intake.reading for intake in intakes),
+    misread = stray_dates.rows_by_day(intake.misread for intake in intakes if intake.misread)
+    strays = stray_dates.stray_days(
+        stray_dates.rows_by_day(intake.reading for intake in intakes),
         known=[day for day in catalog.data_days if day not in misread or day in catalog.stages],
         first_stage=settings.first_stage,
         today=today,
         max_gap_days=settings.input.max_gap_days,
     )
-    readings = [calendar.reject_days(intake.reading, strays) for intake in intakes]
+    readings = [stray_dates.reject_days(intake.reading, strays) for intake in intakes]
     across_files = _totals_across_files(readings, catalog, settings)
     latest_ids = cache(partial(_latest_ids, catalog))
     results: list[Reading | InputError] = []
     scales = dict(scales)
     for reading in readings:
         try:
-            calendar.check_span(reading)
+            stray_dates.check_span(reading)
             if settings.input.check_totals and totals.has_counts(reading.observations):
                 own = totals.contradiction(reading.observations, settings.input.totals)
                 if own or across_files:

@@ -12,7 +12,7 @@ import pyarrow.compute as pc
 
 from warehouse.catalog import STAGE_INPUTS, Catalog, Change
 from warehouse.inputs.reading import Reading
-from warehouse.merge import Arrival, DayRows, add_new, merge_day
+from warehouse.intake.merge import Arrival, DayRows, add_new, merge_day
 from warehouse.parts import Part
 from warehouse.rows import groups, matches, spans
 from warehouse.tables.inputs import OBSERVATIONS, REJECTED_ROWS, SUPERSEDED_ROWS

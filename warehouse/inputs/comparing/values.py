@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from warehouse.inputs.labels import Labels
-from warehouse.inputs.numbers import MISSING
-from warehouse.inputs.shapes.shape import Flags, Floats, Indices
+from warehouse.inputs.arrays import Floats, Indices, Mask
+from warehouse.inputs.parsing.labels import Labels
+from warehouse.inputs.parsing.numbers import MISSING
 from warehouse.inputs.verdicts import Verdicts
 
 _TRUTHS = dict.fromkeys(("true", "t", "yes", "y", "1", "1.0"), 1.0)
@@ -29,7 +29,7 @@ class FileValues:
     def __getitem__(self, column: str) -> Floats:
         return self.numbers[column]
 
-    def need(self, column: str, where: Flags | bool = True, *, signed: bool = True) -> Floats:
+    def need(self, column: str, where: Mask | bool = True, *, signed: bool = True) -> Floats:
         values = self[column]
         self.verdicts.reject_cell(where & ~np.isfinite(values), column, "must be a finite number")
         if not signed:
@@ -42,13 +42,13 @@ class FileValues:
         self.verdicts.reject_cell(abs(values - whole) > 1e-6, column, "must be a whole number")
         return whole
 
-    def reject(self, where: Flags, reason: str) -> None:
+    def reject(self, where: Mask, reason: str) -> None:
         if where.any():
             layout = self.verdicts.cells.layout
             names = {field: f"`{layout.name_of(field)}`" for field in layout.positions}
             self.verdicts.reject(where, reason.format_map(names))
 
-    def in_any_row_of_metric(self, flags: Flags) -> Flags:
+    def in_any_row_of_metric(self, flags: Mask) -> Mask:
         return np.isin(self.metric.codes, self.metric.codes[flags])
 
 
@@ -72,7 +72,7 @@ def read_options(values: FileValues) -> dict[str, Floats]:
     return options
 
 
-def _is_filled(values: FileValues, field: str) -> Flags:
+def _is_filled(values: FileValues, field: str) -> Mask:
     filled = ~np.isnan(values[field])
     unread: Indices = np.flatnonzero(~filled)
     if len(unread):

@@ -9,9 +9,9 @@ from zoneinfo import ZoneInfo
 import numpy as np
 from numpy.typing import NDArray
 
-from warehouse.inputs.labels import Labels
+from warehouse.inputs.arrays import Floats
+from warehouse.inputs.parsing.labels import Labels
 from warehouse.inputs.refusal import Refusal
-from warehouse.inputs.shapes.shape import Floats
 
 NO_DATE = 0
 

@@ -5,7 +5,8 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from warehouse.inputs.shapes.shape import Arm, Covariate, Effect, Flags, Floats, Indices
+from warehouse.inputs.arrays import Floats, Indices, Mask
+from warehouse.inputs.shapes.shape import Arm, Covariate, Effect
 
 _LARGEST_Z = 1e15
 _SE_RANGE = (1e-60, 1e60)
@@ -77,7 +78,7 @@ def _cuped(control: Arm, x_c: Covariate, variant: Arm, x_t: Covariate) -> tuple[
     return adjusted(control, x_c), adjusted(variant, x_t)
 
 
-def _screened(scale: str, columns: dict[str, Floats], problems: dict[str, Flags]) -> Contrast:
+def _screened(scale: str, columns: dict[str, Floats], problems: dict[str, Mask]) -> Contrast:
     se = columns.get("se", np.float64(1))
     columns["z"] = columns["estimate"] / se
     sane = (np.abs(columns["z"]) <= _LARGEST_Z) & (se >= _SE_RANGE[0]) & (se <= _SE_RANGE[1])

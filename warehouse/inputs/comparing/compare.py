@@ -1,19 +1,19 @@
-"""From a file's sound rows to one contrast per comparison and day."""
+"""The steps in order: read the shape, settle repeats, pair the arms, keep the last snapshot."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
-from warehouse.inputs import contrast
-from warehouse.inputs.contrast import Contrast
-from warehouse.inputs.controls import control_names, find_controls, pair
-from warehouse.inputs.keys import Keys, day_number
-from warehouse.inputs.labels import combine
-from warehouse.inputs.repeats import keep_last_snapshots, mask, settle_repeats
+from warehouse.inputs.arrays import Floats, Indices, Mask, combine, dense, mask
+from warehouse.inputs.comparing import contrast
+from warehouse.inputs.comparing.contrast import Contrast
+from warehouse.inputs.comparing.controls import control_names, find_controls, pair
+from warehouse.inputs.comparing.repeats import keep_last_snapshots, settle_repeats
+from warehouse.inputs.comparing.values import FileValues, read_options
+from warehouse.inputs.keys.read import Keys, day_number
 from warehouse.inputs.settings import InputSettings
-from warehouse.inputs.shapes.shape import Arm, Effect, Flags, Floats, Indices
-from warehouse.inputs.values import FileValues, read_options
+from warehouse.inputs.shapes.shape import Arm, Effect
 
 
 @dataclass(frozen=True)
@@ -21,9 +21,9 @@ class Comparisons:
     rows: Indices
     """The row that each comes from, in order of date and key."""
     contrast: Contrast
-    counts: Flags
+    counts: Mask
     """False where another snapshot of that day counts instead."""
-    is_control: Flags
+    is_control: Mask
     """For every row of the file."""
 
 
@@ -73,7 +73,7 @@ def _options(
 
 def _control_share(keys: Keys, share: Floats) -> Floats:
     """What an experiment's variants leave. If nothing, each gives its share of its own two arms."""
-    occasion = np.unique(keys.occasion(), return_inverse=True)[1]
+    occasion = dense(keys.occasion())
     arms = np.unique(combine(occasion, keys.ids["variant"].codes), return_index=True)[1]
     left = 1 - np.bincount(occasion[arms], np.nan_to_num(share[arms]))[occasion]
     return np.where(left > 0.005, left, 1 - share)

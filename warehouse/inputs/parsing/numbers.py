@@ -13,10 +13,10 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from warehouse.inputs.arrays import Floats, Mask
 from warehouse.inputs.columns import TEXT_FIELDS
 from warehouse.inputs.formats.cells import Cells
 from warehouse.inputs.refusal import Refusal
-from warehouse.inputs.shapes.shape import Flags, Floats
 
 MISSING = ("", "na", "n/a", "#n/a", "nan", "null", "none", "nil", "<na>", "\\n", "-", "–", "—", ".")
 
@@ -75,7 +75,7 @@ class _Column:
         return {mark for mark, only in ((".", point & ~comma), (",", comma & ~point)) if only.any()}
 
     @cached_property
-    def doubtful(self) -> Flags:
+    def doubtful(self) -> Mask:
         return np.abs(self.readings["."] - self.readings[","]) > 0
 
     def read(self, mark: str) -> Floats:

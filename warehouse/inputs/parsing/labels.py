@@ -11,10 +11,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from warehouse.inputs.shapes.shape import Flags, Indices
+from warehouse.inputs.arrays import Indices, Mask
 
 _INVISIBLE = re.compile("[\0\ufeff\u200b]")
-_ROOM = 2**62
 
 
 @dataclass(frozen=True)
@@ -51,7 +50,7 @@ class Labels:
         """With a name for the empty cells."""
         return self.renamed(pc.if_else(pc.equal(self.names, ""), name, self.names))
 
-    def blanked(self, where: Flags) -> Self:
+    def blanked(self, where: Mask) -> Self:
         names = pa.concat_arrays([self.names, pa.array([""])])
         return type(self)(np.where(where, len(self.names), self.codes), names).renamed(names)
 
@@ -64,30 +63,14 @@ class Labels:
         return np.asarray(pc.utf8_length(self.names).to_numpy()[self.codes])
 
     @property
-    def empty(self) -> Flags:
+    def empty(self) -> Mask:
         return np.asarray(self.codes == (0 if self.names[0].as_py() == "" else -1))
 
     def take(self, rows: Indices) -> pa.Array:
         return self.names.take(self.codes[rows])
 
-    def used(self, rows: Indices | Flags) -> list[str]:
+    def used(self, rows: Indices | Mask) -> list[str]:
         return list(self.names.take(np.unique(self.codes[rows])).to_pylist())
-
-
-def combine(*columns: NDArray[np.integer[Any]]) -> NDArray[np.int64]:
-    """One integer per row, which compares and sorts as the rows of these columns do."""
-    combined, span = np.zeros(len(columns[0]), np.int64), 1
-    for column in columns if len(combined) else ():
-        low = int(column.min())
-        size = int(column.max()) - low + 1
-        if span * size > _ROOM:
-            kept, combined = np.unique(combined, return_inverse=True)
-            span = len(kept)
-        if size > 1:
-            combined *= size
-            combined += column - low
-            span *= size
-    return combined
 
 
 def _as_text(values: pa.Array) -> pa.Array:

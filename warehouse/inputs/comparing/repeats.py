@@ -3,11 +3,9 @@
 from collections.abc import Iterable
 
 import numpy as np
-from numpy.typing import NDArray
 
-from warehouse.inputs.keys import Keys
-from warehouse.inputs.labels import combine
-from warehouse.inputs.shapes.shape import Flags, Floats, Indices
+from warehouse.inputs.arrays import Floats, Indices, Mask, combine, mask, starts
+from warehouse.inputs.keys.read import Keys
 from warehouse.inputs.verdicts import Verdicts
 
 
@@ -47,7 +45,7 @@ def settle_repeats(
     return np.asarray(rows[is_first & ~in_conflict])
 
 
-def keep_last_snapshots(keys: Keys, rows: Indices, usable: Flags, verdicts: Verdicts) -> Flags:
+def keep_last_snapshots(keys: Keys, rows: Indices, usable: Mask, verdicts: Verdicts) -> Mask:
     """Which of these sorted rows is the last usable one of its day, or else the last."""
     if keys.dates.times is None or not len(rows):
         return np.ones(len(rows), bool)
@@ -62,14 +60,3 @@ def keep_last_snapshots(keys: Keys, rows: Indices, usable: Flags, verdicts: Verd
         *("Line ", verdicts.line_of(winner), " is the snapshot that counts for that day."),
     )
     return np.asarray(kept)
-
-
-def starts(key: NDArray[np.int64]) -> Flags:
-    """Where each run of equal keys begins."""
-    return np.append(True, key[1:] != key[:-1])[: len(key)]
-
-
-def mask(rows: Indices, size: int) -> Flags:
-    flags = np.zeros(size, bool)
-    flags[rows] = True
-    return flags

@@ -1,0 +1,1 @@
+"""From rows with sound keys to one contrast per comparison and day."""

@@ -1,0 +1,1 @@
+"""Cells to labels, numbers and dates, however they were written."""
