@@ -17,14 +17,15 @@ from tasks.changes import decision_changes
 from tasks.fit import fit_batch, fit_due
 from tasks.freshness import missing_data
 from tasks.ingest import ingest, ingest_inbox
-from tasks.runner import Runner
-from tasks.settled import index_settled
+from tasks.processes import on_every_core
+from tasks.runner import PROGRESS, Runner
 from tasks.sources import Source
 from tasks.stage import close_day, stage_batch
 from warehouse.catalog import Catalog, Change
 from warehouse.commits import head
 from warehouse.settings import Settings, load_settings
 from warehouse.storage import Storage, rehearsal
+from warehouse.tables.inputs import OBSERVATIONS
 from warehouse.tables.logs import DECISION_CHANGES
 from warehouse.tables.results import PRIORS
 
@@ -105,24 +106,30 @@ def _restate(
 
 
 def _run_days(catalog: Catalog, days: Mapping[date, Settings], runner: Runner) -> Catalog:
-    """For each day in turn, fit the priors that are due and run the stage."""
-    for day in runner.progress(list(days)):
-        settings = days[day]
-        if day in catalog.requested_fits and not catalog.of_day(PRIORS, day):
-            catalog = catalog.apply(*_fit_requested(catalog, settings, day, runner))
-        batches = divide(workload(catalog, settings, day), workers=runner.workers)
-        fitted = runner.map(f"fit {day}", partial(fit_due, catalog, settings, day), batches)
-        catalog = catalog.apply(*fitted, stage=day)
-        staged = runner.map(f"stage {day}", partial(stage_batch, catalog, settings, day), batches)
-        catalog = runner.run(f"close {day}", partial(close_day, catalog, settings, day, staged))
-        catalog = runner.run(f"index {day}", partial(index_settled, catalog))
+    rows = sum(part.rows for part in catalog.live(OBSERVATIONS) if part.day in days)
+    with on_every_core(runner, rows=rows) as runner:
+        for day in PROGRESS.get()(list(days)):
+            catalog = _run_day(catalog, days[day], day, runner)
     return catalog
+
+
+def _run_day(catalog: Catalog, settings: Settings, day: date, runner: Runner) -> Catalog:
+    """Fit the priors that are due, and run the stage."""
+    if day in catalog.requested_fits and not catalog.of_day(PRIORS, day):
+        catalog = catalog.apply(*_fit_requested(catalog, settings, day, runner))
+    batches = divide(workload(catalog, settings, day), workers=runner.workers)
+    fitted = runner.map(f"fit {day}", partial(fit_due, catalog, settings, day), batches)
+    catalog = catalog.apply(*fitted, stage=day)
+    staged = runner.map(f"stage {day}", partial(stage_batch, catalog, settings, day), batches)
+    return runner.run(f"close {day}", partial(close_day, catalog, settings, day, staged))
 
 
 def _fit_requested(catalog: Catalog, settings: Settings, day: date, runner: Runner) -> list[Change]:
     before = catalog.requested_fits[day]
-    batches = divide(metrics_before(catalog, settings, before), workers=runner.workers)
-    return runner.map(f"fit {day}", partial(fit_batch, catalog, settings, before, day), batches)
+    sizes = metrics_before(catalog, settings, before)
+    with on_every_core(runner, rows=sum(sizes.values())) as runner:
+        fit = partial(fit_batch, catalog, settings, before, day)
+        return runner.map(f"fit {day}", fit, divide(sizes, workers=runner.workers))
 
 
 def _audit(outcome: Outcome, runner: Runner) -> Outcome:

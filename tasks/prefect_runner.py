@@ -12,7 +12,7 @@ from prefect.task_runners import TaskRunner, ThreadPoolTaskRunner
 
 from tasks.batches import Batch
 from tasks.cluster import dask_pool
-from tasks.runner import THREADS, Result, Runner
+from tasks.runner import CORES, Result, Runner
 from warehouse.settings import DaskSettings
 
 RETRY_DELAYS: list[float] = [2, 10, 60]
@@ -41,13 +41,10 @@ def _perform(step: Callable[[], Any]) -> Any:
 class PrefectRunner(Runner):
     """Runs each step as a task of the current flow, and batches on a pool of workers."""
 
-    def __init__(self, pool: TaskRunner[Any], *, workers: int = 1) -> None:
+    def __init__(self, pool: TaskRunner[Any], dask: DaskSettings | None = None) -> None:
         self._pool = pool
-        self._workers = workers
-
-    @property
-    def workers(self) -> int:
-        return self._workers
+        if dask:
+            self.workers, self.has_workers = dask.workers, True
 
     def run(self, name: str, step: Callable[[], Result]) -> Result:
         result: Result = _named(name, name)(step)
@@ -70,9 +67,9 @@ class PrefectRunner(Runner):
 def prefect_runner(dask: DaskSettings | None) -> Iterator[Runner]:
     if dask:
         with dask_pool(dask) as cluster:
-            yield PrefectRunner(cluster, workers=dask.workers)
+            yield PrefectRunner(cluster, dask)
     else:
-        with ThreadPoolTaskRunner[Any](max_workers=THREADS) as threads:
+        with ThreadPoolTaskRunner[Any](max_workers=CORES) as threads:
             yield PrefectRunner(threads)
 
 

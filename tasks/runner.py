@@ -5,7 +5,6 @@ from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextvars import ContextVar
 from datetime import date
-from functools import partial
 from typing import TypeVar
 
 from tasks.batches import Batch
@@ -16,15 +15,18 @@ Progress = Callable[[Sequence[date]], Iterable[date]]
 PROGRESS: ContextVar[Progress] = ContextVar("progress", default=iter)
 """How to show a run's way through its days. A flow's parameters cannot carry a function."""
 
-# Each thread holds a batch in memory.
-THREADS = min(os.cpu_count() or 1, 8)
+_USABLE = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+CORES = min(_USABLE or 1, 8)
+"""How many batches to work on at once. Each is held in memory."""
 
 
 class Runner:
     """Runs steps in this process, with no Prefect server."""
 
-    def progress(self, days: Sequence[date]) -> Iterable[date]:
-        return PROGRESS.get()(days)
+    workers = 1
+    """The least number of batches that keeps this runner busy."""
+    has_workers = False
+    """Whether batches already go to other processes."""
 
     def run(self, name: str, step: Callable[[], Result]) -> Result:
         return step()
@@ -33,14 +35,7 @@ class Runner:
         self, name: str, step: Callable[[Batch], Result], batches: Sequence[Batch]
     ) -> list[Result]:
         """Run a step on each batch of metrics, side by side."""
-        work = [partial(step, batch) for batch in batches]
-        if len(work) == 1:
-            return [self.run(name, work[0])]
-        # NumPy and Arrow release the interpreter's lock while they work.
-        with ThreadPoolExecutor(THREADS) as pool:
-            return list(pool.map(partial(self.run, name), work))
-
-    @property
-    def workers(self) -> int:
-        """The least number of batches that keeps this runner busy."""
-        return 1
+        if len(batches) == 1:
+            return [step(batches[0])]
+        with ThreadPoolExecutor(CORES) as pool:
+            return list(pool.map(step, batches))

@@ -18,7 +18,7 @@ from tasks.batches import Batch
 from tasks.evidence import read_rows, take_in
 from tasks.morning import Morning
 from tasks.roster import Roster
-from tasks.settled import Recalled, remove_recalled, sort_out
+from tasks.settled import Recalled, index_settled, remove_recalled, sort_out
 from tasks.stage_rows import stage_rows
 from warehouse.catalog import Catalog, Change
 from warehouse.parts import Part
@@ -63,12 +63,13 @@ def close_day(
 ) -> Catalog:
     """The catalog with the day's stage in it."""
     ledger = MFDR_AUDIT_FILE.of_rows([row for batch in batches for row in batch.audit_rows])
-    return catalog.apply(
+    catalog = catalog.apply(
         *(Change(batch.parts) for batch in batches),
         Change(catalog.write(MFDR_AUDIT, ledger, day=day, since=day)),
         remove_recalled(catalog, [batch.recalled for batch in batches], day),
         stage=day,
-    ).with_stage(day, settings.record())
+    )
+    return index_settled(catalog).with_stage(day, settings.record())
 
 
 def _stage_families(

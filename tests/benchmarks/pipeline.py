@@ -4,10 +4,15 @@ import atexit
 import subprocess
 import sys
 import tempfile
+import time
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 from statistics import median
+
+import psutil
 
 from tests.benchmarks.company import Company
 from tests.house import AMSET, House
@@ -15,15 +20,6 @@ from tests.servers import prefect_server
 from tests.world import day
 
 COPY = "import duckdb, sys; duckdb.sql(f\"COPY (FROM '{sys.argv[1]}') TO '{sys.argv[2]}'\")"
-# A child's peak memory starts from its parent's, so a small process starts and measures it.
-MEASURE = """
-import os, subprocess, sys, time
-began = time.perf_counter()
-child = subprocess.Popen(sys.argv[1:], stdout=subprocess.DEVNULL)
-_, status, usage = os.wait4(child.pid, 0)
-print(time.perf_counter() - began, usage.ru_maxrss / (1e9 if sys.platform == "darwin" else 1e6))
-sys.exit(os.waitstatus_to_exitcode(status))
-"""
 
 
 @dataclass(frozen=True)
@@ -33,10 +29,26 @@ class Cost:
 
 
 def measure(*command, env=None):
-    command = [sys.executable, "-c", MEASURE, *map(str, command)]
-    done = subprocess.run(command, env=env, capture_output=True, text=True)
-    assert done.returncode == 0, done.stderr
-    return Cost(*map(float, done.stdout.split()))
+    """A command's time, and the peak of its processes' memory together, sampled every 50 ms."""
+    began = time.perf_counter()
+    quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.PIPE}
+    process = psutil.Popen(list(map(str, command)), env=env, text=True, **quiet)
+    with ThreadPoolExecutor(1) as watcher:
+        peak = watcher.submit(_peak_memory, process)
+        errors = process.communicate()[1]
+        seconds = time.perf_counter() - began
+    assert process.returncode == 0, errors
+    return Cost(seconds, peak.result() / 1e9)
+
+
+def _peak_memory(process):
+    peak = 0
+    while process.returncode is None:
+        with suppress(psutil.Error):
+            family = [process, *process.children(recursive=True)]
+            peak = max(peak, sum(each.memory_info().rss for each in family))
+        time.sleep(0.05)
+    return peak
 
 
 def amset(house, *arguments, env=None):
@@ -142,11 +154,11 @@ def backfill():
 
 
 def commands():
-    house, _ = million()
+    where = ["-w", million()[0].path]
     query = "FROM decisions WHERE experiment = 'exp-9e3779b1'"
-    for arguments in (["--help"], ["status"], ["sql", query]):
+    for arguments in (["--help"], ["status", *where], ["sql", query, *where]):
         pairs = [
-            (amset(house, *arguments), measure(sys.executable, "-c", "import duckdb, pyarrow"))
+            (measure(AMSET, *arguments), measure(sys.executable, "-c", "import duckdb, pyarrow"))
             for _ in range(9)
         ]
         show(f"amset {arguments[0]}", *map(typical, zip(*pairs, strict=True)), target=3)

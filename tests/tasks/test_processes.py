@@ -1,0 +1,39 @@
+import subprocess
+import sys
+
+import psutil
+
+from tasks import batches, processes
+from tests.house import House
+from tests.world import drop_all, results, world
+
+TABLES = world(days=8, metrics=["a", "b", "c"])
+POOL = """
+import sys
+from tasks import processes, runner
+processes.CORES = 2
+with processes.on_every_core(runner.Runner(), rows=10**9) as pool:
+    print(pool.map("count", len, [("a",), ("b", "c")]), flush=True)
+    sys.stdin.read()
+"""
+
+
+def test_small_batches_in_worker_processes_give_the_same_results(house, tmp_path, monkeypatch):
+    drop_all(house, TABLES).run().check()
+    monkeypatch.setattr(processes, "CORES", 2)
+    monkeypatch.setattr(processes, "_WORTH_PROCESSES", 0)
+    monkeypatch.setattr(batches, "_BATCH_ROWS", 1)
+    divided = drop_all(House.init(tmp_path / "divided"), TABLES)
+    divided.run().check()
+    assert len(list(divided.path.glob("data/stages/*"))) == 3 * 8
+    assert results(divided) == results(house)
+
+
+def test_workers_end_with_a_killed_run():
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+    with subprocess.Popen([sys.executable, "-c", POOL], **pipes) as run:
+        assert run.stdout.readline() == "[1, 2]\n"
+        assert psutil.Process(run.pid).children()
+        run.kill()
+        # The pipe closes only when the last process that inherited it has gone.
+        assert run.communicate(timeout=60)[0] == ""
