@@ -46,6 +46,11 @@ class FileRecord:
     first_date: date | None = None
     last_date: date | None = None
 
+    @property
+    def refused(self) -> bool:
+        """Whether the file was turned away whole, and not row by row."""
+        return bool(self.problem) and 2 * self.rejected <= self.rows
+
 
 @dataclass
 class IngestReport:

@@ -73,7 +73,7 @@ def _print_descriptions(report: "IngestReport") -> None:
 
 
 def _print_counts(report: "IngestReport") -> None:
-    stored = [file for file in report.read if not file.problem or 2 * file.rejected > file.rows]
+    stored = [file for file in report.read if not file.refused]
     if stored:
         columns = ("file", "rows", "accepted", "superseded", "rejected", "first_date", "last_date")
         print_table(columns, ([getattr(file, name) for name in columns] for file in stored))

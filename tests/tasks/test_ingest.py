@@ -9,6 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from tasks import ingest as ingest_module
+from tasks.clock import today
 from tasks.ingest import ingest_inbox
 from tests.house import House
 from tests.world import day
@@ -165,6 +166,19 @@ def test_an_export_that_grows_each_night_doubles_nothing(inbox):
     assert inbox.rows(SUPERSEDED_ROWS, "estimate") == [(6,)]
 
 
+def test_an_export_that_grows_each_night_undoes_no_correction(inbox):
+    def first_day_after(name, rows):
+        inbox.drop(name, rows)
+        inbox.ingest()
+        return dict(inbox.rows(OBSERVATIONS, "date", "z"))[day(1)]
+
+    assert first_day_after("export.csv", scores(a=1)) == 1
+    assert first_day_after("correction.csv", scores(a=9)) == 9
+    assert first_day_after("export.csv", scores(a=1) + scores(day(2), a=2)) == 9
+    assert first_day_after("export.csv", scores(a=5) + scores(day(2), a=2)) == 5
+    assert first_day_after("export.csv", scores(a=1) + scores(day(2), a=2)) == 1
+
+
 def test_a_changed_setting_reads_files_again_but_keeps_their_corrections(inbox):
     inbox.configure('[input]\ndate_order = "mdy"')
     inbox.drop("a.csv", scores("03/04/2026", a=1) + scores("2026-03-20", b=2))
@@ -201,6 +215,31 @@ def test_a_mistyped_year_does_not_move_the_calendar(inbox, typo, same_night):
     assert len(inbox.ingest().problems) == 1
     assert inbox.catalog.data_days == [day(1), day(2)]
     assert inbox.rows(REJECTED_ROWS, "line", "date") == [(2, None), (3, None)]
+
+
+def test_a_first_file_dated_next_year_does_not_start_the_calendar(inbox):
+    inbox.drop("a.csv", arms(today("UTC") + timedelta(360)))
+    assert "days in the future" in inbox.ingest().problems[0]
+
+    inbox.drop("a.csv", arms(day(1)))
+    assert not inbox.ingest().problems
+    assert inbox.catalog.data_days == [day(1)]
+
+
+def test_a_first_file_dated_last_year_is_named_when_it_keeps_sound_rows_out(inbox):
+    inbox.drop("a.csv", arms(day(1) - timedelta(365)))
+    inbox.ingest()
+    inbox.drop("b.csv", arms(day(2)))
+
+    assert "366 days from the nearest other data, of 2025-03-02" in inbox.ingest().problems[0]
+
+
+def test_a_date_a_few_weeks_ahead_does_not_use_up_the_coming_stages(inbox):
+    yesterday = today("UTC") - timedelta(1)
+    inbox.drop("a.csv", scores(yesterday, a=1, b=2) + scores(yesterday + timedelta(20), c=3))
+    inbox.ingest()
+
+    assert inbox.catalog.data_days == [yesterday]
 
 
 def test_one_mistyped_month_among_many_rows_does_not_either(inbox):

@@ -15,7 +15,7 @@ from warehouse.inputs.comparing.values import FileValues
 from warehouse.inputs.formats import read_cells
 from warehouse.inputs.keys.check import check_keys
 from warehouse.inputs.keys.paths import from_path
-from warehouse.inputs.keys.read import Context, Keys, read_keys, without_day_numbers
+from warehouse.inputs.keys.read import Context, Keys, read_keys, settle_day_column
 from warehouse.inputs.keys.remarks import skip_remarks
 from warehouse.inputs.parsing.numbers import read_numbers
 from warehouse.inputs.reading import Reading
@@ -57,7 +57,7 @@ def read_file(
 
 def _read(path: Path, name: str, context: Context) -> Reading:
     settings = context.settings
-    cells = without_day_numbers(read_cells(path, settings))
+    cells = settle_day_column(read_cells(path, settings))
     verdicts = Verdicts(cells)
     numbers = read_numbers(cells, settings.decimal)
     keys = read_keys(cells, numbers, context)

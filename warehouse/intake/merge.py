@@ -47,7 +47,7 @@ def merge_day(stored: DayRows, arrivals: Sequence[Arrival]) -> DayRows:
             withdrawn.append(_superseded(kept.filter(gone), "Its file was read again without it."))
             kept = kept.filter(~gone)
             rejected = rejected.filter(~_withdrawn(rejected, arrival))
-        offered.append(_news(kept, arrival))
+        offered.append(_news(kept, stored.superseded, arrival))
         # A row that arrives again, sound or not, settles the earlier complaint about it.
         own = _from_file(rejected, arrival.file)
         mended = matches(rejected, arrival.rows.observations, KEY_NAMES)
@@ -71,9 +71,14 @@ def add_new(stored: pa.Table, rows: pa.Table, *, ignoring: Sequence[str] = ()) -
     return pa.concat_tables([stored, rows.filter(~matches(rows, stored, content))])
 
 
-def _news(stored: pa.Table, arrival: Arrival) -> pa.Table:
+def _news(stored: pa.Table, superseded: pa.Table, arrival: Arrival) -> pa.Table:
     """The arriving observations. Reading a file again must not undo later corrections of it."""
     rows = arrival.rows.observations
+    # An export that holds all history sends the corrected rows again, as they were, each night.
+    resent = matches(rows, superseded, ["file", *KEY_NAMES, "estimate", "se"])
+    if resent.any():
+        corrections = stored.filter(~_from_file(stored, arrival.file))
+        rows = rows.filter(~(resent & matches(rows, corrections, KEY_NAMES)))
     if arrival.misread is None:
         return rows
     as_before = matches(rows, arrival.misread.observations, CONTENT)

@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import replace
 from datetime import date
+from itertools import pairwise
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -34,25 +35,35 @@ def stray_days(
     first_stage: date | None,
     today: date,
     max_gap_days: int,
-) -> set[date]:
-    """The days of `rows` that a long gap parts from the `known` days, or else from most rows."""
+) -> dict[date, str]:
+    """The days of `rows` that a long gap parts from the `known` days, or else from most rows.
+
+    Each comes with the reason for rejecting its rows.
+    """
     anchors = {*known, *([first_stage] if first_stage else [])}
     days, few = sorted({*rows, *anchors}), _FEW_ROWS * sum(rows.values())
-    short_gap = min(max_gap_days, max(31, max_gap_days // 6))
-    periods: list[list[date]] = []
-    for day in days:
-        suspect = day > today or (day == days[-1] and rows.get(day, few) < few)
-        longest = short_gap if suspect else max_gap_days
-        if not periods or (day - periods[-1][-1]).days > longest:
+
+    def longest_gap(before: date, day: date) -> int:
+        if before <= today < day:
+            return max(7, max_gap_days // 24)
+        if day > today or (day == days[-1] and rows.get(day, few) < few):
+            return max(31, max_gap_days // 6)
+        return max_gap_days
+
+    periods = [[day] for day in days[:1]]
+    for before, day in pairwise(days):
+        if (day - before).days > min(max_gap_days, longest_gap(before, day)):
             periods.append([])
         periods[-1].append(day)
 
     def weight(period: list[date]) -> tuple[int, int]:
         return sum(rows.get(day, 0) for day in period), -abs((period[-1] - today).days)
 
-    if periods and not known:
-        anchors.add(max(periods, key=weight)[0])
-    return {
+    if not known:
+        # A warehouse's first rows have only each other and the clock to be judged by.
+        credible = [period for period in periods if (period[0] - today).days <= max_gap_days]
+        anchors.update(max(credible, key=weight, default=[]))
+    strays = {
         day
         for period in periods
         if anchors.isdisjoint(period) and (len(period) < _REAL_DAYS or period[-1] > today)
@@ -60,13 +71,27 @@ def stray_days(
         # History runs no stages, and may be as sparse as it likes.
         if day >= (first_stage or date.min)
     }
+    return {day: _reason(day, set(days) - strays, today) for day in strays}
 
 
-def reject_days(reading: Reading, days: Collection[date]) -> Reading:
+def _reason(day: date, others: Collection[date], today: date) -> str:
+    nearest = min(sorted(others), key=lambda other: abs(other - day), default=None)
+    where = f"from the nearest other data, of {nearest}" if nearest else "in the future"
+    remedy = "raise `max_gap_days` under [input]"
+    if nearest and day <= today:
+        remedy = f"make the earlier rows history with `first_stage`, or {remedy}"
+    return (
+        f"Its date, {day}, is {abs(day - (nearest or today)).days:,} days {where}. "
+        f"Check its year and month. If it is right, {remedy}."
+    )
+
+
+def reject_days(reading: Reading, reasons: Mapping[date, str]) -> Reading:
     """The reading with the rows of these days rejected, and their dates blanked."""
-    if not days:
+    if not reasons:
         return reading
-    is_stray = pc.field("date").isin(pa.array(days, pa.date32()))
+    days = pa.array(list(reasons), pa.date32())
+    is_stray = pc.field("date").isin(days)
     variants = reading.observations.filter(is_stray)
     controls = distinct(variants.filter(pc.field("control_line").is_valid()), ["control_line"])
     controls = controls.drop_columns(["line", "variant"]).rename_columns({"control_line": "line"})
@@ -77,13 +102,7 @@ def reject_days(reading: Reading, days: Collection[date]) -> Reading:
         reading.rejected.filter(is_stray),
     )
     strays = pa.concat_tables(map(REJECTED_ROWS.conform, tables))
-    reason = pc.binary_join_element_wise(
-        "Its date, ",
-        strays["date"].cast(pa.string()),
-        ", is far from the rest of the data. Check its year and month. If it is right, raise "
-        "`max_gap_days` under [input], or mark old rows as history with `first_stage`.",
-        "",
-    )
+    reason = pa.array(list(reasons.values())).take(pc.index_in(strays["date"], days))
     strays = strays.drop_columns(["date", "reason"]).append_column("reason", reason)
     rejected = pa.concat_tables([reading.rejected.filter(~is_stray), REJECTED_ROWS.conform(strays)])
     return replace(

@@ -165,6 +165,14 @@ def test_a_file_cut_short_is_refused(read, form):
         read(WRITERS[form](ROWS)[:-20])
 
 
+def test_a_file_cut_inside_quotation_marks_is_refused_but_an_inch_mark_is_text(read):
+    start = "date,metric,experiment,z,note\n2026-03-02,m,a,1,\n2026-03-02,m,b,2,"
+
+    with pytest.raises(InputError, match="line 3: the file ends in the middle of a row"):
+        read(start + '"growth, w')
+    assert column(read(start + '5" screen').observations, "experiment") == ["a", "b"]
+
+
 @pytest.mark.parametrize(
     ("data", "message"),
     [

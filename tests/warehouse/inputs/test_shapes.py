@@ -70,6 +70,12 @@ def test_a_repeated_row_counts_once(read):
     assert column(reading.superseded, "reason") == ["It repeats line 2.", "It repeats line 3."]
 
 
+def test_rows_that_disagree_point_to_an_ignored_column(read):
+    reading = read([KEY | {"bucket": name, "z": z} for name, z in (("b", 1), ("c", 2))])
+
+    assert "any key among the ignored `bucket`" in reading.problem
+
+
 @pytest.mark.parametrize("shares", [(0.6, 0.2, 0.2), (60, 20, 20), ("60%", "20%", "20%")])
 def test_allocation_becomes_the_variants_share_of_its_two_arms(read, shares):
     one_a_row = [arm(v, allocation=s) for v, s in zip(("control", "b", "c"), shares, strict=True)]

@@ -6,6 +6,7 @@ import numpy as np
 
 from warehouse.inputs.arrays import Floats, Indices, Mask, combine, mask, starts
 from warehouse.inputs.keys.read import Keys
+from warehouse.inputs.refusal import listed
 from warehouse.inputs.verdicts import Verdicts
 
 
@@ -37,9 +38,12 @@ def settle_repeats(
     other_row = np.zeros(len(key), np.intp)
     other_row[rows] = np.where(in_conflict & ~differs, dissenter[group], first)
     line = verdicts.line_of(other_row)
+    remedy = "Keep one of them"
+    if ignored := verdicts.cells.layout.ignored:
+        remedy += f", or name under [input.columns] any key among the ignored {listed(ignored, 5)}"
     verdicts.reject(
         mask(rows[in_conflict], len(key)),
-        *("It has the same key and date as line ", line, ", but other values. Keep one of them."),
+        *("It has the same key and date as line ", line, f", but other values. {remedy}."),
     )
     verdicts.supersede(mask(rows[~is_first], len(key)), "It repeats line ", line, ".")
     return np.asarray(rows[is_first & ~in_conflict])

@@ -26,6 +26,7 @@ from warehouse.inputs.refusal import LINE_BYTES, Refusal
 
 _DELIMITERS = {",": "commas", "\t": "tabs", ";": "semicolons", "|": "bars"}
 _MOST_LINES_IN_A_ROW = 100
+_CUT_SHORT = "the file ends in the middle of a row. Export it again."
 
 
 def read_delimited(text: Text, mapping: Mapping[str, str]) -> Cells:
@@ -98,6 +99,8 @@ def _records(
     for number, cells, line in _rows(file, delimiter, widths):
         number += header_line
         if cells is None:
+            if not line.endswith("\n") and not line.startswith("#"):
+                raise Refusal(_CUT_SHORT, line=number)
             yield number, Damage("A quotation mark is never closed.", line)
         elif len(cells) in widths and not "".join(cells[width:]).strip():
             before = line
@@ -105,7 +108,7 @@ def _records(
         elif "".join(cells).strip(" \t\0\x1a"):
             like_a_row = 2 * len(cells) > width or _starts_like(cells, before)
             if len(cells) < width and like_a_row and not line.endswith("\n"):
-                raise Refusal("the file ends in the middle of a row. Export it again.", line=number)
+                raise Refusal(_CUT_SHORT, line=number)
             reason = f"It has {len(cells)} cells, but the header has {width}."
             if len(cells) > width:
                 reason += f" A value with {_DELIMITERS[delimiter]} in it needs quotation marks."
@@ -120,7 +123,7 @@ def _rows(
     while line := file.readline().decode():
         number += 1
         cells = _split(line, delimiter)
-        if '"' not in line or not _ends_in_quotes(line, cells):
+        if '"' not in line or not _ends_in_quotes(line, cells, delimiter):
             yield number, cells, line
             continue
         resume = file.tell()
@@ -133,8 +136,9 @@ def _rows(
             yield number, None, line
 
 
-def _ends_in_quotes(line: str, cells: list[str]) -> bool:
-    return cells[-1].endswith("\n") if line.endswith("\n") else line.count('"') % 2 == 1
+def _ends_in_quotes(line: str, cells: list[str], delimiter: str) -> bool:
+    """An open quotation takes the line's end into its cell."""
+    return (cells if line.endswith("\n") else _split(f"{line}\n", delimiter))[-1].endswith("\n")
 
 
 def _continue_row(line: str, file: io.BytesIO, delimiter: str) -> tuple[list[str], int]:

@@ -63,7 +63,7 @@ class Keys:
         return combine(self.dates.days, *shared, *([self.moment] if timed else []))
 
 
-def without_day_numbers(cells: Cells) -> Cells:
+def settle_day_column(cells: Cells) -> Cells:
     """A column called `day` holds dates in some exports, and in others the experiment's day."""
     layout = cells.layout
     if "date" not in cells.columns or fold(layout.name_of("date")) != "day":
@@ -107,16 +107,14 @@ def read_keys(cells: Cells, numbers: Mapping[str, Floats], context: Context) -> 
     elapsed = None if elapsed is None else elapsed.round(_ELAPSED_DECIMALS)
     given = {*cells.columns, *context.flags, *context.path}
     if elapsed is None or "date" in cells.columns or given & {"date", "start_date"} == {"date"}:
-        keys = Keys(ids, dates("date"), origins, elapsed)
-    elif "start_date" in given:
-        keys = Keys(ids, _count_from(dates("start_date").days, elapsed), origins, elapsed)
-    else:
+        return Keys(ids, dates("date"), origins, elapsed)
+    if "start_date" not in given:
         raise Refusal(
             f"`{cells.layout.name_of('time_since_start')}` counts days, but nothing says which "
             "date is day 1. Pass --start-date to `amset ingest`, add a `start_date` column, or "
             "put the file in a folder such as inbox/start_date=2026-03-02/."
         )
-    return keys
+    return Keys(ids, _count_from(dates("start_date").days, elapsed), origins, elapsed)
 
 
 def day_number(elapsed: Floats) -> Floats:
