@@ -27,7 +27,10 @@ class Mixture:
 
     @classmethod
     def of(cls, prior: Components, fold: Codes, se: Floats) -> Self:
-        """Each comparison's own prior, given its standard error in that prior's units."""
+        """Each comparison's own prior, given its standard error in that prior's units.
+
+        `fold`, `se` and the z-scores to be weighed broadcast, given as many dimensions each.
+        """
         means, variances = of_fold(prior.means, fold), of_fold(prior.variances, fold)
         return cls(means / se, variances / se**2, of_fold(prior.log_weights, fold))
 
@@ -43,21 +46,27 @@ class Mixture:
         largest = terms.max(axis=0)
         terms -= largest
         # Weights below e⁻⁸⁰ change no sum, and underflow is slow.
-        np.exp(np.maximum(terms, -80, out=terms), out=terms)
+        np.exp(terms.clip(-80, 0, out=terms), out=terms)
         return largest + np.log(terms.sum(axis=0)) + 0.5 * z**2, terms
 
 
 def of_fold(table: Floats, fold: Codes) -> Floats:
     """Pick each comparison's column. A single column serves every fold by broadcasting."""
-    return table if table.shape[-1] == 1 else table.take(fold, axis=-1)
+    if table.shape[-1] == 1:
+        return table.reshape(table.shape[:-1] + (1,) * fold.ndim)
+    return table.take(fold, axis=-1)
 
 
 def log_bayes_factor(prior: Components, fold: Codes, z: Floats, se: Floats) -> Floats:
-    """log f₁(z)/f₀(z), where f₁ is the density of z under the prior's real effects."""
-    result = np.empty(z.size)
-    for block in blocks(z.size):
-        result[block], _ = Mixture.of(prior, fold[block], se[block]).weigh(z[block])
-    return result
+    """log f₁(z)/f₀(z), where f₁ is the density of z under the prior's real effects.
+
+    `z` and `se` may have several rows of values for the same comparisons.
+    """
+    shape, z, se = z.shape, np.atleast_2d(z), np.atleast_2d(se)
+    result = np.empty(z.shape)
+    for block in blocks(fold.size):
+        result[:, block], _ = Mixture.of(prior, fold[None, block], se[:, block]).weigh(z[:, block])
+    return result.reshape(shape)
 
 
 def msprt_log_ratio(z: Floats, prior_sd: Floats) -> Floats:
@@ -74,4 +83,5 @@ def local_fdr(log_odds: Floats) -> Floats:
 
 def always_valid_p(previous: Floats, log_ratio: Floats) -> Floats:
     """One over the running maximum of the likelihood ratio, and at most 1."""
-    return np.fmin(previous, np.exp(-np.clip(log_ratio, 0, 700)))
+    today: Floats = np.exp(-log_ratio.clip(0, 700))
+    return np.fmin(previous, today)

@@ -21,12 +21,12 @@ _SMOOTH_BISECTIONS = 6
 def normal_cdf(x: Singles) -> Singles:
     """Φ to within 0.0002 (Page, 1977), at a tenth of the cost of the exact function."""
     result = x * x
-    result *= np.float32(0.0356774)
-    result += np.float32(0.7978846)
+    result *= 0.0356774
+    result += 0.7978846
     result *= x
     np.tanh(result, out=result)
     result += 1
-    result *= np.float32(0.5)
+    result *= 0.5
     return result
 
 
@@ -55,14 +55,16 @@ class Posterior:
         weights /= weights.sum(axis=0)
         kept = 1 / (1 + prior.variances)
         variances = prior.variances * kept
-        means = prior.means * kept + variances * z
+        means = prior.means * kept
+        means += variances * z
         mean = (weights * means).sum(axis=0)
+        means -= mean
         return cls(
             log_bayes_factor,
             mean,
-            _single(means - mean),
+            _single(means),
             np.maximum(np.sqrt(variances.astype(np.float32)), np.float32(_NARROWEST)),
-            np.where(weights > 1e-12, weights, 0).astype(np.float32),
+            (weights * (weights > 1e-12)).astype(np.float32),
         )
 
     def cdf(self, x: Floats, *, noise: Floats | None = None) -> Floats:
@@ -74,7 +76,8 @@ class Posterior:
         """Invert the distribution function, by bisection since point masses make it jump."""
         sd = np.sqrt((self.weights * (self.offsets**2 + self.sds**2)).sum(axis=0))
         # Cantelli's inequality brackets the quantile.
-        low, high = -sd * _single(np.sqrt(1 / level - 1)), sd / _single(np.sqrt(1 / level - 1))
+        reach = _single(np.sqrt(1 / level - 1))
+        low, high = -sd * reach, sd / reach
         smooth = not (self.weights * (self.sds <= _NARROWEST)).any()
         at_low, at_high, target = np.zeros_like(low), np.ones_like(low), _single(level)
         for _ in range(_SMOOTH_BISECTIONS if smooth else _BISECTIONS):
@@ -95,4 +98,4 @@ class Posterior:
 
 
 def _single(values: Floats) -> Singles:
-    return np.clip(values, -_FARTHEST, _FARTHEST).astype(np.float32)
+    return values.clip(-_FARTHEST, _FARTHEST).astype(np.float32)

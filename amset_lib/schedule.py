@@ -12,7 +12,7 @@ UNPLANNED = 2**30
 """Stands for the planned length of a comparison that has none."""
 
 # Most tests run for one to four weeks.
-_SHORTEST_USUAL, _LONGEST_USUAL = 7, 28
+_USUAL_LENGTHS = (7, 28)
 
 
 def record_attendance(state: State, evidence: Evidence, *, day: int) -> State:
@@ -55,23 +55,14 @@ def lfdr_caps(state: State, policy: Policy, *, day: int) -> Floats:
 
     The budget is saved for final looks, since until then waiting makes a real effect cheaper.
     """
-    final = days_left(state, policy, day=day) == 0
-    caps, planned = (
-        np.where(final, policy.cap(final=True), policy.cap(final=False)),
-        has_plan(state, policy),
-    )
+    early, last = policy.cap(final=False), policy.cap(final=True)
+    caps = np.where(days_left(state, policy, day=day) == 0, last, early)
+    planned = has_plan(state, policy)
     if planned.all():
         return caps
-    return np.where(planned, caps, unplanned_cap(policy, age(state, day=day)))
-
-
-def unplanned_cap(policy: Policy, age: Days | int) -> Floats:
-    """The cap with no final look, when any day may be the last, the more so as the test ages.
-
-    Unless `lfdr_cap` is set, it rises from alpha on day 7 to the final look's on day 28.
-    """
-    ends = policy.cap(final=False), policy.cap(final=policy.lfdr_cap is None)
-    return np.asarray(np.interp(age, (_SHORTEST_USUAL, _LONGEST_USUAL), ends))
+    # With no final look any day may be the last, the more so as the test ages.
+    ends = early, (last if policy.lfdr_cap is None else early)
+    return np.where(planned, caps, np.interp(age(state, day=day), _USUAL_LENGTHS, ends))
 
 
 def has_plan(state: State, policy: Policy) -> Flags:

@@ -30,7 +30,7 @@ def maximise_likelihood(likelihood: Floats, counts: Floats, *, start: Floats) ->
     every observation some likelihood.
     """
     share = counts / counts.sum()
-    weights = start / start.sum()
+    root_share, weights = np.sqrt(share), start / start.sum()
     # EM is slow to finish but quick to mend a poor start, which Newton's method is not.
     for _ in range(_EM_STEPS):
         weights = weights * (likelihood @ (share / (weights @ likelihood)))
@@ -40,9 +40,9 @@ def maximise_likelihood(likelihood: Floats, counts: Floats, *, start: Floats) ->
         # By concavity, the largest gradient less 1 bounds what any weights could still gain.
         if gradient.max() - 1 <= _TOLERANCE:
             return Solution(weights, True, iteration)
-        active = np.flatnonzero((weights > 0) | _promising(gradient))
+        active = ((weights > 0) | _promising(gradient)).nonzero()[0]
         used = likelihood[active]
-        step = _newton_step(used * (np.sqrt(share) / density), gradient[active], weights[active])
+        step = _newton_step(used * (root_share / density), gradient[active], weights[active])
         length = _step_length(step @ used / density, step.sum(), share)
         if length == 0:
             return Solution(weights, False, iteration)
@@ -65,15 +65,16 @@ def _newton_step(scores: Floats, gradient: Floats, weights: Floats) -> Floats:
     That objective's maximum sums to 1 by itself, so no equality constraint is needed.
     """
     # Imported here so that a night without a refit does not pay for loading SciPy.
-    from scipy.linalg.lapack import dtrtrs
+    from scipy.linalg.lapack import dpotrf, dtrtrs
     from scipy.optimize import nnls
 
     hessian = scores @ scores.T
     scale = np.sqrt(np.maximum(hessian.diagonal(), 1e-12))
     hessian /= scale * scale[:, None]
     # Neighbouring components are nearly collinear. The ridge damps the step, not the optimum.
-    np.fill_diagonal(hessian, 1 + 1e-11)
-    root = np.linalg.cholesky(hessian).T
+    hessian.flat[:: weights.size + 1] = 1 + 1e-11
+    # Should rounding spoil the factor, the line search refuses the step.
+    root = dpotrf(hessian, lower=True)[0].T
     target = root @ (scale * weights) + dtrtrs(root, (gradient - 1) / scale, trans=1)[0]
     solution, _ = nnls(root, target, maxiter=100 * weights.size)
     return np.asarray(solution / scale - weights, dtype=np.float64)
