@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from amset_lib.arguments import expect
 from amset_lib.likelihood import local_fdr, log_bayes_factor
 from amset_lib.prior import Prior, PriorFit
 
@@ -37,6 +38,7 @@ def bayes_rule(prior: Prior, se: float, *, alpha: float = 0.05) -> BayesRule:
         se: The standard error at the horizon: 1/√T after T stages of z-scores.
         alpha: The level.
     """
+    expect("prior", prior, Prior, "one Prior, such as a fit's priors[0]")
     if not (0 < se < np.inf and 0 < alpha < 1):
         raise ValueError("se must be positive, and alpha must lie between 0 and 1")
     components, step = PriorFit.of(prior).components, 2 * _REACH / _POINTS

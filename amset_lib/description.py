@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from amset_lib.arguments import check_day, expect
 from amset_lib.arrays import Floats
 from amset_lib.likelihood import Mixture, blocks, local_fdr, of_fold
 from amset_lib.observation import prior_unit
@@ -18,7 +19,10 @@ _NULL_Z = 1.96
 
 def describe(state: State, prior: Prior | PriorFit, policy: Policy, *, day: int) -> State:
     """Fill in `lfsr`, `effect`, its interval and `chance`, after the stage of this day."""
+    expect("state", state, State)
     components = PriorFit.of(prior).components
+    expect("policy", policy, Policy)
+    check_day(day, earliest=max(state.latest_day, 1))
     news = (state.last_day == day) | (state.decided_day == day) | np.isnan(state.effect)
     rows = np.flatnonzero((news | (state.status == Status.RUNNING.value)) & ~np.isnan(state.raw_se))
     effect, low, high = state.effect.copy(), state.effect_low.copy(), state.effect_high.copy()
@@ -33,7 +37,7 @@ def describe(state: State, prior: Prior | PriorFit, policy: Policy, *, day: int)
             mixture = Mixture.of(components, fold, se / prior_unit(state, components, policy, at))
             real = Posterior.of(mixture, state.z[at])
             null = local_fdr(of_fold(components.log_odds, fold) + real.log_bayes_factor)
-            negative = np.clip(real.cdf(np.zeros(at.size)), 0, 1)
+            negative = real.cdf(np.zeros(at.size)).clip(0, 1)
             mean = (1 - null) * real.mean
             lower, upper = _interval(real, state.z[at], negative)
             effect[at] = se * mean

@@ -5,19 +5,22 @@ from dataclasses import dataclass, fields
 import numpy as np
 from numpy.typing import ArrayLike
 
-from amset_lib.arrays import Flags, Floats, vector
+from amset_lib.arguments import vector
+from amset_lib.arrays import Flags, Floats
 
 
 @dataclass(frozen=True, init=False, eq=False)
 class Evidence:
     """Today's rows, aligned with the rows of the state. NaN means that nothing was given.
 
+    A lone number serves every row. A row whose `se` is not positive counts as unusable.
+
     Attributes:
         estimate: Treatment minus control. NaN where there is no usable row today.
         se: Its standard error. NaN makes `estimate` a bare z-score.
         baseline: The control's mean. Where given, the effect is `estimate / |baseline|`.
         count_c: Users in control.
-        count_t: Users in the variant.
+        count_t: Users in the variant. The guards on traffic need both counts.
         allocation: The variant's intended share of those users.
         planned_days: The day of the final look, in place of the policy's.
         age: The experiment's own day number, from 1. By default the first day seen is day 1.

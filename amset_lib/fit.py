@@ -3,18 +3,18 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from amset_lib.arrays import Floats, vector
+from amset_lib.arguments import expect, vector
+from amset_lib.arrays import Floats
 from amset_lib.influence import Remainder
 from amset_lib.policy import Policy
 from amset_lib.prior import Diagnostics, Prior, PriorFit
 from amset_lib.priors.paper import fit_paper
 from amset_lib.priors.robust import default_prior, fit_robust
 from amset_lib.snapshot import is_measurement
-from amset_lib.state import FOLDS, Hold, State
+from amset_lib.state import FOLDS, Hold, State, read_folds
 
-MIN_HISTORY = 5
-"""With fewer comparisons than this to learn from, a prior is the default one."""
-
+# With fewer comparisons than this to learn from, a prior is the default one.
+_MIN_HISTORY = 5
 # Until a history is this long, doubling it is worth a refit ahead of the schedule.
 _SHORT_HISTORY = 200
 
@@ -31,9 +31,12 @@ def fit_prior(
             fitted to the others, so that no comparison vouches for itself.
         policy: The policy that the prior will serve.
     """
+    expect("policy", policy, Policy)
     effect = vector("effect", effect)
     se = np.ones(effect.size) if se is None else vector("se", se, size=effect.size)
     se = np.where(np.isnan(se), 1.0, se)
+    if (se < 0).any():
+        raise ValueError(f"se must not be negative, but one is {se.min():g}")
     if policy.prior.fixed is not None:
         return PriorFit.of(policy.prior.fixed)
     with np.errstate(all="ignore"):
@@ -45,9 +48,7 @@ def fit_prior(
 
     samples = [rows]
     if fold is not None and policy.prior.cross_fit:
-        folds = vector("fold", fold, size=effect.size)[rows]
-        if not np.isin(folds, range(FOLDS)).all():
-            raise ValueError(f"fold must hold whole numbers from 0 to {FOLDS - 1}")
+        folds = read_folds(fold, size=effect.size)[rows]
         samples = [rows[folds != own] for own in range(FOLDS)]
     priors, diagnostics = zip(*(_fit(effect[at], se[at], policy) for at in samples), strict=True)
     return PriorFit(priors, diagnostics)
@@ -55,6 +56,8 @@ def fit_prior(
 
 def history_of(state: State, policy: Policy) -> tuple[Floats, Floats]:
     """Each comparison's latest trusted effect and standard error, on the prior's scale."""
+    expect("state", state, State)
+    expect("policy", policy, Policy)
     # A mismatch casts doubt on the snapshots from before it was proved, too.
     sound = (state.hold != Hold.SAMPLE_RATIO.value) & ~np.isnan(state.raw_se)
     se = state.raw_se
@@ -82,13 +85,13 @@ def is_due(fit: PriorFit, *, age_days: int, available: int, policy: Policy) -> b
     # Under cross-fitting each comparison is in the history of every fold but its own.
     used = sum(each.history for each in fit.diagnostics) // max(len(fit.diagnostics) - 1, 1)
     if any(each.method == "default" for each in fit.diagnostics):
-        return available >= MIN_HISTORY and available > used
+        return available >= _MIN_HISTORY and available > used
     return used < _SHORT_HISTORY and available >= 2 * used
 
 
 def _fit(effect: Floats, se: Floats, policy: Policy) -> tuple[Prior, Diagnostics]:
     null_weight = policy.prior.null_weight
-    if effect.size < MIN_HISTORY:
+    if effect.size < _MIN_HISTORY:
         return default_prior(null_weight=null_weight), Diagnostics("default", effect.size)
     if policy.prior.method == "robust":
         return fit_robust(effect, se, null_weight=null_weight)

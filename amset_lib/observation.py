@@ -31,10 +31,6 @@ def observe(
     state: State, evidence: Evidence, prior: Prior | PriorFit, policy: Policy, *, day: int
 ) -> State:
     """Update snapshots, holds and lfdr. Statuses, decisions and the ledger stay as they are."""
-    if len(evidence) != len(state):
-        raise ValueError(f"evidence has {len(evidence)} rows but the state has {len(state)}")
-    if not 1 <= day < schedule.UNPLANNED or day != int(day):
-        raise ValueError(f"day must be a whole number from 1, but it is {day}")
     components = PriorFit.of(prior).components
     # NaN stands for "nothing" throughout, and whatever a faulty row yields is masked out.
     with np.errstate(all="ignore"):
@@ -54,7 +50,7 @@ def observe(
                 z = np.where(continues, increment(before, row), z)
             state = _multiply(state, components, z, updated & undecided, continues)
         else:
-            state = _pool(state, components, before, updated & undecided, continues)
+            state = _pool(state, components, policy, before, updated & undecided, continues)
         if policy.glitch_guard:
             state = influence.remember_peak(
                 state, yesterday, policy, where=updated, continues=continues
@@ -68,8 +64,7 @@ def forget(state: State, mask: Flags) -> State:
     """Blank these comparisons' evidence, to observe it again. Decisions and the ledger stand."""
     kept = _DECISION + _IN_LEDGER + _FROZEN
     state = state.with_rows(mask, **{k: v for k, v in BLANKS.items() if k not in kept})
-    undecided = mask & (state.status != Status.DISCOVERY.value)
-    return state.with_rows(undecided, **{name: BLANKS[name] for name in _FROZEN})
+    return _blank_undecided(state, mask, _FROZEN)
 
 
 def prior_unit(state: State, prior: Components, policy: Policy, rows: Rows) -> Floats:
@@ -80,7 +75,7 @@ def prior_unit(state: State, prior: Components, policy: Policy, rows: Rows) -> F
     return np.where(of_fold(prior.relative, state.fold[rows]), state.first_se[rows], 1.0)
 
 
-def msprt_sd(state: State, policy: Policy) -> Floats:
+def _msprt_sd(state: State, policy: Policy) -> Floats:
     """The standard deviation of mSPRT's prior, on the effect scale."""
     if policy.msprt_sd is not None:
         return np.full(len(state), policy.msprt_sd)
@@ -108,9 +103,8 @@ def _admit(
         continues &= ~screening.starts_over
         state = state.replace(jumps=screening.jumps, anchored=screening.anchored)
 
-    restarted = (hold == Hold.RESTART.value) & (state.status != Status.DISCOVERY.value)
-    if restarted.any():
-        state = state.with_rows(restarted, **{name: BLANKS[name] for name in _SNAPSHOT + _FROZEN})
+    if (restarted := hold == Hold.RESTART.value).any():
+        state = _blank_undecided(state, restarted, _SNAPSHOT + _FROZEN)
     return state.replace(hold=hold), accepted, continues
 
 
@@ -132,8 +126,13 @@ def _trust(state: State, snapshot: Snapshot, *, where: Flags) -> State:
     state = state.with_rows(
         no_lift, hold=Hold.ZERO_BASELINE, effect=np.nan, effect_low=np.nan, effect_high=np.nan
     )
-    undecided = no_lift & (state.status != Status.DISCOVERY.value)
-    return state.with_rows(undecided, **{name: BLANKS[name] for name in _FROZEN})
+    return _blank_undecided(state, no_lift, _FROZEN)
+
+
+def _blank_undecided(state: State, mask: Flags, names: tuple[str, ...]) -> State:
+    """Blank these arrays, except for discoveries, which keep what they were made on."""
+    undecided = mask & (state.status != Status.DISCOVERY.value)
+    return state.with_rows(undecided, **{name: BLANKS[name] for name in names})
 
 
 def _in_play(state: State, updated: Flags) -> Rows:
@@ -156,7 +155,12 @@ def _multiply(
 
 
 def _pool(
-    state: State, prior: Components, before: Snapshot, updated: Flags, continues: Flags
+    state: State,
+    prior: Components,
+    policy: Policy,
+    before: Snapshot,
+    updated: Flags,
+    continues: Flags,
 ) -> State:
     """The statistic for an effect that persists, which needs only the latest snapshot.
 
@@ -165,9 +169,9 @@ def _pool(
     """
     rows = _in_play(state, updated)
     fold = state.fold[rows]
-    unit = np.where(of_fold(prior.relative, fold), state.first_se[rows], 1.0)
-    now = log_bayes_factor(prior, fold, state.z[rows], state.raw_se[rows] / unit)
-    then = log_bayes_factor(prior, fold, before.z[rows], before.effect_se[rows] / unit)
+    z = np.array([state.z[rows], before.z[rows]])
+    se = np.array([state.raw_se[rows], before.effect_se[rows]])
+    now, then = log_bayes_factor(prior, fold, z, se / prior_unit(state, prior, policy, rows))
     log_ratio = state.log_ratio[rows] + (now - then)
     log_ratio = np.where((continues | ~updated)[rows] & ~np.isnan(log_ratio), log_ratio, now)
     lfdr = local_fdr(of_fold(prior.log_odds, fold) + now)
@@ -191,7 +195,7 @@ def _doubt_single_days(state: State, yesterday: State, policy: Policy, *, day: i
 def _update_p_values(state: State, policy: Policy, *, where: Flags) -> State:
     """Lower the always-valid p-values. They never rise again, so a held row leaves them be."""
     believed = state.hold == Hold.NONE.value
-    log_ratio = msprt_log_ratio(state.z, msprt_sd(state, policy) / state.raw_se)
+    log_ratio = msprt_log_ratio(state.z, _msprt_sd(state, policy) / state.raw_se)
     msprt_p = np.where(where, always_valid_p(state.msprt_p, log_ratio * believed), state.msprt_p)
     p = msprt_p
     if policy.procedure != "msprt":

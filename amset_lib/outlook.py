@@ -18,7 +18,9 @@ from amset_lib.state import State, Status
 from amset_lib.traffic import is_held_for_traffic
 
 _RUNGS = 3
+_LADDER = np.linspace(1, 0, _RUNGS)
 _LOOSEST_CUTOFF = 0.8
+_SIDES = np.array([1.0, -1.0])[:, None, None]
 # Daily looks catch a path as often as constant watching would at a boundary this many daily
 # standard deviations farther out (Siegmund's correction).
 _OVERSHOOT = 0.583
@@ -35,7 +37,7 @@ class Outlook:
         self._left = schedule.days_left(state, policy, day=day)
         self._open = _can_be_forecast(state, policy) & (self._left > 0)
         loosest = min(policy.cap(final=True), _LOOSEST_CUTOFF)
-        self._cutoffs = loosest * min(policy.alpha / loosest, 1) ** np.linspace(1, 0, _RUNGS)
+        self._cutoffs = loosest * min(policy.alpha / loosest, 1) ** _LADDER
         self._chances = np.zeros((_RUNGS, len(state)))
         self._false = np.zeros(_RUNGS)
 
@@ -46,15 +48,17 @@ class Outlook:
             return
         growth = np.where(wanted, self._growth(rows), 1)
         needed, noise = self._needed(rows, growth), growth**-0.5
-        up, down = needed
-        if_real = 1 - real.cdf(up, noise=noise) + real.cdf(-down, noise=noise)
+        below_up, below_down = real.cdf(_SIDES * needed, noise=noise)
+        if_real = 1 - below_up + below_down
         if_null = normal_cdf((-needed / noise).astype(np.float32)).sum(axis=0)
         false = np.where(wanted, null * np.minimum(if_null, 1), 0)
-        self._chances[:, rows] = np.where(wanted, false + (1 - null) * np.clip(if_real, 0, 1), 0)
+        self._chances[:, rows] = np.where(wanted, false + (1 - null) * if_real.clip(0, 1), 0)
         self._false += false.sum(axis=1)
 
     def chances(self) -> Floats:
         """The chances at the loosest cut-off that the budget is expected to bear."""
+        if not self._open.any():
+            return np.full(len(self._state), np.nan)
         alpha, ledger = self._policy.alpha, self._state.ledger
         banked = (alpha * ledger.discoveries - ledger.expected_false) * self._policy.bank
         slack = np.minimum.accumulate(banked + alpha * self._chances.sum(axis=1) - self._false)
@@ -65,14 +69,14 @@ class Outlook:
             np.interp(alpha + slack[0], self._cutoffs, rungs),
         )
         chances = np.maximum(1 - np.abs(rungs - rung), 0) @ self._chances
-        return np.where(self._open, np.clip(chances, 0, 1), np.nan)
+        return np.where(self._open, chances.clip(0, 1), np.nan)
 
     def _growth(self, rows: Rows) -> Floats:
         """The information still to come, as a multiple of today's, if it grows as it has."""
         state, age = self._state, self._age[rows]
         aged = np.log(age / np.maximum(state.head_start[rows] + 1, 1))
         grown = 2 * np.log(state.first_se[rows] / state.raw_se[rows])
-        power = np.where((aged > 0) & (grown != 0), np.clip(grown / aged, *_GROWTH_POWERS), 1)
+        power = np.where((aged > 0) & (grown != 0), (grown / aged).clip(*_GROWTH_POWERS), 1)
         return np.asarray(np.expm1(power * np.log1p(self._left[rows] / age)))
 
     def _needed(self, rows: Rows, growth: Floats) -> Floats:
@@ -87,7 +91,7 @@ class Outlook:
         table = np.maximum(table, policy.min_z)
         now, end = table[:, _RUNGS:, 0], scale * table[:, _RUNGS:, 1]
         final = scale * table[:, :_RUNGS, 1]
-        z = np.array([1, -1])[:, None, None] * state.z[rows]
+        z = _SIDES * state.z[rows]
 
         # A path that ends short may have crossed the early boundary on its way. For a Brownian
         # bridge that chance falls off exponentially, and it is folded into the final boundary.
@@ -99,6 +103,8 @@ class Outlook:
 
 
 def _can_be_forecast(state: State, policy: Policy) -> Flags:
+    # The boundaries are those of the lfdr of a pooled z-score, so they suit no other rule.
+    by_pooled_lfdr = policy.statistic == "pooled" and policy.procedure in ("amset", "mset")
     running: Flags = (state.status == Status.RUNNING.value) & ~np.isnan(state.raw_se)
-    planned = schedule.has_plan(state, policy) & (policy.procedure in ("amset", "mset"))
+    planned = schedule.has_plan(state, policy) & by_pooled_lfdr
     return running & planned & ~is_held_for_traffic(state)

@@ -1,9 +1,15 @@
 """Every choice that the method leaves open. The defaults are the `robust` preset."""
 
+import math
 from dataclasses import dataclass, field, replace
+from numbers import Integral, Real
 from typing import Any, Literal, Self, get_args, get_origin
 
+from amset_lib.arguments import expect
 from amset_lib.prior import Prior
+
+# What a field of each declared type accepts, where that is more than the type itself.
+_NUMBERS = {int: (Integral, "a whole number"), float: (Real, "a number")}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -14,8 +20,8 @@ class PriorPolicy:
         method: `robust` is the penalised mixture, `npmle` the paper's estimator, and `fixed`
             the known prior in `fixed`: the paper's oracle.
         fixed: The known prior.
-        refit_days: Days between fits.
-        window_days: How long a comparison's last snapshot stays in the history.
+        refit_days: Days between the pipeline's fits.
+        window_days: How long a comparison's last snapshot stays in the pipeline's history.
         cross_fit: Whether each fold's prior is fitted to the other folds alone.
         null_weight: `robust`: pseudo-observations of no effect.
         recovery: `npmle`: the rule that separates f₁ from the fitted mixture.
@@ -34,7 +40,7 @@ class PriorPolicy:
     proportion: Literal["jin_cai", "mass"] = "mass"
 
     def __post_init__(self) -> None:
-        _check_choices(self)
+        _check_types(self)
         _check_positive(self, "refit_days", "window_days", "null_weight", "hard_threshold")
         if (self.method == "fixed") != (self.fixed is not None):
             raise ValueError("method='fixed' and a prior in `fixed` go together")
@@ -58,7 +64,7 @@ class Policy:
             and for a comparison with no planned end rises to `final_lfdr_cap` over days 7 to 28.
         final_lfdr_cap: The largest lfdr of a discovery at its final look.
         first_lfdr_cap: The lfdr that some comparison must reach before the family has any
-            discovery. If None it is half of `alpha`, unless the prior is fixed.
+            discovery. If None it is half of `alpha`, or `alpha` with a fixed prior.
         min_z: The smallest |z| of a discovery, so that the prior alone never makes one.
         glitch_guard: Whether a sudden jump must last before it is believed.
         msprt_sd: The standard deviation of mSPRT's normal prior. If None, 1% for lifts, and
@@ -83,7 +89,7 @@ class Policy:
     prior: PriorPolicy = field(default_factory=PriorPolicy)
 
     def __post_init__(self) -> None:
-        _check_choices(self)
+        _check_types(self)
         _check_positive(self, "planned_days", "idle_days", "msprt_sd")
         _check_positive(self, "lfdr_cap", "final_lfdr_cap", "first_lfdr_cap", at_most=1)
         if not 0 < self.alpha < 1:
@@ -139,15 +145,20 @@ class Policy:
         return []
 
 
-def _check_choices(policy: Policy | PriorPolicy) -> None:
+def _check_types(policy: Policy | PriorPolicy) -> None:
     for name, spec in policy.__dataclass_fields__.items():
-        value = getattr(policy, name)
-        if get_origin(spec.type) is Literal and value not in get_args(spec.type):
-            raise ValueError(f"{name} must be one of {get_args(spec.type)}, not {value!r}")
+        value, options = getattr(policy, name), get_args(spec.type) or (spec.type,)
+        if get_origin(spec.type) is Literal:
+            if value not in options:
+                raise ValueError(f"{name} must be one of {options}, not {value!r}")
+        elif value is not None or type(None) not in options:
+            expect(name, value, *_NUMBERS.get(options[0], (options[0], None)))
 
 
-def _check_positive(policy: Policy | PriorPolicy, *names: str, at_most: float = 1e300) -> None:
+def _check_positive(policy: Policy | PriorPolicy, *names: str, at_most: float = math.inf) -> None:
     for name in names:
         value = getattr(policy, name)
-        if value is not None and not 0 < value <= at_most:
-            raise ValueError(f"{name} must be above 0 and at most {at_most:g}, but it is {value}")
+        if value is not None and not 0 < value < math.inf:
+            raise ValueError(f"{name} must be positive and finite, but it is {value}")
+        if value is not None and value > at_most:
+            raise ValueError(f"{name} must be at most {at_most:g}, but it is {value}")

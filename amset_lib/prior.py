@@ -2,11 +2,13 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from numbers import Real
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from amset_lib.arrays import Floats, vector
+from amset_lib.arguments import expect, finite_vector, vector
+from amset_lib.arrays import Floats
 from amset_lib.state import FOLDS
 
 _LARGEST = 1e80  # Keeps squares finite when divided by the smallest usable standard error.
@@ -36,9 +38,11 @@ class Prior:
         means: ArrayLike,
         sds: ArrayLike | None = None,
         weights: ArrayLike | None = None,
+        *,
         relative: bool = False,
     ) -> None:
-        means = vector("means", means)
+        expect("non_null", non_null, Real, "a number")
+        means = finite_vector("means", means)
         sds = np.zeros(means.size) if sds is None else vector("sds", sds, size=means.size)
         if weights is None:
             weights = np.ones(means.size)
@@ -93,7 +97,12 @@ class Components:
 
 @dataclass(frozen=True, eq=False)
 class PriorFit:
-    """One prior for all comparisons or one for each fold, each with its diagnostics."""
+    """One prior for all comparisons or one for each fold, as `fit_prior` returns them.
+
+    Attributes:
+        priors: The priors, in the order of the folds.
+        diagnostics: How each came about.
+    """
 
     priors: tuple[Prior, ...]
     diagnostics: tuple[Diagnostics, ...]
@@ -107,8 +116,7 @@ class PriorFit:
         """Return a fit as it is, or a known prior as a fit."""
         if isinstance(prior, PriorFit):
             return prior
-        if not isinstance(prior, Prior):
-            raise TypeError(f"prior must be a Prior or a PriorFit, not {type(prior).__name__}")
+        expect("prior", prior, Prior, "a Prior or a PriorFit")
         return cls((prior,), (Diagnostics("fixed"),))
 
     @cached_property

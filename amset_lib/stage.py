@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from amset_lib import schedule
+from amset_lib.arguments import check_day, expect
 from amset_lib.arrays import Days, Flags, Rows
 from amset_lib.description import describe
 from amset_lib.evidence import Evidence
@@ -33,8 +34,14 @@ def stage(
         policy: How to test.
         day: Today's number, from 1. It must grow from stage to stage.
     """
-    if day <= (latest := state.last_day.max(initial=0)):
-        raise ValueError(f"day must be later than {latest}, the last one staged, but it is {day}")
+    expect("state", state, State)
+    expect("evidence", evidence, Evidence)
+    prior = PriorFit.of(prior)
+    expect("policy", policy, Policy)
+    check_day(day, earliest=state.latest_day + 1)
+    if len(evidence) != len(state):
+        raise ValueError(f"evidence has {len(evidence)} rows but the state has {len(state)}")
+
     yesterday = state
     if policy.procedure == "mset":
         state = _withdraw(state, evidence, policy, day=day)
@@ -49,7 +56,7 @@ def stage(
     candidates = looked_at & running & ~discovered
     if policy.procedure in ("msprt", "prior_bh"):
         state = _always_valid_bh(state, policy, candidates, day=day)
-    elif yesterday.ledger.discoveries or _opens(state, PriorFit.of(prior), policy, candidates):
+    elif yesterday.ledger.discoveries or _opens(state, prior, policy, candidates):
         if policy.procedure == "mset":
             state = _mset(state, yesterday, policy, candidates, day=day)
         else:
@@ -131,8 +138,6 @@ def _revisable(state: State, policy: Policy, *, day: int) -> Flags:
 
 def _withdraw(state: State, evidence: Evidence, policy: Policy, *, day: int) -> State:
     """Take MSET's revisable discoveries back out of the ledger."""
-    if len(evidence) != len(state):
-        return state  # `observe` reports it.
     rows = _revisable(schedule.record_attendance(state, evidence, day=day), policy, day=day)
     discoveries = state.ledger.discoveries - int(rows.sum())
     remainder = max(state.ledger.expected_false - math.fsum(state.lfdr[rows]), 0.0)
@@ -178,6 +183,8 @@ def _shadow_msprt(state: State, policy: Policy, candidates: Flags, *, day: int) 
     called = benjamini_hochberg(
         state.msprt_p[rows], policy.alpha, tested=ledger.tested, rejected=ledger.msprt_discoveries
     )
+    if not called.any():
+        return state
     ledger = replace(ledger, msprt_discoveries=ledger.msprt_discoveries + int(called.sum()))
     return state.replace(ledger=ledger).with_rows(rows[called], msprt_day=day)
 

@@ -2,15 +2,25 @@
 
 from dataclasses import dataclass, field, fields
 from enum import IntEnum
+from numbers import Integral
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from amset_lib.arrays import Codes, Days, Flags, Floats, Rows, vector
+from amset_lib.arguments import expect, vector
+from amset_lib.arrays import Codes, Days, Flags, Floats, Rows
 
 FOLDS = 3
 """Comparisons fall into this many folds, each served by a prior fitted to the others."""
+
+
+def read_folds(fold: ArrayLike, *, size: int) -> Codes:
+    """Read a caller's `fold` argument."""
+    folds = vector("fold", fold, size=size)
+    if not np.isin(folds, range(FOLDS)).all():
+        raise ValueError(f"fold must hold whole numbers from 0 to {FOLDS - 1}")
+    return folds.astype(np.int8)
 
 
 class Status(IntEnum):
@@ -59,7 +69,7 @@ _REASONS = {
         "Check assignment and logging."
     ),
     Hold.ZERO_BASELINE: "The control's mean is zero, so there is no lift to test.",
-    Hold.UNCONFIRMED: "The evidence rests on one day's data, so it waits for more to confirm it.",
+    Hold.UNCONFIRMED: "The evidence is new or hangs on one day, so it waits for more data.",
 }
 
 
@@ -72,6 +82,7 @@ class Ledger:
         discoveries: Comparisons whose null is rejected.
         expected_false: The sum of the discoveries' lfdr.
         msprt_discoveries: Comparisons that mSPRT + BH would have called on the same data.
+        estimated_mfdr: The mean lfdr of the discoveries, or 0 with none.
     """
 
     tested: int = 0
@@ -81,7 +92,6 @@ class Ledger:
 
     @property
     def estimated_mfdr(self) -> float:
-        """The mean lfdr of the discoveries, or 0 with none."""
         return self.expected_false / self.discoveries if self.discoveries else 0.0
 
 
@@ -99,9 +109,11 @@ _NUMBER = _blank(np.float64(np.nan))
 class State:
     """One array element per comparison, and the family's ledger. Arrays are never written to.
 
-    Days are positive whole numbers, and 0 means none. A missing number is NaN.
+    Start from `State.blank(n)`. Days count from 1, and 0 means none. A missing number is NaN.
 
     Attributes:
+        ledger: The family's `Ledger`.
+        fold: Which fold's prior serves the comparison.
         status: A `Status`.
         hold: A `Hold`.
         first_day: The first day with a row.
@@ -109,7 +121,8 @@ class State:
         decided_day: The day of the discovery.
         days: The number of days with usable data.
         direction: A discovery's sign, +1 or −1, else 0.
-        lfdr: The probability of no effect; for a discovery, as it stood when made.
+        lfdr: The probability of no effect; for a discovery, as it stood when made. Under
+            `msprt` and `prior_bh`, a discovery's is the one that its p-value implies.
         lfsr: The probability of no effect or of the opposite sign; frozen likewise.
         always_valid_p: A p-value that stays valid under peeking; frozen likewise.
         effect: The posterior mean effect.
@@ -120,7 +133,8 @@ class State:
         z: Their ratio.
         decided_effect: `raw_effect` at the discovery.
         decided_se: `raw_se` at the discovery.
-        chance: The probability of becoming a discovery by the planned end; NaN with no plan.
+        chance: The probability of becoming a discovery by the planned end. NaN with no plan,
+            and under `product`, `msprt` and `prior_bh`.
         msprt_day: The day on which mSPRT + BH would have called it.
         surprise: Today's move of the estimate, standard normal whatever the effect.
 
@@ -181,23 +195,26 @@ class State:
     @classmethod
     def blank(cls, n: int, *, fold: ArrayLike | None = None) -> Self:
         """Return `n` comparisons never seen. One experiment's comparisons should share a fold."""
+        expect("n", n, Integral, "a whole number")
         if n < 0:
             raise ValueError(f"n must not be negative, but it is {n}")
-        folds = np.arange(n) % FOLDS if fold is None else vector("fold", fold, size=n)
-        if not np.isin(folds, range(FOLDS)).all():
-            raise ValueError(f"fold must hold whole numbers from 0 to {FOLDS - 1}")
         arrays: dict[str, Any] = {name: np.full(n, value) for name, value in BLANKS.items()}
-        arrays["fold"] = folds.astype(np.int8)
+        arrays["fold"] = read_folds(np.arange(n) % FOLDS if fold is None else fold, size=n)
         return cls(**arrays)
 
     def __len__(self) -> int:
         return self.status.size
 
+    @property
+    def latest_day(self) -> int:
+        """The last day on which any comparison had a row."""
+        return int(self.last_day.max(initial=0))
+
     def replace(self, **changes: NDArray[Any] | Ledger) -> Self:
         """Return a copy with these fields changed."""
         # A stage does this a dozen times, and `dataclasses.replace` takes ten times as long.
         copy = object.__new__(type(self))
-        vars(copy).update(vars(self), **changes)
+        object.__setattr__(copy, "__dict__", vars(self) | changes)
         return copy
 
     def with_rows(self, rows: Rows | Flags, **values: ArrayLike) -> Self:

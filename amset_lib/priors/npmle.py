@@ -1,11 +1,13 @@
 """Kiefer and Wolfowitz's nonparametric maximum likelihood estimator of a normal mixture."""
 
 from dataclasses import dataclass
+from numbers import Integral
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from amset_lib.arrays import Floats, finite_vector
+from amset_lib.arguments import expect, finite_vector
+from amset_lib.arrays import Floats
 from amset_lib.priors.weights import maximise_likelihood
 
 # Binning at this width, in standard errors, costs under 1e-8 of the mean log-likelihood.
@@ -15,7 +17,15 @@ _STARTING_ATOMS = 20
 
 @dataclass(frozen=True, eq=False)
 class Deconvolution:
-    """The fitted distribution of effects, and the mean log density of the z-scores under it."""
+    """The fitted distribution of effects.
+
+    Attributes:
+        atoms: The effects that have any weight.
+        weights: Their probabilities.
+        converged: Whether the optimiser proved that it had reached the maximum.
+        iterations: The optimiser's steps.
+        log_likelihood: The mean log density of the z-scores.
+    """
 
     atoms: Floats
     weights: Floats
@@ -31,6 +41,7 @@ def npmle(effect: ArrayLike, se: ArrayLike | None = None, *, atoms: int = 300) -
     """
     effect = finite_vector("effect", effect)
     se = np.ones(effect.size) if se is None else finite_vector("se", se, size=effect.size)
+    expect("atoms", atoms, Integral, "a whole number")
     if se.min() <= 0 or atoms < 1:
         raise ValueError("se and atoms must be positive")
     grid = np.unique(np.linspace(effect.min(), effect.max(), atoms))

@@ -37,7 +37,9 @@ class CalendarWorld:
 
     @property
     def labels(self) -> Row:
+        level = {} if self.policy.alpha == Policy.alpha else {"alpha": self.policy.alpha}
         return {
+            **level,
             "m": self.m,
             "p": self.lifts.p,
             "effects": self.lifts.shape,

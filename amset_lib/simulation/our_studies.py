@@ -2,6 +2,7 @@
 
 from itertools import product
 
+from amset_lib.policy import Policy
 from amset_lib.simulation.calendar_world import CalendarWorld, against_best_msprt
 from amset_lib.simulation.calibration_world import CalibrationWorld, claimed_and_observed
 from amset_lib.simulation.company import Lifts, Trouble
@@ -13,6 +14,11 @@ _TROUBLES: tuple[Trouble, ...] = ("returning users", "glitches", "flattering sto
 _CALENDAR = [
     *(CalendarWorld(m, Lifts(p)) for m, p in product((40, 200, 2000), (0, 0.02, 0.1, 0.3))),
     *(CalendarWorld(200, Lifts(p), planned=False) for p in (0, 0.1, 0.3)),
+]
+_LEVELS = [
+    CalendarWorld(m, Lifts(p), policy=Policy(alpha=alpha))
+    for alpha in (0.01, 0.1, 0.2)
+    for m, p in ((200, 0), (200, 0.02), (200, 0.1), (200, 0.3), (2000, 0))
 ]
 _STRESS = [
     CalendarWorld(200, Lifts(0.1, "heavy-tailed")),
@@ -35,6 +41,7 @@ _CALIBRATION = [
 
 STUDIES = {
     "calendar": Study("Calendar time, from a cold start", _CALENDAR, against_best_msprt),
+    "levels": Study("Calendar time at other levels of α", _LEVELS, against_best_msprt),
     "stress": Study("Odd effects, odd data and early stops", _STRESS, against_best_msprt),
     "limits": Study("Where control fails, and where the gain fades", _LIMITS, against_best_msprt),
     "calibration": Study("Chances and intervals", _CALIBRATION, claimed_and_observed),

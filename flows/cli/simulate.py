@@ -44,7 +44,7 @@ def command(
 ) -> None:
     """Run the paper's studies and ours, and write CSV and plots.
 
-    With no STUDY all of them run, in about 40 CPU-minutes, or one with --quick.
+    With no STUDY all of them run, in about 45 CPU-minutes, or one with --quick.
 
     \b
     fixed        The paper's three fixed-horizon settings
@@ -53,6 +53,7 @@ def command(
     recovery     Its three rules for recovering the real effects
     power        From the paper's method to robust, one departure at a time
     calendar     Staggered starts, unequal sizes and refits from a cold start
+    levels       The same at α = 0.01, 0.1 and 0.2
     stress       Odd effects, returning users, glitches and early stops
     limits       Drift and wrong standard errors: where control fails
     calibration  Whether chances and intervals come true as often as claimed

@@ -92,7 +92,9 @@ def _worlds(figure: Figure, table: pd.DataFrame) -> None:
     _dots(error, at_end, "mfdr", _BLUE, "robust", -0.2)
     _dots(error, first, "mfdr", _GREEN, "robust, stopped at its first discovery")
     _dots(error, table[table.procedure == "msprt"], "mfdr", _ORANGE, "mSPRT + BH, sound data", 0.2)
-    error.axvline(_ALPHA, color=_GREY, linewidth=0.8)
+    lines = np.arange(len(at_end))
+    levels = np.full(lines.size, at_end.get("alpha", _ALPHA))
+    error.vlines(levels, lines - 0.5, lines + 0.5, color=_GREY, linewidth=0.8)
     error.set_xlabel("mFDR")
     _dots(gain, at_end, "gain", _BLUE, "robust")
     gain.axvline(0, color=_GREY, linewidth=0.8)
@@ -139,6 +141,7 @@ def _world_name(row: "pd.Series[Any]") -> str:
         f"lifts of {row['size']:.1%}": row["size"] != Lifts.size,
         "no planned end": row["planned"] == "no",
         f"history {row['history']}": row["history"] != "none",
+        f"α = {row.get('alpha')}": "alpha" in row,
     }
     unusual = [note for note, applies in notes.items() if applies]
     return ", ".join([f"{row['m']:,} tests", f"{row['p']:.0%} real", *unusual])
@@ -147,6 +150,6 @@ def _world_name(row: "pd.Series[Any]") -> str:
 _PLOTS = {
     **dict.fromkeys(["fixed", "stagewise", "real-data"], _curves),
     **dict.fromkeys(["recovery", "power"], _variants),
-    **dict.fromkeys(["calendar", "stress", "limits"], _worlds),
+    **dict.fromkeys(["calendar", "levels", "stress", "limits"], _worlds),
     "calibration": _calibration,
 }

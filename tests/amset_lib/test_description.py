@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.stats import norm
 
-from amset_lib import Evidence, Policy, Prior, State, stage
+from amset_lib import Evidence, Policy, Prior, State, Status, stage
 from tests.amset_lib.families import WIDE, found, sparse_z, states
 
 PRIOR = Prior(0.3, [-1.0, 0.0, 2.0], [0.3, 3.0, 0.5], [0.2, 0.3, 0.5])
@@ -69,3 +69,10 @@ def test_only_a_running_comparison_with_a_planned_end_has_a_chance():
     day = Evidence([1, 1, 9, 1, np.nan], planned_days=[5, np.nan, 5, 2, 5])
     last = states([day] * 2, Policy(totals="daily"))[-1]
     assert np.isfinite(last.chance).tolist() == [True, False, False, False, False]
+
+
+def test_the_product_statistic_has_no_chance():
+    # Its lfdr can be near 1 while the pooled z, which the forecast follows, is large.
+    [state] = states([2.0], Policy.preset("paper", totals="daily", planned_days=5))
+    assert state.status[0] == Status.RUNNING
+    assert np.isnan(state.chance[0])

@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 from scipy.stats import false_discovery_control, norm
 
-from amset_lib import Evidence, Hold, Policy, Prior, State, Status, fit_prior, stage
-from amset_lib.stage import forget, observe, settled
+from amset_lib import Evidence, Hold, Policy, Prior, State, Status, describe, fit_prior, stage
+from amset_lib.observation import forget, observe
+from amset_lib.stage import settled
 from tests.amset_lib.families import WIDE, cumulative, found, sparse_z, states
 
 PRIOR = Prior(0.2, [1.5, 2.5], weights=[0.4, 0.6])
@@ -190,8 +191,36 @@ def test_one_row_is_enough_at_a_final_look():
         (lambda: Policy(lfdr_cap=5), "lfdr_cap"),
         (lambda: Policy(procedure="best"), "procedure"),
         (lambda: Policy.preset("fast"), "preset"),
+        (lambda: describe(states([1, 1], Policy())[1], WIDE, Policy(), day=1), "day must"),
+        (lambda: Prior(0.1, []), "means"),
+        (lambda: fit_prior([1, 2], [1, -1], policy=Policy()), "se must"),
     ],
 )
 def test_a_mistaken_call_names_its_cause(call, message):
     with pytest.raises(ValueError, match=message):
         call()
+
+
+@pytest.mark.parametrize(
+    ("call", "name"),
+    [
+        (lambda: stage(State.blank(1), [1], WIDE, Policy(), day=1), "evidence"),
+        (lambda: stage(State.blank(1), Evidence([1]), Policy(), WIDE, day=1), "prior"),
+        (lambda: stage(State.blank(1), Evidence([1]), WIDE, Policy(), day="2026-03-01"), "day"),
+        (lambda: fit_prior([1], policy="paper"), "policy"),
+        (lambda: Policy(bank="no"), "bank"),
+        (lambda: Policy(planned_days=2.5), "planned_days"),
+        (lambda: Policy(alpha=None), "alpha"),
+        (lambda: Policy(prior=WIDE), "prior"),
+    ],
+)
+def test_an_argument_of_the_wrong_type_is_named(call, name):
+    with pytest.raises(TypeError, match=f"^{name} must be"):
+        call()
+
+
+def test_a_lone_number_serves_every_row():
+    short = states([Evidence([1, 3], 0.5, planned_days=1)], Policy(), Prior(0.1, 2))[0]
+    full = states([Evidence([1, 3], [0.5, 0.5], planned_days=[1, 1])], Policy(), Prior(0.1, [2]))[0]
+    assert short.lfdr.tolist() == full.lfdr.tolist()
+    assert short.status.tolist() == [Status.ENDED, Status.DISCOVERY]
