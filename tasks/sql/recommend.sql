@@ -1,5 +1,6 @@
 -- The rule behind `experiments`, over the view `standing`: rows of `decisions`, each with its
--- `guardrail` flag and whether it is held for a fault in `traffic`. docs/sql.md gives it in words.
+-- `guardrail` flag, the sign of its `good` direction, and whether it is held for a fault in
+-- `traffic`. docs/sql.md gives it in words.
 WITH phases AS (
     SELECT
         experiment,
@@ -22,10 +23,12 @@ WITH phases AS (
         list(metric) FILTER (verdict = 'better' AND NOT guardrail AND direction * z < 0) AS reversed,
         list(metric) FILTER (verdict = 'worse' AND NOT guardrail) AS losses,
         list(metric) FILTER (verdict = 'worse' AND guardrail) AS breaches,
-        list(metric) FILTER (guardrail AND verdict IS NULL AND z IS NULL) AS unguarded,
-        list(metric) FILTER (guardrail AND status = 'running' AND lfdr <= 0.5 AND good * z < 0)
-            AS threats
-    FROM standing
+        list(metric) FILTER (verdict IS NULL AND z IS NULL) AS untested,
+        list(metric) FILTER (verdict IS NULL AND z IS NULL AND guardrail) AS unguarded,
+        list(metric) FILTER (probably_worse AND status = 'running') AS open_threats,
+        list(metric) FILTER (probably_worse AND status = 'ended') AS ended_threats,
+        min(lfdr) FILTER (verdict = 'better' AND NOT guardrail) AS gain_lfdr
+    FROM (SELECT *, lfdr <= 0.5 AND good * z < 0 AS probably_worse FROM standing)
     GROUP BY ALL
 ),
 
@@ -42,7 +45,12 @@ arms AS (
     SELECT
         *,
         min(variant) FILTER (is_empty OR traffic_reason IS NOT NULL)
-            OVER (PARTITION BY experiment, phase) AS faulty_arm
+            OVER (PARTITION BY experiment, phase) AS faulty_arm,
+        'Better on ' || named(gains) AS gain,
+        ' Could not be tested: ' || named(untested) || '.' AS gaps,
+        if(gain_lfdr > 0.1, printf(
+            ' The evidence was modest: the chance of no effect was %.0f%%.', 100 * gain_lfdr
+        ), NULL) AS doubt
     FROM latest
 ),
 
@@ -59,25 +67,27 @@ judged AS (
         WHEN losses IS NOT NULL AND gains IS NULL THEN
             ['roll_back', 'Worse on ' || named(losses) || ', with no gain to set against it.']
         WHEN losses IS NOT NULL THEN
-            ['review', 'Better on ' || named(gains) || ', but worse on ' || named(losses) || '.']
+            ['review', gain || ', but worse on ' || named(losses) || '.']
         WHEN gains IS NOT NULL AND faulty_arm IS NOT NULL THEN
-            ['review', 'Better on ' || named(gains) || ', but the arm ' || faulty_arm
+            ['review', gain || ', but the arm ' || faulty_arm
                 || ' is empty or its traffic is at fault, so assignment may be broken.']
         WHEN len(reversed) = len(gains) THEN
             ['review', 'It was called better on ' || named(gains)
                 || ', but the estimate has since changed sign.']
         WHEN gains IS NOT NULL AND unguarded IS NOT NULL THEN
-            ['review', 'Better on ' || named(gains) || ', but a guardrail cannot be tested: '
-                || named(unguarded) || '.']
-        WHEN gains IS NOT NULL AND threats IS NOT NULL THEN
-            ['keep_running', 'Better on ' || named(gains)
-                || ', but a guardrail is probably being harmed: ' || named(threats) || '.']
+            ['review', gain || ', but a guardrail cannot be tested: ' || named(unguarded) || '.']
+        WHEN gains IS NOT NULL AND ended_threats IS NOT NULL THEN
+            ['review', gain || ', but it ended probably worse on ' || named(ended_threats) || '.']
+        WHEN gains IS NOT NULL AND open_threats IS NOT NULL THEN
+            ['keep_running', gain || ', but probably worse on ' || named(open_threats) || '.']
         WHEN gains IS NOT NULL THEN
-            ['ship', 'Better on ' || named(gains) || ', and no metric was found worse.']
+            ['ship', concat(gain, ', and no metric was found worse.', doubt, gaps)]
         WHEN running > 0 THEN
-            ['keep_running', if(better > 0, 'Only guardrails are better so far.', 'No discovery yet.')]
+            ['keep_running', concat(
+                if(better > 0, 'Only guardrails are better so far.', 'No discovery yet.'), gaps)]
         ELSE
-            ['no_effect_found', if(better > 0, 'Only guardrails are better.', 'It ended with no discovery.')]
+            ['no_effect_found', concat(
+                if(better > 0, 'Only guardrails are better.', 'It ended with no discovery.'), gaps)]
     END AS ruling
     FROM arms
 )

@@ -41,6 +41,20 @@ CASES = {
     "breach": (rows("breach", revenue=0.1, crashes=0.1), "roll_back", "guardrail: crashes"),
     "mixed": (rows("mixed", revenue=0.1, latency=0.1), "review", "worse on latency"),
     "threat": (rows("threat", first=2, revenue=0.1, crashes=0.025), "keep_running", "crashes"),
+    "plain threat": (
+        rows("plain threat", first=2, revenue=0.1, latency=0.025),
+        "keep_running",
+        "probably worse on latency",
+    ),
+    # An lfdr of about 0.4 at the final look: too weak to call, and too likely to ship past.
+    "last threat": (
+        rows("last threat", days=5, revenue=0.1, crashes=0.0192),
+        "review",
+        "ended probably worse on crashes",
+    ),
+    # At z = 3.48 the Bayes factor is 26, and 0.8 / (0.8 + 0.2 × 26) is 13%.
+    "modest": (rows("modest", days=5, revenue=0.022), "ship", "chance of no effect was 13%"),
+    "gap": (rows("gap", days=5, revenue=0, latency=None), "no_effect_found", "tested: latency"),
     "blind": (rows("blind", revenue=0.1, crashes=None), "review", "cannot be tested"),
     "only guardrail": (rows("only guardrail", days=5, crashes=-0.1), "no_effect_found", "Only"),
     "young": (rows("young", first=2, revenue=0), "keep_running", "No discovery"),

@@ -42,6 +42,10 @@ def stop(t):
     return [row for row in t.experiments if row["experiment"] == EXAMPLE]
 
 
+def ready(t):
+    return [r for r in t.experiments if r["recommendation"] == "ship" and r["last_date"] == t.today]
+
+
 def ship(t):
     week = {t.today - timedelta(back) for back in range(7)}
     return [r for r in t.experiments if r["recommendation"] == "ship" and r["decided_on"] in week]
@@ -74,7 +78,7 @@ def changed(t):
 
 
 def stuck(t):
-    held = [row for row in t.decisions if row["reason"] and not row["verdict"]]
+    held = [row for row in t.decisions if row["reason"] and row["status"] == "running"]
     counts = Counter((row["experiment"], row["variant"], row["reason"]) for row in held)
     return [{"experiment": key[0], "metrics": count} for key, count in counts.items()]
 
@@ -86,7 +90,8 @@ def ledger(t):
 
 ON_THE_DEMO = {
     "Can I stop my test?": (stop, "variant", "recommendation"),
-    "What became ready to ship this week?": (ship, "experiment", "variant"),
+    "What can ship today?": (ready, "experiment", "variant"),
+    "Which winners were called this week?": (ship, "experiment", "variant"),
     "What is doing harm?": (harm, *KEY),
     "How large is the effect?": (size, "metric", "effect"),
     "Which running tests are unlikely to find anything?": (futile, "experiment", "variant"),
