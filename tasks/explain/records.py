@@ -20,6 +20,7 @@ from warehouse.database import connect, create_view, fetch, literal
 from warehouse.errors import UserError
 from warehouse.settings import Settings
 from warehouse.tables.audits import EXPERIMENTS
+from warehouse.tables.inputs import OBSERVATIONS
 from warehouse.tables.logs import METRICS
 from warehouse.tables.results import DECISIONS, PRIORS
 
@@ -48,7 +49,7 @@ def explain(catalog: Catalog, experiment: str, *, metric: str | None = None) -> 
         own = f"experiment = {literal(experiment)}"
         arms = fetch(connection, f"FROM experiments WHERE {own}").to_pylist()
         if not arms:
-            raise UserError(_unknown(connection, experiment))
+            raise UserError(_unknown(connection, catalog, experiment))
         scope = own if metric is None else f"{own} AND metric = {literal(metric)}"
         connection.execute(f"CREATE TABLE own AS FROM decisions WHERE {scope}")
         if not len(fetch(connection, "FROM own LIMIT 1")):
@@ -112,7 +113,17 @@ def _by(connection: duckdb.DuckDBPyConnection, key: str, query: str) -> dict[Any
     return {row[key]: row for row in fetch(connection, query).to_pylist()}
 
 
-def _unknown(connection: duckdb.DuckDBPyConnection, experiment: str) -> str:
+def _unknown(connection: duckdb.DuckDBPyConnection, catalog: Catalog, experiment: str) -> str:
+    create_view(connection, catalog, OBSERVATIONS)
+    query = (
+        f"SELECT min(date), max(date) FROM observations WHERE experiment = {literal(experiment)}"
+    )
+    [(first, last)] = connection.execute(query).fetchall()
+    if first:
+        why = "They wait for `amset run`, or for a backfill if their days have run."
+        if last < min(catalog.stages):
+            why = "Rows from before the first stage are history, which only teaches the priors."
+        return f"No stage has tested {experiment!r}, which has rows from {first} to {last}. {why}"
     names = list(_by(connection, "experiment", "SELECT experiment FROM experiments"))
     near = [name for name in names if experiment.lower() in name.lower()][:3]
     near = near or difflib.get_close_matches(experiment, names)

@@ -8,6 +8,12 @@ from tasks.audit.cases import Row
 from tasks.audit.finding import Verdict
 from tasks.wording import count, percent
 
+_AUDIT_OUTCOMES = {
+    Verdict.FAIL: "fails its audit",
+    Verdict.WARN: "has a warning",
+    Verdict.TOO_LITTLE_DATA: "has yet to pass its audit",
+}
+
 
 @dataclass(frozen=True)
 class Comparison:
@@ -46,10 +52,13 @@ def tell(case: Comparison) -> Story:
     )
     paragraphs = {"Evidence": _evidence(case)}
     if row["lfdr"] is not None:
-        paragraphs |= {"Prior": _prior(case), "Threshold": _threshold(case)}
+        paragraphs["Prior"] = _prior(case)
+        if row["effect"] is not None:
+            paragraphs["Effect"] = _effect(case)
+        paragraphs["Threshold"] = _threshold(case)
     paragraphs["Decision"] = _called(case) if row["verdict"] else _not_called(case)
-    if case.audit["verdict"] in (Verdict.FAIL, Verdict.WARN):
-        outcome = "fails its audit" if case.audit["verdict"] == Verdict.FAIL else "has a warning"
+    if case.audit["verdict"] != Verdict.PASS:
+        outcome = _AUDIT_OUTCOMES[case.audit["verdict"]]
         paragraphs["Audit"] = f"This metric {outcome}. {case.audit['finding']}"
     return Story(f"{title}: {standing}", paragraphs)
 
@@ -76,14 +85,22 @@ def _prior(case: Comparison) -> str:
             "fixed": "The prior in the settings",
             "default": "With too little history to learn from, a cautious default prior",
         }.get(prior["method"], f"A prior learned from {count(prior['history'], 'past comparison')}")
-        text = f"{source} gives any test a {percent(prior['non_null'])} chance of a real effect. "
-    text += (
-        f"With the evidence, the chance of no effect (lfdr) {'was' if row['verdict'] else 'is'} "
-        f"{percent(row['lfdr'])}."
-    )
-    if row["effect"] is not None:
-        mean, low, high = (case.size(row[name]) for name in ("effect", "effect_low", "effect_high"))
-        text += f" The effect, shrunk, is {mean} (95% interval {low} to {high})."
+        text = f"{source} expects a real effect in {percent(prior['non_null'])} of tests. "
+    lfdr = percent(row["lfdr"])
+    if row["verdict"] and case.by_p_value:
+        return (
+            f"{text}When it was called, its p-value put the chance of no effect (lfdr) at {lfdr}."
+        )
+    if row["verdict"] and case.policy.procedure != "mset":
+        return f"{text}When it was called, the chance of no effect (lfdr) was {lfdr}."
+    return f"{text}With the evidence, the chance of no effect (lfdr) is {lfdr}."
+
+
+def _effect(case: Comparison) -> str:
+    mean, low, high = (case.size(case.row[key]) for key in ("effect", "effect_low", "effect_high"))
+    text = f"Shrunk by the prior, it is {mean}. If it is real, its 95% interval is {low} to {high}."
+    if case.policy.statistic == "product":
+        text += " This takes it to persist and the lfdr does not, so the two can disagree."
     return text
 
 
@@ -122,7 +139,7 @@ def _not_called(case: Comparison) -> str:
     text = f"Not called. {_obstacle(case)}"
     if row["status"] == "ended":
         if left is not None and left <= 0:
-            return f"{text} It has reached its planned end."
+            return f"{text} It reached its planned end{' in that state' if row['reason'] else ''}."
         return f"{text} It ended after its rows stopped, and resumes if they return."
     if left is None:
         return f"{text} It has no planned end, so it goes on for as long as rows arrive."
@@ -139,7 +156,7 @@ def _obstacle(case: Comparison) -> str:
     if case.by_p_value:
         return f"Its always-valid p-value, {row['always_valid_p']:.2g}, is not small enough."
     if row["lfdr"] > case.cap:
-        return f"Its lfdr of {percent(row['lfdr'])} is above {percent(case.cap)}."
+        return f"Its lfdr, {percent(row['lfdr'])}, is above {percent(case.cap)}."
     if abs(row["z"]) < policy.min_z:
         return f"Its |z| of {abs(row['z']):.2f} is below {policy.min_z:g}."
     if row["last_date"] > case.day:
@@ -152,4 +169,4 @@ def _obstacle(case: Comparison) -> str:
             f"This metric has no discovery yet, and its first needs an lfdr of at most "
             f"{percent(first)}, not {percent(row['lfdr'])}."
         )
-    return f"Its lfdr of {percent(row['lfdr'])} would take the metric's error budget past α."
+    return f"Its lfdr, {percent(row['lfdr'])}, would take the metric's error budget past α."
