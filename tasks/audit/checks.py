@@ -13,6 +13,11 @@ from tasks.audit.finding import Case, Finding, Verdict
 OVERALL = "overall"
 
 _LEAST_IN_PERIOD = 30
+# Each assumption, and the checks that can vouch for it.
+_EVIDENCE = {
+    "how noisy results are": {"standard_errors", "aa_tests"},
+    "how common real effects are": {"prior_prediction"},
+}
 
 
 @dataclass(frozen=True)
@@ -78,10 +83,11 @@ def _overall(findings: Mapping[str, Finding]) -> Finding:
     # The ledger is within alpha by construction, so a pass needs evidence for both assumptions.
     passed = {name for name, each in findings.items() if each.verdict is Verdict.PASS}
     aside = "".join(f" {findings[name].finding}" for name in asides)
-    if "prior_prediction" in passed and passed & {"standard_errors", "aa_tests"}:
-        return Finding(Verdict.PASS, f"Standard errors and prior fit.{aside}")
-    doubt = "standard errors" if "prior_prediction" in passed else "prior"
+    doubts = [assumption for assumption, checks in _EVIDENCE.items() if not passed & checks]
+    if not doubts:
+        sound = "Results are no noisier than stated, and real effects no rarer than assumed."
+        return Finding(Verdict.PASS, sound + aside)
     return Finding.unknown(
-        f"There is too little data to check its {doubt}.{aside}",
+        f"There is too little data to check {', or '.join(doubts)}.{aside}",
         "Treat its discoveries with care until more comparisons have run.",
     )

@@ -20,7 +20,7 @@ def standard_errors(case: Case) -> Finding:
     # Returning users inflate long moves a little, so among them it takes more to fail.
     bar = 1.6 if _users_return(case) else 1.3
     return judge(
-        f"Estimates move {scale.value:.2f} times as much as their standard errors allow.",
+        f"Estimates move {scale.value:.2f} times as much as their standard errors predict.",
         fail=scale.low > 1.1 and scale.value > bar,
         warn=(scale.low > 1.03 and scale.value > 1.15) or (scale.high < 0.9 and scale.value < 0.8),
         remedy="The standard errors look too small, which makes false discoveries. Compute "

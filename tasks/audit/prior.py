@@ -45,10 +45,9 @@ def prior_fit(case: Case) -> Finding | None:
             "Load past experiments as history, with `first_stage`.",
         )
     converged = all(prior["converged"] for prior in case.priors)
-    each = " for each fold" if len(case.priors) > 1 else ""
     return judge(
-        f"The prior was fitted on {case.priors[0]['fitted_on']} to "
-        f"{count(history, 'comparison')}{each}, and {'converged' if converged else 'did not converge'}.",
+        f"On {case.priors[0]['fitted_on']} each test's prior was learned from at least "
+        f"{count(history, 'past comparison')}.{'' if converged else ' The fit did not converge.'}",
         warn=not converged or ("npmle" in methods and history < _LEAST_FOR_NPMLE),
         remedy='The paper\'s estimator is unsafe on so short a history. Use method = "robust".'
         if converged
@@ -67,7 +66,7 @@ def prior_drift(case: Case) -> Finding | None:
     if prior["drift"] is None or prior["history"] < _LEAST_TESTED:
         return Finding.unknown("There are not yet two fits with enough history to compare.")
     return judge(
-        f"The latest fit moved {percent(prior['drift'])} of the prior's forecast.",
+        f"The latest fit changed the prior's forecast of results by {percent(prior['drift'])}.",
         warn=prior["drift"] > 0.1,
         remedy="Results have changed in kind. Check that the metric's definition has not; if it "
         "has, give it a new name.",
@@ -85,7 +84,7 @@ def stress_test(case: Case) -> Finding:
         return Finding.unknown("The stress test made no discoveries, so it has no error rate.")
     return judge(
         "If real effects were half as common as the prior says, and a quarter smaller, "
-        f"{percent(stressed)} of discoveries would be false. The check allows "
+        f"{percent(stressed)} of discoveries would be false. This what-if warns above "
         f"{percent(allowed)}.",
         warn=stressed > allowed,
         remedy="Decisions lean heavily on the prior. Lower `final_lfdr_cap` or raise `min_z`.",

@@ -18,8 +18,11 @@ SELECT
         ORDER BY urgency, decided_on DESC, lfdr, metric, experiment, variant, phase
     ) - 1 AS place,
     metric, experiment, variant, phase, status, reason, verdict, decided_on, first_date, days,
-    short(lfdr) AS lfdr, short(chance) AS chance,
-    short(effect) AS effect, short(effect_low) AS effect_low, short(effect_high) AS effect_high,
+    short(lfdr, digits := 8) AS lfdr,
+    short(chance, digits := 8) AS chance,
+    short(effect, digits := 8) AS effect,
+    short(effect_low, digits := 8) AS effect_low,
+    short(effect_high, digits := 8) AS effect_high,
     short(_promised) AS promised,
     -- The estimate from the data after a discovery alone, once that has added half as much again.
     short(if(

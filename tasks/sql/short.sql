@@ -1,2 +1,3 @@
--- A number to the four digits that a table or a chart can show.
-CREATE MACRO short(x) AS if(isfinite(x), CAST(printf('%.4g', x) AS DOUBLE), NULL)
+-- A number to the four digits that a chart can show. One that the page rounds again needs more.
+CREATE MACRO short(x, digits := 4) AS
+    if(isfinite(x), CAST(printf('%.' || digits || 'g', x) AS DOUBLE), NULL)

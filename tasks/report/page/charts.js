@@ -73,8 +73,8 @@ function priorChart(metric) {
 }
 
 function movesChart(metric) {
+  if (metric.findings.standard_errors.verdict === "too_little_data") return null;
   const total = metric.moves.reduce((sum, count) => sum + count, 0);
-  if (!total) return null;
   const edges = data.moveEdges, step = edges[1] - edges[0];
   const x = centres([edges[0] - step, ...edges, edges.at(-1) + step]);
   const normal = x.map((z) => (step * Math.exp((-z * z) / 2)) / Math.sqrt(2 * Math.PI));
@@ -104,7 +104,7 @@ function stressChart(metric) {
   if (stressed === null) return null;
   const shares = [metric.today.estimated_mfdr, metric.today.alpha, stressed];
   return chart("Share of discoveries that are false", [{
-    ...bars("", ["Estimated now", "Allowed, α", "Under stress"], shares, [BLUE, PALE, AMBER]),
+    ...bars("", ["Estimated now", "The limit, α", "Under stress"], shares, [BLUE, PALE, AMBER]),
     texttemplate: "%{y:.1%}", textposition: "outside", cliponaxis: false, hoverinfo: "skip",
   }], { y: { ...SHARES, range: [0, 1.2 * Math.max(...shares)] }, bargap: 0.5 });
 }

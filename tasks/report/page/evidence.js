@@ -12,6 +12,7 @@ function findings(metric, section) {
 }
 
 function versus({ today, shared }) {
+  if (today.procedure === "msprt") return el("p", "This metric is itself tested with mSPRT + BH.");
   const days = today.days_saved;
   return el("p",
     `On the same data, mSPRT + BH made ${counted(today.msprt_discoveries, "discovery", "discoveries")} `,
@@ -26,7 +27,8 @@ function rejections(metric) {
     .map(({ metric: name, rows, example: { file, line, reason } }) => el("p",
       el("b", `${data.allRejected ? "" : "At least "}${counted(rows, "rejected row")}`),
       name === null && " with no readable metric",
-      `, such as ${file}, line ${line}: ${reason}`,
+      `, such as ${file}, line ${line}: `,
+      prose(reason),
       el("br"),
       el("code", `SELECT * FROM rejected_rows WHERE metric ${name === null ? "IS NULL" : `= ${quoted(name)}`}`)));
 }
@@ -53,7 +55,7 @@ function cards(metric) {
       ], SHARES))),
     card("div.card", "Is noise as large as stated?", "null", movesChart(metric)),
     card("div.card", "Did discoveries hold up?", "follow_up", followUpChart(metric)),
-    card("div.card", "What if the prior is too kind?", "stress", stressChart(metric)),
+    card("div.card", "What if the prior is too optimistic?", "stress", stressChart(metric)),
     card("div.card", "How does mSPRT + BH compare?", "msprt", versus(metric),
       overTime("Discoveries so far", series, [
         ["Ours", "discoveries", BLUE],

@@ -85,8 +85,9 @@ if (data.experiments) {
   });
 }
 
-const STANDINGS = { better: "Better", worse: "Worse", running: "Running", held: "Held", ended: "Ended" };
-const standing = (row) => row.verdict ?? (row.reason ? "held" : row.status);
+const STANDINGS = { better: "Better", worse: "Worse", running: "Running", held: "Held", ended: "Ended", ended_held: "Ended on hold" };
+const HELD = { running: "held", ended: "ended_held" };
+const standing = (row) => row.verdict ?? (row.reason ? HELD[row.status] : row.status);
 
 function estimate(row) {
   if (row.effect === null) return null;
@@ -97,8 +98,7 @@ function estimate(row) {
 
 function outlook(row) {
   if (row.decided_on) return `on ${row.decided_on}`;
-  if (row.reason && row.status === "ended") return "and ended";
-  return row.chance === null ? null : `${percent(row.chance)} chance of a call`;
+  return row.chance === null ? null : `${percent(row.chance)} chance of a discovery`;
 }
 
 function story(row) {
@@ -106,7 +106,7 @@ function story(row) {
   const key = ["metric", "experiment", "variant", "phase"].map((name) => `${name} = ${quoted(row[name])}`);
   const complete = path?.ago.length >= row.days;
   return [
-    row.reason && el("p", row.reason),
+    row.reason && el("p", prose(row.reason)),
     path && pathCharts(row, path),
     !complete && row.effect !== null && el("p.aside",
       path ? "Some days are left out. For all: " : "Its path is left out, to keep this file small. For it: ",

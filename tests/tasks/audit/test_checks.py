@@ -38,6 +38,7 @@ def test_at_most_one_healthy_metric_in_twenty_fails(house):
 def test_a_new_metric_has_too_little_data_and_does_not_pass(house):
     [found] = run_worlds(house, [World(tests=3, days=2, stagger=0)])
     assert found["overall"] == found["standard_errors"] == found["prior_fit"] == "too_little_data"
+    assert "how noisy results are, or how common" in finding(house, "overall")["finding"]
 
 
 def z_rows(scores, *, first=0, days=2, **extra):

@@ -42,6 +42,14 @@ def test_search_and_charts_work_offline(browser, request, name):
         chart.hover()
         expect(chart.locator(".hoverlayer")).to_contain_text("Expected false")
 
+        chips = page.locator("#comparisons .chips")
+        for status, kinds in {"running": ".running, .held", "ended": ".ended, .ended_held"}.items():
+            counts = chips.locator(kinds).locator("b").all_text_contents()
+            listed = house.sql(f"SELECT 1 FROM decisions WHERE status = '{status}'")
+            assert sum(int(count.replace(",", "")) for count in counts) == len(listed)
+        failing = page.locator(".verdicts .fail").count() > 0
+        expect(page.locator("#recommendations .caution")).to_have_count(int(failing))
+
         found = page.locator("#comparisons tbody tr")
         page.fill("#comparisons input", "no such experiment")
         expect(found).to_have_count(0)

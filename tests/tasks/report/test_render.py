@@ -55,6 +55,8 @@ def test_the_report_holds_every_decision_and_its_path(caught_up):
     listed = data["comparisons"]
     assert data["allComparisons"]
     assert len(listed["metric"]) == len(caught_up.table("decisions"))
+    effects = sorted(row["effect"] for row in caught_up.table("decisions"))
+    assert sorted(listed["effect"]) == pytest.approx(effects, rel=1e-7)
     stages = caught_up.sql(
         f"""SELECT lfdr FROM stages WHERE metric = '{listed["metric"][0]}'
         AND experiment = '{listed["experiment"][0]}' ORDER BY date"""
