@@ -46,5 +46,5 @@ EXPERIMENTS = Table.of(
     Column("chance", NUMBER, "The highest `chance` among its running metrics, guardrails aside."),
     Column("first_date", DATE, "The first day with a row."),
     Column("last_date", DATE, "The last day with a row."),
-    Column("decided_on", DATE, "The day of its latest discovery."),
+    Column("decided_on", DATE, "The day of its latest discovery, on any metric."),
 )

@@ -22,11 +22,16 @@ _STANDING = (
     Column("first_date", DATE, "The first day with a row."),
     Column("last_date", DATE, "The last day with a row."),
     Column("days", INTEGER, "The number of days with usable data."),
-    Column("lfdr", NUMBER, "The chance that there is no effect. A discovery keeps its day's."),
+    Column(
+        "lfdr",
+        NUMBER,
+        "The chance that there is no effect. A discovery keeps its day's, except under `mset`. "
+        "Under `msprt` and `prior_bh`, a discovery's comes from its p-value.",
+    ),
     Column("lfsr", NUMBER, "The chance of no effect or the other sign. Kept like `lfdr`."),
     Column("always_valid_p", NUMBER, "A p-value that allows daily looks. Kept like `lfdr`."),
     Column("effect", NUMBER, "The posterior mean of the effect: `raw_effect`, shrunk."),
-    Column("effect_low", NUMBER, "The lower end of a shrunk 95% interval. It is not a test."),
+    Column("effect_low", NUMBER, "The lower end of a 95% interval, if the effect is real."),
     Column("effect_high", NUMBER, "Its upper end. Only `status` says if an effect is real."),
     Column(
         "raw_effect",
@@ -35,10 +40,15 @@ _STANDING = (
     ),
     Column("raw_se", NUMBER, "The standard error of `raw_effect`."),
     Column("z", NUMBER, "`raw_effect` over `raw_se`."),
-    Column("prior_id", TEXT, "The prior used. A discovery keeps its day's."),
+    Column("prior_id", TEXT, "The prior used. Kept like `lfdr`."),
     Column("decided_effect", NUMBER, "`raw_effect` on the day of the discovery."),
     Column("decided_se", NUMBER, "`raw_se` on the day of the discovery."),
-    Column("chance", NUMBER, "While running, the chance of a discovery by the planned last day."),
+    Column(
+        "chance",
+        NUMBER,
+        "While running, the chance of a discovery, better or worse, by the planned last day; null "
+        "where it cannot be forecast.",
+    ),
     Column("is_aa", FLAG, "Whether the input marks this as an A/A test."),
     Column("true_effect", NUMBER, "The real effect, known only in simulated data."),
 )
@@ -68,16 +78,17 @@ MFDR_AUDIT = Table.of(
     METRIC,
     _STAGE,
     Column("alpha", NUMBER, "The level in force."),
-    Column("tested", INTEGER, "Comparisons tested so far."),
+    Column("tested", INTEGER, "Comparisons tested so far: all but those that never had an lfdr."),
     Column("new_discoveries", INTEGER, "Discoveries made on this day."),
-    Column("discoveries", INTEGER, "Discoveries so far."),
+    Column("discoveries", INTEGER, "Discoveries so far, less any that `mset` has taken back."),
     Column("expected_false", NUMBER, "The sum of their lfdr: how many are expected to be false."),
     Column("estimated_mfdr", NUMBER, "`expected_false` over `discoveries`; 0 with none."),
     Column("msprt_discoveries", INTEGER, "Discoveries so far by mSPRT + BH on the same data."),
     Column(
         "days_saved",
         INTEGER,
-        "The days of data that mSPRT + BH has needed beyond this procedure, over all comparisons.",
+        "The days of data that mSPRT + BH has needed beyond this procedure, over all comparisons; "
+        "negative if it has needed fewer.",
     ),
     Column(
         "realised_mfdr",
@@ -85,9 +96,9 @@ MFDR_AUDIT = Table.of(
         "The share of discoveries with a `true_effect` for which it is 0; null if there are none.",
     ),
     Column("reporting", INTEGER, "Comparisons with a row on this day."),
-    Column("running", INTEGER, "Comparisons still running after this day."),
+    Column("running", INTEGER, "Comparisons still running after this day, held ones included."),
     Column("procedure", TEXT, "The procedure in force."),
-    Column("good", TEXT, "The direction that counted as better."),
+    Column("good", TEXT, "The direction that counted as better: `up` or `down`."),
     Column("prior_from", DATE, "The `serves_from` of the priors in force."),
     Column("non_null", NUMBER, "The share of comparisons that those priors expect to be real."),
 )
@@ -109,7 +120,9 @@ PRIORS = Table.of(
     Column("fold", INTEGER, "The fold of experiments that it serves, and that it never saw."),
     Column("fitted_on", DATE, "It rests only on data dated before this day."),
     Column("serves_from", DATE, "The first stage to use it."),
-    Column("method", TEXT, "How it was fitted; `default` if there was too little history."),
+    Column(
+        "method", TEXT, "`robust`, `npmle`, `fixed`, or `default` if there was too little history."
+    ),
     Column("history", INTEGER, "The comparisons that it was fitted to."),
     Column("non_null", NUMBER, "The share of comparisons that it expects to have an effect."),
     Column("relative", FLAG, "Whether its effects are in each comparison's first standard errors."),
@@ -126,7 +139,6 @@ PRIORS = Table.of(
         NUMBER,
         "The simulated mFDR if real effects are half as common and a quarter smaller.",
     ),
-    Column("loaded_history", INTEGER, "The metric's comparisons from before `first_stage`."),
     Column("settings", TEXT, "The settings that shaped it, as JSON."),
 )
 
@@ -134,6 +146,7 @@ PRIORS_FILE = Table.of(
     PRIORS.name,
     "`priors` as it is stored.",
     *PRIORS.columns,
+    Column("loaded_history", INTEGER, "The metric's comparisons from before `first_stage`."),
     Column("_head_start", INTEGER, "Its whole history, less the metric's `tested` at the time."),
     Column("_stress_alpha", NUMBER, "The alpha of the stress test."),
     Column("_forecast", TEXT, "Its history beside its forecast, bin by bin, as JSON."),
