@@ -1,4 +1,4 @@
-"""Prefect's settings for the processes that this project starts. A user's own values win."""
+"""Prefect's settings for this project's processes. A user's environment variables win."""
 
 import os
 

@@ -2,6 +2,7 @@
 
 import os
 import re
+import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import PurePosixPath
@@ -18,8 +19,14 @@ from flows.server import local_server
 from warehouse.errors import UserError
 
 
+def deployment_name(location: str) -> str:
+    """Warehouses may share a server, where a deployment replaces any other of its name."""
+    folder = re.sub(r"[^\w.-]", "-", PurePosixPath(location).name)
+    return f"{folder}-{zlib.crc32(os.fsencode(location)):08x}"
+
+
 def deployments(location: str, *, nightly: str, fit: str, timezone: str) -> list[RunnerDeployment]:
-    """One deployment of each flow, named after the warehouse so that several can share a server."""
+    """One deployment of each flow."""
     schedules = {
         prefect_flows.nightly: _schedule(nightly, timezone),
         prefect_flows.fit_priors: _schedule(fit, timezone),
@@ -28,7 +35,7 @@ def deployments(location: str, *, nightly: str, fit: str, timezone: str) -> list
     return [
         RunnerDeployment.from_flow(
             flow,
-            name=re.sub(r"[^\w.-]", "-", PurePosixPath(location).name),
+            name=deployment_name(location),
             schedule=schedule,
             parameters={"warehouse": location},
             entrypoint_type=EntrypointType.MODULE_PATH,

@@ -1,9 +1,12 @@
 """A Prefect server on this machine, for as long as a command needs it."""
 
 import os
+import runpy
+import signal
 import socket
 import subprocess
 import sys
+import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -22,19 +25,14 @@ def local_server(port: int) -> Iterator[str]:
     """Start a server that only this machine can reach, and give its API's URL."""
     _check_free(port)
     url = f"http://{LOOPBACK}:{port}/api"
+    arguments = ["server", "start", f"--host={LOOPBACK}", f"--port={port}"]
     server = subprocess.Popen(
-        [
-            sys.executable,
-            "-m",
-            "prefect",
-            "server",
-            "start",
-            f"--host={LOOPBACK}",
-            f"--port={port}",
-        ],
+        [sys.executable, "-P", "-m", __name__, *arguments],
         env=PRIVATE | os.environ | {"PREFECT_API_URL": url},
-        stdin=subprocess.DEVNULL,
+        stdin=subprocess.PIPE,
         stdout=subprocess.DEVNULL,
+        # Ctrl-C must not reach the server, which its client needs while it winds down.
+        start_new_session=True,
     )
     try:
         deadline = time.monotonic() + _SECONDS_TO_START
@@ -69,3 +67,14 @@ def _is_healthy(port: int) -> bool:
         return False
     finally:
         connection.close()
+
+
+def _end_with_parent() -> None:
+    """The pipe closes when the process that started the server ends, even by `kill -9`."""
+    os.read(sys.stdin.fileno(), 1)
+    os.killpg(0, signal.SIGTERM)
+
+
+if __name__ == "__main__":
+    threading.Thread(target=_end_with_parent, daemon=True).start()
+    runpy.run_module("prefect", run_name="__main__")

@@ -38,6 +38,7 @@ def command(warehouse: str, nightly: str, fit: str, port: int) -> None:
     with schedules.a_server(port) as url:
         click.echo(
             f"Serving {storage.location}: the night at `{nightly}` and fits at `{fit}`, "
-            f"{timezone}.\nWatch at {url.removesuffix('/api')}. Ctrl-C stops."
+            f"{timezone}.\nWatch the deployments named {served[0].name} at "
+            f"{url.removesuffix('/api')}. Ctrl-C stops."
         )
         schedules.serve_forever(served)

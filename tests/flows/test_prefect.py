@@ -2,12 +2,15 @@
 
 import csv
 import json
+import os
+import signal
 import socket
 import subprocess
 from pathlib import Path
 
 import pytest
 
+from flows.schedules import deployment_name
 from tests.house import AMSET, House
 from tests.servers import (
     BIN,
@@ -155,6 +158,10 @@ def test_a_server_that_does_not_answer_gets_one_message(house, tmp_path):
     assert (done.returncode, "does not answer" in message) == (1, True)
 
 
+def test_warehouses_in_folders_of_one_name_get_their_own_deployments():
+    assert deployment_name("/data/web/amset") != deployment_name("/data/app/amset")
+
+
 @pytest.mark.xdist_group("serve")
 def test_serve_starts_a_server_fires_a_schedule_and_stops_it(house, tmp_path):
     port = free_port()
@@ -169,7 +176,7 @@ def test_serve_starts_a_server_fires_a_schedule_and_stops_it(house, tmp_path):
         run = eventually(lambda: server.runs_on(house))[0]
         assert run["auto_scheduled"]
         assert house.sql("SELECT max(date) AS last FROM stages") == [{"last": day(6)}]
-        serve.terminate()
-        serve.wait(60)
+        os.killpg(serve.pid, signal.SIGTERM)  # To the whole group, as Ctrl-C is sent.
+        assert serve.wait(240) == 0
         with pytest.raises(ConnectionRefusedError):
             socket.create_connection(("127.0.0.1", port))
