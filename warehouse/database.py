@@ -2,8 +2,10 @@
 
 import glob
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterator, Sequence
+from contextlib import contextmanager
 from importlib.resources import files
+from typing import Any
 
 import duckdb
 import pyarrow as pa
@@ -21,19 +23,32 @@ SQL_TYPES: dict[pa.DataType, str] = {
     DATE: "DATE",
     TIMESTAMP: "TIMESTAMP",
 }
+_RAISED = re.compile(r"^([\w.]+)(?:: (.*))?$", re.MULTILINE)
+_LASTING_FAULTS = {kind.__name__: kind for kind in (FileNotFoundError, PermissionError)}
 
 
-def connect(catalog: Catalog, tables: Collection[Table] = ()) -> duckdb.DuckDBPyConnection:
+@contextmanager
+def connect(
+    catalog: Catalog, tables: Collection[Table] = ()
+) -> Iterator[duckdb.DuckDBPyConnection]:
     """A database in memory, with a view for each of `tables`. It downloads nothing."""
-    connection = duckdb.connect(
-        config={"autoinstall_known_extensions": False, "temp_directory": ""}
-    )
-    connection.execute("SET enable_progress_bar = false")
-    if filesystem := catalog.storage.filesystem:
-        connection.register_filesystem(filesystem)
-    for table in tables:
-        create_view(connection, catalog, table)
-    return connection
+    config: dict[str, Any] = {"autoinstall_known_extensions": False, "temp_directory": ""}
+    with duckdb.connect(config=config) as connection:
+        connection.execute("SET enable_progress_bar = false")
+        if filesystem := catalog.storage.filesystem:
+            connection.register_filesystem(filesystem)
+        try:
+            for table in tables:
+                create_view(connection, catalog, table)
+            yield connection
+        except duckdb.Error as error:
+            # DuckDB 2 passes a file system's exception on only as the text of its traceback.
+            raised = _RAISED.findall(str(error))
+            if not (filesystem and raised and str(error).startswith("Traceback")):
+                raise
+            kind, message = raised[-1]
+            fault = _LASTING_FAULTS.get(kind, OSError)
+            raise fault(f"Cannot read {catalog.storage.location}: {message or kind}") from error
 
 
 def create_view(

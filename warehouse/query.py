@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
-from itertools import chain
+from itertools import chain, pairwise
 from typing import Any
 
 import duckdb
@@ -17,7 +17,7 @@ from warehouse.parts import DATA
 from warehouse.tables import PUBLISHED
 
 _BATCH = 10_000
-_WORD = re.compile(rb"\w+|;")
+_WORD = re.compile(rb"\w+|[;(]")
 _READING = {
     *("SELECT", "FROM", "WITH", "VALUES", "TABLE", "PIVOT", "UNPIVOT"),
     *("DESCRIBE", "DESC", "SHOW", "SUMMARIZE"),
@@ -33,8 +33,8 @@ class Result:
 @contextmanager
 def run_query(catalog: Catalog, query: str) -> Iterator[Result]:
     """The result of one reading statement. An error while it is read is the query's, too."""
-    with connect(catalog) as connection:
-        try:
+    try:
+        with connect(catalog) as connection:
             _check_reads_only(connection, query)
             _confine(connection, catalog)
             create_published(connection, catalog, for_query=query)
@@ -44,13 +44,13 @@ def run_query(catalog: Catalog, query: str) -> Iterator[Result]:
             rest = iter(lambda: cursor.fetchmany(_BATCH), [])
             columns = [column[0] for column in cursor.description]
             yield Result(columns, chain(first, chain.from_iterable(rest)))
-        except duckdb.PermissionException as error:
-            raise UserError(
-                "`amset sql` reads only the warehouse's tables. To join other files, open "
-                "amset.duckdb in DuckDB itself."
-            ) from error
-        except duckdb.Error as error:
-            raise _explain(catalog, query, str(error).strip()) from error
+    except duckdb.PermissionException as error:
+        raise UserError(
+            "`amset sql` reads only the warehouse's tables. To join other files, open "
+            "amset.duckdb in DuckDB itself."
+        ) from error
+    except duckdb.Error as error:
+        raise _explain(catalog, query, str(error).strip()) from error
 
 
 def _check_reads_only(connection: duckdb.DuckDBPyConnection, query: str) -> None:
@@ -62,10 +62,11 @@ def _check_reads_only(connection: duckdb.DuckDBPyConnection, query: str) -> None
     words = " ".join(word[0].decode().upper() for word in found if word).strip("; ").split()
     if ";" in words:
         raise UserError("Give one query at a time.")
-    verbs = [word for word in words if word not in ("EXPLAIN", "ANALYZE", "ANALYSE")]
+    verbs = [word for word in words if word not in ("EXPLAIN", "ANALYZE", "ANALYSE", "(")]
     if not verbs:
         raise UserError("The query is empty. With no query at all, `amset sql` lists the tables.")
-    verb = "COPY" if "COPY" in verbs else verbs[0]
+    # DuckDB 2 also runs a COPY inside a WITH clause.
+    verb = "COPY" if ("(", "COPY") in pairwise(words) else verbs[0]
     if verb not in _READING:
         raise UserError(
             f"`amset sql` is read-only, so it does not run {verb}. To save a result, use "

@@ -10,12 +10,15 @@ import duckdb
 import httpx
 import pytest
 import s3fs
+from botocore.exceptions import ClientError
+from s3fs.errors import translate_boto_error
 
 from tests.house import House, run_amset
 from tests.servers import BIN, background, eventually, free_port
 from tests.world import day, drop_all, flipped, world
 from warehouse.commits import commit, head
 from warehouse.errors import BusyError
+from warehouse.query import run_query
 from warehouse.storage import Bucket
 
 pytestmark = pytest.mark.xdist_group("prefect")
@@ -129,6 +132,32 @@ def test_listings_go_past_a_thousand_objects(bucket, house):
     assert len(bucket.list("inbox")) == 1010 + len(TABLES)
     run_amset("run", "--direct", "-w", bucket.location).check()
     assert head(bucket).last_stage == day(5)
+
+
+@pytest.mark.parametrize("code", ["PreconditionFailed", "ConditionalRequestConflict"])
+def test_each_way_of_losing_a_race_means_that_the_file_exists(bucket, monkeypatch, code):
+    def lose(*_, **__):
+        raise translate_boto_error(ClientError({"Error": {"Code": code}}, "PutObject"))
+
+    monkeypatch.setattr(bucket.filesystem, "pipe_file", lose)
+    with pytest.raises(FileExistsError):
+        bucket.create("commits/00000001.json", b"{}")
+
+
+@pytest.mark.parametrize("fault", [OSError("Slow down"), PermissionError("Access denied")])
+def test_a_fault_in_a_query_keeps_its_kind_so_that_tasks_can_retry(
+    bucket, house, monkeypatch, fault
+):
+    def fail(*_, **__):
+        raise fault
+
+    upload(drop_all(house, TABLES), bucket)
+    run_amset("run", "--direct", "-w", bucket.location).check()
+    catalog = head(bucket)
+    monkeypatch.setattr(bucket.filesystem, "_open", fail)
+    with pytest.raises(OSError, match=str(fault)) as caught, run_query(catalog, "FROM decisions"):
+        pass
+    assert caught.type is type(fault)
 
 
 def test_a_missing_bucket_gets_one_message(aws):

@@ -11,6 +11,8 @@ import pyarrow as pa
 from warehouse.errors import UserError
 from warehouse.storage.base import FileInfo, Storage
 
+_LOST_RACE = ("PreconditionFailed", "ConditionalRequestConflict")
+
 
 class Bucket(Storage):
     def __init__(self, url: str) -> None:
@@ -58,14 +60,22 @@ class Bucket(Storage):
                 info["ETag"],
             )
             for key, info in sorted(objects.items())
-            if not key.endswith("/")
+            # An empty listing gives the folder itself, if its first file arrives just then.
+            if info["type"] == "file" and not key.endswith("/")
         ]
 
     def write(self, path: str, data: bytes | memoryview) -> None:
         self.filesystem.pipe_file(self.url(path), bytes(data))
 
     def create(self, path: str, data: bytes) -> None:
-        self.filesystem.pipe_file(self.url(path), data, mode="create")
+        try:
+            self.filesystem.pipe_file(self.url(path), data, mode="create")
+        except OSError as error:
+            # s3fs knows only one of the ways in which a store tells of a lost race.
+            answer = getattr(error.__cause__, "response", None) or {}
+            if answer.get("Error", {}).get("Code") in _LOST_RACE:
+                raise FileExistsError(self.url(path)) from error
+            raise
 
     def delete(self, path: str) -> None:
         self.filesystem.rm_file(self.url(path))

@@ -1,6 +1,7 @@
 import csv
 import io
 import json
+import re
 
 import pytest
 
@@ -64,6 +65,7 @@ def test_json_is_exact_and_valid(small):
     [
         "DESCRIBE decisions",
         "SHOW TABLES;",
+        "SELECT 1 AS copy",
         "SUMMARIZE decisions",
         "PIVOT decisions ON status USING count(*) GROUP BY metric",
         "-- é; copy\n(SELECT 'copy; x' AS \"copy\") UNION (SELECT metric FROM Decisions)",
@@ -80,6 +82,7 @@ def test_reading_statements_run(small, query):
     [
         ("COPY (SELECT 1) TO '{house}/data/x.csv'", "read-only"),
         ("EXPLAIN ANALYZE COPY (SELECT 1) TO '{house}/data/x.csv'", "read-only"),
+        ("WITH x AS (/**/ COPY (SELECT 1) TO '{house}/data/x.csv') FROM x", "read-only|a SELECT"),
         ("ATTACH '{house}/data/x.duckdb'", "read-only"),
         ("DELETE FROM decisions", "read-only"),
         ("SELECT 1; DROP VIEW decisions", "one query at a time"),
@@ -95,7 +98,7 @@ def test_a_bad_query_gets_a_message_and_changes_nothing(small, query, message):
     before = sorted(small.path.rglob("*"))
     result = small.amset("sql", query.format(house=str(small.path).replace("'", "''")))
     assert (result.exit_code, result.stdout) == (2, "")
-    assert message in result.stderr
+    assert re.search(message, result.stderr)
     assert sorted(small.path.rglob("*")) == before
 
 
