@@ -73,7 +73,7 @@ def test_a_repeated_row_counts_once(read):
 def test_rows_that_disagree_point_to_an_ignored_column(read):
     reading = read([KEY | {"bucket": name, "z": z} for name, z in (("b", 1), ("c", 2))])
 
-    assert "any key among the ignored `bucket`" in reading.problem
+    assert "Look at the ignored `bucket`: add up" in reading.problem
 
 
 @pytest.mark.parametrize("shares", [(0.6, 0.2, 0.2), (60, 20, 20), ("60%", "20%", "20%")])
@@ -160,6 +160,7 @@ def test_a_statsig_export_as_it_comes(read):
             ("purchase", "event_count", "shoes"),
             ("purchase", "event_dau", "!statsig_topline"),
             ("latency", "mean", "!statsig_topline"),
+            ("latency", "sum", "!statsig_topline"),
         )
         for group, mean in (("Control", 2), ("Test", 3))
     ]
@@ -167,6 +168,8 @@ def test_a_statsig_export_as_it_comes(read):
 
     assert [(r["metric"], r["experiment"], str(r["date"])) for r in content(reading)] == [
         (metric, "banner", "2026-03-02")
-        for metric in ("latency", "purchase::event_count", "purchase::event_dau")
+        for metric in ("latency::mean", "latency::sum", "purchase", "purchase::event_dau")
     ]
     assert column(reading.superseded, "line") == [4, 5]
+    for some, metric in ((rows[:2], "purchase"), (rows[4:6], "purchase::event_dau")):
+        assert [row["metric"] for row in content(read(header + "".join(some)))] == [metric]

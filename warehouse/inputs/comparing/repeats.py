@@ -40,7 +40,10 @@ def settle_repeats(
     line = verdicts.line_of(other_row)
     remedy = "Keep one of them"
     if ignored := verdicts.cells.layout.ignored:
-        remedy += f", or name under [input.columns] any key among the ignored {listed(ignored, 5)}"
+        remedy = (
+            f"Look at the ignored {listed(ignored, 5)}: add up rows that are slices of one result, "
+            "and name any key under [input.columns]. Otherwise keep one row"
+        )
     verdicts.reject(
         mask(rows[in_conflict], len(key)),
         *("It has the same key and date as line ", line, f", but other values. {remedy}."),

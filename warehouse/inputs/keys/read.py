@@ -129,10 +129,15 @@ def _count_from(start: NDArray[np.int32], elapsed: Floats) -> Dates:
 
 
 def _qualified(metric: Labels, kind: Labels) -> Labels:
-    """Statsig derives several metrics from one event, and tells them apart as `name::type`."""
+    """Statsig tells metrics of one name apart as `name::type`.
+
+    Every event has a count and a share of users. The share is always marked, so that neither name
+    depends on whether a file holds both.
+    """
     _, first, pair = np.unique(combine(metric.codes, kind.codes), True, True)
-    shared = np.bincount(metric.codes[first])[metric.codes[first]] > 1
-    shared &= ~metric.empty[first]
+    is_share = kind.map(lambda name: name == "event_dau")[first]
+    namesakes = np.bincount(metric.codes[first], ~is_share)[metric.codes[first]]
+    shared = (is_share | (namesakes > 1)) & ~metric.empty[first]
     if not shared.any():
         return metric
     full = pc.binary_join_element_wise(metric.take(first), kind.take(first), "::")
