@@ -22,6 +22,8 @@ _MEASURABLE_MOVE = 0.05
 # A move is no surprise if the effect was already this likely, and the row still shows it.
 _LIKELY_LFDR = 0.2
 _SHOWS_Z = 2.0
+# But a jump that takes the estimate to more than this many times its size is.
+_MOST_GROWTH = 2.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,9 +57,13 @@ def moves(before: Snapshot, row: Snapshot, policy: Policy) -> tuple[Floats, Floa
     return exact, move / np.maximum(expected, LEAST_MOVE)
 
 
-def screen(state: State, row: Snapshot, move: Floats, *, where: Flags) -> Screening:
-    """Judge the rows in `where` by how far they moved from the trusted snapshot."""
+def screen(
+    state: State, row: Snapshot, after: Snapshot, move: Floats, *, where: Flags
+) -> Screening:
+    """Judge the rows in `where` by how far they moved. `after` is the snapshot if they count."""
     expected = (state.lfdr <= _LIKELY_LFDR) & (row.z * np.sign(state.z) > _SHOWS_Z)
+    swollen = np.abs(after.z * after.effect_se) > _MOST_GROWTH * np.abs(state.raw_effect)
+    expected &= ~(swollen & (np.abs(move) > _JUMP_SIGMAS))
     size = np.where(expected & ~np.isnan(move), 0, np.abs(move))
     jumped = where & (size > _JUMP_SIGMAS)
     agreed = where & (size <= _DOUBT_SIGMAS)

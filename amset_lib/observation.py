@@ -38,8 +38,7 @@ def observe(
         row = Snapshot.reported(state, evidence, policy, day=day)
         yesterday, before = state, Snapshot.trusted(state)
         state, accepted, continues = _admit(state, evidence, before, row, policy)
-        after = before.pooled_with(row, where=continues) if policy.totals == "daily" else row
-        state = _trust(state, after, where=accepted)
+        state = _trust(state, _after(before, row, policy, continues), where=accepted)
 
         undecided = state.status != Status.DISCOVERY.value
         updated = accepted & ~np.isnan(state.raw_se)
@@ -96,7 +95,8 @@ def _admit(
         days=state.days + usable, surprise=np.where(accepted & continues, surprise, np.nan)
     )
     if policy.glitch_guard:
-        screening = glitch.screen(state, row, np.where(continues, move, np.nan), where=accepted)
+        after, move = _after(before, row, policy, continues), np.where(continues, move, np.nan)
+        screening = glitch.screen(state, row, after, move, where=accepted)
         hold[screening.unconfirmed] = Hold.UNCONFIRMED
         hold[screening.set_aside] = Hold.GLITCH
         accepted &= ~screening.set_aside
@@ -106,6 +106,10 @@ def _admit(
     if (restarted := hold == Hold.RESTART.value).any():
         state = _blank_undecided(state, restarted, _SNAPSHOT + _FROZEN)
     return state.replace(hold=hold), accepted, continues
+
+
+def _after(before: Snapshot, row: Snapshot, policy: Policy, continues: Flags) -> Snapshot:
+    return before.pooled_with(row, where=continues) if policy.totals == "daily" else row
 
 
 def _trust(state: State, snapshot: Snapshot, *, where: Flags) -> State:

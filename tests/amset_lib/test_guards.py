@@ -18,6 +18,13 @@ def test_a_one_day_leap_is_set_aside():
     assert found(states(z, Policy(glitch_guard=False))[-1])[0]
 
 
+def test_a_likely_effect_does_not_excuse_an_absurd_row():
+    seen = states([2.0, 2.6, 3.0, 3.4, 180.0, 4.0], Policy(alpha=1e-4))
+    assert seen[3].lfdr[0] < 0.2
+    assert holds(seen)[3:] == [Hold.NONE, Hold.GLITCH, Hold.NONE]
+    assert not found(seen[-1])[0]
+
+
 @pytest.mark.parametrize("totals", ["daily", "cumulative"])
 @pytest.mark.parametrize("bad_day", [0, 1, 2, 6])
 @pytest.mark.parametrize("size", [5, 7, 40])
