@@ -28,7 +28,9 @@ def status(catalog: Catalog, settings: Settings, *, max_age: timedelta) -> dict[
     if stale:
         problems.append(f"Rows came late or were corrected since {stale[0]}. Run: {backfill}")
     if not is_published(catalog):
-        problems.append(f"amset.duckdb does not show the last run. Run: amset publish {where}")
+        problems.append(
+            f"amset.duckdb is out of date, as after a crash or a move. Run: amset publish {where}"
+        )
     nights = [run for run in runs if run["last_date"]]
     if not nights:
         problems.append(f"No stage has run yet. Run: amset run {where}")

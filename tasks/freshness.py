@@ -7,18 +7,30 @@ from warehouse.catalog import ONE_DAY, STAGE_INPUTS, Catalog
 from warehouse.tables.results import MFDR_AUDIT
 
 _NAMED = 5
+# Of so many running comparisons, more than this share can be expected to report again.
+_MANY, _FEW = 30, 1 / 3
 
 
 def missing_data(catalog: Catalog, days: Sequence[date], *, expected: date | None) -> list[str]:
-    """Sentences on an `expected` day with no rows, or on metrics that fell silent last night."""
-    if expected and expected not in catalog.data_days:
+    """Sentences on an `expected` day with no rows, and on gaps in the `days` that have just run."""
+    arrived = set(catalog.data_days)
+    if expected and expected not in arrived:
         newest = f" The newest are from {catalog.newest_data}." if catalog.newest_data else ""
         return [f"No rows are dated {expected}.{newest}"]
     if not days:
         return []
+    found = _fell_silent(catalog, days[-1])
+    # A first run loads the past, whose gaps are no news.
+    if days[0] > min(catalog.stages) and (empty := [day for day in days if day not in arrived]):
+        found.append(f"No rows are dated {_named(empty)}. If they come, a backfill takes them in.")
+    return found
+
+
+def _fell_silent(catalog: Catalog, day: date) -> list[str]:
+    """A sentence if a metric stopped reporting, or most comparisons did, as from a cut file."""
     yesterday, today = (
-        catalog.read(MFDR_AUDIT, catalog.of_day(MFDR_AUDIT, day)).to_pylist()
-        for day in (days[-1] - ONE_DAY, days[-1])
+        catalog.read(MFDR_AUDIT, catalog.of_day(MFDR_AUDIT, each)).to_pylist()
+        for each in (day - ONE_DAY, day)
     )
     reported = {row["metric"] for row in yesterday if row["reporting"]}
     silent = [
@@ -26,10 +38,18 @@ def missing_data(catalog: Catalog, days: Sequence[date], *, expected: date | Non
         for row in today
         if row["running"] and not row["reporting"] and row["metric"] in reported
     ]
-    if not silent:
-        return []
-    more = f" and {len(silent) - _NAMED} more" if len(silent) > _NAMED else ""
-    return [f"No rows dated {days[-1]} came for {', '.join(silent[:_NAMED])}{more}."]
+    if silent:
+        return [f"No rows dated {day} came for {_named(silent)}."]
+    due = sum(min(row["reporting"], row["running"]) for row in yesterday)
+    came = sum(row["reporting"] for row in today)
+    if due >= _MANY and came < _FEW * due:
+        return [f"Rows dated {day} came for only {came:,} comparisons, of about {due:,} running."]
+    return []
+
+
+def _named(names: Sequence[object]) -> str:
+    more = f" and {len(names) - _NAMED} more" if len(names) > _NAMED else ""
+    return ", ".join(map(str, names[:_NAMED])) + more
 
 
 def stale_days(catalog: Catalog) -> list[date]:

@@ -17,7 +17,7 @@ from warehouse.inputs.read import read_file
 from warehouse.inputs.reading import Reading
 from warehouse.inputs.refusal import FILE_BYTES
 from warehouse.intake.screening import screen
-from warehouse.intake.store import Intake, store
+from warehouse.intake.store import Intake, outdone, store
 from warehouse.settings import Settings
 from warehouse.storage import INBOX
 from warehouse.tables.logs import INGESTED_FILES, METRICS
@@ -58,6 +58,8 @@ class IngestReport:
     unchanged: list[FileRecord] = field(default_factory=list)
     unfinished: list[str] = field(default_factory=list)
     """Files that were still being written, which wait for the next run."""
+    outdone: dict[str, int] = field(default_factory=dict)
+    """New files with rows that another file replaced at once, and how many."""
     descriptions: dict[str, list[tuple[str, str]]] = field(default_factory=dict)
     """From a `preview`: how each file was understood."""
 
@@ -111,6 +113,7 @@ class _Ingestion:
                 del self._known[name]
 
     def take(self, sources: Sequence[Source]) -> Catalog:
+        before = self._catalog
         for source in {source.name: source for source in sources}.values():
             self._take(source)
             if self._waiting_rows >= _GROUP_ROWS:
@@ -118,6 +121,7 @@ class _Ingestion:
         self._store()
         if self._dry_run or (not self.report.read and self._known.keys() == self._stored.keys()):
             return self._catalog
+        self.report.outdone = outdone(before, self._catalog, self._known.keys() - self._stored)
         files = [vars(self._known[name]) for name in sorted(self._known)]
         scales = [{"metric": name, "scale": self._scales[name]} for name in sorted(self._scales)]
         catalog = self._catalog.overwrite(INGESTED_FILES, INGESTED_FILES.of_rows(files))

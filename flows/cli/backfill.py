@@ -48,7 +48,8 @@ def command(
     telling.tell_ingested(outcome)
     click.echo(
         f"Ran {days[0]} to {days[-1]} again: {count(len(changes), 'decision')} "
-        f"{'would change' if dry_run else 'changed'}."
+        f"{'would change' if dry_run else 'changed'}. Effects and lfdr follow the rerun, "
+        "even where the decision stands."
     )
     if len(changes):
         click.echo()
@@ -62,7 +63,7 @@ def command(
     else:
         telling.tell_report(outcome.catalog)
         if config:
-            click.echo(f"Later runs follow amset.toml: to keep {config}, copy it in.")
+            click.echo(f"Later runs follow amset.toml. To keep the keys of {config}, add them.")
     telling.tell_problems(outcome)
 
 

@@ -38,6 +38,7 @@ def command(
     A FILE is CSV, TSV, Parquet, JSON Lines or xlsx, or a folder of them. If one is refused, the
     others are still stored, and the exit status is 2.
     """
+    from flows.cli.telling import tell_outdone
     from flows.pipeline import ingest_files
     from tasks.ingest import preview
     from tasks.runner import Runner
@@ -54,6 +55,7 @@ def command(
     else:
         report = ingest_files(storage, sources, Runner()).ingested
         _print_counts(report)
+        tell_outdone(report.outdone)
 
     problems = report.problems
     problems += [f"{name}: it is still being written. Try again." for name in report.unfinished]

@@ -14,9 +14,11 @@ def command(warehouse: str) -> None:
     """
     from tasks.publish import publish
     from warehouse.commits import head, open_storage
+    from warehouse.storage import INBOX
 
     storage = open_storage(warehouse)
     with storage.lock():
         catalog = head(storage)
         publish(catalog)
+        storage.make_folder(INBOX)  # A backup need not hold it.
     click.echo(f"Published run {catalog.number} of {storage.location}.")

@@ -29,6 +29,8 @@ def command(warehouse: str, day: date | None, direct: bool) -> None:
         telling.tell_report(catalog)
     elif catalog.last_stage:
         click.echo(f"No new day to run: the last stage is {catalog.last_stage}.")
+        if day in catalog.stages:
+            click.echo(f"To run that day again: amset backfill --from {day}")
     elif catalog.newest_data:
         click.echo("No day to run: every row so far is history, or dated after --date.")
     else:

@@ -28,8 +28,19 @@ def tell_ingested(outcome: Outcome) -> None:
             f"{sum(file.superseded for file in files):,} superseded, {rejected:,} rejected"
             f"{' (see the table rejected_rows)' if rejected else ''}."
         )
+    tell_outdone(outcome.ingested.outdone)
     for name in outcome.ingested.unfinished:
         warn(f"{name} is still being written, so it waits for the next run.")
+
+
+def tell_outdone(files: dict[str, int]) -> None:
+    if files:
+        name, rows = next(iter(files.items()))
+        others = f", as did rows of {count(len(files) - 1, 'more file')}" if len(files) > 1 else ""
+        warn(
+            f"{count(rows, 'row')} of {name} gave way to other values in a later file{others}. "
+            "The table superseded_rows lists them."
+        )
 
 
 def tell_days(outcome: Outcome) -> None:

@@ -21,7 +21,7 @@ def command(warehouse: str) -> None:
 
     catalog = head(open_storage(warehouse))
     if faults := damaged_files(catalog):
-        raise DamageError("\n".join([*faults, "Restore from a backup: see the runbook."]))
+        raise DamageError("\n".join([*faults, "Copy each of these files from a backup."]))
     days = list(catalog.stages)
     if faults := [fault for day in show_progress(days) for fault in replay(catalog, day, Runner())]:
         remedy = "`amset backfill --dry-run` shows which decisions this release would change."

@@ -53,7 +53,9 @@ def explain(catalog: Catalog, experiment: str, *, metric: str | None = None) -> 
         scope = own if metric is None else f"{own} AND metric = {literal(metric)}"
         connection.execute(f"CREATE TABLE own AS FROM decisions WHERE {scope}")
         if not len(fetch(connection, "FROM own LIMIT 1")):
-            raise UserError(f"The experiment {experiment!r} has no metric {metric!r}.")
+            names = list(_by(connection, "metric", f"SELECT metric FROM decisions WHERE {own}"))
+            hint = _nearest(metric or "", names) or "Leave out --metric to see those that it has."
+            raise UserError(f"The experiment {experiment!r} has no metric {metric!r}. {hint}")
         return [_arm(connection, catalog, today, arm) for arm in arms]
 
 
@@ -125,7 +127,11 @@ def _unknown(connection: duckdb.DuckDBPyConnection, catalog: Catalog, experiment
             why = "Rows from before the first stage are history, which only teaches the priors."
         return f"No stage has tested {experiment!r}, which has rows from {first} to {last}. {why}"
     names = list(_by(connection, "experiment", "SELECT experiment FROM experiments"))
-    near = [name for name in names if experiment.lower() in name.lower()][:3]
-    near = near or difflib.get_close_matches(experiment, names)
-    hint = f"Did you mean {' or '.join(map(repr, near))}?" if near else ""
-    return f"There is no experiment {experiment!r}. {hint or 'The table `experiments` lists them.'}"
+    hint = _nearest(experiment, names) or "The table `experiments` lists them."
+    return f"There is no experiment {experiment!r}. {hint}"
+
+
+def _nearest(typed: str, names: Sequence[str]) -> str:
+    near = [name for name in names if typed.lower() in name.lower()][:3]
+    near = near or difflib.get_close_matches(typed, names)
+    return f"Did you mean {' or '.join(map(repr, near))}?" if near else ""

@@ -98,7 +98,7 @@ def _prior(case: Comparison) -> str:
 
 def _effect(case: Comparison) -> str:
     mean, low, high = (case.size(case.row[key]) for key in ("effect", "effect_low", "effect_high"))
-    text = f"Shrunk by the prior, it is {mean}. If it is real, its 95% interval is {low} to {high}."
+    text = f"Allowing for the prior, it is {mean}. If real, its 95% interval is {low} to {high}."
     if case.policy.statistic == "product":
         text += " This takes it to persist and the lfdr does not, so the two can disagree."
     return text
@@ -126,6 +126,8 @@ def _threshold(case: Comparison) -> str:
 def _called(case: Comparison) -> str:
     row = case.row
     text = f"It met the threshold on {row['decided_on']}"
+    if case.days_left == 0:
+        text += ", its planned final look"
     if case.by_p_value:
         text += f", with p = {row['always_valid_p']:.2g}"
     elif case.ledger:

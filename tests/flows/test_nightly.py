@@ -161,6 +161,38 @@ def test_missing_data_is_on_record(house):
     assert [run["status"] for run in house.table("runs")] == ["missing_data"] * 2
 
 
+def test_a_skipped_day_and_a_cut_file_are_missing_data(house):
+    def night(number, experiments):
+        rows = [{"metric": "m", "experiment": f"e{n}", "z": 0} for n in range(experiments)]
+        house.drop(f"{day(number)}/rows.csv", rows)
+        return house.run().check().stderr
+
+    assert not night(1, 60)
+    assert f"No rows are dated {day(2)}, {day(3)}." in night(4, 60)
+    assert not night(5, 40)
+    assert "only 10 comparisons, of about 40 running" in night(6, 10)
+    assert [run["status"] for run in house.table("runs")] == ["ok", "missing_data"] * 2
+
+
+def test_new_files_that_disagree_are_named(house):
+    rows = world(days=1)[day(1)]
+    house.drop("a.csv", rows)
+    house.drop("b.csv", flipped(rows[:2]))
+    assert "2 rows of inbox/a.csv gave way" in house.run().check().stderr
+    house.drop("b.csv", rows[:2])
+    assert "gave way" not in house.run().check().stderr
+
+
+def test_a_restored_warehouse_gets_its_inbox_back_and_a_file_is_not_taken_for_it(house):
+    inbox = house.path / "inbox"
+    inbox.rmdir()
+    house.amset("publish").check()
+    inbox.rmdir()
+    inbox.write_text("date,metric,experiment,z\n")
+    refused = house.run()
+    assert (refused.exit_code, "must be a folder" in refused.stderr) == (2, True)
+
+
 @pytest.mark.parametrize("mistyped", ["2062-03-02", "2026-12-02"])
 def test_a_mistyped_date_does_not_run_the_calendar_forward(house, mistyped):
     drop_all(house, world(days=2))

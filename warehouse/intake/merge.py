@@ -15,6 +15,7 @@ from warehouse.tables.schema import KEY_NAMES
 
 _ORIGIN = ("file", "line", "control_line")
 CONTENT = [name for name in OBSERVATIONS.schema.names if name not in _ORIGIN]
+REPLACED = "A later row for the same day replaced it."
 
 
 class DayRows(NamedTuple):
@@ -127,7 +128,7 @@ def _latest(rows: pa.Table) -> tuple[pa.Table, pa.Table]:
     _, first, kind = np.unique(content, return_index=True, return_inverse=True)
     winners = first[kind[winners]]
     losers = rows.take(np.setdiff1d(first, winners))
-    return rows.take(winners), _superseded(losers, "A later row for the same day replaced it.")
+    return rows.take(winners), _superseded(losers, REPLACED)
 
 
 def _superseded(observations: pa.Table, reason: str) -> pa.Table:

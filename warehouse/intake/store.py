@@ -1,7 +1,7 @@
 """Storing what was read: each day that a file touches gets new parts, if anything in it changes."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date
 from functools import reduce
@@ -12,7 +12,7 @@ import pyarrow.compute as pc
 
 from warehouse.catalog import STAGE_INPUTS, Catalog, Change
 from warehouse.inputs.reading import Reading
-from warehouse.intake.merge import Arrival, DayRows, add_new, merge_day
+from warehouse.intake.merge import REPLACED, Arrival, DayRows, add_new, merge_day
 from warehouse.parts import Part
 from warehouse.rows import groups, matches, spans
 from warehouse.tables.inputs import OBSERVATIONS, REJECTED_ROWS, SUPERSEDED_ROWS
@@ -54,6 +54,14 @@ def store(catalog: Catalog, intakes: Sequence[Intake]) -> Catalog:
     if not unplaced.equals(stored_unplaced):
         catalog = catalog.overwrite(REJECTED_ROWS, unplaced)
     return catalog
+
+
+def outdone(before: Catalog, after: Catalog, files: Collection[str]) -> dict[str, int]:
+    """For those of these new files that lost rows to another file, how many each lost."""
+    parts = set(after.live(SUPERSEDED_ROWS)) - set(before.live(SUPERSEDED_ROWS))
+    rows = after.read(SUPERSEDED_ROWS, parts, columns=["file", "reason"])
+    losers = groups(rows.filter(pc.field("reason") == REPLACED), "file")
+    return {file: len(lost) for file, lost in losers.items() if file in files}
 
 
 def _unmended(unplaced: pa.Table, observations: pa.Table) -> pa.Table:

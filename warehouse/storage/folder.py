@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pyarrow as pa
 
-from warehouse.errors import BusyError
+from warehouse.errors import BusyError, UserError
 from warehouse.storage.base import FileInfo, Storage
 
 EDITIONS = ".editions"
@@ -30,6 +30,8 @@ class Folder(Storage):
         return Path(self.url(path)).exists()
 
     def list(self, folder: str) -> list[FileInfo]:
+        if (self.root / folder).is_file():
+            raise UserError(f"{self.url(folder)} must be a folder. Move that file into one.")
         found = []
         for parent, _, names in os.walk(self.root / folder, followlinks=True):
             prefix = Path(parent).relative_to(self.root).as_posix()

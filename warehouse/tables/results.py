@@ -30,7 +30,7 @@ _STANDING = (
     ),
     Column("lfsr", NUMBER, "The chance of no effect or the other sign. Kept like `lfdr`."),
     Column("always_valid_p", NUMBER, "A p-value that allows daily looks. Kept like `lfdr`."),
-    Column("effect", NUMBER, "The posterior mean of the effect: `raw_effect`, shrunk."),
+    Column("effect", NUMBER, "The posterior mean: `raw_effect`, drawn towards the prior."),
     Column("effect_low", NUMBER, "The lower end of a 95% interval, if the effect is real."),
     Column("effect_high", NUMBER, "Its upper end. Only `status` says if an effect is real."),
     Column(
