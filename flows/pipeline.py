@@ -3,7 +3,7 @@
 inbox → observations → priors → stage state → audit → publish
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Container, Mapping, Sequence
 from dataclasses import replace
 from datetime import date
 from functools import partial
@@ -48,9 +48,11 @@ def nightly(
     with transaction(storage, "run", runner) as run:
         settings = run.settings
         calendar.check_continuity(run.base, settings)
-        catalog, ingested = runner.run("ingest", partial(ingest_inbox, run.base, settings))
-        days = calendar.days_to_run(catalog, settings, through, wait_for_data=wait_for_data)
-        catalog = _run_days(catalog, dict.fromkeys(days, settings), runner)
+        # After a large night, workers start while the inbox is read.
+        with on_every_core(runner, rows=_rows(run.base, [run.base.last_stage])) as workers:
+            catalog, ingested = runner.run("ingest", partial(ingest_inbox, run.base, settings))
+            days = calendar.days_to_run(catalog, settings, through, wait_for_data=wait_for_data)
+            catalog = _run_days(catalog, dict.fromkeys(days, settings), workers)
         missing = missing_data(catalog, days, expected=through)
         outcome = Outcome(catalog, days=days, ingested=ingested, missing=missing)
         return run.commit(_audit(outcome, runner))
@@ -106,8 +108,7 @@ def _restate(
 
 
 def _run_days(catalog: Catalog, days: Mapping[date, Settings], runner: Runner) -> Catalog:
-    rows = sum(part.rows for part in catalog.live(OBSERVATIONS) if part.day in days)
-    with on_every_core(runner, rows=rows) as runner:
+    with on_every_core(runner, rows=_rows(catalog, days)) as runner:
         for day in PROGRESS.get()(list(days)):
             catalog = _run_day(catalog, days[day], day, runner)
     return catalog
@@ -130,6 +131,10 @@ def _fit_requested(catalog: Catalog, settings: Settings, day: date, runner: Runn
     with on_every_core(runner, rows=sum(sizes.values())) as runner:
         fit = partial(fit_batch, catalog, settings, before, day)
         return runner.map(f"fit {day}", fit, divide(sizes, workers=runner.workers))
+
+
+def _rows(catalog: Catalog, days: Container[date | None]) -> int:
+    return sum(part.rows for part in catalog.live(OBSERVATIONS) if part.day in days)
 
 
 def _audit(outcome: Outcome, runner: Runner) -> Outcome:

@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor, Executor, ProcessPoolExecutor
 from contextlib import contextmanager
 from functools import partial
+from importlib import import_module
 
 from tasks.batches import Batch
 from tasks.runner import CORES, Result, Runner
@@ -25,8 +26,13 @@ def on_every_core(runner: Runner, *, rows: int) -> Iterator[Runner]:
         return
     # Forking is not safe once Arrow, DuckDB or Prefect has started threads.
     context = multiprocessing.get_context("spawn")
-    with ProcessPoolExecutor(CORES, context, initializer=_start_worker) as pool:
+    pool = ProcessPoolExecutor(CORES, context, initializer=_start_worker)
+    try:
+        for _ in range(CORES):
+            pool.submit(_load_libraries)
         yield _WithProcesses(runner, pool)
+    finally:
+        pool.shutdown(wait=False, cancel_futures=True)
 
 
 class _WithProcesses(Runner):
@@ -56,6 +62,12 @@ class _WithProcesses(Runner):
 def _start_worker() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to handle.
     threading.Thread(target=_end_with_parent, daemon=True).start()
+
+
+def _load_libraries() -> None:
+    """This takes a second, in which the parent can do other work. Arrow loads pandas on use."""
+    for name in ("tasks.fit", "tasks.stage", "pandas"):
+        import_module(name)
 
 
 def _end_with_parent() -> None:

@@ -143,14 +143,16 @@ def year():
 
 
 def backfill():
-    house, company = House.init(scratch() / "backfill"), Company(metrics=20, running=500, length=14)
-    while company.days < 87:
-        company.export(house)
-    amset(house, "run", "--direct")
-    one, _ = nights(house, company)
-    house.configure("[defaults]\nalpha = 0.1")
-    whole = amset(house, "backfill", "--direct", "--from", day(1))
-    show("90 days of 10,000 comparisons, against one night", whole, one, target=10)
+    for metrics in (5, 20, 100):
+        house = House.init(scratch() / f"backfill-{metrics}")
+        company = Company(metrics, running=10_000 // metrics, length=14)
+        while company.days < 87:
+            company.export(house)
+        amset(house, "run", "--direct")
+        one, _ = nights(house, company)
+        house.configure("[defaults]\nalpha = 0.1")
+        whole = amset(house, "backfill", "--direct", "--from", day(1))
+        show(f"90 days of 10,000 in {metrics} metrics, against one night", whole, one, target=10)
 
 
 def commands():
