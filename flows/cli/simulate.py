@@ -44,7 +44,7 @@ def command(
 ) -> None:
     """Run the paper's studies and ours, and write CSV and plots.
 
-    With no STUDY all of them run, in about 45 CPU-minutes, or one with --quick.
+    With no STUDY all of them run, in about 50 CPU-minutes, or one with --quick.
 
     \b
     fixed        The paper's three fixed-horizon settings
