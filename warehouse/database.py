@@ -42,9 +42,9 @@ def connect(
                 create_view(connection, catalog, table)
             yield connection
         except duckdb.Error as error:
-            # DuckDB 2 passes a file system's exception on only as the text of its traceback.
+            # DuckDB passes a file system's exception on only as text, with its traceback.
             raised = _RAISED.findall(str(error))
-            if not (filesystem and raised and str(error).startswith("Traceback")):
+            if not (filesystem and raised and type(error) is duckdb.Error):
                 raise
             kind, message = raised[-1]
             fault = _LASTING_FAULTS.get(kind, OSError)
