@@ -65,8 +65,14 @@ class PrefectServer:
     env: dict
 
     def call(self, method, path, **body):
+        """The server answers 503 while its database is busy. Prefect's own client retries too."""
         with httpx.Client(base_url=self.url, trust_env=False, timeout=30) as client:
-            return client.request(method, path, json=body).raise_for_status().json()
+            for _ in range(30):
+                answer = client.request(method, path, json=body)
+                if answer.status_code != httpx.codes.SERVICE_UNAVAILABLE:
+                    break
+                time.sleep(1)
+        return answer.raise_for_status().json()
 
     def run(self, program, *arguments, cwd=None, **env):
         """Run an installed program against this server."""
