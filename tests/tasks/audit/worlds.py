@@ -60,7 +60,8 @@ class World:
                 values[f"count_{name}"], values[f"mean_{name}"] = counts[arm], means[arm]
                 values[f"variance_{name}"] = variance[arm] / self.se_understated**2
 
-        dates = np.datetime64(START) + rng.integers(0, self.stagger + 1, (n, 1)) + day - 1
+        elapsed = rng.integers(0, self.stagger + 1, (n, 1)) + day - 1
+        dates = np.datetime64(START) + elapsed.astype("timedelta64[D]")
         past = np.abs(z) > self.stop_at_z
         kept = (past.cumsum(1) - past == 0).ravel()
         live = pa.table(
