@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 from datetime import date
 
+from tasks.wording import few
 from warehouse.catalog import ONE_DAY, STAGE_INPUTS, Catalog
 from warehouse.tables.results import MFDR_AUDIT
 
-_NAMED = 5
 # Of so many running comparisons, more than this share can be expected to report again.
 _MANY, _FEW = 30, 1 / 3
 
@@ -22,7 +22,7 @@ def missing_data(catalog: Catalog, days: Sequence[date], *, expected: date | Non
     found = _fell_silent(catalog, days[-1])
     # A first run loads the past, whose gaps are no news.
     if days[0] > min(catalog.stages) and (empty := [day for day in days if day not in arrived]):
-        found.append(f"No rows are dated {_named(empty)}. If they come, a backfill takes them in.")
+        found.append(f"No rows are dated {few(empty)}. If they come, a backfill takes them in.")
     return found
 
 
@@ -39,17 +39,12 @@ def _fell_silent(catalog: Catalog, day: date) -> list[str]:
         if row["running"] and not row["reporting"] and row["metric"] in reported
     ]
     if silent:
-        return [f"No rows dated {day} came for {_named(silent)}."]
+        return [f"No rows dated {day} came for {few(silent)}."]
     due = sum(min(row["reporting"], row["running"]) for row in yesterday)
     came = sum(row["reporting"] for row in today)
     if due >= _MANY and came < _FEW * due:
         return [f"Rows dated {day} came for only {came:,} comparisons, of about {due:,} running."]
     return []
-
-
-def _named(names: Sequence[object]) -> str:
-    more = f" and {len(names) - _NAMED} more" if len(names) > _NAMED else ""
-    return ", ".join(map(str, names[:_NAMED])) + more
 
 
 def stale_days(catalog: Catalog) -> list[date]:

@@ -1,4 +1,8 @@
-"""Numbers as they read in a sentence."""
+"""Numbers and lists as they read in a sentence."""
+
+from collections.abc import Sequence
+
+_LISTED = 5
 
 
 def count(number: float, noun: str, plural: str | None = None) -> str:
@@ -14,3 +18,9 @@ def percent(share: float) -> str:
         return "over 99.9%"
     digits = 0 if 0.1 <= abs(share) <= 0.99 else 1
     return f"{share:.{digits}%}".replace(".0%", "%")
+
+
+def few(items: Sequence[object]) -> str:
+    """The first few, and how many more there are."""
+    more = f" and {len(items) - _LISTED} more" if len(items) > _LISTED else ""
+    return ", ".join(map(str, items[:_LISTED])) + more

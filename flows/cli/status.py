@@ -8,7 +8,7 @@ import click
 
 from flows.cli.display import printable
 from flows.cli.options import warehouse_option
-from tasks.wording import count
+from tasks.wording import count, few
 
 _MOST_LINES = 10
 
@@ -52,7 +52,7 @@ def _lines(facts: dict[str, Any]) -> list[tuple[str, str]]:
         ("Warehouse", facts["warehouse"]),
         ("Last stage", str(facts["last_stage"] or "none")),
         ("Newest data", f"{facts['newest_data'] or 'none'}; {waiting} not yet run"),
-        ("Stale days", _few([str(day) for day in facts["stale_days"]]) or "none"),
+        ("Stale days", few(facts["stale_days"]) or "none"),
         ("Input", f"{refused} refused; {count(facts['rejected_rows'], 'row')} in rejected_rows"),
     ]
     if ages := facts["prior_age_days"].values():
@@ -66,8 +66,3 @@ def _lines(facts: dict[str, Any]) -> list[tuple[str, str]]:
         lines += [("", line) for line in (run["message"] or "").splitlines()]
     problems = [("Problem", problem) for problem in facts["problems"][-_MOST_LINES:]]
     return lines + (problems or [("Health", "ok")])
-
-
-def _few(items: list[str]) -> str:
-    more = f" and {len(items) - 5} more" if len(items) > 5 else ""
-    return ", ".join(items[:5]) + more
