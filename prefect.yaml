@@ -2,11 +2,8 @@
 # AMSET_WAREHOUSE is read when you deploy. It must be an absolute path or an s3:// URL.
 name: amset-pipeline
 
-# The worker runs the installed package, so there is no code to fetch. Given no step at all, some
-# releases of Prefect would move to the deploying machine's folder.
-pull:
-  - prefect.deployments.steps.set_working_directory:
-      directory: .
+# The worker runs the installed package, so there is no code to fetch.
+pull: []
 
 definitions:
   # Give the schedules the `timezone` of your amset.toml, and an hour by which data has landed.
