@@ -177,6 +177,6 @@ def test_serve_starts_a_server_fires_a_schedule_and_stops_it(house, tmp_path):
         assert run["auto_scheduled"]
         assert house.sql("SELECT max(date) AS last FROM stages") == [{"last": day(6)}]
         os.killpg(serve.pid, signal.SIGTERM)  # To the whole group, as Ctrl-C is sent.
-        assert serve.wait(240) == 0
+        assert serve.wait(60) == 0
         with pytest.raises(ConnectionRefusedError):
             socket.create_connection(("127.0.0.1", port))

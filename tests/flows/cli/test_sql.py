@@ -1,11 +1,11 @@
 import csv
 import io
 import json
-import re
 
 import pytest
 
 from tests.house import House
+from warehouse.database import literal
 from warehouse.tables import PUBLISHED
 
 HOSTILE = ["=1+1", "+1", "-2+3", "@SUM(A1)", "'; drop table x; --", "<script>", "../x", "007"]
@@ -82,7 +82,6 @@ def test_reading_statements_run(small, query):
     [
         ("COPY (SELECT 1) TO '{house}/data/x.csv'", "read-only"),
         ("EXPLAIN ANALYZE COPY (SELECT 1) TO '{house}/data/x.csv'", "read-only"),
-        ("WITH x AS (/**/ COPY (SELECT 1) TO '{house}/data/x.csv') FROM x", "read-only|a SELECT"),
         ("ATTACH '{house}/data/x.duckdb'", "read-only"),
         ("DELETE FROM decisions", "read-only"),
         ("SELECT 1; DROP VIEW decisions", "one query at a time"),
@@ -98,8 +97,18 @@ def test_a_bad_query_gets_a_message_and_changes_nothing(small, query, message):
     before = sorted(small.path.rglob("*"))
     result = small.amset("sql", query.format(house=str(small.path).replace("'", "''")))
     assert (result.exit_code, result.stdout) == (2, "")
-    assert re.search(message, result.stderr)
+    assert message in result.stderr
     assert sorted(small.path.rglob("*")) == before
+
+
+def test_a_copy_inside_a_with_clause_is_refused(small):
+    target = small.path / "data" / "x.csv"
+    result = small.amset(
+        "sql", f"WITH x AS (/**/ COPY (SELECT 1) TO {literal(str(target))}) FROM x"
+    )
+    assert (result.exit_code, result.stdout, target.exists()) == (2, "", False)
+    # DuckDB 1's own parser refuses it first.
+    assert "read-only" in result.stderr or "A CTE needs a SELECT" in result.stderr
 
 
 def test_a_long_table_says_that_it_is_cut(small):

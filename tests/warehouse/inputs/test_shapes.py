@@ -171,5 +171,6 @@ def test_a_statsig_export_as_it_comes(read):
         for metric in ("latency::mean", "latency::sum", "purchase", "purchase::event_dau")
     ]
     assert column(reading.superseded, "line") == [4, 5]
-    for some, metric in ((rows[:2], "purchase"), (rows[4:6], "purchase::event_dau")):
+    alone = {"purchase": rows[:2], "purchase::event_dau": rows[4:6], "latency": rows[6:8]}
+    for metric, some in alone.items():
         assert [row["metric"] for row in content(read(header + "".join(some)))] == [metric]
