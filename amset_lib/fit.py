@@ -5,12 +5,12 @@ from numpy.typing import ArrayLike
 
 from amset_lib.arguments import expect, vector
 from amset_lib.arrays import Floats
-from amset_lib.influence import Remainder
+from amset_lib.guards.influence import Remainder
+from amset_lib.inference.snapshot import is_measurement
 from amset_lib.policy import Policy
 from amset_lib.prior import Diagnostics, Prior, PriorFit
 from amset_lib.priors.paper import fit_paper
 from amset_lib.priors.robust import default_prior, fit_robust
-from amset_lib.snapshot import is_measurement
 from amset_lib.state import FOLDS, Hold, State, read_folds
 
 # With fewer comparisons than this to learn from, a prior is the default one.

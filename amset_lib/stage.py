@@ -5,16 +5,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from amset_lib import schedule
 from amset_lib.arguments import check_day, expect
 from amset_lib.arrays import Days, Flags, Rows
-from amset_lib.description import describe
 from amset_lib.evidence import Evidence
-from amset_lib.observation import forget, observe
+from amset_lib.inference.description import describe
+from amset_lib.inference.observation import forget, observe
 from amset_lib.policy import Policy
 from amset_lib.prior import Prior, PriorFit
+from amset_lib.procedures import schedule
+from amset_lib.procedures.thresholds import benjamini_hochberg, compound_threshold
 from amset_lib.state import Hold, State, Status
-from amset_lib.thresholds import benjamini_hochberg, compound_threshold
 
 __all__ = ["describe", "forget", "observe", "settled", "stage"]
 

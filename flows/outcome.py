@@ -7,8 +7,8 @@ from enum import StrEnum
 
 import pyarrow as pa
 
-from tasks.ingest import IngestReport
-from warehouse.catalog import Catalog
+from tasks.ingest.step import IngestReport
+from warehouse.catalog.catalog import Catalog
 
 
 class Health(StrEnum):

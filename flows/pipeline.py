@@ -10,19 +10,19 @@ from functools import partial
 
 from flows.outcome import Outcome
 from flows.transaction import transaction
-from tasks import calendar
 from tasks.audit import audit, check_ledger, failures
-from tasks.batches import divide, metrics_before, workload
-from tasks.changes import decision_changes
-from tasks.fit import fit_batch, fit_due
-from tasks.freshness import missing_data
-from tasks.ingest import ingest, ingest_inbox
-from tasks.processes import on_every_core
-from tasks.runner import PROGRESS, Runner
-from tasks.sources import Source
-from tasks.stage import close_day, stage_batch
-from warehouse.catalog import Catalog, Change
-from warehouse.commits import head
+from tasks.backfill.step import decision_changes
+from tasks.fit.step import fit_batch, fit_due
+from tasks.ingest.sources import Source
+from tasks.ingest.step import ingest, ingest_inbox
+from tasks.planning import calendar
+from tasks.planning.batches import divide, metrics_before, workload
+from tasks.planning.freshness import missing_data
+from tasks.runners.direct import PROGRESS, Runner
+from tasks.runners.processes import on_every_core
+from tasks.stage.step import close_day, stage_batch
+from warehouse.catalog.catalog import Catalog, Change
+from warehouse.catalog.commits import head
 from warehouse.settings import Settings, load_settings
 from warehouse.storage import Storage, rehearsal
 from warehouse.tables.inputs import OBSERVATIONS

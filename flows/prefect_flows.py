@@ -11,11 +11,11 @@ from prefect.runtime import flow_run
 from prefect.states import Completed, Failed
 
 from flows import pipeline
-from flows.artifacts import attach_artifacts
+from flows.deploy.artifacts import attach_artifacts
 from flows.outcome import Health, Outcome
-from tasks.clock import last_complete_day
-from tasks.prefect_runner import prefect_runner
-from warehouse.commits import open_storage
+from tasks.planning.clock import last_complete_day
+from tasks.runners.prefect import prefect_runner
+from warehouse.catalog.commits import open_storage
 from warehouse.errors import AmsetError, BusyError
 from warehouse.settings import load_settings
 

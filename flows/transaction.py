@@ -10,13 +10,13 @@ from importlib.metadata import version
 import pyarrow as pa
 
 from flows.outcome import Outcome
-from tasks.clock import now
-from tasks.publish import publish
-from tasks.runner import Runner
-from warehouse.catalog import Catalog
-from warehouse.commits import commit, head
-from warehouse.published import is_published
+from tasks.planning.clock import now
+from tasks.publish.step import publish
+from tasks.runners.direct import Runner
+from warehouse.catalog.catalog import Catalog
+from warehouse.catalog.commits import commit, head
 from warehouse.settings import Settings, load_settings
+from warehouse.sql.published import is_published
 from warehouse.storage import Storage
 from warehouse.tables.logs import RUNS
 

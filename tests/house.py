@@ -9,7 +9,7 @@ from pathlib import Path
 import duckdb
 from click.testing import CliRunner
 
-from flows.cli import amset
+from amset_pipeline.cli import amset
 
 AMSET = Path(sys.executable).with_name("amset")
 """The installed command, for tests that need a process of its own."""

@@ -12,7 +12,7 @@ from pathlib import Path
 
 import httpx
 
-from flows.environment import PRIVATE
+from flows.deploy.environment import PRIVATE
 
 BIN = Path(sys.executable).parent
 

@@ -7,10 +7,10 @@ from pathlib import Path
 
 ROOT = Path(__file__).parents[1]
 DEMO = """
-import sys, amset_lib, flows.cli, tasks, warehouse
+import sys, amset_lib, amset_pipeline.cli, flows, tasks, warehouse
 assert all(sys.argv[-1] in each.__file__ for each in (amset_lib, flows, tasks, warehouse))
 sys.argv.pop()
-flows.cli.main()
+amset_pipeline.cli.main()
 """
 
 

@@ -11,10 +11,10 @@ from pathlib import Path
 import click
 
 import amset_lib
+from amset_pipeline.cli import amset
 from flows import prefect_flows
-from flows.cli import amset
-from warehouse.database import SQL_TYPES
 from warehouse.settings import Settings, sections
+from warehouse.sql.database import SQL_TYPES
 from warehouse.tables import PUBLISHED
 
 

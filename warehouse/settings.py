@@ -10,7 +10,7 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from pydantic import Field, ValidationError, field_validator, model_validator
 
-from warehouse.commits import SETTINGS_FILE
+from warehouse.catalog.commits import SETTINGS_FILE
 from warehouse.errors import SettingsError
 from warehouse.inputs.settings import InputSettings
 from warehouse.method_settings import MethodSettings

@@ -6,7 +6,7 @@ import numpy as np
 
 from amset_lib.arrays import Floats
 from amset_lib.evidence import Evidence
-from amset_lib.likelihood import local_fdr, log_bayes_factor
+from amset_lib.inference.likelihood import local_fdr, log_bayes_factor
 from amset_lib.policy import Policy
 from amset_lib.prior import Prior, PriorFit
 from amset_lib.stage import stage

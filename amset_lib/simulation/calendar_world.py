@@ -6,12 +6,12 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from amset_lib.arrays import Days, Flags, Floats
-from amset_lib.likelihood import msprt_log_ratio
+from amset_lib.inference.likelihood import msprt_log_ratio
 from amset_lib.policy import Policy
+from amset_lib.procedures.thresholds import benjamini_hochberg
 from amset_lib.simulation.company import DAYS, Lifts, Tests, Trouble, nights
 from amset_lib.simulation.rates import Tally, ratio
 from amset_lib.simulation.study import Counts, Labels, Row, error_rates, labelled
-from amset_lib.thresholds import benjamini_hochberg
 
 # mSPRT is run with each of these multiples of the true size of effects as its prior's sd.
 _MSPRT_SCALES = (0.5, 0.7, 1.0, 1.4, 2.0)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from amset_lib.arrays import Floats
-from amset_lib.description import LEVEL
+from amset_lib.inference.description import LEVEL
 from amset_lib.policy import Policy, PriorPolicy
 from amset_lib.prior import Prior
 from amset_lib.simulation.company import Lifts, Tests, nights

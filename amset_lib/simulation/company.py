@@ -7,9 +7,9 @@ from typing import Literal
 import numpy as np
 
 from amset_lib.arrays import Floats, Rows
-from amset_lib.description import describe
 from amset_lib.evidence import Evidence
 from amset_lib.fit import fit_prior, history_of, is_due
+from amset_lib.inference.description import describe
 from amset_lib.policy import Policy
 from amset_lib.prior import PriorFit
 from amset_lib.stage import stage

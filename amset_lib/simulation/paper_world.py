@@ -8,12 +8,12 @@ from typing import Literal
 import numpy as np
 
 from amset_lib.arrays import Flags, Floats
-from amset_lib.bayes_rule import bayes_rule
 from amset_lib.evidence import Evidence
 from amset_lib.fit import fit_prior
-from amset_lib.likelihood import local_fdr, log_bayes_factor
+from amset_lib.inference.likelihood import local_fdr, log_bayes_factor
 from amset_lib.policy import Policy
 from amset_lib.prior import Prior, PriorFit
+from amset_lib.procedures.bayes_rule import bayes_rule
 from amset_lib.simulation.rates import Tally
 from amset_lib.simulation.study import Counts, Labels, Row, labelled
 from amset_lib.stage import stage

@@ -9,9 +9,9 @@ from typing import Any
 
 from tasks.audit.checks import CHECKS
 from tasks.audit.finding import Case
-from tasks.audit.tallies import PAST, TOTAL, read_tally
 from tasks.policy import policy_for
-from warehouse.catalog import Catalog
+from tasks.state.sums import PAST, TOTAL, read_tally
+from warehouse.catalog.catalog import Catalog
 from warehouse.settings import Settings
 from warehouse.tables.results import MFDR_AUDIT, PRIORS
 

@@ -2,7 +2,7 @@
 
 from amset_lib.checks.estimates import binomial_tail, share_kept
 from tasks.audit.finding import Case, Finding, judge
-from tasks.wording import count, percent
+from warehouse.wording import count, percent
 
 _LEAST_FOLLOWED = 3
 

@@ -7,11 +7,11 @@ from typing import Any
 
 from amset_lib.checks.tally import Tally
 from tasks.audit.finding import Case, Finding, Verdict, judge
-from tasks.audit.tallies import TOTAL, read_tally
-from tasks.wording import count, percent
-from warehouse.catalog import Catalog
+from tasks.state.sums import TOTAL, read_tally
+from warehouse.catalog.catalog import Catalog
 from warehouse.errors import DamageError
 from warehouse.tables.results import MFDR_AUDIT
+from warehouse.wording import count, percent
 
 CEILING = "_ceiling"
 """The column of the highest `estimated_mfdr` that a day may end with."""

@@ -2,7 +2,7 @@
 
 from amset_lib.checks.estimates import binomial_tail, move_scale, proportion
 from tasks.audit.finding import Case, Finding, judge
-from tasks.wording import count, percent
+from warehouse.wording import count, percent
 
 _LEAST_MOVES = 40
 _LEAST_AA = 5

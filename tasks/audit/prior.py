@@ -2,7 +2,7 @@
 
 from amset_lib.checks.estimates import odds_factor, scale_odds
 from tasks.audit.finding import Case, Finding, judge
-from tasks.wording import count, percent
+from warehouse.wording import count, percent
 
 _LEAST_TESTED = 30
 # On fewer comparisons, the paper's estimator lets mass slide off the null.

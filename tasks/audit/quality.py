@@ -2,7 +2,7 @@
 
 from amset_lib.checks.estimates import binomial_tail
 from tasks.audit.finding import Case, Finding, judge
-from tasks.wording import count
+from warehouse.wording import count
 
 # The most often that the traffic guard holds a sound comparison.
 _FALSE_ALARMS = 0.001

@@ -8,8 +8,8 @@ import pyarrow as pa
 from tasks.audit.cases import read_cases
 from tasks.audit.checks import OVERALL, examine
 from tasks.audit.finding import Verdict
-from tasks.recommend import update_experiments
-from warehouse.catalog import Catalog
+from tasks.recommend.step import update_experiments
+from warehouse.catalog.catalog import Catalog
 from warehouse.tables.audits import AUDIT_CHECKS
 
 

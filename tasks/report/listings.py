@@ -9,11 +9,11 @@ from typing import Any
 
 import duckdb
 
-from tasks.recommend import recommend
+from tasks.recommend.step import recommend
 from tasks.report.bounds import spread
-from warehouse.catalog import Catalog
-from warehouse.database import connect, create_view, fetch, literal, sql_file
-from warehouse.parts import Part
+from warehouse.catalog.catalog import Catalog
+from warehouse.catalog.parts import Part
+from warehouse.sql.database import connect, create_view, fetch, literal, sql_file
 from warehouse.tables.audits import EXPERIMENTS
 from warehouse.tables.inputs import REJECTED_ROWS
 from warehouse.tables.results import SETTLED, STAGES
@@ -50,10 +50,10 @@ def read_listings(catalog: Catalog, day: date, only: str | None) -> dict[str, An
     with connect(catalog) as connection:
         connection.execute(f"CREATE MACRO in_scope(metric) AS {scope}")
         connection.execute(f"CREATE MACRO report_day() AS DATE '{day}'")
-        connection.execute(sql_file("tasks", "short"))
+        connection.execute(sql_file(__name__, "short"))
         parts = [part for part in stages if part.day == day] + recently_settled
         create_view(connection, catalog, SETTLED, parts=parts, name="standing", state=["_promised"])
-        listed = sql_file("tasks", "report_comparisons").format(most=MOST_COMPARISONS)
+        listed = sql_file(__name__, "comparisons").format(most=MOST_COMPARISONS)
         connection.execute(f"CREATE TABLE listed AS {listed}")
         comparisons = fetch(connection, "FROM listed ORDER BY place").drop_columns(["place"])
         create_view(connection, catalog, REJECTED_ROWS, parts=recently_rejected)
@@ -62,7 +62,7 @@ def read_listings(catalog: Catalog, day: date, only: str | None) -> dict[str, An
             "comparisons": comparisons.to_pydict(),
             "allComparisons": len(comparisons) < MOST_COMPARISONS and recently_settled == settled,
             "paths": _paths(connection, catalog, stages, budget),
-            "rejected": fetch(connection, sql_file("tasks", "report_rejected")).to_pylist(),
+            "rejected": fetch(connection, sql_file(__name__, "rejected")).to_pylist(),
             "allRejected": recently_rejected == rejected,
         }
 
@@ -103,5 +103,5 @@ def _paths(
         return {}
     chosen = spread(days[-max(affordable, _LEAST_PATH_SPAN) :], affordable)
     create_view(connection, catalog, STAGES, parts=[p for p in stages if p.since in chosen])
-    query = sql_file("tasks", "report_paths").format(most=MOST_PATH_POINTS, days=len(chosen))
+    query = sql_file(__name__, "paths").format(most=MOST_PATH_POINTS, days=len(chosen))
     return {row.pop("place"): row for row in fetch(connection, query).to_pylist()}

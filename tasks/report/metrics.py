@@ -10,9 +10,9 @@ from tasks.audit.cases import Row, priors_in_force, read_ledgers
 from tasks.audit.checks import OVERALL
 from tasks.audit.finding import Verdict
 from tasks.audit.step import checks_on
-from tasks.audit.tallies import TOTAL, read_tally
 from tasks.report.bounds import short, spread
-from warehouse.catalog import ONE_DAY, Catalog
+from tasks.state.sums import TOTAL, read_tally
+from warehouse.catalog.catalog import ONE_DAY, Catalog
 from warehouse.rows import groups
 from warehouse.settings import Settings
 from warehouse.tables.logs import METRICS

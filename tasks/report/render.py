@@ -13,11 +13,11 @@ import jinja2
 from markupsafe import Markup, escape
 
 from amset_lib.checks.tally import MOVE_EDGES
-from tasks import wording
 from tasks.audit.checks import CHECKS
 from tasks.report.listings import read_listings
 from tasks.report.metrics import read_metrics
-from warehouse.catalog import Catalog
+from warehouse import wording
+from warehouse.catalog.catalog import Catalog
 from warehouse.errors import UserError
 
 _LABELS = {"fail": "Fail", "warn": "Warn", "too_little_data": "Too little data", "pass": "Pass"}

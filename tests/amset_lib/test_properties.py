@@ -11,8 +11,8 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
 from amset_lib import Evidence, Policy, Prior, State, describe, fit_prior, history_of, stage
+from amset_lib.procedures.thresholds import compound_threshold
 from amset_lib.state import Ledger
-from amset_lib.thresholds import compound_threshold
 from tests.amset_lib.families import found, sparse_z, states
 
 pytestmark = pytest.mark.filterwarnings("error")

@@ -5,7 +5,7 @@ import pytest
 from scipy.stats import false_discovery_control, norm
 
 from amset_lib import Evidence, Hold, Policy, Prior, State, Status, describe, fit_prior, stage
-from amset_lib.observation import forget, observe
+from amset_lib.inference.observation import forget, observe
 from amset_lib.stage import settled
 from tests.amset_lib.families import WIDE, cumulative, found, sparse_z, states
 

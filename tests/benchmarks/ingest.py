@@ -18,9 +18,9 @@ import duckdb
 import openpyxl
 import pandas  # noqa: F401  Arrow would import it on first use, inside the measurement.
 
-from tasks.ingest import ingest_inbox
+from tasks.ingest.step import ingest_inbox
 from tests.house import House
-from warehouse.commits import head, open_storage
+from warehouse.catalog.commits import head, open_storage
 from warehouse.inputs import refusal
 from warehouse.settings import load_settings
 

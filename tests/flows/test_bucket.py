@@ -16,9 +16,9 @@ from s3fs.errors import translate_boto_error
 from tests.house import House, run_amset
 from tests.servers import BIN, background, eventually, free_port
 from tests.world import day, drop_all, flipped, world
-from warehouse.commits import commit, head
+from warehouse.catalog.commits import commit, head
 from warehouse.errors import BusyError
-from warehouse.query import run_query
+from warehouse.sql.query import run_query
 from warehouse.storage import Bucket
 
 pytestmark = pytest.mark.xdist_group("prefect")

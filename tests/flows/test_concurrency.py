@@ -8,7 +8,7 @@ import pytest
 
 from tests.house import AMSET, House
 from tests.world import day, drop_all, results, world
-from warehouse.commits import commit, head
+from warehouse.catalog.commits import commit, head
 from warehouse.errors import BusyError
 from warehouse.storage import Folder
 

@@ -2,7 +2,7 @@ import subprocess
 
 import pytest
 
-from tasks import history
+from tasks.fit import history
 from tests.house import AMSET, House
 from tests.world import day, drop_all, files, flipped, results, world
 

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import pytest
 
-from flows.schedules import deployment_name
+from flows.deploy.schedules import deployment_name
 from tests.house import AMSET, House
 from tests.servers import (
     BIN,
@@ -130,7 +130,7 @@ def test_refused_input_fails_the_run_without_a_retry_and_the_rest_is_published(
 
 FAULTY = """
 import errno, os
-from flows.cli import main
+from amset_pipeline.cli import main
 faults, fsync = [OSError(errno.EIO, "a passing fault")], os.fsync
 def faulty(file):
     if faults:

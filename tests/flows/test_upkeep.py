@@ -9,8 +9,8 @@ import pyarrow as pa
 import pytest
 
 from tests.world import day, drop_all, files, flipped, results, world
-from warehouse.catalog import Change
-from warehouse.commits import commit, head, read_commit
+from warehouse.catalog.catalog import Change
+from warehouse.catalog.commits import commit, head, read_commit
 from warehouse.storage import Folder
 from warehouse.tables.results import STAGES
 

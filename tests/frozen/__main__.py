@@ -8,7 +8,7 @@ from pathlib import Path
 
 from tests.house import House
 from tests.world import day, drop_all, flipped, world
-from warehouse.commits import FORMAT_VERSION
+from warehouse.catalog.commits import FORMAT_VERSION
 from warehouse.tables import PUBLISHED
 
 target = Path(__file__).with_name(f"format-{FORMAT_VERSION}")

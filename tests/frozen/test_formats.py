@@ -6,7 +6,7 @@ import pytest
 
 from tests.house import House
 from tests.world import day, files
-from warehouse.commits import FORMAT_VERSION
+from warehouse.catalog.commits import FORMAT_VERSION
 
 
 @pytest.fixture(params=range(1, FORMAT_VERSION + 1))

@@ -6,8 +6,8 @@ from pathlib import Path
 
 from pydantic import BaseModel
 
-from warehouse.database import SQL_TYPES
 from warehouse.settings import Settings, sections
+from warehouse.sql.database import SQL_TYPES
 from warehouse.tables import PUBLISHED
 
 DOCS = Path(__file__).parents[2] / "docs"

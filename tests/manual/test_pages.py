@@ -12,7 +12,7 @@ from pathlib import Path
 
 import pytest
 
-from flows.cli import COMMANDS
+from amset_pipeline.cli import COMMANDS
 from tests.house import AMSET, run_amset
 from tests.manual import reference
 from warehouse.settings import parse_settings

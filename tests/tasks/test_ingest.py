@@ -8,12 +8,12 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from tasks import ingest as ingest_module
-from tasks.clock import today
-from tasks.ingest import ingest_inbox
+from tasks.ingest import step as ingest_module
+from tasks.ingest.step import ingest_inbox
+from tasks.planning.clock import today
 from tests.house import House
 from tests.world import day
-from warehouse.commits import head, open_storage
+from warehouse.catalog.commits import head, open_storage
 from warehouse.settings import load_settings
 from warehouse.tables.inputs import OBSERVATIONS, REJECTED_ROWS, SUPERSEDED_ROWS
 from warehouse.tables.logs import INGESTED_FILES

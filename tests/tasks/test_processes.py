@@ -3,14 +3,15 @@ import sys
 
 import psutil
 
-from tasks import batches, processes
+from tasks.planning import batches
+from tasks.runners import processes
 from tests.house import House
 from tests.world import drop_all, results, world
 
 TABLES = world(days=8, metrics=["a", "b", "c"])
 POOL = """
 import sys
-from tasks import processes, runner
+from tasks.runners import processes, direct as runner
 processes.CORES = 2
 with processes.on_every_core(runner.Runner(), rows=10**9) as pool:
     print(pool.map("count", len, [("a",), ("b", "c")]), flush=True)

@@ -1,6 +1,6 @@
 import pytest
 
-from flows.creation import settings_template
+from tasks.operations.create import settings_template
 from warehouse.errors import SettingsError
 from warehouse.settings import Settings, parse_settings
 

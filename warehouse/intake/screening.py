@@ -7,7 +7,7 @@ from functools import cache, partial
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from warehouse.catalog import Catalog
+from warehouse.catalog.catalog import Catalog
 from warehouse.errors import InputError
 from warehouse.inputs.keys.spellings import likeness
 from warehouse.inputs.reading import Reading

@@ -10,10 +10,10 @@ from operator import and_
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from warehouse.catalog import STAGE_INPUTS, Catalog, Change
+from warehouse.catalog.catalog import STAGE_INPUTS, Catalog, Change
+from warehouse.catalog.parts import Part
 from warehouse.inputs.reading import Reading
 from warehouse.intake.merge import REPLACED, Arrival, DayRows, add_new, merge_day
-from warehouse.parts import Part
 from warehouse.rows import groups, matches, spans
 from warehouse.tables.inputs import OBSERVATIONS, REJECTED_ROWS, SUPERSEDED_ROWS
 from warehouse.tables.schema import KEY_NAMES, Table

@@ -8,7 +8,7 @@ import pytest
 
 from tasks.audit import failures
 from tests.tasks.audit.worlds import FAULTS, START, World, run_worlds
-from warehouse.commits import head, open_storage
+from warehouse.catalog.commits import head, open_storage
 
 QUICK = {"days": 8, "stagger": 1}
 

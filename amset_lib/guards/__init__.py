@@ -1,0 +1,1 @@
+"""What holds a comparison back when its data looks faulty."""

@@ -1,0 +1,1 @@
+"""From rows to beliefs: snapshots, likelihoods, posteriors and forecasts."""

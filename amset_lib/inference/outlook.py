@@ -1,0 +1,110 @@
+"""The chance that a running comparison becomes a discovery by its planned end.
+
+The z-score is carried forward under the posterior and compared with the z that a discovery will
+need. That depends on how much of the error budget will be left, which is forecast for the family
+as a whole.
+"""
+
+import numpy as np
+
+from amset_lib.arrays import Flags, Floats, Rows
+from amset_lib.guards.traffic import is_held_for_traffic
+from amset_lib.inference.boundary import boundaries
+from amset_lib.inference.observation import prior_unit
+from amset_lib.inference.posterior import Posterior, normal_cdf
+from amset_lib.policy import Policy
+from amset_lib.prior import Components
+from amset_lib.procedures import schedule
+from amset_lib.state import State, Status
+
+_RUNGS = 3
+_LADDER = np.linspace(1, 0, _RUNGS)
+_LOOSEST_CUTOFF = 0.8
+_SIDES = np.array([1.0, -1.0])[:, None, None]
+# Daily looks catch a path as often as constant watching would at a boundary this many daily
+# standard deviations farther out (Siegmund's correction).
+_OVERSHOOT = 0.583
+# Information grows as a power of a test's age: 1 with steady traffic, less as users return.
+_GROWTH_POWERS = (0.1, 1.5)
+
+
+class Outlook:
+    """A family's chances under each of a ladder of lfdr cut-offs, until one is chosen."""
+
+    def __init__(self, state: State, prior: Components, policy: Policy, *, day: int) -> None:
+        self._state, self._prior, self._policy = state, prior, policy
+        self._age = schedule.age(state, day=day)
+        self._left = schedule.days_left(state, policy, day=day)
+        self._open = _can_be_forecast(state, policy) & (self._left > 0)
+        loosest = min(policy.cap(final=True), _LOOSEST_CUTOFF)
+        self._cutoffs = loosest * min(policy.alpha / loosest, 1) ** _LADDER
+        self._chances = np.zeros((_RUNGS, len(state)))
+        self._false = np.zeros(_RUNGS)
+
+    def add(self, rows: Rows, real: Posterior, null: Floats) -> None:
+        """Forecast these comparisons, given their posteriors and probabilities of no effect."""
+        wanted = self._open[rows]
+        if not wanted.any():
+            return
+        growth = np.where(wanted, self._growth(rows), 1)
+        needed, noise = self._needed(rows, growth), growth**-0.5
+        below_up, below_down = real.cdf(_SIDES * needed, noise=noise)
+        if_real = 1 - below_up + below_down
+        if_null = normal_cdf((-needed / noise).astype(np.float32)).sum(axis=0)
+        false = np.where(wanted, null * np.minimum(if_null, 1), 0)
+        self._chances[:, rows] = np.where(wanted, false + (1 - null) * if_real.clip(0, 1), 0)
+        self._false += false.sum(axis=1)
+
+    def chances(self) -> Floats:
+        """The chances at the loosest cut-off that the budget is expected to bear."""
+        if not self._open.any():
+            return np.full(len(self._state), np.nan)
+        alpha, ledger = self._policy.alpha, self._state.ledger
+        banked = (alpha * ledger.discoveries - ledger.expected_false) * self._policy.bank
+        slack = np.minimum.accumulate(banked + alpha * self._chances.sum(axis=1) - self._false)
+        rungs = np.arange(_RUNGS)
+        rung = min(
+            np.interp(0, -slack, rungs),
+            # In a small family, the budget must also cover a whole discovery at the cut-off.
+            np.interp(alpha + slack[0], self._cutoffs, rungs),
+        )
+        chances = np.maximum(1 - np.abs(rungs - rung), 0) @ self._chances
+        return np.where(self._open, chances.clip(0, 1), np.nan)
+
+    def _growth(self, rows: Rows) -> Floats:
+        """The information still to come, as a multiple of today's, if it grows as it has."""
+        state, age = self._state, self._age[rows]
+        aged = np.log(age / np.maximum(state.head_start[rows] + 1, 1))
+        grown = 2 * np.log(state.first_se[rows] / state.raw_se[rows])
+        power = np.where((aged > 0) & (grown != 0), (grown / aged).clip(*_GROWTH_POWERS), 1)
+        return np.asarray(np.expm1(power * np.log1p(self._left[rows] / age)))
+
+    def _needed(self, rows: Rows, growth: Floats) -> Floats:
+        """How large the coming data's estimate must be, by side and rung, in standard errors."""
+        state, prior, policy, left = self._state, self._prior, self._policy, self._left[rows]
+        se = state.raw_se[rows] / prior_unit(state, prior, policy, rows)
+        early = np.minimum(self._cutoffs, policy.cap(final=False))
+        if early[0] == early[-1]:
+            early = early[:1]  # The usual case, in which one boundary serves every rung.
+        scale, cutoffs = np.sqrt(1 + growth), np.append(self._cutoffs, early)
+        table = boundaries(prior, cutoffs, state.fold[rows], np.array([se, se / scale]))
+        table = np.maximum(table, policy.min_z)
+        now, end = table[:, _RUNGS:, 0], scale * table[:, _RUNGS:, 1]
+        final = scale * table[:, :_RUNGS, 1]
+        z = _SIDES * state.z[rows]
+
+        # A path that ends short may have crossed the early boundary on its way. For a Brownian
+        # bridge that chance falls off exponentially, and it is folded into the final boundary.
+        overshoot = _OVERSHOOT * np.sqrt(growth / left)
+        reach = growth / (2 * (np.maximum(now - z, 0) + overshoot))
+        most = (left > 1) * np.minimum(reach, np.sqrt(growth))
+        final = final - most * np.exp(np.maximum((final - end - overshoot) / reach, -30))
+        return np.asarray((final - z) / growth)
+
+
+def _can_be_forecast(state: State, policy: Policy) -> Flags:
+    # The boundaries are those of the lfdr of a pooled z-score, so they suit no other rule.
+    by_pooled_lfdr = policy.statistic == "pooled" and policy.procedure in ("amset", "mset")
+    running: Flags = (state.status == Status.RUNNING.value) & ~np.isnan(state.raw_se)
+    planned = schedule.has_plan(state, policy) & by_pooled_lfdr
+    return running & planned & ~is_held_for_traffic(state)

@@ -1,0 +1,101 @@
+"""The distribution of a real effect given the data, in units of the standard error."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from amset_lib.arrays import Floats
+from amset_lib.inference.likelihood import Mixture
+
+# Single precision is several times faster, and ample for offsets of a few standard errors.
+Singles = NDArray[np.float32]
+
+_FARTHEST = 1e6
+_NARROWEST = 1e-6
+_BISECTIONS = 13
+_SMOOTH_BISECTIONS = 6
+
+
+def normal_cdf(x: Singles) -> Singles:
+    """Φ to within 0.0002 (Page, 1977), at a tenth of the cost of the exact function."""
+    result = x * x
+    result *= 0.0356774
+    result += 0.7978846
+    result *= x
+    np.tanh(result, out=result)
+    result += 1
+    result *= 0.5
+    return result
+
+
+@dataclass(frozen=True, eq=False)
+class Posterior:
+    """A normal mixture per comparison, given that its effect is real; a row per component.
+
+    Attributes:
+        log_bayes_factor: The evidence that the effect is real.
+        mean: The mixture's mean.
+        offsets: The components' means, less `mean`.
+        sds: Their standard deviations.
+        weights: Their probabilities.
+    """
+
+    log_bayes_factor: Floats
+    mean: Floats
+    offsets: Singles
+    sds: Singles
+    weights: Singles
+
+    @classmethod
+    def of(cls, prior: Mixture, z: Floats) -> Self:
+        """Update each component by the conjugate rule, and its weight by Bayes' theorem."""
+        log_bayes_factor, weights = prior.weigh(z)
+        weights /= weights.sum(axis=0)
+        kept = 1 / (1 + prior.variances)
+        variances = prior.variances * kept
+        means = prior.means * kept
+        means += variances * z
+        mean = (weights * means).sum(axis=0)
+        means -= mean
+        return cls(
+            log_bayes_factor,
+            mean,
+            _single(means),
+            np.maximum(np.sqrt(variances.astype(np.float32)), np.float32(_NARROWEST)),
+            (weights * (weights > 1e-12)).astype(np.float32),
+        )
+
+    def cdf(self, x: Floats, *, noise: Floats | None = None) -> Floats:
+        """The probability that the effect, plus normal noise of this sd, is below each `x`."""
+        sds = self.sds if noise is None else np.sqrt(self.sds**2 + _single(noise) ** 2)
+        return self._below(_single(x - self.mean), sds).astype(np.float64)
+
+    def quantile(self, level: Floats) -> Floats:
+        """Invert the distribution function, by bisection since point masses make it jump."""
+        sd = np.sqrt((self.weights * (self.offsets**2 + self.sds**2)).sum(axis=0))
+        # Cantelli's inequality brackets the quantile.
+        reach = _single(np.sqrt(1 / level - 1))
+        low, high = -sd * reach, sd / reach
+        smooth = not (self.weights * (self.sds <= _NARROWEST)).any()
+        at_low, at_high, target = np.zeros_like(low), np.ones_like(low), _single(level)
+        for _ in range(_SMOOTH_BISECTIONS if smooth else _BISECTIONS):
+            middle = (low + high) / 2
+            below = self._below(middle, self.sds)
+            short = below < target
+            low, at_low = np.where(short, middle, low), np.where(short, below, at_low)
+            high, at_high = np.where(short, high, middle), np.where(short, at_high, below)
+        # Rounding outwards keeps a point mass at the quantile inside the interval.
+        share = (target - at_low) / (at_high - at_low) if smooth else level > 0.5
+        return np.asarray(self.mean + (low + (high - low) * share))
+
+    def _below(self, offset: Singles, sds: Singles) -> Singles:
+        scores = offset[..., None, :] - self.offsets
+        scores /= sds
+        total: Singles = np.einsum("...kn,kn->...n", normal_cdf(scores), self.weights)
+        return total
+
+
+def _single(values: Floats) -> Singles:
+    return values.clip(-_FARTHEST, _FARTHEST).astype(np.float32)

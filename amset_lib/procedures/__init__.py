@@ -1,0 +1,1 @@
+"""When a comparison is looked at, and which are rejected."""

@@ -1,0 +1,1 @@
+"""What a person calls: the `amset` command, the demo and the studies."""

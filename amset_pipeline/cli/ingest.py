@@ -1,0 +1,86 @@
+"""`amset ingest`."""
+
+from datetime import date
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from amset_pipeline.cli.display import print_table, printable
+from amset_pipeline.cli.options import DAY, warehouse_option
+from warehouse.wording import count
+
+if TYPE_CHECKING:
+    from tasks.ingest.step import IngestReport
+
+_MOST_PROBLEMS = 10
+
+
+@click.command(short_help="Validate and store tables.")
+@click.argument(
+    "files", nargs=-1, required=True, metavar="FILE...", type=click.Path(path_type=Path)
+)
+@click.option("--metric", metavar="NAME", help="The metric, for files with no metric column.")
+@click.option("--date", "day", type=DAY, help="The date, for files with no date column.")
+@click.option("--start-date", type=DAY, help="Day 1, for files that count days since the start.")
+@click.option("--dry-run", is_flag=True, help="Show how each file is understood; store nothing.")
+@warehouse_option
+def command(
+    files: tuple[Path, ...],
+    metric: str | None,
+    day: date | None,
+    start_date: date | None,
+    dry_run: bool,
+    warehouse: str,
+) -> None:
+    """Validate and store tables, for the next `amset run` to test.
+
+    A FILE is CSV, TSV, Parquet, JSON Lines or xlsx, or a folder of them. If one is refused, the
+    others are still stored, and the exit status is 2.
+    """
+    from amset_pipeline.cli.telling import tell_outdone
+    from flows.pipeline import ingest_files
+    from tasks.ingest.sources import Flags, named_sources
+    from tasks.ingest.step import preview
+    from tasks.runners.direct import Runner
+    from warehouse.catalog.commits import head, open_storage
+    from warehouse.errors import InputError
+    from warehouse.settings import load_settings
+
+    storage = open_storage(warehouse)
+    sources = named_sources(storage, files, Flags(metric=metric, date=day, start_date=start_date))
+    if dry_run:
+        report = preview(head(storage), load_settings(storage), sources)
+        _print_descriptions(report)
+    else:
+        report = ingest_files(storage, sources, Runner()).ingested
+        _print_counts(report)
+        tell_outdone(report.outdone)
+
+    problems = report.problems
+    problems += [f"{name}: it is still being written. Try again." for name in report.unfinished]
+    if len(problems) > _MOST_PROBLEMS:
+        problems[_MOST_PROBLEMS:] = [f"And {count(len(problems) - _MOST_PROBLEMS, 'more file')}."]
+    if problems:
+        raise InputError("\n".join(map(printable, problems)))
+
+
+def _print_descriptions(report: "IngestReport") -> None:
+    for name, lines in report.descriptions.items():
+        click.echo(printable(name))
+        for label, text in lines:
+            click.echo(f"  {label:<12} {printable(text)}")
+    if report.descriptions:
+        click.echo("Dry run: nothing was stored.")
+
+
+def _print_counts(report: "IngestReport") -> None:
+    stored = [file for file in report.read if not file.refused]
+    if stored:
+        columns = ("file", "rows", "accepted", "superseded", "rejected", "first_date", "last_date")
+        print_table(columns, ([getattr(file, name) for name in columns] for file in stored))
+    if unchanged := sum(not file.problem for file in report.unchanged):
+        click.echo(f"{count(unchanged, 'file')} already stored, and unchanged.")
+    if rejected := sum(file.rejected for file in stored):
+        query = "select file, line, reason from rejected_rows"
+        click.echo(f'{count(rejected, "row")} rejected. To see why: amset sql "{query}"')

@@ -1,0 +1,68 @@
+"""`amset simulate`"""
+
+from pathlib import Path
+
+import click
+
+_FULL, _QUICK = 500, 10
+
+
+@click.command()
+@click.argument("studies", metavar="[STUDY]...", nargs=-1)
+@click.option(
+    "-o",
+    "--out",
+    type=click.Path(file_okay=False, path_type=Path),
+    default="simulations",
+    show_default=True,
+    help="The folder for each study's STUDY.csv and STUDY.png.",
+)
+@click.option(
+    "-n",
+    "--repetitions",
+    type=click.IntRange(2),
+    help=f"How often each world is played. Default: {_FULL}.",
+)
+@click.option("--quick", is_flag=True, help=f"Play each world {_QUICK} times, for a first look.")
+@click.option("--seed", type=click.IntRange(0), default=0, help="The same seed, the same results.")
+@click.option("--workers", type=click.IntRange(1), help="Processes to use. Default: one per core.")
+@click.option(
+    "--replay",
+    type=click.Path(exists=True, dir_okay=False, path_type=Path),
+    help="Run this table of finished experiments' cumulative totals through the pipeline, and "
+    "score robust, mSPRT + BH and daily peeking against the last day's z. With no STUDY, "
+    "nothing else runs.",
+)
+def command(
+    studies: tuple[str, ...],
+    out: Path,
+    repetitions: int | None,
+    quick: bool,
+    seed: int,
+    workers: int | None,
+    replay: Path | None,
+) -> None:
+    """Run the paper's studies and ours, and write CSV and plots.
+
+    With no STUDY all of them run, in about 50 CPU-minutes, or one with --quick.
+
+    \b
+    fixed        The paper's three fixed-horizon settings
+    stagewise    Its two stagewise settings
+    real-data    Its three settings learned from real metrics
+    recovery     Its three rules for recovering the real effects
+    power        From the paper's method to robust, one departure at a time
+    calendar     Staggered starts, unequal sizes and refits from a cold start
+    levels       The same at α = 0.01, 0.1 and 0.2
+    stress       Odd effects, returning users, glitches and early stops
+    limits       Drift and wrong standard errors: where control fails
+    calibration  Whether chances and intervals come true as often as claimed
+    """
+    from amset_pipeline.studies import running
+
+    chosen = running.choose(studies) if studies or not replay else {}
+    running.prepare(out)
+    if replay:
+        running.replay(replay, out)
+    repetitions = repetitions or (_QUICK if quick else _FULL)
+    running.simulate(chosen, out, repetitions=repetitions, seed=seed, workers=workers)

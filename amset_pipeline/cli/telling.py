@@ -1,0 +1,92 @@
+"""Telling the person at the terminal what a run did."""
+
+import shlex
+
+import click
+
+from amset_pipeline.cli.display import print_table, printable, warn
+from flows.outcome import Outcome
+from tasks.operations.summary import new_discoveries
+from tasks.planning.freshness import stale_days
+from tasks.policy import policy_for
+from warehouse.catalog.catalog import Catalog
+from warehouse.errors import InputError
+from warehouse.settings import Settings
+from warehouse.sql.published import REPORT
+from warehouse.wording import count
+
+MOST_ROWS = 15
+_MOST_FAILURES = 4
+
+
+def tell_ingested(outcome: Outcome) -> None:
+    if files := outcome.ingested.read:
+        rejected = sum(file.rejected for file in files)
+        click.echo(
+            f"Read {count(sum(file.rows for file in files), 'row')} from "
+            f"{count(len(files), 'file')}: {sum(file.accepted for file in files):,} accepted, "
+            f"{sum(file.superseded for file in files):,} superseded, {rejected:,} rejected"
+            f"{' (see the table rejected_rows)' if rejected else ''}."
+        )
+    tell_outdone(outcome.ingested.outdone)
+    for name in outcome.ingested.unfinished:
+        warn(f"{name} is still being written, so it waits for the next run.")
+
+
+def tell_outdone(files: dict[str, int]) -> None:
+    if files:
+        name, rows = next(iter(files.items()))
+        others = f", as did rows of {count(len(files) - 1, 'more file')}" if len(files) > 1 else ""
+        warn(
+            f"{count(rows, 'row')} of {name} gave way to other values in a later file{others}. "
+            "The table superseded_rows lists them."
+        )
+
+
+def tell_days(outcome: Outcome) -> None:
+    days = outcome.days
+    span = f"{len(days)} days, {days[0]} to {days[-1]}" if len(days) > 1 else days[0]
+    found = new_discoveries(outcome.catalog, since=days[0])
+    click.echo(f"Ran {span}: {count(len(found), 'new discovery', 'new discoveries')}.")
+    if len(found):
+        click.echo()
+        print_rows(found[:MOST_ROWS].to_pylist(), of=len(found), table="decisions")
+        click.echo()
+
+
+def print_rows(rows: list[dict[str, object]], *, of: int, table: str) -> None:
+    """Print the first rows of a table, without the columns that none of them fills."""
+    names = [name for name in rows[0] if any(row[name] not in (None, "") for row in rows)]
+    print_table(names, ([row[name] for name in names] for row in rows))
+    if of > len(rows):
+        click.echo(f"... and {of - len(rows):,} more in the table {table}.")
+
+
+def tell_report(catalog: Catalog) -> None:
+    click.echo(f"Report: {catalog.storage.url(REPORT)}")
+
+
+def tell_problems(outcome: Outcome) -> None:
+    """Warn of what needs attention. Refused input ends the command with status 2."""
+    catalog = outcome.catalog
+    for problem in (*outcome.missing, *outcome.audit_failures[:_MOST_FAILURES]):
+        warn(problem)
+    if others := outcome.audit_failures[_MOST_FAILURES:]:
+        warn(f"The report shows {count(len(others), 'more metric')} whose audit failed.")
+    if outcome.days:
+        for caution in _cautions(Settings.from_record(catalog.stages[outcome.days[-1]])):
+            warn(caution)
+    if stale := stale_days(catalog):
+        warn(
+            f"Rows for {count(len(stale), 'past day')} came late or were corrected. They count "
+            "from the next stage on. To restate the past: "
+            f"amset backfill --from {stale[0]} -w {shlex.quote(catalog.storage.location)}"
+        )
+    if problems := outcome.ingested.problems:
+        raise InputError("\n".join(map(printable, problems)))
+
+
+def _cautions(settings: Settings) -> list[str]:
+    methods = {settings.defaults, *settings.metrics.values()}
+    policies = (policy_for(method, totals=settings.input.totals) for method in methods)
+    return sorted({caution for policy in policies for caution in policy.warnings()})

@@ -1,0 +1,41 @@
+"""The demo's warehouse: filling its inbox, and scoring its decisions against the truth."""
+
+import csv
+import io
+from importlib.resources import files
+from typing import Any
+
+from amset_pipeline.demo.shop import export
+from tasks.operations.create import create_warehouse
+from warehouse.catalog.catalog import Catalog
+from warehouse.catalog.commits import SETTINGS_FILE
+from warehouse.errors import UserError
+from warehouse.sql.database import connect, sql_file
+from warehouse.storage import INBOX, Storage
+from warehouse.tables.results import DECISIONS
+
+
+def prepare_demo(storage: Storage) -> None:
+    """Make the warehouse and fill its inbox. An earlier demo keeps whatever was done to it."""
+    settings = (files("amset_pipeline.demo") / SETTINGS_FILE).read_text(encoding="utf-8")
+    if not storage.exists(SETTINGS_FILE):
+        create_warehouse(storage, settings)
+    elif settings.splitlines()[0].encode() not in storage.read(SETTINGS_FILE):
+        raise UserError(
+            f"{storage.location} is a warehouse with data of its own. "
+            "Give the demo another folder: amset demo DIR"
+        )
+    for name, rows in export().items():
+        if not storage.exists(f"{INBOX}/{name}"):
+            text = io.StringIO()
+            writer = csv.DictWriter(text, list(rows[0]), lineterminator="\n")
+            writer.writeheader()
+            writer.writerows(rows)
+            storage.write(f"{INBOX}/{name}", text.getvalue().encode())
+
+
+def ask(catalog: Catalog, query: str) -> tuple[list[str], list[tuple[Any, ...]]]:
+    """The column names and rows of one of the demo's queries."""
+    with connect(catalog, [DECISIONS]) as connection:
+        result = connection.sql(sql_file(__name__, query))
+        return result.columns, result.fetchall()

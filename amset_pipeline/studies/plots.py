@@ -1,0 +1,155 @@
+"""A picture of each study. Every bar spans two Monte Carlo errors either way."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import PercentFormatter
+
+from amset_lib.inference.description import LEVEL
+from amset_lib.policy import Policy
+from amset_lib.simulation.company import Lifts
+from amset_lib.simulation.study import Row
+
+# Okabe and Ito's colours, which stay distinct to colour-blind readers.
+_BLUE, _ORANGE, _GREEN, _PINK, _GREY = "#0072b2", "#d55e00", "#009e73", "#cc79a7", "#666666"
+_ALPHA = Policy().alpha
+
+
+def plot(name: str, title: str, rows: Sequence[Row], path: Path) -> None:
+    """Draw the study of this name."""
+    figure, table = Figure(layout="constrained"), pd.DataFrame(rows)
+    _PLOTS[name](figure, table)
+    note = f"{rows[0]['repetitions']} repetitions; bars are ±2 Monte Carlo errors"
+    figure.suptitle(f"{title} ({note})", fontsize=11)
+    entries = {
+        label: handle
+        for axes in figure.axes
+        for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
+    }
+    if entries:
+        figure.legend(entries.values(), entries, loc="outside lower center", ncols=3, frameon=False)
+    for axes in figure.axes:
+        axes.spines[["top", "right"]].set_visible(False)
+        axes.grid(alpha=0.25)
+    figure.savefig(path, dpi=100)
+
+
+def _curves(figure: Figure, table: pd.DataFrame) -> None:
+    """The paper's figures: FDR above MDR, against whatever the setting varies."""
+    panels = table.groupby([table.setting, table.mu.where(table.setting != "fixed_1", "")])
+    figure.set_size_inches(max(3.2 * len(panels), 9), 6.4)
+    grid = figure.subplots(2, len(panels), sharex="col", sharey="row", squeeze=False)
+    for (fdr, mdr), ((setting, mu), rows) in zip(grid.T, panels, strict=True):
+        varied = next(name for name in ("stage", "p", "mu") if rows[name].nunique() > 1)
+        for (procedure, prior, variant), line in rows.groupby(["procedure", "prior", "variant"]):
+            name = "mSPRT + BH" if procedure == "msprt" else str(procedure).upper()
+            kind = "oracle" if prior == "oracle" else f"data-driven ({variant})"
+            for axes, rate in ((fdr, "fdr"), (mdr, "mdr")):
+                axes.errorbar(
+                    line[varied].astype(float),
+                    line[rate],
+                    2 * line[f"{rate}_se"],
+                    color=_ORANGE if procedure == "msprt" else _BLUE,
+                    linestyle="-" if prior == "oracle" else "--" if variant == "text" else ":",
+                    linewidth=1.3,
+                    label=f"{name}, {kind}",
+                )
+        fdr.axhline(_ALPHA, color=_GREY, linewidth=0.8)
+        fdr.set_title(f"{setting}\nμ = {mu}" if mu else f"{setting}\np = 0.05", fontsize=10)
+        mdr.set_xlabel(varied.replace("mu", "μ"))
+    grid[0, 0].set_ylabel("FDR")
+    grid[1, 0].set_ylabel("MDR")
+
+
+def _variants(figure: Figure, table: pd.DataFrame) -> None:
+    """A line for each variant of the method, and a colour for each kind of effect."""
+    names = table.variant.where(table.procedure != "bayes", "fixed-horizon Bayes rule")
+    figure.set_size_inches(11, 4.6)
+    panels = figure.subplots(1, 3, sharey=True)
+    titles = {"mfdr": "mFDR", "mdr": "MDR", "stages_per_effect": "Stages per real effect"}
+    for number, (mu, rows) in enumerate(table.groupby("mu", sort=False)):
+        offset = 0.15 * (number - (table.mu.nunique() - 1) / 2)
+        for axes, (column, title) in zip(panels, titles.items(), strict=True):
+            _dots(axes, rows, column, (_BLUE, _ORANGE, _GREEN, _PINK)[number], f"μ = {mu}", offset)
+            axes.set_xlabel(title)
+    panels[0].axvline(_ALPHA, color=_GREY, linewidth=0.8)
+    panels[0].set_xlim(left=0)
+    _name_lines(panels[0], list(names.unique()))
+
+
+def _worlds(figure: Figure, table: pd.DataFrame) -> None:
+    """A line for each calendar world: the error rate, and the gain over mSPRT + BH."""
+    robust = table[table.procedure == "robust"]
+    at_end = robust[robust.stop == "end"]
+    figure.set_size_inches(11, 1.6 + 0.36 * len(at_end))
+    error, gain = figure.subplots(1, 2, sharey=True, width_ratios=[3, 2])
+    first = robust[robust.stop == "first discovery"]
+    _dots(error, at_end, "mfdr", _BLUE, "robust", -0.2)
+    _dots(error, first, "mfdr", _GREEN, "robust, stopped at its first discovery")
+    _dots(error, table[table.procedure == "msprt"], "mfdr", _ORANGE, "mSPRT + BH, sound data", 0.2)
+    lines = np.arange(len(at_end))
+    levels = np.full(lines.size, at_end.get("alpha", _ALPHA))
+    error.vlines(levels, lines - 0.5, lines + 0.5, color=_GREY, linewidth=0.8)
+    error.set_xlabel("mFDR")
+    _dots(gain, at_end, "gain", _BLUE, "robust")
+    gain.axvline(0, color=_GREY, linewidth=0.8)
+    gain.set_xlabel("More true discoveries than mSPRT + BH")
+    gain.xaxis.set_major_formatter(PercentFormatter(1, decimals=0))
+    _name_lines(error, [_world_name(row) for _, row in at_end.iterrows()])
+
+
+def _calibration(figure: Figure, table: pd.DataFrame) -> None:
+    figure.set_size_inches(11, 4.8)
+    chance, interval = figure.subplots(1, 2)
+    chance.plot([0, 1], [0, 1], color=_GREY, linewidth=0.8)
+    chance.fill_between([0, 1], [-0.1, 0.9], [0.1, 1.1], color=_GREY, alpha=0.1, linewidth=0)
+    chance.set(xlabel="Chance of discovery", ylabel="Share discovered", xlim=(0, 1), ylim=(0, 1))
+    interval.axvspan(LEVEL - 0.03, LEVEL + 0.03, color=_GREY, alpha=0.1, linewidth=0)
+    interval.axvline(LEVEL, color=_GREY, linewidth=0.8)
+    interval.set_xlabel("Share of intervals that hold the truth")
+    for number, ((m, p, prior), rows) in enumerate(table.groupby(["m", "p", "prior"], sort=False)):
+        colour, label = (_BLUE, _ORANGE, _GREEN)[number], f"{m} tests, {p:.0%} real, {prior} prior"
+        deciles, groups = rows[rows.claim == "chance"], rows[rows.claim == "interval"]
+        bars = 2 * deciles.observed_se
+        chance.errorbar(deciles.claimed, deciles.observed, bars, color=colour, marker=".")
+        _dots(interval, groups, "observed", colour, label, 0.15 * (number - 1))
+    _name_lines(interval, list(table.among[table.claim == "interval"].unique()))
+
+
+def _dots(
+    axes: Axes, rows: pd.DataFrame, column: str, colour: str, label: str, offset: float = 0
+) -> None:
+    bars = 2 * rows[f"{column}_se"] if f"{column}_se" in rows else None
+    lines = np.arange(len(rows)) + offset
+    axes.errorbar(rows[column], lines, xerr=bars, fmt="o", markersize=4, color=colour, label=label)
+
+
+def _name_lines(axes: Axes, names: Sequence[str]) -> None:
+    axes.set_yticks(range(len(names)), names)
+    axes.set_ylim(len(names) - 0.5, -0.5)
+
+
+def _world_name(row: "pd.Series[Any]") -> str:
+    notes = {
+        row["effects"]: row["effects"] != "normal",
+        row["trouble"]: row["trouble"] != "none",
+        f"lifts of {row['size']:.1%}": row["size"] != Lifts.size,
+        "no planned end": row["planned"] == "no",
+        f"history {row['history']}": row["history"] != "none",
+        f"α = {row.get('alpha')}": "alpha" in row,
+    }
+    unusual = [note for note, applies in notes.items() if applies]
+    return ", ".join([f"{row['m']:,} tests", f"{row['p']:.0%} real", *unusual])
+
+
+_PLOTS = {
+    **dict.fromkeys(["fixed", "stagewise", "real-data"], _curves),
+    **dict.fromkeys(["recovery", "power"], _variants),
+    **dict.fromkeys(["calendar", "levels", "stress", "limits"], _worlds),
+    "calibration": _calibration,
+}

@@ -1,0 +1,1 @@
+"""Running the flows under Prefect: servers, schedules and what a flow run shows."""

@@ -1,0 +1,33 @@
+"""What a flow run shows in Prefect: its decisions, its audit and a backfill's changes."""
+
+import json
+
+import pyarrow as pa
+from prefect.artifacts import create_table_artifact
+
+from flows.outcome import Outcome
+from tasks.operations.summary import audit_summary, new_discoveries, prior_summary
+
+# Prefect's database is no place for a large table. The warehouse has the rest.
+_MOST_ROWS = 500
+
+
+def attach_artifacts(outcome: Outcome) -> None:
+    if outcome.changes is not None:
+        _attach("decision-changes", "Decisions that the backfill changes", outcome.changes)
+    if outcome.fitted_for:
+        priors = prior_summary(outcome.catalog, outcome.fitted_for)
+        _attach("priors", f"Priors that serve from {outcome.fitted_for}", priors)
+    if outcome.committed and outcome.days:
+        first, last = outcome.days[0], outcome.days[-1]
+        discoveries = new_discoveries(outcome.catalog, since=first)
+        _attach("decisions", f"Discoveries made from {first} to {last}", discoveries)
+        _attach("audit-summary", f"Each metric's audit on {last}", audit_summary(outcome.catalog))
+
+
+def _attach(key: str, description: str, rows: pa.Table) -> None:
+    if len(rows) > _MOST_ROWS:
+        description += f": the first {_MOST_ROWS} of {len(rows):,}"
+    # Artifacts take JSON's own types alone, so dates become text.
+    table = json.loads(json.dumps(rows[:_MOST_ROWS].to_pylist(), default=str))
+    create_table_artifact(table, key=key, description=description)

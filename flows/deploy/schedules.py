@@ -1,0 +1,68 @@
+"""The deployments of prefect.yaml, served by this process with no work pool or worker."""
+
+import os
+import re
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import PurePosixPath
+
+from prefect import serve
+from prefect.deployments.runner import RunnerDeployment
+from prefect.schedules import Cron, Schedule
+from prefect.settings import PREFECT_API_URL, get_current_settings, temporary_settings
+from prefect.types.entrypoint import EntrypointType
+
+from flows import prefect_flows
+from flows.deploy.launch import connect
+from flows.deploy.server import local_server
+from warehouse.errors import UserError
+
+
+def deployment_name(location: str) -> str:
+    """Warehouses may share a server, where a deployment replaces any other of its name."""
+    folder = re.sub(r"[^\w.-]", "-", PurePosixPath(location).name)
+    return f"{folder}-{zlib.crc32(os.fsencode(location)):08x}"
+
+
+def deployments(location: str, *, nightly: str, fit: str, timezone: str) -> list[RunnerDeployment]:
+    """One deployment of each flow."""
+    schedules = {
+        prefect_flows.nightly: _schedule(nightly, timezone),
+        prefect_flows.fit_priors: _schedule(fit, timezone),
+        prefect_flows.backfill: None,
+    }
+    return [
+        RunnerDeployment.from_flow(
+            flow,
+            name=deployment_name(location),
+            schedule=schedule,
+            parameters={"warehouse": location},
+            entrypoint_type=EntrypointType.MODULE_PATH,
+        )
+        for flow, schedule in schedules.items()
+    ]
+
+
+@contextmanager
+def a_server(port: int) -> Iterator[str]:
+    """The configured server's URL, or else that of one started for the occasion."""
+    if url := get_current_settings().api.url:
+        connect()
+        yield url
+        return
+    with local_server(port) as url, temporary_settings({PREFECT_API_URL: url}):
+        os.environ["PREFECT_API_URL"] = url
+        yield url
+
+
+def serve_forever(served: list[RunnerDeployment]) -> None:
+    # The warehouse takes one writer at a time, so runs that fall due together take turns.
+    serve(*served, limit=1, print_starting_message=False)
+
+
+def _schedule(cron: str, timezone: str) -> Schedule:
+    try:
+        return Cron(cron, timezone=timezone)
+    except ValueError:
+        raise UserError(f'{cron!r} is not a cron schedule such as "0 6 * * *".') from None

@@ -1,0 +1,1 @@
+"""Backfill: what a run of past days adds to the nightly steps."""

@@ -1,0 +1,1 @@
+"""Fit: learn each metric's prior from its past comparisons."""

@@ -1,0 +1,30 @@
+"""The few rows that tell a person what a run did."""
+
+from datetime import date
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from warehouse.catalog.catalog import Catalog
+from warehouse.tables.results import DECISIONS, MFDR_AUDIT, PRIORS
+from warehouse.tables.schema import KEY_NAMES
+
+
+def new_discoveries(catalog: Catalog, *, since: date) -> pa.Table:
+    """The discoveries made on a day or later, newest and then surest first."""
+    parts = [part for part in catalog.live(DECISIONS) if part.since >= since]
+    columns = [*KEY_NAMES, "decided_on", "verdict", "effect", "lfdr"]
+    rows = catalog.read(DECISIONS, parts, columns=columns)
+    rows = rows.filter(pc.greater_equal(rows["decided_on"], since))
+    return rows.sort_by([("decided_on", "descending"), ("lfdr", "ascending")])
+
+
+def audit_summary(catalog: Catalog) -> pa.Table:
+    """Each metric's ledger after the last stage."""
+    columns = ["metric", "tested", "running", "discoveries", "expected_false", "estimated_mfdr"]
+    return catalog.read(MFDR_AUDIT, catalog.of_day(MFDR_AUDIT, catalog.last_stage), columns=columns)
+
+
+def prior_summary(catalog: Catalog, serves_from: date) -> pa.Table:
+    columns = ["metric", "fold", "method", "history", "non_null", "converged"]
+    return catalog.read(PRIORS, catalog.of_day(PRIORS, serves_from), columns=columns)

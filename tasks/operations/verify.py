@@ -1,0 +1,78 @@
+"""Verify: the files are as they were written, and each day's decisions follow from its inputs."""
+
+import hashlib
+from dataclasses import replace
+from datetime import date
+from functools import partial
+
+import numpy as np
+import pyarrow as pa
+
+from tasks.planning.batches import divide, workload
+from tasks.runners.direct import Runner
+from tasks.stage.step import close_day, stage_batch
+from warehouse.catalog.catalog import Catalog, Change
+from warehouse.catalog.parts import Part
+from warehouse.settings import Settings
+from warehouse.storage import Storage, rehearsal
+from warehouse.tables.results import MFDR_AUDIT, PRIOR_COMPONENTS, PRIORS, STAGES
+from warehouse.tables.schema import KEY_NAMES, NUMBER
+
+_COMPARED = {
+    STAGES: [*KEY_NAMES, "status", "decided_on", "verdict", "z", "lfdr"],
+    MFDR_AUDIT: ["metric", "tested", "discoveries", "expected_false"],
+}
+# Another processor or NumPy may round differently.
+_TOLERANCE = 1e-6
+
+
+def damaged_files(catalog: Catalog) -> list[str]:
+    """A sentence for each file that is missing, or does not match its commit's hash."""
+    parts = {part.path: part for part in catalog.parts}.values()
+    return [fault for part in parts if (fault := _damage(catalog.storage, part))]
+
+
+def replay(catalog: Catalog, day: date, runner: Runner) -> list[str]:
+    """Run a stage again from its recorded state, rows, priors and settings, and compare."""
+    settings = Settings.from_record(catalog.stages[day])
+    priors = Change(catalog.of_day(PRIORS, day) + catalog.of_day(PRIOR_COMPONENTS, day))
+    with rehearsal(catalog.storage) as scratch:
+        again = replace(catalog, storage=scratch).rewind(day, restate_through=None).apply(priors)
+        batches = divide(workload(again, settings, day), workers=runner.workers)
+        staged = runner.map(f"replay {day}", partial(stage_batch, again, settings, day), batches)
+        again = close_day(again, settings, day, staged)
+        faults = []
+        for table, columns in _COMPARED.items():
+            stored, replayed = (
+                each.read(table, each.of_day(table, day), columns=columns)
+                for each in (catalog, again)
+            )
+            if difference := _difference(stored, replayed):
+                faults.append(f"{day}, table {table.name}: {difference}")
+        return faults
+
+
+def _damage(storage: Storage, part: Part) -> str | None:
+    try:
+        digest = hashlib.sha256(storage.read(part.path)).hexdigest()
+    except FileNotFoundError:
+        return f"{storage.url(part.path)} is missing."
+    return None if digest == part.sha256 else f"{storage.url(part.path)} is damaged."
+
+
+def _difference(stored: pa.Table, replayed: pa.Table) -> str | None:
+    if len(stored) != len(replayed):
+        return f"{len(stored):,} rows are stored, and the replay gives {len(replayed):,}."
+    for name in stored.column_names:
+        if stored[name].equals(replayed[name]):
+            continue
+        old, new = stored[name].to_numpy(), replayed[name].to_numpy()
+        if stored[name].type == NUMBER:
+            differs = ~np.isclose(old, new, rtol=_TOLERANCE, atol=1e-12, equal_nan=True)
+        else:
+            differs = old.astype(str) != new.astype(str)
+        if differs.any():
+            row = int(differs.argmax())
+            key = [stored[key][row].as_py() for key in KEY_NAMES if key in stored.column_names]
+            return f"`{name}` of {key} is stored as {old[row]}, and the replay gives {new[row]}."
+    return None

@@ -1,0 +1,1 @@
+"""Which days and which metrics a run covers."""

@@ -1,0 +1,1 @@
+"""Publish: show a commit to its readers."""

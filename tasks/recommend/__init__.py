@@ -1,0 +1,1 @@
+"""Recommend: one answer for each experiment and variant."""

@@ -1,0 +1,1 @@
+"""Stage: one day's step of the procedure."""

@@ -1,0 +1,1 @@
+"""What one stage hands to the next, as stored rows and as arrays."""

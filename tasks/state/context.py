@@ -1,0 +1,84 @@
+"""What a batch's fit and stage start from: yesterday's ledgers, priors and comparisons."""
+
+from dataclasses import fields
+from datetime import date
+from functools import cached_property
+from typing import Any
+
+import pyarrow as pa
+
+from amset_lib.fit import fit_prior
+from amset_lib.policy import Policy
+from amset_lib.prior import PriorFit
+from amset_lib.state import Ledger
+from tasks.planning.batches import Batch
+from tasks.policy import policy_for
+from tasks.state.comparisons import Roster
+from tasks.state.evidence import revise, revised_rows
+from tasks.state.priors import Fitted, priors_since, read_priors
+from warehouse.catalog.catalog import ONE_DAY, Catalog
+from warehouse.settings import MetricSettings, Settings
+from warehouse.tables.results import MFDR_AUDIT, STAGES
+
+
+class Morning:
+    """A batch of metrics before the stage of `day`. Each part is read when first asked for."""
+
+    def __init__(self, catalog: Catalog, settings: Settings, day: date, batch: Batch) -> None:
+        self.catalog = catalog
+        self.settings = settings
+        self.day = day
+        self.batch = batch
+        self._policies: dict[MetricSettings, Policy] = {}
+
+    def policy(self, metric: str) -> Policy:
+        own = self.settings.for_metric(metric)
+        if own not in self._policies:
+            self._policies[own] = policy_for(own, totals=self.settings.input.totals)
+        return self._policies[own]
+
+    @cached_property
+    def audit_rows(self) -> dict[str, dict[str, Any]]:
+        """Yesterday's row of `mfdr_audit`, for each metric that had one."""
+        parts = self.catalog.of_day(MFDR_AUDIT, self.day - ONE_DAY)
+        rows = self.catalog.read(MFDR_AUDIT, parts, metrics=self.batch).to_pylist()
+        return {row["metric"]: row for row in rows}
+
+    def ledger(self, metric: str) -> Ledger:
+        row = self.audit_rows.get(metric)
+        return Ledger(**{f.name: row[f.name] for f in fields(Ledger)}) if row else Ledger()
+
+    @cached_property
+    def old_priors(self) -> dict[str, Fitted]:
+        """The priors that were in force yesterday."""
+        serving = {metric: row["prior_from"] for metric, row in self.audit_rows.items()}
+        return priors_since(self.catalog, serving)
+
+    @cached_property
+    def priors(self) -> dict[str, Fitted]:
+        """The priors in force today, as far as they have been fitted."""
+        return self.old_priors | read_priors(self.catalog, self.batch, serves_from=self.day)
+
+    @cached_property
+    def yesterday(self) -> pa.Table:
+        parts = self.catalog.of_day(STAGES, self.day - ONE_DAY)
+        return self.catalog.read(STAGES, parts, metrics=self.batch)
+
+    @cached_property
+    def revised(self) -> pa.Table:
+        first = self.settings.first_stage
+        return revised_rows(self.catalog, self.batch, stage=self.day, first=first)
+
+    def roster(self, stored: pa.Table, *newcomers: pa.Table) -> Roster:
+        """These comparisons as they stood last night, with late and corrected rows taken in."""
+        roster = Roster.of(stored, self.revised, *newcomers)
+        return revise(roster, self.revised, self.catalog, self._old_method, stage=self.day)
+
+    def default_method(self, metric: str) -> tuple[PriorFit, Policy]:
+        """The metric's policy, and the prior that it gives with no history."""
+        policy = self.policy(metric)
+        return fit_prior([], policy=policy), policy
+
+    def _old_method(self, metric: str) -> tuple[PriorFit, Policy]:
+        old = self.old_priors.get(metric)
+        return (old.fit, self.policy(metric)) if old else self.default_method(metric)

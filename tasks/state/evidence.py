@@ -1,0 +1,122 @@
+"""The input rows that a stage sees, and taking them in as evidence."""
+
+from collections.abc import Callable, Iterable, Iterator
+from datetime import date
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from amset_lib.evidence import Evidence
+from amset_lib.policy import Policy
+from amset_lib.prior import Prior, PriorFit
+from amset_lib.stage import forget, observe
+from tasks.planning.batches import Batch
+from tasks.state.comparisons import Roster
+from warehouse.catalog.catalog import STAGE_INPUTS, Catalog
+from warehouse.catalog.parts import Part
+from warehouse.rows import distinct, matches
+from warehouse.tables.inputs import OBSERVATIONS, REJECTED_ROWS
+from warehouse.tables.schema import KEY_NAMES
+
+# Each argument of `Evidence`, by its column.
+_OPTIONAL = {
+    "baseline": "baseline",
+    "count_c": "count_c",
+    "count_t": "count_t",
+    "allocation": "allocation",
+    "planned_days": "planned_days",
+    "day": "age",
+}
+_COLUMNS = [*KEY_NAMES, "date", "estimate", "se", *_OPTIONAL, "problem", "is_aa", "true_effect"]
+
+Method = Callable[[str], tuple[Prior | PriorFit, Policy]]
+"""A metric's prior and policy."""
+
+
+def read_rows(catalog: Catalog, batch: Batch, *, stage: date, days: Iterable[date]) -> pa.Table:
+    """The rows dated on `days`, as that stage sees them.
+
+    Rejected rows follow the accepted ones, so that a comparison with no other row still appears.
+    """
+    wanted = set(days)
+    return _read(catalog, batch, lambda part: part.day in wanted and part.seen_by(stage))
+
+
+def revised_rows(catalog: Catalog, batch: Batch, *, stage: date, first: date | None) -> pa.Table:
+    """The key and date of each past row that was added, changed or withdrawn since yesterday."""
+
+    def is_past(part: Part) -> bool:
+        return part.day is not None and (first or date.min) <= part.day < stage
+
+    new = _read(catalog, batch, lambda part: is_past(part) and part.since == stage)
+    old = _read(catalog, batch, lambda part: is_past(part) and part.until == stage)
+    differing = [new.filter(~matches(new, old, _COLUMNS)), old.filter(~matches(old, new, _COLUMNS))]
+    return pa.concat_tables(differing).select([*KEY_NAMES, "date"])
+
+
+def take_in(roster: Roster, rows: pa.Table) -> tuple[Roster, Iterator[tuple[str, slice, Evidence]]]:
+    """The roster with the notes that `rows` bring, and each family's evidence from them."""
+    aligned = roster.align(rows)
+    notes = roster.notes
+    roster = roster.with_notes(
+        _problem=pc.if_else(aligned["seen"], aligned["problem"], notes["_problem"]),
+        is_aa=pc.coalesce(aligned["is_aa"], notes["is_aa"]),
+        true_effect=pc.coalesce(aligned["true_effect"], notes["true_effect"]),
+    )
+    given = {"estimate": "estimate", "se": "se", "seen": "seen"} | {
+        column: name
+        for column, name in _OPTIONAL.items()
+        if aligned[column].null_count < len(aligned)
+    }
+    arrays = {name: aligned[column].to_numpy() for column, name in given.items()}
+    families = (
+        (metric, span, Evidence(**{name: values[span] for name, values in arrays.items()}))
+        for metric, span in roster.families()
+    )
+    return roster, families
+
+
+def observe_days(roster: Roster, days: Iterable[tuple[int, pa.Table]], method: Method) -> Roster:
+    """Take in numbered days of rows, in order, without deciding anything."""
+    for day, rows in days:
+        roster, families = take_in(roster, rows)
+        states = []
+        for metric, span, evidence in families:
+            state = roster.family(span)
+            if evidence.seen.any():
+                state = observe(state, evidence, *method(metric), day=day)
+            states.append(state)
+        roster = roster.with_families(states)
+    return roster
+
+
+def revise(
+    roster: Roster, revised: pa.Table, catalog: Catalog, method: Method, *, stage: date
+) -> Roster:
+    """Rebuild the evidence of comparisons whose past rows changed. Their decisions stand."""
+    if not len(revised):
+        return roster
+    rows = np.flatnonzero(matches(roster.keys, revised, KEY_NAMES))
+    subset = roster.subset(rows)
+    started = subset.state.first_day[subset.state.first_day > 0]
+    first = pc.min(revised["date"]).as_py().toordinal()
+    numbers = range(int(started.min(initial=first)), stage.toordinal())
+    metrics = tuple(distinct(revised, ["metric"])["metric"].to_pylist())
+    days = (
+        (number, read_rows(catalog, metrics, stage=stage, days=[date.fromordinal(number)]))
+        for number in numbers
+    )
+    blank = subset.with_families([forget(subset.state, np.ones(len(subset), bool))])
+    return roster.with_subset(rows, observe_days(blank, days, method))
+
+
+def _read(catalog: Catalog, batch: Batch, wanted: Callable[[Part], bool]) -> pa.Table:
+    accepted, refused = (list(filter(wanted, catalog.recorded(table))) for table in STAGE_INPUTS)
+    rows = catalog.read(OBSERVATIONS, accepted, metrics=batch, columns=_COLUMNS)
+    if not refused:
+        return rows
+    rejected = catalog.read(REJECTED_ROWS, refused, metrics=batch)
+    problem = pc.binary_join_element_wise("Its latest row was rejected.", rejected["reason"], " ")
+    rejected = OBSERVATIONS.conform(rejected.append_column("problem", problem))
+    return pa.concat_tables([rows, rejected.select(_COLUMNS)])

@@ -1,0 +1,113 @@
+"""Comparisons that no stage can change leave the daily state, and return if their data does.
+
+That keeps a night's work in step with the tests that are running, not with all that ever ran.
+"""
+
+from collections.abc import Mapping, Sequence
+from datetime import date
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from tasks.state.context import Morning
+from warehouse.catalog.catalog import ONE_DAY, Catalog, Change
+from warehouse.catalog.parts import Part
+from warehouse.rows import distinct, matches
+from warehouse.tables.results import SETTLED
+from warehouse.tables.schema import EXPERIMENT, KEY_NAMES, TEXT, Column, Table
+
+Recalled = Mapping[Part, pa.Table]
+"""Rows taken back, by the part that held them."""
+
+_INDEX = Table.of(
+    "settled_index",
+    "The experiments in each part of `settled`, which spares a night from opening them all.",
+    Column("part", TEXT, "The part's hash."),
+    EXPERIMENT,
+)
+
+
+def sort_out(morning: Morning, today: pa.Table) -> tuple[pa.Table, pa.Table, Recalled]:
+    """The stored rows that take part in today's stage, those that leave, and those recalled."""
+    yesterday = morning.yesterday
+    wanted = pa.concat_tables(rows.select(KEY_NAMES) for rows in (today, morning.revised))
+    # A new `good` changes the verdict of every discovery, however old.
+    everyone = [
+        metric
+        for metric, row in morning.audit_rows.items()
+        if row["good"] != morning.settings.for_metric(metric).good
+    ]
+
+    leaving = yesterday[:0]
+    if len(yesterday) and pc.any(yesterday["_settled"]).as_py():
+        stays = matches(yesterday, wanted, KEY_NAMES) | ~np.array(yesterday["_settled"])
+        stays |= _among(yesterday["metric"], everyone)
+        if not stays.all():
+            yesterday, leaving = yesterday.filter(stays), yesterday.filter(~stays)
+    recalled = recall(morning, wanted, everyone)
+    stored = pa.concat_tables([yesterday, *recalled.values()], promote_options="default")
+    return stored, leaving, recalled
+
+
+def remove_recalled(catalog: Catalog, recalled: Sequence[Recalled], day: date) -> Change:
+    """Rewrite the parts that batches took rows back from. Two batches may share a part."""
+    parts = list(dict.fromkeys(part for taken in recalled for part in taken))
+    added = []
+    for part in parts:
+        gone = pa.concat_tables(
+            taken[part].select(KEY_NAMES) for taken in recalled if part in taken
+        )
+        rows = catalog.read(SETTLED, [part])
+        added += catalog.write(
+            SETTLED, rows.filter(~matches(rows, gone, KEY_NAMES)), day=day, since=day
+        )
+    return Change(added, retired=parts)
+
+
+def recall(morning: Morning, wanted: pa.Table, everyone: Sequence[str] = ()) -> Recalled:
+    """The settled rows of the comparisons in `wanted`, and all those of the metrics `everyone`."""
+    catalog, batch = morning.catalog, morning.batch
+    parts = [p for p in catalog.seen_by(SETTLED, morning.day - ONE_DAY) if p.may_hold(batch)]
+    if not parts:
+        return {}
+    absent = wanted.filter(~matches(wanted, morning.yesterday, KEY_NAMES))
+    if not everyone:
+        # Most absent comparisons are simply new, which the experiments' ids alone can show.
+        parts = _holding(catalog, parts, pc.unique(absent["experiment"]))
+    recalled = {}
+    for part in parts:
+        rows = catalog.read(SETTLED, [part], metrics=batch)
+        back = matches(rows, absent, KEY_NAMES) | _among(rows["metric"], everyone)
+        if back.any():
+            recalled[part] = rows.filter(back)
+    return recalled
+
+
+def index_settled(catalog: Catalog) -> Catalog:
+    """Bring the list of each settled part's experiments up to date."""
+    index, parts = catalog.read(_INDEX), {part.sha256: part for part in catalog.live(SETTLED)}
+    indexed = set(pc.unique(index["part"]).to_pylist())
+    if indexed == parts.keys():
+        return catalog
+    pieces = [index.filter(_among(index["part"], list(parts)))]
+    for name in parts.keys() - indexed:
+        ids = pc.unique(catalog.read(SETTLED, [parts[name]], columns=["experiment"])["experiment"])
+        pieces.append(pa.table([pa.repeat(name, len(ids)), ids], schema=_INDEX.schema))
+    index = distinct(pa.concat_tables(pieces), ["part", "experiment"])
+    return catalog.without(catalog.live(_INDEX)).append(_INDEX, index)
+
+
+def _holding(catalog: Catalog, parts: Sequence[Part], experiments: pa.Array) -> list[Part]:
+    """The parts that may hold any of these experiments. One that is not indexed may."""
+    if not len(experiments):
+        return []
+    index = catalog.read(_INDEX)
+    hits = index.filter(pc.is_in(index["experiment"], experiments))
+    without = set(pc.unique(index["part"]).to_pylist()) - set(pc.unique(hits["part"]).to_pylist())
+    return [part for part in parts if part.sha256 not in without]
+
+
+def _among(column: pa.ChunkedArray, values: Sequence[str]) -> NDArray[np.bool_]:
+    return np.array(pc.is_in(column, pa.array(values, TEXT)), bool)

@@ -1,0 +1,1 @@
+"""Which files make up each version of a warehouse: parts, commits and their upkeep."""

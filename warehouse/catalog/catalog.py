@@ -1,0 +1,169 @@
+"""The catalog: which parts make up one version of a warehouse, and which stages have run.
+
+A run starts from the last commit's catalog, derives new ones step by step, and commits the last.
+Nothing that it writes on the way is visible until then.
+"""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from datetime import date, timedelta
+from functools import cached_property
+from typing import Self
+
+import pyarrow as pa
+
+from warehouse.catalog.parts import Part, read_parts, write_part
+from warehouse.storage import Storage
+from warehouse.tables.inputs import OBSERVATIONS, REJECTED_ROWS, SUPERSEDED_ROWS
+from warehouse.tables.results import DECISIONS, SETTLED, STAGES
+from warehouse.tables.schema import Table
+
+ONE_DAY = timedelta(days=1)
+STAGE_INPUTS = (OBSERVATIONS, REJECTED_ROWS)
+_INPUTS = {table.name for table in (*STAGE_INPUTS, SUPERSEDED_ROWS)}
+
+
+@dataclass(frozen=True)
+class Change:
+    """What a step did: the parts that it wrote, and those that they replace."""
+
+    added: Sequence[Part] = ()
+    retired: Sequence[Part] = ()
+
+
+@dataclass(frozen=True)
+class Catalog:
+    storage: Storage = field(compare=False)
+    number: int = 0
+    """The commit that this catalog is, or derives from."""
+    parts: tuple[Part, ...] = ()
+    stages: Mapping[date, str] = field(default_factory=dict)
+    """Each day that has run, in order, with its settings as JSON."""
+    requested_fits: Mapping[date, date] = field(default_factory=dict)
+    """Fits made on request: the stage that each first serves, and the day its data precedes."""
+
+    @property
+    def last_stage(self) -> date | None:
+        return max(self.stages, default=None)
+
+    @property
+    def next_stage(self) -> date:
+        """The first stage to see what is written now."""
+        return self.last_stage + ONE_DAY if self.last_stage else date.min
+
+    @property
+    def data_days(self) -> list[date]:
+        """Every day that has rows, in order."""
+        parts = (part for table in STAGE_INPUTS for part in self.live(table))
+        return sorted({part.day for part in parts if part.day})
+
+    @property
+    def newest_data(self) -> date | None:
+        return max(self.data_days, default=None)
+
+    def recorded(self, table: Table) -> list[Part]:
+        """All of a table's parts, including replaced ones that past stages used."""
+        return self._by_table.get(table.name, [])
+
+    def live(self, table: Table) -> list[Part]:
+        """The parts whose rows, taken together, are the table."""
+        if table is DECISIONS:
+            return self.of_day(STAGES, self.last_stage) + self.live(SETTLED)
+        return [part for part in self.recorded(table) if part.until is None]
+
+    def of_day(self, table: Table, day: date | None) -> list[Part]:
+        return [part for part in self.live(table) if part.day == day]
+
+    def seen_by(self, table: Table, stage: date) -> list[Part]:
+        return [part for part in self.recorded(table) if part.seen_by(stage)]
+
+    def read(
+        self,
+        table: Table,
+        parts: Iterable[Part] | None = None,
+        *,
+        metrics: Sequence[str] | None = None,
+        columns: Sequence[str] | None = None,
+    ) -> pa.Table:
+        """The rows of `parts`, by default the whole table. `metrics` must be sorted."""
+        parts = self.live(table) if parts is None else parts
+        pieces = read_parts(self.storage, parts, metrics=metrics, columns=columns)
+        # Files of an earlier release may lack a column; the empty table supplies it.
+        empty = table.empty if columns is None else table.empty.select(columns)
+        return pa.concat_tables([empty, *pieces], promote_options="default")
+
+    def write(
+        self, table: Table, rows: pa.Table, *, day: date | None = None, since: date | None = None
+    ) -> list[Part]:
+        """Store rows as a part, which `apply` can then add. No rows make no part."""
+        if not len(rows):
+            return []
+        since = since or self.next_stage
+        return [write_part(self.storage, table.name, rows, day=day, since=since)]
+
+    def apply(self, *changes: Change, stage: date | None = None) -> Self:
+        """The catalog with these changes, seen from `stage` on: by default, the next one."""
+        stage = stage or self.next_stage
+        retired = {part for change in changes for part in change.retired}
+        kept = self.parts
+        if retired:
+            kept = _visible(replace(p, until=stage) if p in retired else p for p in kept)
+        return replace(self, parts=(*kept, *(p for change in changes for p in change.added)))
+
+    def without(self, parts: Iterable[Part]) -> Self:
+        """The catalog without parts that no replay will need."""
+        gone = set(parts)
+        return replace(self, parts=tuple(part for part in self.parts if part not in gone))
+
+    def overwrite(self, table: Table, rows: pa.Table, *, day: date | None = None) -> Self:
+        """Replace a table that no stage reads, or one day of it."""
+        written = self.write(table, table.conform(rows), day=day, since=day)
+        return self.without(self.of_day(table, day)).apply(Change(written))
+
+    def append(self, table: Table, rows: pa.Table) -> Self:
+        """Add to a log, which no backfill rewinds."""
+        return self.apply(Change(self.write(table, table.conform(rows), since=date.min)))
+
+    def with_stage(self, day: date, settings: str) -> Self:
+        return replace(self, stages={**self.stages, day: settings})
+
+    def with_request(self, stage: date, *, before: date) -> Self:
+        """Note a requested fit for a stage still to run, in place of any earlier one."""
+        earlier = (part for part in self.parts if part.day == stage and part.table not in _INPUTS)
+        return replace(self.without(earlier), requested_fits={**self.requested_fits, stage: before})
+
+    def same_as(self, other: "Catalog") -> bool:
+        return set(self.parts) == set(other.parts) and replace(self, parts=other.parts) == other
+
+    def rewind(self, day: date, *, restate_through: date | None) -> Self:
+        """The catalog as it stood before the stage of `day`, with all input kept.
+
+        Input dated up to `restate_through` counts as having arrived in time for that stage. Other
+        input keeps the stage at which it arrived, so a replay sees what the original saw.
+        """
+        stages = {staged: settings for staged, settings in self.stages.items() if staged < day}
+        arrival = day if stages else date.min
+        parts = []
+        for part in self.parts:
+            if part.table in _INPUTS:
+                if restate_through and (part.day or date.min) <= restate_through:
+                    until = part.until and min(part.until, arrival)
+                    part = replace(part, since=min(part.since, arrival), until=until)
+            elif part.day is not None and part.since >= day:
+                continue
+            elif part.until is not None and part.until >= day:
+                part = replace(part, until=None)
+            parts.append(part)
+        return replace(self, parts=_visible(parts), stages=stages)
+
+    @cached_property
+    def _by_table(self) -> dict[str, list[Part]]:
+        tables: dict[str, list[Part]] = {}
+        for part in self.parts:
+            tables.setdefault(part.table, []).append(part)
+        return tables
+
+
+def _visible(parts: Iterable[Part]) -> tuple[Part, ...]:
+    """Without the parts that were replaced before any stage saw them."""
+    return tuple(part for part in parts if part.until is None or part.since < part.until)

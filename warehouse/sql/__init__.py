@@ -1,0 +1,1 @@
+"""The tables as DuckDB sees them: views, analysts' queries and the published database."""

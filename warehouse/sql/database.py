@@ -1,0 +1,114 @@
+"""A catalog's tables as DuckDB views over their Parquet files."""
+
+import glob
+import re
+from collections.abc import Collection, Iterator, Sequence
+from contextlib import contextmanager
+from importlib.resources import files
+from typing import Any
+
+import duckdb
+import pyarrow as pa
+
+from warehouse.catalog.catalog import Catalog
+from warehouse.catalog.parts import Part
+from warehouse.tables import PUBLISHED
+from warehouse.tables.schema import DATE, FLAG, INTEGER, NUMBER, TEXT, TIMESTAMP, Table
+
+SQL_TYPES: dict[pa.DataType, str] = {
+    TEXT: "VARCHAR",
+    NUMBER: "DOUBLE",
+    INTEGER: "BIGINT",
+    FLAG: "BOOLEAN",
+    DATE: "DATE",
+    TIMESTAMP: "TIMESTAMP",
+}
+_RAISED = re.compile(r"^([\w.]+)(?:: (.*))?$", re.MULTILINE)
+_LASTING_FAULTS = {kind.__name__: kind for kind in (FileNotFoundError, PermissionError)}
+
+
+@contextmanager
+def connect(
+    catalog: Catalog, tables: Collection[Table] = ()
+) -> Iterator[duckdb.DuckDBPyConnection]:
+    """A database in memory, with a view for each of `tables`. It downloads nothing."""
+    config: dict[str, Any] = {"autoinstall_known_extensions": False, "temp_directory": ""}
+    with duckdb.connect(config=config) as connection:
+        connection.execute("SET enable_progress_bar = false")
+        if filesystem := catalog.storage.filesystem:
+            connection.register_filesystem(filesystem)
+        try:
+            for table in tables:
+                create_view(connection, catalog, table)
+            yield connection
+        except duckdb.Error as error:
+            # DuckDB passes a file system's exception on only as text, with its traceback.
+            raised = _RAISED.findall(str(error))
+            if not (filesystem and raised and type(error) is duckdb.Error):
+                raise
+            kind, message = raised[-1]
+            fault = _LASTING_FAULTS.get(kind, OSError)
+            raise fault(f"Cannot read {catalog.storage.location}: {message or kind}") from error
+
+
+def create_view(
+    connection: duckdb.DuckDBPyConnection,
+    catalog: Catalog,
+    table: Table,
+    *,
+    parts: Sequence[Part] | None = None,
+    name: str | None = None,
+    state: Sequence[str] = (),
+) -> None:
+    """Show a table, or some `parts` of it, with any private `state` columns that are wanted."""
+    parts = catalog.live(table) if parts is None else parts
+    if parts:
+        columns = ", ".join(f'"{column}"' for column in [*table.schema.names, *state])
+        urls = ", ".join(literal(glob.escape(catalog.storage.url(part.path))) for part in parts)
+        # A folder named like `team=growth` above the warehouse is no partition column.
+        body = f"SELECT {columns} FROM read_parquet([{urls}], hive_partitioning = false)"
+    else:
+        typed = [f'NULL::{SQL_TYPES[column.type]} AS "{column.name}"' for column in table.columns]
+        untyped = [f'NULL AS "{column}"' for column in state]
+        body = f"SELECT {', '.join(typed + untyped)} WHERE false"
+    connection.execute(f"CREATE VIEW {name or table.name} AS {body}")
+
+
+def create_published(
+    connection: duckdb.DuckDBPyConnection, catalog: Catalog, *, for_query: str | None = None
+) -> None:
+    """Define the published views, comments and macros: all, or those that a query can need."""
+    words = set(re.findall(r"\w+", (for_query or "").lower()))
+    if "decisions_as_of" in words:
+        words.add("stages")
+    # A view costs a file read, so a query that does not look at the schema gets only its own.
+    browses = any(re.match("show|information_schema|duckdb_|pragma|sqlite_|pg_", w) for w in words)
+    named = [] if browses else [table for table in PUBLISHED if table.name in words]
+    for table in named or PUBLISHED:
+        create_view(connection, catalog, table)
+        if not named:
+            connection.execute(_comments(table))
+    if not named or "stages" in words:
+        connection.execute(sql_file(__name__, "decisions_as_of"))
+
+
+def fetch(connection: duckdb.DuckDBPyConnection, query: str) -> pa.Table:
+    """A query's result, by the one route that every DuckDB release has and that needs no pandas."""
+    return pa.RecordBatchReader.from_stream(connection.sql(query)).read_all().combine_chunks()
+
+
+def sql_file(module: str, name: str) -> str:
+    """The text of NAME.sql, which lies beside the module that uses it."""
+    return (files(module.rpartition(".")[0]) / f"{name}.sql").read_text(encoding="utf-8")
+
+
+def literal(text: str) -> str:
+    return "'" + text.replace("'", "''") + "'"
+
+
+def _comments(table: Table) -> str:
+    statements = [f"COMMENT ON VIEW {table.name} IS {literal(table.comment)}"]
+    for column in table.columns:
+        target = f'{table.name}."{column.name}"'
+        statements.append(f"COMMENT ON COLUMN {target} IS {literal(column.comment)}")
+    return ";".join(statements)
