@@ -5,8 +5,7 @@ from dataclasses import dataclass, fields
 import numpy as np
 from numpy.typing import ArrayLike
 
-from amset_lib.arguments import vector
-from amset_lib.arrays import Flags, Floats
+from amset_lib.arrays import Floats, Mask, vector
 
 
 @dataclass(frozen=True, init=False, eq=False)
@@ -35,7 +34,7 @@ class Evidence:
     allocation: Floats | None
     planned_days: Floats | None
     age: Floats | None
-    seen: Flags
+    seen: Mask
 
     def __init__(
         self,

@@ -3,9 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from amset_lib.arguments import expect, vector
-from amset_lib.arrays import Floats
-from amset_lib.guards.influence import Remainder
+from amset_lib.arrays import Floats, expect, vector
+from amset_lib.guards.glitch import Remainder
 from amset_lib.inference.snapshot import is_measurement
 from amset_lib.policy import Policy
 from amset_lib.prior import Diagnostics, Prior, PriorFit

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 from numbers import Integral, Real
 from typing import Any, Literal, Self, get_args, get_origin
 
-from amset_lib.arguments import expect
+from amset_lib.arrays import expect
 from amset_lib.prior import Prior
 
 # What a field of each declared type accepts, where that is more than the type itself.

@@ -7,8 +7,7 @@ from numbers import Real
 import numpy as np
 from numpy.typing import ArrayLike
 
-from amset_lib.arguments import expect, finite_vector, vector
-from amset_lib.arrays import Floats
+from amset_lib.arrays import Floats, expect, finite_vector, vector
 from amset_lib.state import FOLDS
 
 _LARGEST = 1e80  # Keeps squares finite when divided by the smallest usable standard error.

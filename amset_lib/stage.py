@@ -5,8 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from amset_lib.arguments import check_day, expect
-from amset_lib.arrays import Days, Flags, Rows
+from amset_lib.arrays import Days, Mask, Rows, check_day, expect
 from amset_lib.evidence import Evidence
 from amset_lib.inference.description import describe
 from amset_lib.inference.observation import forget, observe
@@ -69,9 +68,9 @@ def stage(
     return state.replace(status=status)
 
 
-def settled(state: State, policy: Policy, *, day: int) -> Flags:
+def settled(state: State, policy: Policy, *, day: int) -> Mask:
     """Which comparisons no stage after `day` can change, unless a new row comes for them."""
-    done: Flags = state.status != Status.RUNNING.value
+    done: Mask = state.status != Status.RUNNING.value
     if policy.procedure == "mset":
         done &= ~_revisable(state, policy, day=day + 1)
     return done
@@ -86,22 +85,22 @@ def _count(state: State, *, day: int) -> State:
     return state.replace(counted=state.counted | new, ledger=ledger)
 
 
-def _looked_at(state: State, left: Days, *, day: int) -> Flags:
+def _looked_at(state: State, left: Days, *, day: int) -> Mask:
     """Who may be called today: those in good order with a new row or at their final look."""
-    due: Flags = ((state.last_day == day) & (left > 0)) | (left == 0)
+    due: Mask = ((state.last_day == day) & (left > 0)) | (left == 0)
     # A lone row at the final look has no next day to wait for.
     lone = (state.hold == Hold.UNCONFIRMED.value) & (state.days == 1) & (left == 0)
-    in_order: Flags = (state.hold == Hold.NONE.value) | lone
+    in_order: Mask = (state.hold == Hold.NONE.value) | lone
     return in_order & state.counted & due
 
 
-def _opens(state: State, prior: PriorFit, policy: Policy, candidates: Flags) -> bool:
+def _opens(state: State, prior: PriorFit, policy: Policy, candidates: Mask) -> bool:
     """Whether a family with no discovery yet has evidence strong enough for its first."""
     first_cap = policy.first_cap(known_prior=prior.diagnostics[0].method == "fixed")
     return bool((candidates & (state.lfdr <= first_cap)).any())
 
 
-def _amset(state: State, policy: Policy, candidates: Flags, *, day: int) -> State:
+def _amset(state: State, policy: Policy, candidates: Mask, *, day: int) -> State:
     """Algorithms 1 and 2: threshold the active set. A discovery leaves it for good."""
     cap = schedule.lfdr_caps(state, policy, day=day)
     rows = np.flatnonzero(candidates & (state.lfdr <= cap) & (np.abs(state.z) >= policy.min_z))
@@ -113,7 +112,7 @@ def _amset(state: State, policy: Policy, candidates: Flags, *, day: int) -> Stat
     return _discover(state, rows[rejected], expected_false, day=day)
 
 
-def _mset(state: State, yesterday: State, policy: Policy, candidates: Flags, *, day: int) -> State:
+def _mset(state: State, yesterday: State, policy: Policy, candidates: Mask, *, day: int) -> State:
     """Algorithm 3: threshold everything afresh. A discovery that stands keeps its date."""
     was_discovery = yesterday.status == Status.DISCOVERY.value
     withdrawn = was_discovery & (state.status != Status.DISCOVERY.value)
@@ -125,14 +124,14 @@ def _mset(state: State, yesterday: State, policy: Policy, candidates: Flags, *, 
     return state.with_rows(stands, **{name: getattr(yesterday, name)[stands] for name in dated})
 
 
-def _revisable(state: State, policy: Policy, *, day: int) -> Flags:
+def _revisable(state: State, policy: Policy, *, day: int) -> Mask:
     """MSET's discoveries that are still open to review.
 
     One whose own lfdr exceeds alpha lives on the others' budget, so it always is.
     """
     over = schedule.is_idle(state, policy, day=day)
     over |= schedule.days_left(state, policy, day=day) < 0
-    discovered: Flags = state.status == Status.DISCOVERY.value
+    discovered: Mask = state.status == Status.DISCOVERY.value
     return discovered & (~over | (state.lfdr > policy.alpha))
 
 
@@ -154,7 +153,7 @@ def _withdraw(state: State, evidence: Evidence, policy: Policy, *, day: int) -> 
     )
 
 
-def _always_valid_bh(state: State, policy: Policy, candidates: Flags, *, day: int) -> State:
+def _always_valid_bh(state: State, policy: Policy, candidates: Mask, *, day: int) -> State:
     """Section 6: BH on always-valid p-values.
 
     BH acts as if the odds of a real effect were its discoveries to the number tested. The lfdr
@@ -174,7 +173,7 @@ def _always_valid_bh(state: State, policy: Policy, candidates: Flags, *, day: in
     return _discover(state.with_rows(rows, lfdr=lfdr), rows, expected_false, day=day)
 
 
-def _shadow_msprt(state: State, policy: Policy, candidates: Flags, *, day: int) -> State:
+def _shadow_msprt(state: State, policy: Policy, candidates: Mask, *, day: int) -> State:
     """Note what mSPRT + BH would call today, for comparison only."""
     ledger = state.ledger
     rows = np.flatnonzero(candidates & (state.msprt_day == 0) & (state.msprt_p <= policy.alpha))

@@ -8,8 +8,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from amset_lib.arguments import expect, vector
-from amset_lib.arrays import Codes, Days, Flags, Floats, Rows
+from amset_lib.arrays import Codes, Days, Floats, Mask, Rows, expect, vector
 
 FOLDS = 3
 """Comparisons fall into this many folds, each served by a prior fitted to the others."""
@@ -183,12 +182,12 @@ class State:
     excess_variance: Floats = field(metadata=_NUMBER)
     # The glitch guard: jumps in a row, and whether two snapshots have ever agreed.
     jumps: Codes = field(metadata=_CODE)
-    anchored: Flags = field(metadata=_FLAG)
+    anchored: Mask = field(metadata=_FLAG)
     # The most striking day so far: its own z-score, and its standard error on the effect scale.
     peak_z: Floats = field(metadata=_NUMBER)
     peak_se: Floats = field(metadata=_NUMBER)
     # Whether `ledger.tested` includes the comparison.
-    counted: Flags = field(metadata=_FLAG)
+    counted: Mask = field(metadata=_FLAG)
 
     ledger: Ledger = field(default_factory=Ledger)
 
@@ -217,7 +216,7 @@ class State:
         object.__setattr__(copy, "__dict__", vars(self) | changes)
         return copy
 
-    def with_rows(self, rows: Rows | Flags, **values: ArrayLike) -> Self:
+    def with_rows(self, rows: Rows | Mask, **values: ArrayLike) -> Self:
         """Return a copy in which the named arrays take these values at these rows."""
         arrays: dict[str, Any] = {}
         for name, value in values.items():

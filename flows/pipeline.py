@@ -10,7 +10,8 @@ from functools import partial
 
 from flows.outcome import Outcome
 from flows.transaction import transaction
-from tasks.audit import audit, check_ledger, failures
+from tasks.audit.ledger import check_ledger
+from tasks.audit.step import audit, failures
 from tasks.backfill.step import decision_changes
 from tasks.fit.step import fit_batch, fit_due
 from tasks.ingest.sources import Source

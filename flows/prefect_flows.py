@@ -13,7 +13,7 @@ from prefect.states import Completed, Failed
 from flows import pipeline
 from flows.deploy.artifacts import attach_artifacts
 from flows.outcome import Health, Outcome
-from tasks.planning.clock import last_complete_day
+from tasks.planning.calendar import last_complete_day
 from tasks.runners.prefect import prefect_runner
 from warehouse.catalog.commits import open_storage
 from warehouse.errors import AmsetError, BusyError

@@ -10,8 +10,8 @@ from importlib.metadata import version
 import pyarrow as pa
 
 from flows.outcome import Outcome
-from tasks.planning.clock import now
-from tasks.publish.step import publish
+from tasks.planning.calendar import now
+from tasks.publish.step import publish_commit
 from tasks.runners.direct import Runner
 from warehouse.catalog.catalog import Catalog
 from warehouse.catalog.commits import commit, head
@@ -38,7 +38,7 @@ class Transaction:
         runs = pa.concat_tables([self.base.read(RUNS), RUNS.of_rows([self._record(outcome)])])
         catalog = self.runner.run("record the run", partial(outcome.catalog.overwrite, RUNS, runs))
         catalog = self.runner.run("commit", partial(commit, catalog))
-        self.runner.run("publish", partial(publish, catalog, report=bool(outcome.days)))
+        self.runner.run("publish", partial(publish_commit, catalog, report=bool(outcome.days)))
         return replace(outcome, catalog=catalog, committed=True)
 
     def _record(self, outcome: Outcome) -> dict[str, object]:
@@ -65,5 +65,5 @@ def transaction(
         base = head(storage)
         # The last run may have died between its commit and its publication.
         if not is_published(base):
-            runner.run("publish the last commit", partial(publish, base))
+            runner.run("publish the last commit", partial(publish_commit, base))
         yield Transaction(command, base, settings, runner, now())

@@ -6,7 +6,7 @@ import pytest
 from filelock import FileLock
 from hypothesis import settings
 
-from tests.house import House, run_amset
+from tests.driver import Driver, run_amset
 from tests.servers import prefect_server
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
@@ -57,7 +57,7 @@ def amset():
 
 @pytest.fixture
 def house(tmp_path):
-    return House.init(tmp_path / "house")
+    return Driver.init(tmp_path / "house")
 
 
 @pytest.fixture(scope="session")
@@ -74,7 +74,7 @@ def built_once(path, build):
             shutil.rmtree(path, ignore_errors=True)
             build()
             done.touch()
-    return House(path)
+    return Driver(path)
 
 
 @pytest.fixture(scope="session")
@@ -90,7 +90,7 @@ def asos_house(shared_folder, reference_data):
     path = shared_folder / "asos"
 
     def build():
-        house = House.init(path)
+        house = Driver.init(path)
         sample = reference_data / "asos_sample.csv"
         house.amset("ingest", sample, "--start-date", "2025-01-06").check()
         house.run().check()

@@ -1,4 +1,4 @@
-"""What a tally shows, each figure with its uncertainty."""
+"""What the sums show, each figure with its uncertainty."""
 
 import math
 from dataclasses import dataclass
@@ -7,7 +7,7 @@ from statistics import NormalDist
 import numpy as np
 
 from amset_lib.arrays import Floats
-from amset_lib.checks.tally import MOVE_EDGES, ODDS_FACTORS, Tally
+from amset_lib.checks.sums import MOVE_EDGES, ODDS_FACTORS, Sums
 
 SIGMAS = 2.58
 """The half-width of intervals: each end is wrong one time in 200."""
@@ -52,9 +52,9 @@ def move_scale(moves: Floats) -> Estimate:
     return Estimate(*(_CUT / -NormalDist().inv_cdf(share / 2) for share in shares))
 
 
-def odds_factor(tally: Tally) -> Estimate:
+def odds_factor(sums: Sums) -> Estimate:
     """The multiple of the prior's odds of an effect that the data favour: 1 if it is right."""
-    likelihood = tally.odds_likelihood
+    likelihood = sums.odds_likelihood
     plausible = np.flatnonzero(likelihood >= likelihood.max() - SIGMAS**2 / 2)
     # Each end lies somewhere between two points of the grid, so take the outer one.
     ends = np.clip([plausible[0] - 1, plausible[-1] + 1], 0, ODDS_FACTORS.size - 1)
@@ -66,7 +66,7 @@ def scale_odds(share: float, factor: float) -> float:
     return factor * share / (1 - share + factor * share)
 
 
-def share_kept(tally: Tally, sigmas: float = SIGMAS) -> Estimate:
+def share_kept(sums: Sums, sigmas: float = SIGMAS) -> Estimate:
     """How much of the discoveries' promised effect their later data showed: 1 if all of it."""
-    share, reach = tally.kept / tally.kept_weight, sigmas / math.sqrt(tally.kept_weight)
+    share, reach = sums.kept / sums.kept_weight, sigmas / math.sqrt(sums.kept_weight)
     return Estimate(share, share - reach, share + reach)

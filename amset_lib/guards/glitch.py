@@ -1,10 +1,16 @@
-"""The glitch guard. A discovery is final, so no single day's data may make one."""
+"""The glitch guard. A discovery is final, so no single day's data may make one.
+
+It has two parts. `screen` doubts a row that jumps. But a bad day that stays in the totals looks
+like an effect on every later day, so each comparison also remembers the day whose own z-score lay
+farthest from zero, and its evidence must stand without that day.
+"""
 
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
-from amset_lib.arrays import Codes, Flags, Floats
+from amset_lib.arrays import Codes, Floats, Mask
 from amset_lib.inference.snapshot import Snapshot
 from amset_lib.policy import Policy
 from amset_lib.state import State
@@ -16,7 +22,7 @@ _DOUBT_SIGMAS = 3.0
 _PATIENCE = 3
 # Returning users move a cumulative estimate even when its standard error has stopped falling,
 # so the expected move is never taken to be less than this share of that error.
-LEAST_MOVE = 0.25
+_LEAST_MOVE = 0.25
 # Below this share, the expected move is lost in the noise of the standard errors themselves.
 _MEASURABLE_MOVE = 0.05
 # A move is no surprise if the effect was already this likely, and the row still shows it.
@@ -24,6 +30,13 @@ _LIKELY_LFDR = 0.2
 _SHOWS_Z = 2.0
 # But a jump that takes the estimate to more than this many times its size is.
 _MOST_GROWTH = 2.0
+# The other days must show the effect by themselves, and clearly so if the day left out is an
+# outlier among them, or too large to be noise: then it is a fault or the effect is easy to see.
+_STANDS_Z, _CLEAR_Z = 1.96, 3.0
+_OUTLIER_SIGMAS = 3.0
+_BEYOND_NOISE_Z = 4.0
+# A row with more of the information than this is a history that arrived at once, not a day.
+_LARGEST_SHARE = 0.7
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,11 +51,11 @@ class Screening:
         anchored: The new `State.anchored`.
     """
 
-    set_aside: Flags
-    starts_over: Flags
-    unconfirmed: Flags
+    set_aside: Mask
+    starts_over: Mask
+    unconfirmed: Mask
     jumps: Codes
-    anchored: Flags
+    anchored: Mask
 
 
 def moves(before: Snapshot, row: Snapshot, policy: Policy) -> tuple[Floats, Floats]:
@@ -54,12 +67,10 @@ def moves(before: Snapshot, row: Snapshot, policy: Policy) -> tuple[Floats, Floa
     ratio = before.effect_se / row.effect_se
     move, expected = row.z - ratio * before.z, np.sqrt(np.maximum(ratio**2 - 1, 0))
     exact = np.where(expected > _MEASURABLE_MOVE, move / expected, np.nan)
-    return exact, move / np.maximum(expected, LEAST_MOVE)
+    return exact, move / np.maximum(expected, _LEAST_MOVE)
 
 
-def screen(
-    state: State, row: Snapshot, after: Snapshot, move: Floats, *, where: Flags
-) -> Screening:
+def screen(state: State, row: Snapshot, after: Snapshot, move: Floats, *, where: Mask) -> Screening:
     """Judge the rows in `where` by how far they moved. `after` is the snapshot if they count."""
     expected = (state.lfdr <= _LIKELY_LFDR) & (row.z * np.sign(state.z) > _SHOWS_Z)
     swollen = np.abs(after.z * after.effect_se) > _MOST_GROWTH * np.abs(state.raw_effect)
@@ -75,3 +86,54 @@ def screen(
         jumps=jumps,
         anchored=state.anchored | agreed,
     )
+
+
+def remember_peak(
+    state: State, yesterday: State, policy: Policy, *, where: Mask, continues: Mask
+) -> State:
+    """Take note of the data added since yesterday, if they are the most striking so far."""
+    kept = np.where(continues, np.minimum(state.raw_se / yesterday.raw_se, 1), 0)
+    information, score = 1 - kept**2, state.z - np.where(continues, kept * yesterday.z, 0)
+    if policy.totals == "cumulative":
+        # Totals after a doubted row may still contain it: put the whole move down to that day.
+        information /= 1 + np.where(continues, yesterday.jumps, state.jumps > 0)
+    added = np.maximum(np.sqrt(information), _LEAST_MOVE)
+    z = score / added
+    peak = where & ~(continues & (np.abs(z) <= np.abs(state.peak_z)))
+    return state.replace(
+        peak_z=np.where(peak, z, state.peak_z),
+        peak_se=np.where(peak, state.raw_se / added, state.peak_se),
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class Remainder:
+    """The trusted snapshot without its most striking day. NaN where too little would remain.
+
+    Attributes:
+        z: The z-score of the other days.
+        se: Their standard error, on the effect scale.
+        outlier: Whether the day left out disagrees with them.
+    """
+
+    z: Floats
+    se: Floats
+    outlier: Mask
+
+    @classmethod
+    def of(cls, state: State) -> Self:
+        weight = state.raw_se / state.peak_se
+        rest = np.sqrt(np.where(weight**2 <= _LARGEST_SHARE, 1 - weight**2, np.nan))
+        return cls(
+            (state.z - weight * state.peak_z) / rest,
+            state.raw_se / rest,
+            np.abs(state.peak_z - weight * state.z) > _OUTLIER_SIGMAS * rest,
+        )
+
+
+def rests_on_one_day(state: State, *, can_wait: Mask) -> Mask:
+    """Whose other days fail to show the effect. At the final look only an outlier is doubted."""
+    remainder = Remainder.of(state)
+    shown = remainder.z * np.sign(state.z)
+    suspect = remainder.outlier | (can_wait & (np.abs(state.peak_z) > _BEYOND_NOISE_Z))
+    return np.where(suspect, shown < _CLEAR_Z, can_wait & (shown < _STANDS_Z))

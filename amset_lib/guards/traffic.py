@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from amset_lib.arrays import Codes, Flags, Floats
+from amset_lib.arrays import Codes, Floats, Mask
 from amset_lib.evidence import Evidence
 from amset_lib.policy import Policy
 from amset_lib.state import Hold, State
@@ -20,7 +20,7 @@ _MISMATCH_SD = 0.1
 TRAFFIC_HOLDS = (Hold.RESTART, Hold.SPLIT_CHANGE, Hold.SAMPLE_RATIO)
 
 
-def is_held_for_traffic(state: State) -> Flags:
+def is_held_for_traffic(state: State) -> Mask:
     """Who is held for a restart, a change of split or a sample ratio mismatch."""
     return (state.hold >= min(TRAFFIC_HOLDS).value) & (state.hold <= max(TRAFFIC_HOLDS).value)
 
@@ -72,12 +72,12 @@ def sample_ratio_evidence(excess: Floats, variance: Floats) -> Floats:
     return 0.5 * (excess**2 / information - np.log(information * _MISMATCH_SD**2))
 
 
-def _restarted(state: State, control: Floats, treated: Floats) -> Flags:
+def _restarted(state: State, control: Floats, treated: Floats) -> Mask:
     before = state.count_c + state.count_t
     return before - (control + treated) > np.maximum(_RESTART_SHARE * before, _RESTART_USERS)
 
 
-def _split_changed(state: State, control: Floats, treated: Floats) -> Flags:
+def _split_changed(state: State, control: Floats, treated: Floats) -> Mask:
     """Compare the split of the new users with that of the earlier ones, in a 2 × 2 table."""
     new_c, new_t = np.maximum(control - state.count_c, 0), np.maximum(treated - state.count_t, 0)
     new, old = new_c + new_t, state.count_c + state.count_t
@@ -85,7 +85,7 @@ def _split_changed(state: State, control: Floats, treated: Floats) -> Flags:
     spread = share * (1 - share)
     shift = np.abs(new_t / new - state.count_t / old)
     # Half a user is the continuity correction, which matters when one arm is tiny.
-    beyond_chance: Flags = shift - 0.5 / new > _SPLIT_SIGMAS * np.sqrt(spread * (1 / new + 1 / old))
+    beyond_chance: Mask = shift - 0.5 / new > _SPLIT_SIGMAS * np.sqrt(spread * (1 / new + 1 / old))
     # A trickle of new users cannot bias the totals, however it is split.
-    matters: Flags = (shift > _SPLIT_LOG_ODDS * spread) & (new > 0.01 * old)
+    matters: Mask = (shift > _SPLIT_LOG_ODDS * spread) & (new > 0.01 * old)
     return beyond_chance & matters

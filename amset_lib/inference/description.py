@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from amset_lib.arguments import check_day, expect
-from amset_lib.arrays import Floats
+from amset_lib.arrays import Floats, check_day, expect
 from amset_lib.inference.likelihood import Mixture, blocks, local_fdr, of_fold
 from amset_lib.inference.observation import prior_unit
 from amset_lib.inference.outlook import Outlook

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from amset_lib.arrays import Flags, Floats, Rows
+from amset_lib.arrays import Floats, Mask, Rows
 from amset_lib.evidence import Evidence
-from amset_lib.guards import glitch, influence
+from amset_lib.guards import glitch
 from amset_lib.guards.traffic import check_traffic
 from amset_lib.inference.likelihood import (
     always_valid_p,
@@ -52,7 +52,7 @@ def observe(
         else:
             state = _pool(state, components, policy, before, updated & undecided, continues)
         if policy.glitch_guard:
-            state = influence.remember_peak(
+            state = glitch.remember_peak(
                 state, yesterday, policy, where=updated, continues=continues
             )
             state = _doubt_single_days(state, yesterday, policy, day=day)
@@ -60,7 +60,7 @@ def observe(
         return _mark_doubts(state, policy)
 
 
-def forget(state: State, mask: Flags) -> State:
+def forget(state: State, mask: Mask) -> State:
     """Blank these comparisons' evidence, to observe it again. Decisions and the ledger stand."""
     kept = _DECISION + _IN_LEDGER + _FROZEN
     state = state.with_rows(mask, **{k: v for k, v in BLANKS.items() if k not in kept})
@@ -84,7 +84,7 @@ def _msprt_sd(state: State, policy: Policy) -> Floats:
 
 def _admit(
     state: State, evidence: Evidence, before: Snapshot, row: Snapshot, policy: Policy
-) -> tuple[State, Flags, Flags]:
+) -> tuple[State, Mask, Mask]:
     """Run the guards. Also return which rows count, and which build on the earlier snapshot."""
     usable = ~np.isnan(row.z)
     state, traffic = check_traffic(state, evidence, policy)
@@ -109,11 +109,11 @@ def _admit(
     return state.replace(hold=hold), accepted, continues
 
 
-def _after(before: Snapshot, row: Snapshot, policy: Policy, continues: Flags) -> Snapshot:
+def _after(before: Snapshot, row: Snapshot, policy: Policy, continues: Mask) -> Snapshot:
     return before.pooled_with(row, where=continues) if policy.totals == "daily" else row
 
 
-def _trust(state: State, snapshot: Snapshot, *, where: Flags) -> State:
+def _trust(state: State, snapshot: Snapshot, *, where: Mask) -> State:
     """Make this the trusted snapshot of the comparisons in `where`."""
     z = np.where(where, snapshot.z, state.z)
     raw_se = np.where(where, snapshot.effect_se, state.raw_se)
@@ -134,21 +134,19 @@ def _trust(state: State, snapshot: Snapshot, *, where: Flags) -> State:
     return _blank_undecided(state, no_lift, _FROZEN)
 
 
-def _blank_undecided(state: State, mask: Flags, names: tuple[str, ...]) -> State:
+def _blank_undecided(state: State, mask: Mask, names: tuple[str, ...]) -> State:
     """Blank these arrays, except for discoveries, which keep what they were made on."""
     undecided = mask & (state.status != Status.DISCOVERY.value)
     return state.with_rows(undecided, **{name: BLANKS[name] for name in names})
 
 
-def _in_play(state: State, updated: Flags) -> Rows:
+def _in_play(state: State, updated: Mask) -> Rows:
     """The rows whose lfdr follows today's prior: those updated, and all that are running."""
     running = (state.status == Status.RUNNING.value) & ~np.isnan(state.raw_se)
     return np.flatnonzero(updated | running)
 
 
-def _multiply(
-    state: State, prior: Components, z: Floats, updated: Flags, continues: Flags
-) -> State:
+def _multiply(state: State, prior: Components, z: Floats, updated: Mask, continues: Mask) -> State:
     """The paper's statistic: the product over stages of f₁(z)/f₀(z)."""
     rows = _in_play(state, updated)
     fold, news = state.fold[rows], (updated & np.isfinite(z))[rows]
@@ -164,8 +162,8 @@ def _pool(
     prior: Components,
     policy: Policy,
     before: Snapshot,
-    updated: Flags,
-    continues: Flags,
+    updated: Mask,
+    continues: Mask,
 ) -> State:
     """The statistic for an effect that persists, which needs only the latest snapshot.
 
@@ -189,7 +187,7 @@ def _doubt_single_days(state: State, yesterday: State, policy: Policy, *, day: i
     if not near.any():
         return state
     can_wait = schedule.days_left(state, policy, day=day) > 0
-    doubted = influence.rests_on_one_day(state, can_wait=can_wait)
+    doubted = glitch.rests_on_one_day(state, can_wait=can_wait)
     # With no planned end, weaker evidence is called too, but only on its second day in a row.
     cap = schedule.lfdr_caps(state, policy, day=day)
     weaker = (state.lfdr > policy.cap(final=False)) & (state.lfdr <= cap)
@@ -197,7 +195,7 @@ def _doubt_single_days(state: State, yesterday: State, policy: Policy, *, day: i
     return state.with_rows(near & doubted, hold=Hold.UNCONFIRMED)
 
 
-def _update_p_values(state: State, policy: Policy, *, where: Flags) -> State:
+def _update_p_values(state: State, policy: Policy, *, where: Mask) -> State:
     """Lower the always-valid p-values. They never rise again, so a held row leaves them be."""
     believed = state.hold == Hold.NONE.value
     log_ratio = msprt_log_ratio(state.z, _msprt_sd(state, policy) / state.raw_se)

@@ -7,15 +7,15 @@ as a whole.
 
 import numpy as np
 
-from amset_lib.arrays import Flags, Floats, Rows
+from amset_lib.arrays import Codes, Floats, Mask, Rows
 from amset_lib.guards.traffic import is_held_for_traffic
-from amset_lib.inference.boundary import boundaries
+from amset_lib.inference.likelihood import Mixture
 from amset_lib.inference.observation import prior_unit
 from amset_lib.inference.posterior import Posterior, normal_cdf
 from amset_lib.policy import Policy
 from amset_lib.prior import Components
 from amset_lib.procedures import schedule
-from amset_lib.state import State, Status
+from amset_lib.state import FOLDS, State, Status
 
 _RUNGS = 3
 _LADDER = np.linspace(1, 0, _RUNGS)
@@ -26,6 +26,10 @@ _SIDES = np.array([1.0, -1.0])[:, None, None]
 _OVERSHOOT = 0.583
 # Information grows as a power of a test's age: 1 with steady traffic, less as users return.
 _GROWTH_POWERS = (0.1, 1.5)
+# Boundaries are tabulated at these z, and at standard errors this far apart in logs.
+_Z = np.array([0, 1, 2, 2.5, 3, 3.5, 4, 5, 6.5, 9, 14, 25, 60])
+_SPACING = 0.5
+_SIGNED_Z, _STEPS = np.outer(_Z, [1, -1])[..., None, None], np.diff(_Z)
 
 
 class Outlook:
@@ -87,7 +91,7 @@ class Outlook:
         if early[0] == early[-1]:
             early = early[:1]  # The usual case, in which one boundary serves every rung.
         scale, cutoffs = np.sqrt(1 + growth), np.append(self._cutoffs, early)
-        table = boundaries(prior, cutoffs, state.fold[rows], np.array([se, se / scale]))
+        table = _boundaries(prior, cutoffs, state.fold[rows], np.array([se, se / scale]))
         table = np.maximum(table, policy.min_z)
         now, end = table[:, _RUNGS:, 0], scale * table[:, _RUNGS:, 1]
         final = scale * table[:, :_RUNGS, 1]
@@ -102,9 +106,42 @@ class Outlook:
         return np.asarray((final - z) / growth)
 
 
-def _can_be_forecast(state: State, policy: Policy) -> Flags:
+def _can_be_forecast(state: State, policy: Policy) -> Mask:
     # The boundaries are those of the lfdr of a pooled z-score, so they suit no other rule.
     by_pooled_lfdr = policy.statistic == "pooled" and policy.procedure in ("amset", "mset")
-    running: Flags = (state.status == Status.RUNNING.value) & ~np.isnan(state.raw_se)
+    running: Mask = (state.status == Status.RUNNING.value) & ~np.isnan(state.raw_se)
     planned = schedule.has_plan(state, policy) & by_pooled_lfdr
     return running & planned & ~is_held_for_traffic(state)
+
+
+def _boundaries(prior: Components, cutoffs: Floats, fold: Codes, se: Floats) -> Floats:
+    """The |z| at which lfdr falls to each cut-off, at most 60, by side, cut-off and comparison.
+
+    `se` is in the prior's units, and may have several rows of values for the same comparisons.
+    """
+    # Anchoring the table to the prior's own scale keeps it free of the metric's units.
+    anchor = np.sqrt((prior.means**2 + prior.variances).max()) or 1.0
+    position = np.log(se / anchor) / _SPACING
+    cell = np.floor(position)
+    beyond, first = (position - cell).astype(np.float32), cell.min()
+    offset = (cell - first).astype(np.intp)
+    # Only the cells in use are tabulated, so one wild standard error costs nothing.
+    used = np.convolve(np.bincount(offset.ravel()), [1, 1]) > 0
+    table = _tabulate(prior, cutoffs, anchor * np.exp(_SPACING * (first + used.nonzero()[0])))
+    table = table.reshape(2, cutoffs.size, -1).astype(np.float32)
+    index = (used.cumsum() - 1)[offset] * FOLDS + fold
+    slope = table[..., FOLDS:] - table[..., :-FOLDS]
+    return np.asarray(table.take(index, axis=-1) + slope.take(index, axis=-1) * beyond)
+
+
+def _tabulate(prior: Components, cutoffs: Floats, se: Floats) -> Floats:
+    """Boundaries by side, cut-off, standard error and fold."""
+    # Broadcasting over (z, side, se, fold) scales the prior once for all the z-scores.
+    folds = np.arange(FOLDS, dtype=np.int8)
+    mixture = Mixture.of(prior, folds[None, None, None, :], se[:, None].repeat(FOLDS, axis=1))
+    log_odds = np.maximum(mixture.weigh(_SIGNED_Z)[0] + prior.log_odds, -1e6)
+    log_odds = np.maximum.accumulate(log_odds, axis=0)
+    # Each step of z counts in full while short of the level, and in part where it crosses.
+    short = np.log(1 / cutoffs - 1)[:, None, None, None, None] - log_odds[:-1]
+    crossed = (short / np.maximum(log_odds[1:] - log_odds[:-1], 1e-12)).clip(0, 1)
+    return np.asarray(np.einsum("czsef,z->scef", crossed, _STEPS))

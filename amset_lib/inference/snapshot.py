@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from amset_lib.arrays import Flags, Floats
+from amset_lib.arrays import Floats, Mask
 from amset_lib.evidence import Evidence
 from amset_lib.policy import Policy
 from amset_lib.procedures import schedule
@@ -16,7 +16,7 @@ from amset_lib.state import State
 _SMALLEST_SE, _LARGEST_SE, _LARGEST_Z = 1e-60, 1e60, 1e15
 
 
-def is_measurement(z: Floats, se: Floats) -> Flags:
+def is_measurement(z: Floats, se: Floats) -> Mask:
     """Whether a z-score and its standard error are numbers that can be computed with."""
     return (np.abs(z) <= _LARGEST_Z) & (se >= _SMALLEST_SE) & (se <= _LARGEST_SE)
 
@@ -52,7 +52,7 @@ class Snapshot:
         se = np.where(np.isnan(self.baseline), self.se, self.se / np.abs(self.baseline))
         return np.where(is_measurement(self.z, se), se, np.nan)
 
-    def pooled_with(self, day: "Snapshot", *, where: Flags) -> "Snapshot":
+    def pooled_with(self, day: "Snapshot", *, where: Mask) -> "Snapshot":
         """Add an independent day by precision; elsewhere return that day alone.
 
         Differences and baselines are pooled apart, since a mean of daily lifts is biased.
@@ -67,7 +67,7 @@ class Snapshot:
         )
 
 
-def same_scale(before: Snapshot, row: Snapshot) -> Flags:
+def same_scale(before: Snapshot, row: Snapshot) -> Mask:
     """Whether there is an earlier snapshot, and it and the row are both lifts or both not."""
     return ~np.isnan(before.z) & ~(np.isnan(before.baseline) ^ np.isnan(row.baseline))
 

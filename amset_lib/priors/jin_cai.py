@@ -5,8 +5,7 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from amset_lib.arguments import finite_vector
-from amset_lib.arrays import Floats
+from amset_lib.arrays import Floats, finite_vector
 
 _BLOCK = 1024
 

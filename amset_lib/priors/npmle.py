@@ -6,8 +6,7 @@ from numbers import Integral
 import numpy as np
 from numpy.typing import ArrayLike
 
-from amset_lib.arguments import expect, finite_vector
-from amset_lib.arrays import Floats
+from amset_lib.arrays import Floats, expect, finite_vector
 from amset_lib.priors.weights import maximise_likelihood
 
 # Binning at this width, in standard errors, costs under 1e-8 of the mean log-likelihood.

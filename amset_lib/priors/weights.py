@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from amset_lib.arrays import Flags, Floats
+from amset_lib.arrays import Floats, Mask
 
 _TOLERANCE = 1e-8
 _MAX_ITERATIONS = 200
@@ -51,7 +51,7 @@ def maximise_likelihood(likelihood: Floats, counts: Floats, *, start: Floats) ->
     return Solution(weights, False, _MAX_ITERATIONS)
 
 
-def _promising(gradient: Floats) -> Flags:
+def _promising(gradient: Floats) -> Mask:
     rising = gradient > 1
     if gradient.size > _FEW:
         rising[1:] &= gradient[1:] >= gradient[:-1]

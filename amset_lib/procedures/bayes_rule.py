@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from amset_lib.arguments import expect
+from amset_lib.arrays import expect
 from amset_lib.inference.likelihood import local_fdr, log_bayes_factor
 from amset_lib.prior import Prior, PriorFit
 

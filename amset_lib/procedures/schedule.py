@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from amset_lib.arrays import Days, Flags, Floats
+from amset_lib.arrays import Days, Floats, Mask
 from amset_lib.evidence import Evidence
 from amset_lib.policy import Policy
 from amset_lib.state import State
@@ -65,11 +65,11 @@ def lfdr_caps(state: State, policy: Policy, *, day: int) -> Floats:
     return np.where(planned, caps, np.interp(age(state, day=day), _USUAL_LENGTHS, ends))
 
 
-def has_plan(state: State, policy: Policy) -> Flags:
+def has_plan(state: State, policy: Policy) -> Mask:
     """Whether a comparison has a final look, by its own rows or by the policy."""
     return (state.planned_days > 0) | (policy.planned_days is not None)
 
 
-def is_idle(state: State, policy: Policy, *, day: int) -> Flags:
+def is_idle(state: State, policy: Policy, *, day: int) -> Mask:
     """Whether a comparison that once had rows has gone `idle_days` without one."""
     return (state.last_day > 0) & (state.last_day <= day - policy.idle_days)

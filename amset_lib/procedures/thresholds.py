@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from amset_lib.arrays import Flags, Floats
+from amset_lib.arrays import Floats, Mask
 from amset_lib.state import Ledger
 
 
 def compound_threshold(
     lfdr: Floats, alpha: float, ledger: Ledger, *, bank: bool
-) -> tuple[Flags, float]:
+) -> tuple[Mask, float]:
     """Reject the longest run of smallest lfdr whose mean is at most `alpha`.
 
     With `bank` the mean may take in the ledger's earlier discoveries, which is all that the
@@ -32,7 +32,7 @@ def compound_threshold(
     return lfdr <= ranked[cut], float(expected_false[cut])
 
 
-def benjamini_hochberg(p: Floats, alpha: float, *, tested: int, rejected: int = 0) -> Flags:
+def benjamini_hochberg(p: Floats, alpha: float, *, tested: int, rejected: int = 0) -> Mask:
     """The step-up rule among `tested` hypotheses, of which `rejected` fell at earlier stages."""
     ranked = np.sort(p[p <= alpha])
     passing = ranked[ranked * tested <= alpha * (rejected + np.arange(1, ranked.size + 1))]

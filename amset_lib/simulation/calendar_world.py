@@ -5,18 +5,18 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from amset_lib.arrays import Days, Flags, Floats
+from amset_lib.arrays import Days, Floats, Mask
 from amset_lib.inference.likelihood import msprt_log_ratio
 from amset_lib.policy import Policy
 from amset_lib.procedures.thresholds import benjamini_hochberg
 from amset_lib.simulation.company import DAYS, Lifts, Tests, Trouble, nights
-from amset_lib.simulation.rates import Tally, ratio
+from amset_lib.simulation.rates import Score, ratio
 from amset_lib.simulation.study import Counts, Labels, Row, error_rates, labelled
 
 # mSPRT is run with each of these multiples of the true size of effects as its prior's sd.
 _MSPRT_SCALES = (0.5, 0.7, 1.0, 1.4, 2.0)
 _PAST_TESTS = 1000
-_TRUE = Tally._fields.index("true")
+_TRUE = Score._fields.index("true")
 
 
 @dataclass(frozen=True)
@@ -63,19 +63,19 @@ class CalendarWorld:
             "best day": int(np.argmax(daily)) + 1,
         }
         counts: Counts = {
-            labelled(procedure="robust", stop=name): _tally(tests, called, until=day)
+            labelled(procedure="robust", stop=name): _score(tests, called, until=day)
             for name, day in stops.items()
         }
         # On faulty data mSPRT finds real effects by accident, so its power is taken on sound data.
         for scale in _MSPRT_SCALES:
             sd = scale * self.lifts.size
             called = msprt_days(sound, sd, self.policy.alpha)
-            counts[labelled(procedure="msprt", stop="end", msprt_sd=sd)] = _tally(tests, called)
+            counts[labelled(procedure="msprt", stop="end", msprt_sd=sd)] = _score(tests, called)
         if tests is not sound:
             called = msprt_days(tests, self.lifts.size, self.policy.alpha)
-            counts[labelled(procedure="msprt on faulty data", stop="end")] = _tally(tests, called)
+            counts[labelled(procedure="msprt on faulty data", stop="end")] = _score(tests, called)
         peeked = _first_days(tests, np.abs(tests.lift / tests.se) > 1.96)
-        counts[labelled(procedure="peeking", stop="end")] = _tally(tests, peeked)
+        counts[labelled(procedure="peeking", stop="end")] = _score(tests, peeked)
         return counts
 
 
@@ -111,14 +111,14 @@ def msprt_days(tests: Tests, sd: float, alpha: float) -> Days:
     return called
 
 
-def _first_days(tests: Tests, happens: Flags) -> Days:
+def _first_days(tests: Tests, happens: Mask) -> Days:
     age = happens.argmax(axis=0)
     return np.where(happens.any(axis=0) & (age < tests.length), tests.start + age, 0).astype(
         np.int32
     )
 
 
-def _tally(tests: Tests, called: Days, *, until: int = DAYS) -> Tally:
+def _score(tests: Tests, called: Days, *, until: int = DAYS) -> Score:
     rejected = (called > 0) & (called <= until)
     sampled = np.clip(np.where(rejected, called, until) - tests.start + 1, 0, tests.length)
-    return Tally.of(rejected, tests.truth != 0, sampled)
+    return Score.of(rejected, tests.truth != 0, sampled)

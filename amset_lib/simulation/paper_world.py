@@ -7,14 +7,14 @@ from typing import Literal
 
 import numpy as np
 
-from amset_lib.arrays import Flags, Floats
+from amset_lib.arrays import Floats, Mask
 from amset_lib.evidence import Evidence
 from amset_lib.fit import fit_prior
 from amset_lib.inference.likelihood import local_fdr, log_bayes_factor
 from amset_lib.policy import Policy
 from amset_lib.prior import Prior, PriorFit
 from amset_lib.procedures.bayes_rule import bayes_rule
-from amset_lib.simulation.rates import Tally
+from amset_lib.simulation.rates import Score
 from amset_lib.simulation.study import Counts, Labels, Row, labelled
 from amset_lib.stage import stage
 from amset_lib.state import State, Status
@@ -106,12 +106,12 @@ class PaperWorld:
         for method in self.methods:
             for day, state in self._states(method, history, z, size):
                 if self.every_stage or day == self.stages:
-                    counts |= _tallies(method, state, real, day=day)
+                    counts |= _scores(method, state, real, day=day)
         if self.yardstick:
             labels = labelled(
                 stage=self.stages, procedure="bayes", prior="oracle", variant="yardstick"
             )
-            counts[labels] = Tally.of(self._bayes_rejects(z), real, self.stages)
+            counts[labels] = Score.of(self._bayes_rejects(z), real, self.stages)
         return counts
 
     @cached_property
@@ -133,7 +133,7 @@ class PaperWorld:
             state = stage(state, Evidence(today * se, se), prior, method.policy, day=day)
             yield day, state
 
-    def _bayes_rejects(self, z: list[Floats]) -> Flags:
+    def _bayes_rejects(self, z: list[Floats]) -> Mask:
         prior, se = self._truth.components, self.stages**-0.5
         fold, pooled = np.zeros(self.m, np.int8), np.sum(z, axis=0) * se
         log_odds = prior.log_odds + log_bayes_factor(prior, fold, pooled, np.full(self.m, se))
@@ -145,12 +145,12 @@ def _bayes_cutoff(effects: Effects, p: float, se: float) -> float:
     return bayes_rule(effects.prior(p), se).cutoff
 
 
-def _tallies(method: Method, state: State, real: Flags, *, day: int) -> Counts:
+def _scores(method: Method, state: State, real: Mask, *, day: int) -> Counts:
     rejected = state.status == Status.DISCOVERY.value
     # AMSET ignores a discovery's later data, so in earnest they would not have been sampled.
     stopped = rejected & (method.policy.procedure == "amset")
     sampled = np.where(stopped, state.decided_day, day)
-    counts: Counts = {method.labels(day): Tally.of(rejected, real, sampled)}
+    counts: Counts = {method.labels(day): Score.of(rejected, real, sampled)}
     if method.with_msprt:
-        counts[method.labels(day, msprt=True)] = Tally.of(state.msprt_day > 0, real, day)
+        counts[method.labels(day, msprt=True)] = Score.of(state.msprt_day > 0, real, day)
     return counts

@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from amset_lib.arrays import Flags, Floats
+from amset_lib.arrays import Floats, Mask
 
 
-class Tally(NamedTuple):
+class Score(NamedTuple):
     """What one method did in one repetition.
 
     Attributes:
@@ -27,7 +27,7 @@ class Tally(NamedTuple):
     real_observations: float
 
     @classmethod
-    def of(cls, rejected: Flags, real: Flags, sampled: ArrayLike) -> "Tally":
+    def of(cls, rejected: Mask, real: Mask, sampled: ArrayLike) -> "Score":
         """Count a repetition, in which each comparison was `sampled` for so many stages."""
         sampled = np.broadcast_to(sampled, real.shape)
         counted = (rejected & ~real, rejected & real, real, sampled, sampled[real])
@@ -59,9 +59,9 @@ class Rates:
     stages_per_effect: float
 
     @classmethod
-    def of(cls, tallies: ArrayLike) -> "Rates":
-        """Summarise a `Tally` for each repetition."""
-        false, true, real, observations, real_observations = np.asarray(tallies, np.float64).T
+    def of(cls, scores: ArrayLike) -> "Rates":
+        """Summarise a `Score` for each repetition."""
+        false, true, real, observations, real_observations = np.asarray(scores, np.float64).T
         discoveries, once = np.maximum(false + true, 1), np.ones(false.size)
         return cls(
             *ratio(false / discoveries, once),

@@ -29,8 +29,8 @@ class World(Protocol):
 
 
 def error_rates(counts: Mapping[Labels, Floats]) -> list[Row]:
-    """A row of `Rates` for each method, from its tallies."""
-    return [dict(labels) | asdict(Rates.of(tallies)) for labels, tallies in counts.items()]
+    """A row of `Rates` for each method, from its scores."""
+    return [dict(labels) | asdict(Rates.of(scores)) for labels, scores in counts.items()]
 
 
 @dataclass(frozen=True)

@@ -1,42 +1,23 @@
-"""The `amset` command. Each command is a module here, which loads its libraries only when run."""
+"""The `amset` command. Each command loads its libraries only when run, so that help is quick."""
 
-import importlib
 import os
 import sys
 
 import click
 
+from amset_pipeline.cli import create, ingest, nights, results, simulate, sql, upkeep
 from warehouse.errors import AmsetError
 
 COMMANDS = (
-    "demo",
-    "init",
-    "ingest",
-    "fit",
-    "run",
-    "backfill",
-    "sql",
-    "explain",
-    "status",
-    "audit",
-    "verify",
-    "vacuum",
-    "publish",
-    "simulate",
-    "serve",
+    *(create.demo, create.init, ingest.ingest, nights.fit, nights.run, nights.backfill),
+    *(sql.sql, results.explain, upkeep.status, results.audit),
+    *(upkeep.verify, upkeep.vacuum, upkeep.publish, simulate.simulate, nights.serve),
 )
 
 
 class _Commands(click.Group):
     def list_commands(self, ctx: click.Context) -> list[str]:
-        return list(COMMANDS)
-
-    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
-        if cmd_name not in COMMANDS:
-            return None
-        command: click.Command = importlib.import_module(f"{__name__}.{cmd_name}").command
-        command.name = cmd_name
-        return command
+        return list(self.commands)  # In the order that a new user meets them.
 
     def invoke(self, ctx: click.Context) -> object:
         try:
@@ -48,7 +29,9 @@ class _Commands(click.Group):
             ctx.exit(error.exit_status if isinstance(error, AmsetError) else 1)
 
 
-@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.group(
+    cls=_Commands, commands=COMMANDS, context_settings={"help_option_names": ["-h", "--help"]}
+)
 @click.version_option(package_name="amset-pipeline")
 def amset() -> None:
     """Daily A/B test decisions that hold the false discovery rate under peeking.

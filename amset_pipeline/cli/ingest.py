@@ -25,7 +25,7 @@ _MOST_PROBLEMS = 10
 @click.option("--start-date", type=DAY, help="Day 1, for files that count days since the start.")
 @click.option("--dry-run", is_flag=True, help="Show how each file is understood; store nothing.")
 @warehouse_option
-def command(
+def ingest(
     files: tuple[Path, ...],
     metric: str | None,
     day: date | None,
@@ -38,9 +38,9 @@ def command(
     A FILE is CSV, TSV, Parquet, JSON Lines or xlsx, or a folder of them. If one is refused, the
     others are still stored, and the exit status is 2.
     """
-    from amset_pipeline.cli.telling import tell_outdone
+    from amset_pipeline.cli.summary import print_overridden
     from flows.pipeline import ingest_files
-    from tasks.ingest.sources import Flags, named_sources
+    from tasks.ingest.sources import FileOptions, named_sources
     from tasks.ingest.step import preview
     from tasks.runners.direct import Runner
     from warehouse.catalog.commits import head, open_storage
@@ -48,14 +48,16 @@ def command(
     from warehouse.settings import load_settings
 
     storage = open_storage(warehouse)
-    sources = named_sources(storage, files, Flags(metric=metric, date=day, start_date=start_date))
+    sources = named_sources(
+        storage, files, FileOptions(metric=metric, date=day, start_date=start_date)
+    )
     if dry_run:
         report = preview(head(storage), load_settings(storage), sources)
         _print_descriptions(report)
     else:
         report = ingest_files(storage, sources, Runner()).ingested
         _print_counts(report)
-        tell_outdone(report.outdone)
+        print_overridden(report.overridden)
 
     problems = report.problems
     problems += [f"{name}: it is still being written. Try again." for name in report.unfinished]

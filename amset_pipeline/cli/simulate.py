@@ -33,7 +33,7 @@ _FULL, _QUICK = 500, 10
     "score robust, mSPRT + BH and daily peeking against the last day's z. With no STUDY, "
     "nothing else runs.",
 )
-def command(
+def simulate(
     studies: tuple[str, ...],
     out: Path,
     repetitions: int | None,
@@ -58,11 +58,11 @@ def command(
     limits       Drift and wrong standard errors: where control fails
     calibration  Whether chances and intervals come true as often as claimed
     """
-    from amset_pipeline.studies import running
+    from amset_pipeline.studies import run
 
-    chosen = running.choose(studies) if studies or not replay else {}
-    running.prepare(out)
+    chosen = run.choose(studies) if studies or not replay else {}
+    run.prepare(out)
     if replay:
-        running.replay(replay, out)
+        run.replay(replay, out)
     repetitions = repetitions or (_QUICK if quick else _FULL)
-    running.simulate(chosen, out, repetitions=repetitions, seed=seed, workers=workers)
+    run.simulate(chosen, out, repetitions=repetitions, seed=seed, workers=workers)

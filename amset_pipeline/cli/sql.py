@@ -23,7 +23,7 @@ _SEPARATOR = re.compile(r'[,;"\t\r\n]')
 
 
 # A query may start with a `--` comment, which is no option.
-@click.command("sql", context_settings={"ignore_unknown_options": True})
+@click.command(context_settings={"ignore_unknown_options": True})
 @click.argument("query", required=False)
 @click.option(
     "--format",
@@ -34,7 +34,7 @@ _SEPARATOR = re.compile(r'[,;"\t\r\n]')
     help="In csv, text that a spreadsheet would run as a formula gets an apostrophe before it.",
 )
 @warehouse_option
-def command(query: str | None, output: str, warehouse: str) -> None:
+def sql(query: str | None, output: str, warehouse: str) -> None:
     """Query the published tables, read-only. With no QUERY, list them; with -, read it from stdin.
 
     \b

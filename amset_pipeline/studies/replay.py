@@ -6,7 +6,7 @@ from pathlib import Path
 
 from amset_lib.simulation.study import Row
 from flows import pipeline
-from tasks.ingest.sources import Flags, named_sources
+from tasks.ingest.sources import FileOptions, named_sources
 from tasks.operations.create import create_warehouse
 from tasks.runners.direct import Runner
 from warehouse.catalog.catalog import Catalog
@@ -34,7 +34,7 @@ def score_rules(file: Path) -> list[Row]:
 def _run(file: Path, folder: Path, *, settings: str) -> Catalog:
     storage = storage_at(str(folder))
     create_warehouse(storage, settings)
-    sources = named_sources(storage, [file], Flags(start_date=_START))
+    sources = named_sources(storage, [file], FileOptions(start_date=_START))
     if problems := pipeline.ingest_files(storage, sources, Runner()).ingested.problems:
         raise InputError("\n".join(problems))
     return pipeline.nightly(storage, Runner()).catalog

@@ -10,7 +10,7 @@ from typing import Any
 from tasks.audit.checks import CHECKS
 from tasks.audit.finding import Case
 from tasks.policy import policy_for
-from tasks.state.sums import PAST, TOTAL, read_tally
+from tasks.state.sums import PAST, TOTAL, read_sums
 from warehouse.catalog.catalog import Catalog
 from warehouse.settings import Settings
 from warehouse.tables.results import MFDR_AUDIT, PRIORS
@@ -37,10 +37,10 @@ def read_cases(
     found: dict[str, Cases] = {}
     for metric, row in today.items():
         policy = policy_of(settings.for_metric(metric))
-        life = Case(row, priors[metric], policy, read_tally(row, TOTAL))
+        life = Case(row, priors[metric], policy, read_sums(row, TOTAL))
         # A period keeps the rows since its start, and the comparisons not yet settled by then.
         found[metric] = {None: life} | {
-            days: replace(life, sums=life.sums - read_tally(rows[metric], PAST), days=days)
+            days: replace(life, sums=life.sums - read_sums(rows[metric], PAST), days=days)
             for days, rows in earlier.items()
             if metric in rows
         }

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from enum import StrEnum
 from typing import Any
 
-from amset_lib.checks.tally import Tally
+from amset_lib.checks.sums import Sums
 from amset_lib.policy import Policy
 
 
@@ -33,7 +33,7 @@ class Case:
     ledger: Mapping[str, Any]
     priors: Sequence[Mapping[str, Any]]
     policy: Policy
-    sums: Tally
+    sums: Sums
     days: int | None = None
 
     @property

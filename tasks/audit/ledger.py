@@ -5,9 +5,9 @@ from collections.abc import Mapping, Sequence
 from datetime import date
 from typing import Any
 
-from amset_lib.checks.tally import Tally
+from amset_lib.checks.sums import Sums
 from tasks.audit.finding import Case, Finding, Verdict, judge
-from tasks.state.sums import TOTAL, read_tally
+from tasks.state.sums import TOTAL, read_sums
 from warehouse.catalog.catalog import Catalog
 from warehouse.errors import DamageError
 from warehouse.tables.results import MFDR_AUDIT
@@ -32,7 +32,7 @@ def check_ledger(catalog: Catalog, days: Sequence[date]) -> None:
     """Raise DamageError if any metric's ledger is broken on one of these days."""
     for day in days:
         for row in catalog.read(MFDR_AUDIT, catalog.of_day(MFDR_AUDIT, day)).to_pylist():
-            if fault := _fault(row, read_tally(row, TOTAL)):
+            if fault := _fault(row, read_sums(row, TOTAL)):
                 raise DamageError(
                     f"The ledger of {row['metric']!r} is broken on {day}, so nothing was "
                     f"published. {fault} `amset verify` looks for damaged files."
@@ -61,7 +61,7 @@ def ledger(case: Case) -> Finding:
     )
 
 
-def _fault(row: Mapping[str, Any], own: Tally) -> str | None:
+def _fault(row: Mapping[str, Any], own: Sums) -> str | None:
     """Set the procedure's running totals against a fresh count of the comparisons themselves."""
     discoveries, estimated = row["discoveries"], row["estimated_mfdr"]
     if discoveries != own.discoveries:

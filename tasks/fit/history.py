@@ -10,8 +10,8 @@ import pyarrow as pa
 from amset_lib.arrays import Codes, Floats
 from amset_lib.fit import history_of
 from tasks.stage.rows import EPOCH
-from tasks.state.comparisons import Roster
-from tasks.state.context import Morning
+from tasks.state.comparisons import Comparisons
+from tasks.state.context import StageContext
 from tasks.state.evidence import observe_days, read_rows
 from tasks.state.settled import recall
 from warehouse.catalog.catalog import ONE_DAY
@@ -35,38 +35,38 @@ class History:
     """How many of its comparisons come from before `first_stage`."""
 
 
-def histories(morning: Morning) -> dict[str, History]:
+def histories(context: StageContext) -> dict[str, History]:
     """Each metric's history: running, stopped and ended comparisons alike, and loaded ones."""
-    samples = _Samples(morning)
-    loaded = _loaded(morning, samples.oldest_wanted)
-    for roster in _staged(morning, samples):
-        samples.add(roster)
-        if morning.settings.input.totals == "cumulative":
+    samples = _Samples(context)
+    loaded = _loaded(context, samples.oldest_wanted)
+    for comparisons in _staged(context, samples):
+        samples.add(comparisons)
+        if context.settings.input.totals == "cumulative":
             # A later snapshot already contains the earlier one.
-            measured = roster.keys.filter(~np.isnan(roster.state.raw_se))
+            measured = comparisons.keys.filter(~np.isnan(comparisons.state.raw_se))
             loaded = loaded.subset(np.flatnonzero(~matches(loaded.keys, measured, KEY_NAMES)))
     samples.add(loaded)
-    return {metric: samples.history(metric) for metric in morning.batch}
+    return {metric: samples.history(metric) for metric in context.batch}
 
 
 class _Samples:
     """The snapshots found so far, of which each metric keeps the newest within its window."""
 
-    def __init__(self, morning: Morning) -> None:
-        self._morning = morning
-        self._found = dict.fromkeys(morning.batch, np.empty(0, _SAMPLE))
+    def __init__(self, context: StageContext) -> None:
+        self._morning = context
+        self._found = dict.fromkeys(context.batch, np.empty(0, _SAMPLE))
         self._start = {
-            metric: morning.day.toordinal() - morning.policy(metric).prior.window_days
-            for metric in morning.batch
+            metric: context.day.toordinal() - context.policy(metric).prior.window_days
+            for metric in context.batch
         }
 
     @property
     def oldest_wanted(self) -> date:
         return date.fromordinal(min(self._start.values()))
 
-    def add(self, roster: Roster) -> None:
-        for metric, span in roster.families():
-            state = roster.family(span)
+    def add(self, comparisons: Comparisons) -> None:
+        for metric, span in comparisons.families():
+            state = comparisons.family(span)
             effect, se = history_of(state, self._morning.policy(metric))
             new = np.rec.fromarrays([effect, se, state.fold, state.last_day], dtype=_SAMPLE)
             found = np.concatenate([self._found[metric], new[~np.isnan(effect)]])
@@ -85,42 +85,42 @@ class _Samples:
         return History(found["effect"].copy(), found["se"].copy(), found["fold"].copy(), loaded)
 
 
-def _staged(morning: Morning, samples: _Samples) -> Iterator[Roster]:
+def _staged(context: StageContext, samples: _Samples) -> Iterator[Comparisons]:
     """The comparisons that stages have seen, a few at a time and newest first."""
-    catalog, revised = morning.catalog, morning.revised
-    parts = catalog.seen_by(SETTLED, morning.day - ONE_DAY)
-    recalled = recall(morning, revised)
-    yield morning.roster(_joined([morning.yesterday, *recalled.values()]))
+    catalog, revised = context.catalog, context.revised
+    parts = catalog.seen_by(SETTLED, context.day - ONE_DAY)
+    recalled = recall(context, revised)
+    yield context.comparisons(_joined([context.yesterday, *recalled.values()]))
 
     pieces: list[pa.Table] = []
     for part in sorted(parts, key=lambda part: part.since, reverse=True):
         if part.since < samples.oldest_wanted:
             break
-        if part.may_hold(morning.batch):
-            rows = catalog.read(SETTLED, [part], metrics=morning.batch)
+        if part.may_hold(context.batch):
+            rows = catalog.read(SETTLED, [part], metrics=context.batch)
             pieces.append(
                 rows.filter(~matches(rows, revised, KEY_NAMES)) if part in recalled else rows
             )
         if sum(map(len, pieces)) >= _ROWS_AT_A_TIME:
-            yield Roster.of(_joined(pieces))
+            yield Comparisons.of(_joined(pieces))
             pieces = []
     if pieces:
-        yield Roster.of(_joined(pieces))
+        yield Comparisons.of(_joined(pieces))
 
 
 def _joined(pieces: Sequence[pa.Table]) -> pa.Table:
     return pa.concat_tables(pieces, promote_options="default")
 
 
-def _loaded(morning: Morning, start: date) -> Roster:
+def _loaded(context: StageContext, start: date) -> Comparisons:
     """The comparisons in rows from before `first_stage`, passed through the stage's guards."""
-    end = min(morning.settings.first_stage or date.min, morning.day)
-    days = [day for day in morning.catalog.data_days if start <= day < end]
-    rows = read_rows(morning.catalog, morning.batch, stage=date.max, days=days)
+    end = min(context.settings.first_stage or date.min, context.day)
+    days = [day for day in context.catalog.data_days if start <= day < end]
+    rows = read_rows(context.catalog, context.batch, stage=date.max, days=days)
     rows = rows.filter(rows["estimate"].is_valid())
-    roster = Roster.of(STAGES.empty, rows)
+    comparisons = Comparisons.of(STAGES.empty, rows)
     if not len(rows):
-        return roster
+        return comparisons
 
     # Everyone's first row goes in together, then everyone's second: final rows from years of
     # different days then take one step. `day` tells the statistics each row's real age.
@@ -132,19 +132,21 @@ def _loaded(morning: Morning, start: date) -> Roster:
     turn = np.arange(len(rows)) - np.repeat(first, count)
     age = np.where(
         np.repeat(count == 1, count),
-        _planned_days(morning, rows),
+        _planned_days(context, rows),
         number - np.repeat(number[first], count) + 1,
     )
     column = rows.column_names.index("day")
     rows = rows.set_column(column, "day", rows["day"].fill_null(pa.array(age)))
     turns = ((step + 1, rows.filter(turn == step)) for step in range(count.max()))
-    roster = observe_days(roster, turns, morning.default_method)
-    return roster.with_families([roster.state.replace(last_day=number[first + count - 1])])
+    comparisons = observe_days(comparisons, turns, context.default_method)
+    return comparisons.with_families(
+        [comparisons.state.replace(last_day=number[first + count - 1])]
+    )
 
 
-def _planned_days(morning: Morning, rows: pa.Table) -> Floats:
+def _planned_days(context: StageContext, rows: pa.Table) -> Floats:
     """A lone row is taken to be its experiment's last."""
     planned = np.ones(len(rows), np.int64)
     for metric, span in spans(rows["metric"]):
-        planned[span] = morning.policy(metric).planned_days or 1
+        planned[span] = context.policy(metric).planned_days or 1
     return np.array(rows["planned_days"].fill_null(pa.array(planned)))

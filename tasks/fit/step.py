@@ -13,8 +13,8 @@ from amset_lib.policy import Policy
 from tasks.fit.history import History, histories
 from tasks.fit.trials import try_prior
 from tasks.planning.batches import Batch
-from tasks.state.context import Morning
-from tasks.state.priors import Fitted, write_priors
+from tasks.state.context import StageContext
+from tasks.state.priors import StoredFit, write_priors
 from warehouse.catalog.catalog import Catalog, Change
 from warehouse.catalog.parts import Part
 from warehouse.settings import Settings
@@ -23,9 +23,9 @@ from warehouse.tables.inputs import OBSERVATIONS
 
 def fit_due(catalog: Catalog, settings: Settings, day: date, batch: Batch) -> Change:
     """Fit the batch's metrics that need a new prior for the stage of `day`."""
-    morning = Morning(catalog, settings, day, batch)
+    context = StageContext(catalog, settings, day, batch)
     new_history = _new_history(catalog, settings, day)
-    due = tuple(metric for metric in batch if _is_due(morning, metric, new_history))
+    due = tuple(metric for metric in batch if _is_due(context, metric, new_history))
     return fit_batch(catalog, settings, day, day, due) if due else Change()
 
 
@@ -33,34 +33,36 @@ def fit_batch(
     catalog: Catalog, settings: Settings, before: date, serves_from: date, batch: Batch
 ) -> Change:
     """Fit every metric of the batch to the data dated before a day."""
-    morning = Morning(catalog, settings, before, batch)
+    context = StageContext(catalog, settings, before, batch)
     fits, trials = {}, {}
-    for metric, history in histories(morning).items():
-        policy = morning.policy(metric)
+    for metric, history in histories(context).items():
+        policy = context.policy(metric)
         shaping = _shaping(policy)
         fit = fit_prior(history.effect, history.se, fold=history.fold, policy=policy)
         name = f"{serves_from}-{_fingerprint(metric, shaping, history)}"
         ids = tuple(f"{name}-{fold}" for fold in range(len(fit.priors)))
-        head_start = history.effect.size - morning.ledger(metric).tested
-        fits[metric] = Fitted(fit, ids, before, serves_from, shaping, history.loaded, head_start)
+        history_offset = history.effect.size - context.ledger(metric).tested
+        fits[metric] = StoredFit(
+            fit, ids, before, serves_from, shaping, history.loaded, history_offset
+        )
         # Under other settings a prior may be on another scale, and then drift means nothing.
-        old = morning.old_priors.get(metric)
+        old = context.old_priors.get(metric)
         previous = old.fit if old and old.settings == shaping else None
         trials[metric] = try_prior(fit, previous, policy, history.effect, history.se)
     return write_priors(catalog, fits, trials, serves_from=serves_from)
 
 
-def _is_due(morning: Morning, metric: str, new_history: Sequence[Part]) -> bool:
-    fitted = morning.priors.get(metric)
-    if fitted is None or fitted.settings != _shaping(morning.policy(metric)):
+def _is_due(context: StageContext, metric: str, new_history: Sequence[Part]) -> bool:
+    fitted = context.priors.get(metric)
+    if fitted is None or fitted.settings != _shaping(context.policy(metric)):
         return True
-    if fitted.serves_from < morning.day and any(part.may_hold([metric]) for part in new_history):
+    if fitted.serves_from < context.day and any(part.may_hold([metric]) for part in new_history):
         return True
     return is_due(
         fitted.fit,
-        age_days=(morning.day - fitted.fitted_on).days,
-        available=morning.ledger(metric).tested + fitted.head_start,
-        policy=morning.policy(metric),
+        age_days=(context.day - fitted.fitted_on).days,
+        available=context.ledger(metric).tested + fitted.history_offset,
+        policy=context.policy(metric),
     )
 
 

@@ -14,7 +14,7 @@ from warehouse.inputs.inbox import is_data_file
 from warehouse.storage import INBOX, Bucket, FileInfo, Folder, Storage
 
 
-class Flags(BaseModel, frozen=True):
+class FileOptions(BaseModel, frozen=True):
     """What `amset ingest` says about a file that the file does not say itself."""
 
     metric: str | None = None
@@ -27,7 +27,7 @@ class Source:
     name: str
     stamp: str
     fetch: Callable[[], AbstractContextManager[Path]]
-    flags: Flags | None = None
+    flags: FileOptions | None = None
     """None for a file found in the inbox, which keeps any flags that it was first read with."""
     is_local: bool = True
     """An object in a bucket appears whole. A local file may still be growing."""
@@ -50,7 +50,7 @@ def inbox_sources(storage: Storage) -> list[Source]:
     ]
 
 
-def named_sources(storage: Storage, paths: Sequence[Path], flags: Flags) -> list[Source]:
+def named_sources(storage: Storage, paths: Sequence[Path], flags: FileOptions) -> list[Source]:
     """The files named, and the data files below each folder named."""
     sources = []
     for path in paths:

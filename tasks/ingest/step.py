@@ -8,8 +8,8 @@ from pathlib import Path
 
 import pyarrow.compute as pc
 
-from tasks.ingest.sources import Flags, Source, inbox_sources
-from tasks.planning.clock import today
+from tasks.ingest.sources import FileOptions, Source, inbox_sources
+from tasks.planning.calendar import today
 from warehouse.catalog.catalog import Catalog
 from warehouse.errors import InputError
 from warehouse.inputs.inbox import is_being_written
@@ -17,7 +17,7 @@ from warehouse.inputs.read import read_file
 from warehouse.inputs.reading import Reading
 from warehouse.inputs.refusal import FILE_BYTES
 from warehouse.intake.screening import screen
-from warehouse.intake.store import Intake, outdone, store
+from warehouse.intake.store import Intake, overridden, store
 from warehouse.settings import Settings
 from warehouse.storage import INBOX
 from warehouse.tables.logs import INGESTED_FILES, METRICS
@@ -58,7 +58,7 @@ class IngestReport:
     unchanged: list[FileRecord] = field(default_factory=list)
     unfinished: list[str] = field(default_factory=list)
     """Files that were still being written, which wait for the next run."""
-    outdone: dict[str, int] = field(default_factory=dict)
+    overridden: dict[str, int] = field(default_factory=dict)
     """New files with rows that another file replaced at once, and how many."""
     descriptions: dict[str, list[tuple[str, str]]] = field(default_factory=dict)
     """From a `preview`: how each file was understood."""
@@ -121,7 +121,9 @@ class _Ingestion:
         self._store()
         if self._dry_run or (not self.report.read and self._known.keys() == self._stored.keys()):
             return self._catalog
-        self.report.outdone = outdone(before, self._catalog, self._known.keys() - self._stored)
+        self.report.overridden = overridden(
+            before, self._catalog, self._known.keys() - self._stored
+        )
         files = [vars(self._known[name]) for name in sorted(self._known)]
         scales = [{"metric": name, "scale": self._scales[name]} for name in sorted(self._scales)]
         catalog = self._catalog.overwrite(INGESTED_FILES, INGESTED_FILES.of_rows(files))
@@ -129,7 +131,7 @@ class _Ingestion:
 
     def _take(self, source: Source) -> None:
         known = self._known.get(source.name)
-        flags = (source.flags or Flags()).model_dump_json()
+        flags = (source.flags or FileOptions()).model_dump_json()
         # A file that was first read with flags keeps them in the inbox, until its content changes.
         kept = known.flags if known and not source.flags else flags
         number = self._catalog.number + 1
@@ -219,7 +221,7 @@ class _Ingestion:
 
 def _read_as(path: Path, record: FileRecord) -> Reading:
     settings = Settings.from_record(record.settings)
-    flags = Flags.model_validate_json(record.flags)
+    flags = FileOptions.model_validate_json(record.flags)
     return read_file(
         path, settings.input, name=record.file, timezone=settings.timezone, **vars(flags)
     )
@@ -241,7 +243,7 @@ def _with_counts(record: FileRecord, reading: Reading) -> FileRecord:
 
 def _same_subject(one: FileRecord, other: FileRecord) -> bool:
     """False if flags make the two readings about different metrics or days."""
-    first, second = (Flags.model_validate_json(record.flags) for record in (one, other))
+    first, second = (FileOptions.model_validate_json(record.flags) for record in (one, other))
     return (first.metric, first.date) == (second.metric, second.date)
 
 

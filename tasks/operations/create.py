@@ -3,7 +3,7 @@
 from importlib.resources import files
 from string import Template
 
-from tasks.publish.step import publish
+from tasks.publish.step import publish_commit
 from warehouse.catalog.commits import SETTINGS_FILE, head
 from warehouse.errors import UserError
 from warehouse.storage import INBOX, Storage
@@ -28,4 +28,4 @@ def create_warehouse(storage: Storage, settings: str) -> None:
             f"To change its settings, edit {SETTINGS_FILE}."
         ) from None
     with storage.lock():
-        publish(head(storage))
+        publish_commit(head(storage))

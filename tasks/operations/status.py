@@ -4,7 +4,7 @@ import shlex
 from datetime import timedelta
 from typing import Any
 
-from tasks.planning.clock import now
+from tasks.planning.calendar import now
 from tasks.planning.freshness import stale_days
 from warehouse.catalog.catalog import Catalog
 from warehouse.settings import Settings
@@ -14,7 +14,7 @@ from warehouse.tables.logs import INGESTED_FILES, RUNS
 from warehouse.tables.results import MFDR_AUDIT
 
 
-def status(catalog: Catalog, settings: Settings, *, max_age: timedelta) -> dict[str, Any]:
+def read_status(catalog: Catalog, settings: Settings, *, max_age: timedelta) -> dict[str, Any]:
     """The fields of `amset status --json`. `problems` lists what a person must mend."""
     storage, last_stage = catalog.storage, catalog.last_stage
     where = f"-w {shlex.quote(storage.location)}"

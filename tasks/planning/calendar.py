@@ -1,12 +1,30 @@
-"""Which days a run covers."""
+"""Days as the warehouse's time zone counts them, and which of them a run covers."""
 
-from datetime import date
+from datetime import UTC, date, datetime, timedelta
+from zoneinfo import ZoneInfo
 
-from tasks.planning.clock import days_between, today
 from warehouse.catalog.catalog import ONE_DAY, Catalog
 from warehouse.errors import SettingsError, UserError
 from warehouse.settings import Settings
 from warehouse.tables.inputs import OBSERVATIONS
+
+
+def now() -> datetime:
+    return datetime.now(UTC)
+
+
+def today(timezone: str) -> date:
+    return now().astimezone(ZoneInfo(timezone)).date()
+
+
+def last_complete_day(moment: datetime, timezone: str) -> date:
+    """The day before the one that `moment` falls in. Days of 23 or 25 hours count as one."""
+    return moment.astimezone(ZoneInfo(timezone)).date() - timedelta(days=1)
+
+
+def days_between(first: date, last: date) -> list[date]:
+    """Both ends included."""
+    return [first + timedelta(days=offset) for offset in range((last - first).days + 1)]
 
 
 def days_to_run(

@@ -11,7 +11,7 @@ from tasks.audit.checks import OVERALL
 from tasks.audit.finding import Verdict
 from tasks.audit.step import checks_on
 from tasks.report.bounds import short, spread
-from tasks.state.sums import TOTAL, read_tally
+from tasks.state.sums import TOTAL, read_sums
 from warehouse.catalog.catalog import ONE_DAY, Catalog
 from warehouse.rows import groups
 from warehouse.settings import Settings
@@ -39,7 +39,7 @@ def read_metrics(catalog: Catalog, day: date, only: str | None) -> list[dict[str
 
     metrics = []
     for name, ledger in ledgers.items():
-        sums, overall = read_tally(ledger, TOTAL), today[name].pop(OVERALL)
+        sums, overall = read_sums(ledger, TOTAL), today[name].pop(OVERALL)
         own, lifts = settings.for_metric(name), scales.get(name) == "arms"
         statistic = json.loads(priors[name][0]["settings"])["statistic"]
         moves = sums.daily_moves if settings.input.totals == "daily" else sums.long_moves

@@ -12,7 +12,7 @@ from typing import Any
 import jinja2
 from markupsafe import Markup, escape
 
-from amset_lib.checks.tally import MOVE_EDGES
+from amset_lib.checks.sums import MOVE_EDGES
 from tasks.audit.checks import CHECKS
 from tasks.report.listings import read_listings
 from tasks.report.metrics import read_metrics

@@ -1,4 +1,4 @@
-"""A roster as rows of `stages`: codes become words, day numbers dates, and NaN null."""
+"""Comparisons as rows of `stages`: codes become words, day numbers dates, and NaN null."""
 
 from collections.abc import Sequence
 from datetime import date
@@ -10,8 +10,8 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from amset_lib.state import Hold, Status
-from tasks.state.comparisons import STATE_COLUMNS, Roster
-from tasks.state.context import Morning
+from tasks.state.comparisons import STATE_COLUMNS, Comparisons
+from tasks.state.context import StageContext
 from warehouse.tables.results import STAGES
 from warehouse.tables.schema import DATE, TEXT
 
@@ -19,59 +19,59 @@ EPOCH = date(1970, 1, 1).toordinal()
 """The day number of Arrow's day 0."""
 
 
-def stage_rows(roster: Roster, morning: Morning) -> pa.Table:
+def stage_rows(comparisons: Comparisons, context: StageContext) -> pa.Table:
     """The published columns, and after them the private ones that the next stage reads."""
-    state = roster.state
+    state = comparisons.state
     columns = {
-        **{name: roster.keys[name] for name in roster.keys.column_names},
-        **{name: roster.notes[name] for name in roster.notes.column_names},
+        **{name: comparisons.keys[name] for name in comparisons.keys.column_names},
+        **{name: comparisons.notes[name] for name in comparisons.notes.column_names},
         **{column: _nullable(getattr(state, name)) for name, column in STATE_COLUMNS.items()},
-        "date": pa.repeat(pa.scalar(morning.day, DATE), len(roster)),
+        "date": pa.repeat(pa.scalar(context.day, DATE), len(comparisons)),
         "status": _words([status.name.lower() for status in Status], state.status),
-        "reason": _reasons(roster),
+        "reason": _reasons(comparisons),
         "decided_on": _dates(state.decided_day),
         "direction": pa.array(state.direction, mask=state.direction == 0),
-        "verdict": _verdicts(roster, morning),
+        "verdict": _verdicts(comparisons, context),
         "first_date": _dates(state.first_day),
         "last_date": _dates(state.last_day),
         "days": pa.array(state.days),
-        "prior_id": _prior_ids(roster, morning),
+        "prior_id": _prior_ids(comparisons, context),
     }
     published = {field.name: columns.pop(field.name).cast(field.type) for field in STAGES.schema}
     return pa.table(published | columns)
 
 
-def _reasons(roster: Roster) -> pa.Array:
+def _reasons(comparisons: Comparisons) -> pa.Array:
     """A guard's hold, or else what was wrong with the latest row of one still waiting for data."""
-    state = roster.state
+    state = comparisons.state
     held = _words([hold.reason or None for hold in Hold], state.hold)
     waiting = (state.status == Status.RUNNING.value) & (state.hold == Hold.NONE.value)
     waiting |= state.hold == Hold.NO_DATA.value
-    return pc.if_else(waiting, pc.coalesce(roster.notes["_problem"], held), held)
+    return pc.if_else(waiting, pc.coalesce(comparisons.notes["_problem"], held), held)
 
 
-def _verdicts(roster: Roster, morning: Morning) -> pa.Array:
-    gain = roster.state.direction.copy()
-    for metric, span in roster.families():
-        if morning.settings.for_metric(metric).good == "down":
+def _verdicts(comparisons: Comparisons, context: StageContext) -> pa.Array:
+    gain = comparisons.state.direction.copy()
+    for metric, span in comparisons.families():
+        if context.settings.for_metric(metric).good == "down":
             gain[span] *= -1
     return _words(["worse", None, "better"], gain + 1)
 
 
-def _prior_ids(roster: Roster, morning: Morning) -> pa.Array:
+def _prior_ids(comparisons: Comparisons, context: StageContext) -> pa.Array:
     """The prior behind each lfdr: today's, unless the lfdr was left as it stood."""
-    state, day = roster.state, morning.day.toordinal()
+    state, day = comparisons.state, context.day.toordinal()
     ids: list[str] = []
-    which = np.zeros(len(roster), np.int64)
+    which = np.zeros(len(comparisons), np.int64)
     stands = (state.status == Status.DISCOVERY.value) & (state.decided_day < day)
-    for metric, span in roster.families():
-        own = morning.priors[metric].ids
+    for metric, span in comparisons.families():
+        own = context.priors[metric].ids
         which[span] = len(ids) + state.fold[span].astype(np.int64) % len(own)
-        stands[span] &= morning.policy(metric).procedure != "mset"
+        stands[span] &= context.policy(metric).procedure != "mset"
         ids += own
     stands |= (state.status == Status.ENDED.value) & (state.last_day < day)
     current = _words(ids, which)
-    return pc.if_else(stands, pc.coalesce(roster.notes["prior_id"], current), current)
+    return pc.if_else(stands, pc.coalesce(comparisons.notes["prior_id"], current), current)
 
 
 def _words(words: Sequence[str | None], codes: NDArray[Any]) -> pa.Array:

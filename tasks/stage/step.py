@@ -9,27 +9,27 @@ import numpy as np
 import pyarrow as pa
 
 from amset_lib.checks.notes import take_notes
-from amset_lib.checks.tally import Tally, tally_rows
+from amset_lib.checks.sums import Sums, sum_rows
 from amset_lib.stage import describe, settled, stage
 from amset_lib.state import State, Status
 from tasks.audit.ledger import CEILING, ceiling
 from tasks.planning.batches import Batch
 from tasks.stage.rows import stage_rows
-from tasks.state import sums as tallies
-from tasks.state.comparisons import Roster
-from tasks.state.context import Morning
-from tasks.state.evidence import read_rows, take_in
-from tasks.state.settled import Recalled, index_settled, remove_recalled, sort_out
+from tasks.state import sums
+from tasks.state.comparisons import Comparisons
+from tasks.state.context import StageContext
+from tasks.state.evidence import attach_rows, read_rows
+from tasks.state.settled import Recalled, index_settled, partition, remove_recalled
 from warehouse.catalog.catalog import Catalog, Change
 from warehouse.catalog.parts import Part
 from warehouse.settings import Settings
 from warehouse.tables.results import MFDR_AUDIT, MFDR_AUDIT_FILE, SETTLED, STAGES
 
-_NOTHING = Tally()
+_NOTHING = Sums()
 
 
 @dataclass(frozen=True)
-class Staged:
+class StagedBatch:
     """A batch after its stage."""
 
     parts: Sequence[Part]
@@ -37,29 +37,31 @@ class Staged:
     recalled: Recalled
 
 
-def stage_batch(catalog: Catalog, settings: Settings, day: date, batch: Batch) -> Staged:
+def stage_batch(catalog: Catalog, settings: Settings, day: date, batch: Batch) -> StagedBatch:
     """Run the day's stage for each metric of the batch, and write the new state."""
-    morning = Morning(catalog, settings, day, batch)
+    context = StageContext(catalog, settings, day, batch)
     today = read_rows(catalog, batch, stage=day, days=[day])
-    stored, leaving, recalled = sort_out(morning, today)
-    roster, states, taken_in = _stage_families(morning, morning.roster(stored, today), today)
-    parts = catalog.write(STAGES, stage_rows(roster, morning), day=day, since=day)
+    stored, leaving, recalled = partition(context, today)
+    comparisons, states, row_sums = _stage_families(
+        context, context.comparisons(stored, today), today
+    )
+    parts = catalog.write(STAGES, stage_rows(comparisons, context), day=day, since=day)
     parts += catalog.write(SETTLED, leaving, day=day, since=day)
 
-    present = tallies.tally_roster(roster)
-    left, returned = tallies.tally_stored(leaving), tallies.tally_stored(*recalled.values())
+    present = sums.sum_families(comparisons)
+    left, returned = sums.sum_stored(leaving), sums.sum_stored(*recalled.values())
     audit_rows = []
     for metric in batch:
-        past = tallies.read_tally(morning.audit_rows.get(metric), tallies.PAST)
-        past += taken_in.get(metric, _NOTHING) + left.get(metric, _NOTHING)
+        past = sums.read_sums(context.audit_rows.get(metric), sums.PAST)
+        past += row_sums.get(metric, _NOTHING) + left.get(metric, _NOTHING)
         past -= returned.get(metric, _NOTHING)
         total = past + present.get(metric, _NOTHING)
-        audit_rows.append(_audit_row(morning, metric, states.get(metric), past, total))
-    return Staged(parts, audit_rows, recalled)
+        audit_rows.append(_audit_row(context, metric, states.get(metric), past, total))
+    return StagedBatch(parts, audit_rows, recalled)
 
 
 def close_day(
-    catalog: Catalog, settings: Settings, day: date, batches: Sequence[Staged]
+    catalog: Catalog, settings: Settings, day: date, batches: Sequence[StagedBatch]
 ) -> Catalog:
     """The catalog with the day's stage in it."""
     ledger = MFDR_AUDIT_FILE.of_rows([row for batch in batches for row in batch.audit_rows])
@@ -73,38 +75,40 @@ def close_day(
 
 
 def _stage_families(
-    morning: Morning, roster: Roster, today: pa.Table
-) -> tuple[Roster, dict[str, State], dict[str, Tally]]:
-    """The roster after the stage, and by metric its state and the sums over today's rows."""
-    roster, families = take_in(roster, today)
-    day = morning.day.toordinal()
-    faulty = roster.notes["_problem"].is_valid().to_numpy()
-    done = np.zeros(len(roster), bool)
-    states, taken_in, all_notes = {}, {}, []
+    context: StageContext, comparisons: Comparisons, today: pa.Table
+) -> tuple[Comparisons, dict[str, State], dict[str, Sums]]:
+    """The comparisons after the stage, and by metric its state and the sums over today's rows."""
+    comparisons, families = attach_rows(comparisons, today)
+    day = context.day.toordinal()
+    faulty = comparisons.notes["_problem"].is_valid().to_numpy()
+    done = np.zeros(len(comparisons), bool)
+    states, row_sums, all_notes = {}, {}, []
     for metric, span, evidence in families:
-        prior, policy = morning.priors[metric].fit, morning.policy(metric)
-        before = roster.family(span, morning.ledger(metric))
+        prior, policy = context.priors[metric].fit, context.policy(metric)
+        before = comparisons.family(span, context.ledger(metric))
         after = stage(before, evidence, prior, policy, day=day)
         states[metric] = after = describe(after, prior, policy, day=day)
         done[span] = settled(after, policy, day=day)
 
-        notes, moves = take_notes(tallies.notes_of(roster, span), before, after, prior, day=day)
+        notes, moves = take_notes(sums.notes_of(comparisons, span), before, after, prior, day=day)
         all_notes.append(notes)
-        taken_in[metric] = tally_rows(before, after, evidence, moves, faulty=faulty[span])
-    roster = roster.with_families(list(states.values())).with_notes(_settled=pa.array(done))
-    return tallies.with_notes(roster, all_notes), states, taken_in
+        row_sums[metric] = sum_rows(before, after, evidence, moves, faulty=faulty[span])
+    comparisons = comparisons.with_families(list(states.values())).with_notes(
+        _settled=pa.array(done)
+    )
+    return sums.with_notes(comparisons, all_notes), states, row_sums
 
 
 def _audit_row(
-    morning: Morning, metric: str, state: State | None, past: Tally, total: Tally
+    context: StageContext, metric: str, state: State | None, past: Sums, total: Sums
 ) -> dict[str, Any]:
     if state is None:
-        state = State.blank(0).replace(ledger=morning.ledger(metric))
-    policy, day, fitted = morning.policy(metric), morning.day.toordinal(), morning.priors[metric]
-    yesterday = morning.audit_rows.get(metric)
+        state = State.blank(0).replace(ledger=context.ledger(metric))
+    policy, day, fitted = context.policy(metric), context.day.toordinal(), context.priors[metric]
+    yesterday = context.audit_rows.get(metric)
     return asdict(state.ledger) | {
         "metric": metric,
-        "date": morning.day,
+        "date": context.day,
         "alpha": policy.alpha,
         "new_discoveries": np.count_nonzero(state.decided_day == day),
         "estimated_mfdr": state.ledger.estimated_mfdr,
@@ -113,10 +117,10 @@ def _audit_row(
         "reporting": np.count_nonzero(state.last_day == day),
         "running": np.count_nonzero(state.status == Status.RUNNING.value),
         "procedure": policy.procedure,
-        "good": morning.settings.for_metric(metric).good,
+        "good": context.settings.for_metric(metric).good,
         "prior_from": fitted.serves_from,
         "non_null": np.mean([prior.non_null for prior in fitted.fit.priors]),
         CEILING: ceiling(yesterday, alpha=policy.alpha, procedure=policy.procedure),
-        tallies.PAST: tallies.write_tally(past),
-        tallies.TOTAL: tallies.write_tally(total),
+        sums.PAST: sums.write_sums(past),
+        sums.TOTAL: sums.write_sums(total),
     }

@@ -27,7 +27,7 @@ STATE_COLUMNS = {name: name if name in _PUBLISHED else f"_{name}" for name in BL
 
 
 @dataclass(frozen=True)
-class Roster:
+class Comparisons:
     """Comparisons sorted by key, so that each metric's family is one run of rows."""
 
     keys: pa.Table
@@ -64,7 +64,7 @@ class Roster:
         return State(**arrays, ledger=ledger or Ledger())
 
     def with_families(self, states: Sequence[State]) -> Self:
-        """The roster with a new state for each of its families, in order."""
+        """These comparisons with a new state for each family, in order."""
         if not states:
             return self
         arrays: dict[str, Any] = {
@@ -80,7 +80,7 @@ class Roster:
         return type(self)(self.keys.take(rows), self.family(rows), self.notes.take(rows))
 
     def with_subset(self, rows: NDArray[np.intp], subset: Self) -> Self:
-        """The roster with these rows replaced by a changed `subset` of them."""
+        """These comparisons with some rows replaced by a changed `subset` of them."""
         state = self.state.with_rows(rows, **{name: getattr(subset.state, name) for name in BLANKS})
         source = np.arange(len(self))
         source[rows] = len(self) + np.arange(len(rows))

@@ -13,15 +13,15 @@ from amset_lib.prior import PriorFit
 from amset_lib.state import Ledger
 from tasks.planning.batches import Batch
 from tasks.policy import policy_for
-from tasks.state.comparisons import Roster
+from tasks.state.comparisons import Comparisons
 from tasks.state.evidence import revise, revised_rows
-from tasks.state.priors import Fitted, priors_since, read_priors
+from tasks.state.priors import StoredFit, priors_since, read_priors
 from warehouse.catalog.catalog import ONE_DAY, Catalog
 from warehouse.settings import MetricSettings, Settings
 from warehouse.tables.results import MFDR_AUDIT, STAGES
 
 
-class Morning:
+class StageContext:
     """A batch of metrics before the stage of `day`. Each part is read when first asked for."""
 
     def __init__(self, catalog: Catalog, settings: Settings, day: date, batch: Batch) -> None:
@@ -49,13 +49,13 @@ class Morning:
         return Ledger(**{f.name: row[f.name] for f in fields(Ledger)}) if row else Ledger()
 
     @cached_property
-    def old_priors(self) -> dict[str, Fitted]:
+    def old_priors(self) -> dict[str, StoredFit]:
         """The priors that were in force yesterday."""
         serving = {metric: row["prior_from"] for metric, row in self.audit_rows.items()}
         return priors_since(self.catalog, serving)
 
     @cached_property
-    def priors(self) -> dict[str, Fitted]:
+    def priors(self) -> dict[str, StoredFit]:
         """The priors in force today, as far as they have been fitted."""
         return self.old_priors | read_priors(self.catalog, self.batch, serves_from=self.day)
 
@@ -69,10 +69,10 @@ class Morning:
         first = self.settings.first_stage
         return revised_rows(self.catalog, self.batch, stage=self.day, first=first)
 
-    def roster(self, stored: pa.Table, *newcomers: pa.Table) -> Roster:
+    def comparisons(self, stored: pa.Table, *newcomers: pa.Table) -> Comparisons:
         """These comparisons as they stood last night, with late and corrected rows taken in."""
-        roster = Roster.of(stored, self.revised, *newcomers)
-        return revise(roster, self.revised, self.catalog, self._old_method, stage=self.day)
+        comparisons = Comparisons.of(stored, self.revised, *newcomers)
+        return revise(comparisons, self.revised, self.catalog, self._old_method, stage=self.day)
 
     def default_method(self, metric: str) -> tuple[PriorFit, Policy]:
         """The metric's policy, and the prior that it gives with no history."""

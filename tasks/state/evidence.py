@@ -12,7 +12,7 @@ from amset_lib.policy import Policy
 from amset_lib.prior import Prior, PriorFit
 from amset_lib.stage import forget, observe
 from tasks.planning.batches import Batch
-from tasks.state.comparisons import Roster
+from tasks.state.comparisons import Comparisons
 from warehouse.catalog.catalog import STAGE_INPUTS, Catalog
 from warehouse.catalog.parts import Part
 from warehouse.rows import distinct, matches
@@ -55,11 +55,13 @@ def revised_rows(catalog: Catalog, batch: Batch, *, stage: date, first: date | N
     return pa.concat_tables(differing).select([*KEY_NAMES, "date"])
 
 
-def take_in(roster: Roster, rows: pa.Table) -> tuple[Roster, Iterator[tuple[str, slice, Evidence]]]:
-    """The roster with the notes that `rows` bring, and each family's evidence from them."""
-    aligned = roster.align(rows)
-    notes = roster.notes
-    roster = roster.with_notes(
+def attach_rows(
+    comparisons: Comparisons, rows: pa.Table
+) -> tuple[Comparisons, Iterator[tuple[str, slice, Evidence]]]:
+    """The comparisons with the notes that `rows` bring, and each family's evidence from them."""
+    aligned = comparisons.align(rows)
+    notes = comparisons.notes
+    comparisons = comparisons.with_notes(
         _problem=pc.if_else(aligned["seen"], aligned["problem"], notes["_problem"]),
         is_aa=pc.coalesce(aligned["is_aa"], notes["is_aa"]),
         true_effect=pc.coalesce(aligned["true_effect"], notes["true_effect"]),
@@ -72,33 +74,35 @@ def take_in(roster: Roster, rows: pa.Table) -> tuple[Roster, Iterator[tuple[str,
     arrays = {name: aligned[column].to_numpy() for column, name in given.items()}
     families = (
         (metric, span, Evidence(**{name: values[span] for name, values in arrays.items()}))
-        for metric, span in roster.families()
+        for metric, span in comparisons.families()
     )
-    return roster, families
+    return comparisons, families
 
 
-def observe_days(roster: Roster, days: Iterable[tuple[int, pa.Table]], method: Method) -> Roster:
+def observe_days(
+    comparisons: Comparisons, days: Iterable[tuple[int, pa.Table]], method: Method
+) -> Comparisons:
     """Take in numbered days of rows, in order, without deciding anything."""
     for day, rows in days:
-        roster, families = take_in(roster, rows)
+        comparisons, families = attach_rows(comparisons, rows)
         states = []
         for metric, span, evidence in families:
-            state = roster.family(span)
+            state = comparisons.family(span)
             if evidence.seen.any():
                 state = observe(state, evidence, *method(metric), day=day)
             states.append(state)
-        roster = roster.with_families(states)
-    return roster
+        comparisons = comparisons.with_families(states)
+    return comparisons
 
 
 def revise(
-    roster: Roster, revised: pa.Table, catalog: Catalog, method: Method, *, stage: date
-) -> Roster:
+    comparisons: Comparisons, revised: pa.Table, catalog: Catalog, method: Method, *, stage: date
+) -> Comparisons:
     """Rebuild the evidence of comparisons whose past rows changed. Their decisions stand."""
     if not len(revised):
-        return roster
-    rows = np.flatnonzero(matches(roster.keys, revised, KEY_NAMES))
-    subset = roster.subset(rows)
+        return comparisons
+    rows = np.flatnonzero(matches(comparisons.keys, revised, KEY_NAMES))
+    subset = comparisons.subset(rows)
     started = subset.state.first_day[subset.state.first_day > 0]
     first = pc.min(revised["date"]).as_py().toordinal()
     numbers = range(int(started.min(initial=first)), stage.toordinal())
@@ -108,7 +112,7 @@ def revise(
         for number in numbers
     )
     blank = subset.with_families([forget(subset.state, np.ones(len(subset), bool))])
-    return roster.with_subset(rows, observe_days(blank, days, method))
+    return comparisons.with_subset(rows, observe_days(blank, days, method))
 
 
 def _read(catalog: Catalog, batch: Batch, wanted: Callable[[Part], bool]) -> pa.Table:

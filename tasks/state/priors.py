@@ -14,7 +14,7 @@ from warehouse.tables.results import PRIOR_COMPONENTS, PRIORS, PRIORS_FILE
 
 
 @dataclass(frozen=True)
-class Fitted:
+class StoredFit:
     """A metric's priors from one fit, with what is known of their making."""
 
     fit: PriorFit
@@ -23,13 +23,13 @@ class Fitted:
     serves_from: date
     settings: str
     loaded_history: int
-    head_start: int
+    history_offset: int
     """Add the metric's `tested` to this for the history that a fit would have now."""
 
 
 def write_priors(
     catalog: Catalog,
-    fits: Mapping[str, Fitted],
+    fits: Mapping[str, StoredFit],
     trials: Mapping[str, Mapping[str, Any]],
     *,
     serves_from: date,
@@ -53,7 +53,7 @@ def write_priors(
                     "relative": prior.relative,
                     "loaded_history": fitted.loaded_history,
                     "settings": fitted.settings,
-                    "_head_start": fitted.head_start,
+                    "_head_start": fitted.history_offset,
                 }
             )
             components += [
@@ -67,14 +67,14 @@ def write_priors(
     return Change([part for parts in written for part in parts])
 
 
-def read_priors(catalog: Catalog, batch: Batch, *, serves_from: date) -> dict[str, Fitted]:
+def read_priors(catalog: Catalog, batch: Batch, *, serves_from: date) -> dict[str, StoredFit]:
     """The batch's priors that first serve on a day. Of two fits for a metric, the later counts."""
     parts = catalog.of_day(PRIOR_COMPONENTS, serves_from)
     components = catalog.read(PRIOR_COMPONENTS, parts, metrics=batch)
     mixture = [components[name].to_numpy() for name in ("mean", "sd", "weight")]
     where = dict(spans(components["prior_id"]))
 
-    found: dict[str, Fitted] = {}
+    found: dict[str, StoredFit] = {}
     for part in catalog.of_day(PRIORS, serves_from):
         folds = defaultdict(list)
         for row in catalog.read(PRIORS, [part], metrics=batch).to_pylist():
@@ -85,24 +85,24 @@ def read_priors(catalog: Catalog, batch: Batch, *, serves_from: date) -> dict[st
     return found
 
 
-def priors_since(catalog: Catalog, serving: Mapping[str, date | None]) -> dict[str, Fitted]:
+def priors_since(catalog: Catalog, serving: Mapping[str, date | None]) -> dict[str, StoredFit]:
     """Each metric's priors, given the day from which they serve."""
-    found: dict[str, Fitted] = {}
+    found: dict[str, StoredFit] = {}
     for day in set(filter(None, serving.values())):
         metrics = tuple(sorted(metric for metric, since in serving.items() if since == day))
         found |= read_priors(catalog, metrics, serves_from=day)
     return found
 
 
-def _fitted(rows: Sequence[Mapping[str, Any]], priors: tuple[Prior, ...]) -> Fitted:
+def _fitted(rows: Sequence[Mapping[str, Any]], priors: tuple[Prior, ...]) -> StoredFit:
     names = [field.name for field in fields(Diagnostics)]
     diagnostics = tuple(Diagnostics(**{name: row[name] for name in names}) for row in rows)
-    return Fitted(
+    return StoredFit(
         fit=PriorFit(priors, diagnostics),
         ids=tuple(row["prior_id"] for row in rows),
         fitted_on=rows[0]["fitted_on"],
         serves_from=rows[0]["serves_from"],
         settings=rows[0]["settings"],
         loaded_history=rows[0]["loaded_history"],
-        head_start=rows[0].get("_head_start") or 0,
+        history_offset=rows[0].get("_head_start") or 0,
     )

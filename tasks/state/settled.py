@@ -11,7 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from tasks.state.context import Morning
+from tasks.state.context import StageContext
 from warehouse.catalog.catalog import ONE_DAY, Catalog, Change
 from warehouse.catalog.parts import Part
 from warehouse.rows import distinct, matches
@@ -29,15 +29,15 @@ _INDEX = Table.of(
 )
 
 
-def sort_out(morning: Morning, today: pa.Table) -> tuple[pa.Table, pa.Table, Recalled]:
+def partition(context: StageContext, today: pa.Table) -> tuple[pa.Table, pa.Table, Recalled]:
     """The stored rows that take part in today's stage, those that leave, and those recalled."""
-    yesterday = morning.yesterday
-    wanted = pa.concat_tables(rows.select(KEY_NAMES) for rows in (today, morning.revised))
+    yesterday = context.yesterday
+    wanted = pa.concat_tables(rows.select(KEY_NAMES) for rows in (today, context.revised))
     # A new `good` changes the verdict of every discovery, however old.
     everyone = [
         metric
-        for metric, row in morning.audit_rows.items()
-        if row["good"] != morning.settings.for_metric(metric).good
+        for metric, row in context.audit_rows.items()
+        if row["good"] != context.settings.for_metric(metric).good
     ]
 
     leaving = yesterday[:0]
@@ -46,7 +46,7 @@ def sort_out(morning: Morning, today: pa.Table) -> tuple[pa.Table, pa.Table, Rec
         stays |= _among(yesterday["metric"], everyone)
         if not stays.all():
             yesterday, leaving = yesterday.filter(stays), yesterday.filter(~stays)
-    recalled = recall(morning, wanted, everyone)
+    recalled = recall(context, wanted, everyone)
     stored = pa.concat_tables([yesterday, *recalled.values()], promote_options="default")
     return stored, leaving, recalled
 
@@ -66,13 +66,13 @@ def remove_recalled(catalog: Catalog, recalled: Sequence[Recalled], day: date) -
     return Change(added, retired=parts)
 
 
-def recall(morning: Morning, wanted: pa.Table, everyone: Sequence[str] = ()) -> Recalled:
+def recall(context: StageContext, wanted: pa.Table, everyone: Sequence[str] = ()) -> Recalled:
     """The settled rows of the comparisons in `wanted`, and all those of the metrics `everyone`."""
-    catalog, batch = morning.catalog, morning.batch
-    parts = [p for p in catalog.seen_by(SETTLED, morning.day - ONE_DAY) if p.may_hold(batch)]
+    catalog, batch = context.catalog, context.batch
+    parts = [p for p in catalog.seen_by(SETTLED, context.day - ONE_DAY) if p.may_hold(batch)]
     if not parts:
         return {}
-    absent = wanted.filter(~matches(wanted, morning.yesterday, KEY_NAMES))
+    absent = wanted.filter(~matches(wanted, context.yesterday, KEY_NAMES))
     if not everyone:
         # Most absent comparisons are simply new, which the experiments' ids alone can show.
         parts = _holding(catalog, parts, pc.unique(absent["experiment"]))

@@ -3,8 +3,8 @@ import sys
 
 import pytest
 
-from amset_pipeline.cli import COMMANDS
-from tests.house import AMSET
+from amset_pipeline.cli import amset as cli
+from tests.driver import AMSET
 from tests.world import drop_all, files, world
 
 
@@ -34,7 +34,7 @@ def test_a_missing_column_gets_one_message(house, tmp_path):
     assert "`se`" in message
 
 
-@pytest.mark.parametrize("name", sorted(set(COMMANDS) - {"demo", "init", "simulate"}))
+@pytest.mark.parametrize("name", sorted(set(cli.commands) - {"demo", "init", "simulate"}))
 def test_every_command_names_a_missing_warehouse(amset, tmp_path, name):
     needs = {"ingest": [__file__], "backfill": ["--from", "2026-03-02"], "explain": ["e"]}
     result = amset(name, *needs.get(name, []), "-w", tmp_path)
@@ -63,7 +63,7 @@ def test_an_empty_warehouse_runs_and_can_be_queried(house):
 
 def test_only_flows_load_prefect(house):
     program = (
-        "import sys; from tests.house import run_amset\n"
+        "import sys; from tests.driver import run_amset\n"
         "for words in (['run', '--direct'], ['status'], ['sql'], ['verify']):\n"
         "    run_amset(*words, '-w', sys.argv[1]).check()\n"
         "sys.exit('prefect' in sys.modules)"

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.house import House
+from tests.driver import Driver
 from tests.world import day, drop_all, flipped, world
 
 PAGE = (Path(__file__).parents[2] / "docs" / "sql.md").read_text(encoding="utf-8")
@@ -121,7 +121,7 @@ def test_an_answer_on_the_demo(demo_house, tables, question):
 
 def test_what_a_backfill_changed(tmp_path):
     tables = world(days=4)
-    house = drop_all(House.init(tmp_path / "house"), tables)
+    house = drop_all(Driver.init(tmp_path / "house"), tables)
     house.run()
     columns = ("metric", "experiment", "status", "decided_on", "verdict")
     before = pick(house.table("decisions"), *columns)

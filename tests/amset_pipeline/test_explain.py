@@ -1,6 +1,6 @@
 import pytest
 
-from tests.house import House
+from tests.driver import Driver
 from tests.tasks.test_recommend import SETTINGS, rows
 
 NAME = "'; drop table x; -- <b>"
@@ -16,7 +16,7 @@ statistic = "product"
 
 @pytest.fixture(scope="module")
 def told(tmp_path_factory):
-    house = House.init(tmp_path_factory.mktemp("explain") / "house")
+    house = Driver.init(tmp_path_factory.mktemp("explain") / "house")
     house.configure("first_stage = 2026-03-01" + SETTINGS + OTHER_METHODS)
     house.drop(
         "a.csv",

@@ -8,9 +8,9 @@ import pandas as pd
 import pytest
 from matplotlib.image import imread
 
-from amset_pipeline.cli.simulate import command
+from amset_pipeline.cli.simulate import simulate
 from amset_pipeline.studies.plots import plot
-from amset_pipeline.studies.running import STUDIES
+from amset_pipeline.studies.run import STUDIES
 
 
 def read(path):
@@ -33,7 +33,7 @@ def test_the_results_depend_on_the_seed_and_not_on_the_workers(amset, tmp_path):
 
 @pytest.mark.parametrize("name", STUDIES)
 def test_every_study_is_in_the_help_and_can_be_drawn(name, tmp_path):
-    assert f"\n{name} " in command.help.replace("\n    ", "\n")
+    assert f"\n{name} " in simulate.help.replace("\n    ", "\n")
     study = STUDIES[name]
     rows = replace(study, worlds=[replace(world, m=40) for world in study.worlds[:2]]).run(2)
     plot(name, study.title, rows, tmp_path / "plot.png")

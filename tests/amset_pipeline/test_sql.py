@@ -4,7 +4,7 @@ import json
 
 import pytest
 
-from tests.house import House
+from tests.driver import Driver
 from warehouse.sql.database import literal
 from warehouse.tables import PUBLISHED
 
@@ -14,7 +14,7 @@ HOSTILE = ["=1+1", "+1", "-2+3", "@SUM(A1)", "'; drop table x; --", "<script>", 
 @pytest.fixture(scope="module")
 def small(tmp_path_factory):
     # Glob characters and a quote in the warehouse's own path must not confuse the views.
-    house = House.init(tmp_path_factory.mktemp("sql") / "it's [a] house")
+    house = Driver.init(tmp_path_factory.mktemp("sql") / "it's [a] house")
     rows = [{"date": "2026-03-01", "metric": "m", "experiment": e, "z": -1.5} for e in HOSTILE]
     house.drop("a.csv", rows)
     house.run().check()

@@ -9,7 +9,7 @@ from collections import Counter
 from dataclasses import replace
 from itertools import product
 
-from tests.house import House
+from tests.driver import Driver
 from tests.tasks.audit.worlds import FAULTS, World, run_worlds
 
 HEALTHY = {
@@ -24,7 +24,7 @@ HEALTHY = {
 
 def verdicts_of(worlds, shape, toml, seed):
     with tempfile.TemporaryDirectory() as folder:
-        return run_worlds(House.init(f"{folder}/house"), worlds, shape, toml, seed)
+        return run_worlds(Driver.init(f"{folder}/house"), worlds, shape, toml, seed)
 
 
 def main(repeats):

@@ -19,7 +19,7 @@ import openpyxl
 import pandas  # noqa: F401  Arrow would import it on first use, inside the measurement.
 
 from tasks.ingest.step import ingest_inbox
-from tests.house import House
+from tests.driver import Driver
 from warehouse.catalog.commits import head, open_storage
 from warehouse.inputs import refusal
 from warehouse.settings import load_settings
@@ -87,7 +87,7 @@ def measure(function, argument, *, repeats=1, cap=None):
 
 
 def house_with(folder, query, name, options=""):
-    house = House.init(tempfile.mkdtemp(dir=folder))
+    house = Driver.init(tempfile.mkdtemp(dir=folder))
     file = house.path / "inbox" / name
     execute(f"SELECT setseed(0); COPY ({query}) TO '{file}' {options}")
     return house, file
@@ -180,7 +180,7 @@ def limits(folder):
         "cells of a sheet": far_cell,
         "span of dates": long_span,
     }.items():
-        house = House.init(tempfile.mkdtemp(dir=folder))
+        house = Driver.init(tempfile.mkdtemp(dir=folder))
         write(house.path / "inbox" / "revenue")
         wall, cpu, peak, (problem,) = measure(ingest, house.path, cap=MEMORY_CAP)
         assert "limit" in problem, problem

@@ -15,7 +15,7 @@ from statistics import median
 import psutil
 
 from tests.benchmarks.company import Company
-from tests.house import AMSET, House
+from tests.driver import AMSET, Driver
 from tests.servers import prefect_server
 from tests.world import day
 
@@ -83,7 +83,7 @@ def scratch():
 
 def warmed_up(name, company):
     """A warehouse with fitted priors that are not due again."""
-    house = House.init(scratch() / name).configure("[defaults.prior]\nrefit_days = 60")
+    house = Driver.init(scratch() / name).configure("[defaults.prior]\nrefit_days = 60")
     for _ in range(2):
         company.export(house)
         amset(house, "run", "--direct")
@@ -131,7 +131,7 @@ def refit():
 
 
 def year():
-    house, company = House.init(scratch() / "year"), Company(metrics=50, running=560, length=14)
+    house, company = Driver.init(scratch() / "year"), Company(metrics=50, running=560, length=14)
     costs = []
     for last in (30, 365):
         while company.days < last - 3:
@@ -144,7 +144,7 @@ def year():
 
 def backfill():
     for metrics in (5, 20, 100):
-        house = House.init(scratch() / f"backfill-{metrics}")
+        house = Driver.init(scratch() / f"backfill-{metrics}")
         company = Company(metrics, running=10_000 // metrics, length=14)
         while company.days < 87:
             company.export(house)

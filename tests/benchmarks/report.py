@@ -10,12 +10,12 @@ from pathlib import Path
 from statistics import median
 
 from tests.benchmarks.company import Company
-from tests.house import House, run_amset
+from tests.driver import Driver, run_amset
 from tests.tasks.report.browser import chromium, draw_all, opened
 
 
 def report_on(folder, metrics):
-    house, company = House.init(folder / str(metrics)), Company(metrics, running=60)
+    house, company = Driver.init(folder / str(metrics)), Company(metrics, running=60)
     house.configure("[defaults.prior]\nrefit_days = 60")
     for _ in range(24):
         company.export(house)

@@ -1,6 +1,6 @@
 import pytest
 
-from tests.house import House
+from tests.driver import Driver
 from tests.world import day, drop_all, files, flipped, results, world
 
 TABLES = world(days=10)
@@ -14,7 +14,7 @@ def house(house):
 
 
 def fresh(path, tables, settings=""):
-    house = drop_all(House.init(path).configure(settings), tables)
+    house = drop_all(Driver.init(path).configure(settings), tables)
     house.run().check()
     return house
 
@@ -36,7 +36,7 @@ def test_a_correction_and_a_backfill_equal_a_fresh_warehouse(house, tmp_path, fl
 
 
 def test_so_does_a_backfill_after_later_nights_took_the_correction_in(tmp_path):
-    house = drop_all(House.init(tmp_path / "late").configure(""), TABLES)
+    house = drop_all(Driver.init(tmp_path / "late").configure(""), TABLES)
     house.run("--date", day(6)).check()
     drop_all(house, CORRECTED).run().check()
     house.amset("verify").check()
@@ -105,7 +105,7 @@ def test_days_after_to_keep_their_own_settings(house):
 
 def test_a_requested_fit_is_repeated_on_the_corrected_data(tmp_path):
     def build(name, tables):
-        house = drop_all(House.init(tmp_path / name), tables)
+        house = drop_all(Driver.init(tmp_path / name), tables)
         house.run("--date", day(6)).check()
         house.amset("fit", "--direct", "--date", day(7)).check()
         house.run().check()

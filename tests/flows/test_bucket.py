@@ -13,7 +13,7 @@ import s3fs
 from botocore.exceptions import ClientError
 from s3fs.errors import translate_boto_error
 
-from tests.house import House, run_amset
+from tests.driver import Driver, run_amset
 from tests.servers import BIN, background, eventually, free_port
 from tests.world import day, drop_all, flipped, world
 from warehouse.catalog.commits import commit, head
@@ -111,7 +111,7 @@ def test_of_racing_commits_exactly_one_wins(bucket):
 
 
 def test_of_two_racing_runs_one_commits(aws, bucket, tmp_path):
-    house = drop_all(House.init(tmp_path / "local"), TABLES)
+    house = drop_all(Driver.init(tmp_path / "local"), TABLES)
     upload(house, bucket)
     env, command = aws, [BIN / "amset", "run", "--direct", "-w", bucket.location]
     with (

@@ -6,7 +6,7 @@ import sys
 
 import pytest
 
-from tests.house import AMSET, House
+from tests.driver import AMSET, Driver
 from tests.world import day, drop_all, results, world
 from warehouse.catalog.commits import commit, head
 from warehouse.errors import BusyError
@@ -41,7 +41,7 @@ def ask(analyst, query):
 
 @pytest.fixture
 def expected(tmp_path):
-    house = drop_all(House.init(tmp_path / "undisturbed"), TABLES)
+    house = drop_all(Driver.init(tmp_path / "undisturbed"), TABLES)
     house.run().check()
     return results(house)
 

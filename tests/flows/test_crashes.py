@@ -10,7 +10,7 @@ from itertools import count
 
 import pytest
 
-from tests.house import House, run_amset
+from tests.driver import Driver, run_amset
 from tests.world import RESULTS, day, drop_all, flipped, world
 
 TABLES = world(days=5, experiments=12)
@@ -28,7 +28,7 @@ class Trial:
     """A warehouse with work waiting, which can be put back as it was."""
 
     def __init__(self, folder, command):
-        self.house = drop_all(House.init(folder / "house"), TABLES)
+        self.house = drop_all(Driver.init(folder / "house"), TABLES)
         self.house.run("--date", day(3)).check()
         self.house.drop(f"{day(2)}.csv", flipped(TABLES[day(2)]))
         self.arguments = (*COMMANDS[command](self.house), "-w", self.house.path)
@@ -63,7 +63,7 @@ def trial(request, tmp_path):
 def start(arguments):
     # With the libraries loaded beforehand, a random moment falls in the work, not in the imports.
     context = multiprocessing.get_context("forkserver")
-    context.set_forkserver_preload(["tests.house", "flows.pipeline", "scipy.optimize", "pandas"])
+    context.set_forkserver_preload(["tests.driver", "flows.pipeline", "scipy.optimize", "pandas"])
     process = context.Process(target=run_amset, args=arguments)
     process.start()
     return process

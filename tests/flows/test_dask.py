@@ -6,7 +6,7 @@ from contextlib import ExitStack
 import pytest
 from distributed import Client
 
-from tests.house import AMSET, House
+from tests.driver import AMSET, Driver
 from tests.servers import BIN, background, eventually, free_port, prefect_environment
 from tests.world import day, drop_all, results, world
 
@@ -17,7 +17,7 @@ TABLES = world(days=6, metrics=["a", "b", "c", "d"])
 
 @pytest.fixture(scope="module")
 def local_results(tmp_path_factory):
-    house = drop_all(House.init(tmp_path_factory.mktemp("local")).configure(""), TABLES)
+    house = drop_all(Driver.init(tmp_path_factory.mktemp("local")).configure(""), TABLES)
     house.run().check()
     return results(house)
 

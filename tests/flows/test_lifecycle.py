@@ -15,7 +15,7 @@ from hypothesis.stateful import (
     run_state_machine_as_test,
 )
 
-from tests.house import House
+from tests.driver import Driver
 from tests.world import day, drop_all, flipped, world
 
 DAYS = 6
@@ -33,7 +33,7 @@ class Lifecycle(RuleBasedStateMachine):
     @initialize(totals=st.sampled_from(["cumulative", "daily"]), first=st.integers(1, 3))
     def first_night(self, totals, first):
         self.settings = f'[input]\ntotals = "{totals}"\n[defaults]\nidle_days = 2\n'
-        self.house = House.init(self.folder / "house").configure(self.settings)
+        self.house = Driver.init(self.folder / "house").configure(self.settings)
         self.deliver(day(first))
         self.run(None)
 
@@ -72,7 +72,7 @@ class Lifecycle(RuleBasedStateMachine):
     def backfill_everything(self):
         self.house.backfill(day(1)).check()
         (span,) = self.house.sql("SELECT max(date) AS last FROM mfdr_audit")
-        fresh = House.init(tempfile.mkdtemp(dir=self.folder)).configure(self.settings)
+        fresh = Driver.init(tempfile.mkdtemp(dir=self.folder)).configure(self.settings)
         drop_all(fresh, self.delivered).run("--date", span["last"]).check()
         assert self.house.table("decisions") == fresh.table("decisions")
 

@@ -3,7 +3,7 @@ import subprocess
 import pytest
 
 from tasks.fit import history
-from tests.house import AMSET, House
+from tests.driver import AMSET, Driver
 from tests.world import day, drop_all, files, flipped, results, world
 
 
@@ -11,7 +11,7 @@ def test_day_by_day_in_new_processes_equals_one_catch_up(house, tmp_path):
     tables = world(days=9)
     drop_all(house, tables).run().check()
 
-    daily = House.init(tmp_path / "daily")
+    daily = Driver.init(tmp_path / "daily")
     for when, rows in tables.items():
         daily.drop(f"{when}.csv", rows)
         subprocess.run([AMSET, "run", "--direct", "-w", daily.path], check=True)
@@ -47,7 +47,7 @@ def test_the_ledger_is_the_mean_lfdr_of_the_discoveries_so_far(demo_house):
 def test_later_data_never_changes_an_earlier_prior_or_decision(house, tmp_path):
     tables = world(days=10)
     altered = {when: flipped(rows) if when >= day(8) else rows for when, rows in tables.items()}
-    other = House.init(tmp_path / "other")
+    other = Driver.init(tmp_path / "other")
     for each, data in ((house, tables), (other, altered)):
         drop_all(each.configure("[defaults.prior]\nrefit_days = 1"), data).run().check()
 
@@ -119,7 +119,7 @@ def test_changed_settings_and_corrections_apply_from_the_next_stage(house):
 
 
 def test_a_late_daily_row_is_pooled_at_the_next_stage(tmp_path):
-    house = House.init(tmp_path / "house", "--totals", "daily")
+    house = Driver.init(tmp_path / "house", "--totals", "daily")
     rows = [{"date": day(n), "metric": "m", "experiment": "e", "z": n / 10} for n in (1, 2, 3, 4)]
     house.drop("on-time.csv", [rows[0], rows[2]])
     house.run().check()
@@ -148,7 +148,7 @@ def test_a_fit_ahead_of_the_stages_does_not_leak_into_them(house, tmp_path):
     assert {prior["serves_from"] for prior in house.table("priors")} == {day(7)}
     house.run().check()
 
-    plain = drop_all(House.init(tmp_path / "plain"), tables)
+    plain = drop_all(Driver.init(tmp_path / "plain"), tables)
     plain.run().check()
     assert house.table("stages") == plain.table("stages")
 
@@ -218,7 +218,7 @@ def test_a_long_history_keeps_its_newest_comparisons_however_it_is_read(tmp_path
     def last_history(name, **limits):
         for limit, value in limits.items():
             monkeypatch.setattr(history, limit, value)
-        house = drop_all(House.init(tmp_path / name), world(days=14, experiments=60))
+        house = drop_all(Driver.init(tmp_path / name), world(days=14, experiments=60))
         house.amset("ingest", house.path / "inbox").check()
         house.amset("fit", "--direct").check()
         return house.table("priors")

@@ -11,7 +11,7 @@ from pathlib import Path
 import pytest
 
 from flows.deploy.schedules import deployment_name
-from tests.house import AMSET, House
+from tests.driver import AMSET, Driver
 from tests.servers import (
     BIN,
     PrefectServer,
@@ -120,7 +120,7 @@ def test_refused_input_fails_the_run_without_a_retry_and_the_rest_is_published(
     (run,) = prefect.runs_on(house)
     assert (run["state"]["type"], run["run_count"]) == ("FAILED", 1)
     assert "bad.csv" in run["state"]["message"]
-    direct = drop_all(House.init(tmp_path / "direct"), TABLES)
+    direct = drop_all(Driver.init(tmp_path / "direct"), TABLES)
     direct.run().check()
     assert results(house) == results(direct)
 

@@ -9,7 +9,7 @@ from datetime import date
 import numpy as np
 import pytest
 
-from tests.house import House
+from tests.driver import Driver
 from tests.world import day, results
 
 DAILY = '[input]\ntotals = "daily"\n'
@@ -47,7 +47,7 @@ def run(house, rows):
     return found
 
 
-def test_01_one_user_or_no_variance(house):
+def test_one_user_or_no_variance(house):
     found = run(house, pair(4, "lone", n=(1, 500), variance=4) + pair(4, "flat", variance=0))
 
     assert {row["status"] for row in found.values()} == {"running"}
@@ -55,7 +55,7 @@ def test_01_one_user_or_no_variance(house):
     assert "variance is zero" in found["flat"]["reason"]
 
 
-def test_02_a_control_that_never_converts_has_no_lift(house):
+def test_a_control_that_never_converts_has_no_lift(house):
     rows = [arm(4, "a", name, n=500, conversions=k) for name, k in (("control", 0), ("b", 5))]
     found = run(house, rows)["a"]
 
@@ -63,7 +63,7 @@ def test_02_a_control_that_never_converts_has_no_lift(house):
     assert "mean is zero" in found["reason"]
 
 
-def test_03_a_negative_control_mean(house):
+def test_a_negative_control_mean(house):
     house.configure('[metrics.loss]\ngood = "down"')
     found = run(house, clear_effect("a", mean=(-10, -5), metric="loss"))["a"]
 
@@ -71,7 +71,7 @@ def test_03_a_negative_control_mean(house):
     assert (found["direction"], found["verdict"]) == (1, "worse")
 
 
-def test_04_an_empty_arm(house):
+def test_an_empty_arm(house):
     empty = [arm(d, "a", "c", n=0, mean="", variance="") for d in SETTLING_DAYS]
     run(house, clear_effect("a") + empty)
 
@@ -92,7 +92,7 @@ def ramp_up(totals):
     return rows
 
 
-def test_05_a_change_of_split_is_harmless_in_daily_rows(house):
+def test_a_change_of_split_is_harmless_in_daily_rows(house):
     house.configure(DAILY).drop("rows.csv", ramp_up("daily"))
     house.run().check()
 
@@ -101,7 +101,7 @@ def test_05_a_change_of_split_is_harmless_in_daily_rows(house):
     assert abs(found["z"]) < 3
 
 
-def test_05_a_change_of_split_holds_cumulative_rows(house):
+def test_a_change_of_split_holds_cumulative_rows(house):
     found = run(house, ramp_up("cumulative"))["a"]
 
     assert house.sql("SELECT max(z) > 20 AS misleading FROM observations WHERE experiment = 'a'")[
@@ -111,7 +111,7 @@ def test_05_a_change_of_split_holds_cumulative_rows(house):
     assert "new `phase`" in found["reason"]
 
 
-def test_06_sample_ratio(house):
+def test_sample_ratio(house):
     def split(name, users, shares):
         return [
             row | {"allocation": share}
@@ -133,7 +133,7 @@ def test_06_sample_ratio(house):
     assert "Sample ratio mismatch" in found["skewed"]["reason"]
 
 
-def test_06_daily_looks_do_not_raise_false_alarms(house):
+def test_daily_looks_do_not_raise_false_alarms(house):
     treated = np.random.default_rng(6).binomial(1000, 0.5, (300, 12)).cumsum(axis=1)
     total = 1000 * np.arange(1, 13)
     rows = [
@@ -149,7 +149,7 @@ def test_06_daily_looks_do_not_raise_false_alarms(house):
     assert not house.sql("FROM stages WHERE reason LIKE 'Sample ratio%'")
 
 
-def test_07_a_relaunch_inherits_nothing_until_it_has_a_new_phase(house):
+def test_a_relaunch_inherits_nothing_until_it_has_a_new_phase(house):
     def series(name, totals, means, first=1, phase=""):
         return [
             row
@@ -179,7 +179,7 @@ def test_07_a_relaunch_inherits_nothing_until_it_has_a_new_phase(house):
         ("daily", (1000, 2000, 3100, 3900, 5000), "grow in 4 of 4 steps"),
     ],
 )
-def test_08_counts_that_contradict_totals(house, totals, users, evidence):
+def test_counts_that_contradict_totals(house, totals, users, evidence):
     settings = f'[input]\ntotals = "{totals}"\n'
     house.drop("rows.csv", [row for d, n in enumerate(users, 1) for row in pair(d, "a", n=(n, n))])
 
@@ -199,7 +199,7 @@ def sums(number, name, variant, n, mean, variance):
     )
 
 
-def test_09_sums_that_imply_a_negative_variance(house):
+def test_sums_that_imply_a_negative_variance(house):
     rows = [sums(4, name, variant, 100, 10, 4) for name in "ab" for variant in ("control", "v")]
     rows[1]["sum_squares"] = 5000
     found = run(house, rows)
@@ -210,7 +210,7 @@ def test_09_sums_that_imply_a_negative_variance(house):
     assert found["b"]["z"] == 0
 
 
-def test_10_the_machines_time_zone_changes_nothing(tmp_path):
+def test_the_machines_time_zone_changes_nothing(tmp_path):
     rows = [row | {"date": f"{row['date']}T23:30:00Z"} for row in clear_effect("late")]
     rows += [row | {"date": f"{row['date']} 00:30"} for row in clear_effect("early")]
     found = []
@@ -219,7 +219,7 @@ def test_10_the_machines_time_zone_changes_nothing(tmp_path):
             with pytest.MonkeyPatch.context() as patch:
                 patch.setenv("TZ", zone)
                 time.tzset()
-                house = House.init(tmp_path / str(len(found)))
+                house = Driver.init(tmp_path / str(len(found)))
                 assert {row["last_date"] for row in run(house, rows).values()} == {day(4)}
                 found.append(results(house))
     finally:
@@ -228,7 +228,7 @@ def test_10_the_machines_time_zone_changes_nothing(tmp_path):
     assert found[0] == found[1]
 
 
-def test_11_a_corrected_day_is_backfilled(house, tmp_path):
+def test_a_corrected_day_is_backfilled(house, tmp_path):
     def drop_days(house, third):
         for d, mean in enumerate((10, 11, third, 11), 1):
             rows = pair(d, "a", n=(40 * d,) * 2, mean=(10, 10 if d == 1 else mean), variance=1)
@@ -241,7 +241,7 @@ def test_11_a_corrected_day_is_backfilled(house, tmp_path):
     drop_days(house, 11)
     house.backfill(day(3)).check()
 
-    fresh = House.init(tmp_path / "fresh")
+    fresh = Driver.init(tmp_path / "fresh")
     drop_days(fresh, 11)
     fresh.run().check()
     assert not house.sql("FROM rejected_rows")
@@ -253,7 +253,7 @@ def test_11_a_corrected_day_is_backfilled(house, tmp_path):
 
 
 @pytest.mark.parametrize("value", ["NaN", "inf", ""])
-def test_12_one_bad_value_costs_one_row(house, value):
+def test_one_bad_value_costs_one_row(house, value):
     cells = {"a": 1, "bad": value, "c": 2}
     found = run(house, [arm(4, name, "b", estimate=x, se=1) for name, x in cells.items()])
 
@@ -265,7 +265,7 @@ def test_12_one_bad_value_costs_one_row(house, value):
 
 
 @pytest.mark.parametrize("outliers", [[], [1000]])
-def test_13_a_history_of_no_effects_or_of_one_wild_one(house, outliers):
+def test_a_history_of_no_effects_or_of_one_wild_one(house, outliers):
     past = [*np.random.default_rng(13).normal(size=300), *outliers]
     rows = [arm(-5, f"old {i}", "b", estimate=z, se=1) for i, z in enumerate(past)]
     house.configure(f"first_stage = {day(1)}").drop("rows.csv", [*rows, rows[0] | {"date": day(1)}])
@@ -279,7 +279,7 @@ def test_13_a_history_of_no_effects_or_of_one_wild_one(house, outliers):
     assert 0.5 < house.sql("FROM decisions")[0]["lfdr"] <= 1
 
 
-def test_14_ids_that_look_like_numbers_stay_as_typed(house):
+def test_ids_that_look_like_numbers_stay_as_typed(house):
     odd = ["007", "1e5432", "7", "NA"]
     house.configure(f"first_stage = {day(1)}\n[defaults.prior]\nwindow_days = 7")
     rows = [f"{day(-30)},{100 + i},0" for i in range(30_000)] + [f"{day(1)},{n},1" for n in odd]
@@ -289,7 +289,7 @@ def test_14_ids_that_look_like_numbers_stay_as_typed(house):
     assert sorted(row["experiment"] for row in house.sql("FROM decisions")) == odd
 
 
-def test_15_sums_too_large_for_their_variance(house):
+def test_sums_too_large_for_their_variance(house):
     rng = np.random.default_rng(15)
     rows = []
     for name in range(10):
@@ -302,7 +302,7 @@ def test_15_sums_too_large_for_their_variance(house):
         assert "Precision is lost" in found["reason"]
 
 
-def test_16_the_same_file_twice_changes_nothing(house):
+def test_the_same_file_twice_changes_nothing(house):
     run(house, clear_effect("a"))
     before = results(house), house.table("observations"), house.table("runs")
     house.amset("ingest", house.path / "inbox" / "rows.csv").check()
@@ -314,7 +314,7 @@ def test_16_the_same_file_twice_changes_nothing(house):
     assert (results(house), house.table("observations")) == before[:2]
 
 
-def test_16_rows_that_disagree_name_each_other(house):
+def test_rows_that_disagree_name_each_other(house):
     run(house, [arm(4, name, "b", estimate=x, se=1) for x, name in enumerate("abcad")])
 
     rejected = house.sql("SELECT line, reason FROM rejected_rows ORDER BY line")
@@ -323,7 +323,7 @@ def test_16_rows_that_disagree_name_each_other(house):
     assert not house.sql("FROM observations WHERE experiment = 'a'")
 
 
-def test_17_a_date_that_could_be_two(house):
+def test_a_date_that_could_be_two(house):
     house.drop("m.csv", "date,experiment,z\n03/04/2026,a,1\n")
 
     refused = house.run()
@@ -334,7 +334,7 @@ def test_17_a_date_that_could_be_two(house):
     assert house.sql("SELECT last_date FROM decisions") == [{"last_date": date(2026, 4, 3)}]
 
 
-def test_18_hostile_names_stay_text(house, tmp_path):
+def test_hostile_names_stay_text(house, tmp_path):
     names = ["<script>alert(1)</script>", "'; drop table decisions; --", "=1+1", "../../../x"]
     found = run(house, [row for name in names for row in clear_effect(name, metric=name)])
 

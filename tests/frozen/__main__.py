@@ -6,7 +6,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from tests.house import House
+from tests.driver import Driver
 from tests.world import day, drop_all, flipped, world
 from warehouse.catalog.commits import FORMAT_VERSION
 from warehouse.tables import PUBLISHED
@@ -19,7 +19,7 @@ tables = world(days=5, experiments=8)
 past = [row | {"date": day(-9), "experiment": f"old-{n}"} for n, row in enumerate(tables[day(3)])]
 tables[day(2)].append(tables[day(2)][0] | {"experiment": "unreadable", "se": "?"})
 with tempfile.TemporaryDirectory() as folder:
-    house = House.init(Path(folder, "house"))
+    house = Driver.init(Path(folder, "house"))
     house.configure(
         f'first_stage = {day(1)}\n[defaults]\nidle_days = 1\n[metrics.orders]\ngood = "down"\n'
     )

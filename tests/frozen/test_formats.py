@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.house import House
+from tests.driver import Driver
 from tests.world import day, files
 from warehouse.catalog.commits import FORMAT_VERSION
 
@@ -16,7 +16,7 @@ def frozen(request):
 
 @pytest.fixture
 def house(frozen, tmp_path):
-    return House(shutil.copytree(frozen / "warehouse", tmp_path / "house"))
+    return Driver(shutil.copytree(frozen / "warehouse", tmp_path / "house"))
 
 
 def test_every_table_opens_whole(frozen, house):

@@ -12,8 +12,8 @@ from pathlib import Path
 
 import pytest
 
-from amset_pipeline.cli import COMMANDS
-from tests.house import AMSET, run_amset
+from amset_pipeline.cli import amset as cli
+from tests.driver import AMSET, run_amset
 from tests.manual import reference
 from warehouse.settings import parse_settings
 
@@ -67,7 +67,7 @@ def test_links_and_named_commands_exist(page):
             headings = re.findall(r"^#+ (.*)", linked.read_text(encoding="utf-8"), re.M)
             slugs = [re.sub(r"[^\w -]", "", each.lower()).replace(" ", "-") for each in headings]
             assert anchor in slugs, f"{target}#{anchor}"
-    assert set(re.findall(r"`amset ([a-z]+)", text)) <= set(COMMANDS)
+    assert set(re.findall(r"`amset ([a-z]+)", text)) <= set(cli.commands)
 
 
 @pytest.mark.parametrize("name", reference.PAGES)

@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 
 from tasks.ingest import step as ingest_module
 from tasks.ingest.step import ingest_inbox
-from tasks.planning.clock import today
-from tests.house import House
+from tasks.planning.calendar import today
+from tests.driver import Driver
 from tests.world import day
 from warehouse.catalog.commits import head, open_storage
 from warehouse.settings import load_settings
@@ -308,7 +308,7 @@ CELLS = st.dictionaries(
 @settings(max_examples=20)
 @given(st.lists(st.tuples(CELLS, st.booleans()), min_size=2, max_size=4))
 def test_the_last_sound_row_counts_however_files_are_spread_over_nights(tmp_path_factory, files):
-    inbox = Inbox(House.init(tmp_path_factory.mktemp("nights") / "house"))
+    inbox = Inbox(Driver.init(tmp_path_factory.mktemp("nights") / "house"))
     expected = {}
     for number, (cells, night_follows) in enumerate(files):
         rows = [row for (when, name), z in cells.items() for row in scores(when, **{name: z})]

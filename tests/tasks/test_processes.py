@@ -5,7 +5,7 @@ import psutil
 
 from tasks.planning import batches
 from tasks.runners import processes
-from tests.house import House
+from tests.driver import Driver
 from tests.world import drop_all, results, world
 
 TABLES = world(days=8, metrics=["a", "b", "c"])
@@ -24,7 +24,7 @@ def test_small_batches_in_worker_processes_give_the_same_results(house, tmp_path
     monkeypatch.setattr(processes, "CORES", 2)
     monkeypatch.setattr(processes, "_WORTH_PROCESSES", 0)
     monkeypatch.setattr(batches, "_BATCH_ROWS", 1)
-    divided = drop_all(House.init(tmp_path / "divided"), TABLES)
+    divided = drop_all(Driver.init(tmp_path / "divided"), TABLES)
     divided.run().check()
     assert len(list(divided.path.glob("data/stages/*"))) == 3 * 8
     assert results(divided) == results(house)

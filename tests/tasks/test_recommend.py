@@ -3,7 +3,7 @@ from datetime import date, timedelta
 import numpy as np
 import pytest
 
-from tests.house import House
+from tests.driver import Driver
 
 START = date(2026, 3, 1)
 SETTINGS = """
@@ -73,7 +73,7 @@ CASES = {
 
 @pytest.fixture(scope="module")
 def recommended(tmp_path_factory):
-    house = House.init(tmp_path_factory.mktemp("rule") / "house").configure(SETTINGS)
+    house = Driver.init(tmp_path_factory.mktemp("rule") / "house").configure(SETTINGS)
     house.drop("all.csv", [row for own, _, _ in CASES.values() for row in own])
     house.run()
     return {row["experiment"]: row for row in house.table("experiments")}
@@ -109,7 +109,7 @@ def test_nightly_updates_agree_with_one_catch_up(tmp_path):
             lift = {metric: rng.choice([0, 0.1, -0.1])}
             own = rows(f"e{number}", first=number % 5, days=rng.integers(2, 10), **lift)
             table += [row for row in own if rng.random() < 0.8]
-    nightly, at_once = (House.init(tmp_path / name).configure(SETTINGS) for name in "ab")
+    nightly, at_once = (Driver.init(tmp_path / name).configure(SETTINGS) for name in "ab")
     for house in (nightly, at_once):
         house.drop("all.csv", table)
     for day in (1, 2, 3, 6, 7, 8, 9, 11):

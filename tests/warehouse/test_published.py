@@ -9,7 +9,7 @@ from pathlib import Path
 import duckdb
 import pytest
 
-from tests.house import House
+from tests.driver import Driver
 from tests.world import day, drop_all, results, world
 from warehouse.tables import PUBLISHED
 
@@ -26,7 +26,7 @@ for source in sys.argv[2:]:
 @pytest.fixture
 def house(tmp_path):
     # Characters that mean something to SQL, to globs and to hive partitioning.
-    house = drop_all(House.init(tmp_path / "team=it's [a] *house"), world(days=5))
+    house = drop_all(Driver.init(tmp_path / "team=it's [a] *house"), world(days=5))
     house.run("--date", day(4)).check()
     return house
 
@@ -54,7 +54,7 @@ def test_the_plain_parquet_holds_the_same_tables(house, monkeypatch):
 
 @pytest.mark.parametrize("how", ["moved", "copied", "copied with its links"])
 def test_a_warehouse_works_elsewhere_after_one_command(house, tmp_path, how):
-    published, other = results(house), House(tmp_path / "elsewhere")
+    published, other = results(house), Driver(tmp_path / "elsewhere")
     if how == "moved":
         house.path.rename(other.path)
     else:

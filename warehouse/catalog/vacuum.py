@@ -24,7 +24,7 @@ class Garbage:
         return sum(file.size for file in (*self.commits, *self.files))
 
 
-def vacuum(storage: Storage, *, keep: timedelta, dry_run: bool = False) -> Garbage:
+def collect_garbage(storage: Storage, *, keep: timedelta, dry_run: bool = False) -> Garbage:
     """Drop the commits that were replaced more than `keep` ago, and whatever only they needed."""
     with storage.lock():
         cutoff = time.time() - keep.total_seconds()

@@ -1,6 +1,6 @@
 """Reading one of a user's tables: a file in, one row per comparison and day out.
 
-`read.py` takes the rows through these steps, and `verdicts.py` notes each row that drops out.
+`read.py` takes the rows through these steps, and `row_status.py` notes each row that drops out.
 
 1. `formats`: bytes to cells, under a header that `columns.py` recognises.
 2. `parsing`: cells to labels, numbers and dates.

@@ -10,7 +10,7 @@ import numpy as np
 
 from warehouse.errors import InputError
 from warehouse.inputs import tabulate
-from warehouse.inputs.comparing.compare import Comparisons, compare
+from warehouse.inputs.comparing.compare import Contrasts, compare
 from warehouse.inputs.comparing.values import FileValues
 from warehouse.inputs.formats import read_cells
 from warehouse.inputs.keys.check import check_keys
@@ -20,8 +20,8 @@ from warehouse.inputs.keys.remarks import skip_remarks
 from warehouse.inputs.parsing.numbers import read_numbers
 from warehouse.inputs.reading import Reading
 from warehouse.inputs.refusal import Refusal, listed
+from warehouse.inputs.row_status import RowStatus, RowStatuses
 from warehouse.inputs.settings import InputSettings
-from warehouse.inputs.verdicts import Verdict, Verdicts
 
 
 def read_file(
@@ -58,24 +58,24 @@ def read_file(
 def _read(path: Path, name: str, context: Context) -> Reading:
     settings = context.settings
     cells = settle_day_column(read_cells(path, settings))
-    verdicts = Verdicts(cells)
+    statuses = RowStatuses(cells)
     numbers = read_numbers(cells, settings.decimal)
     keys = read_keys(cells, numbers, context)
-    skip_remarks(keys, numbers, verdicts, settings.columns)
-    keys = check_keys(keys, verdicts, context)
-    found = compare(keys, FileValues(numbers, keys.ids["metric"], verdicts), settings)
+    skip_remarks(keys, numbers, statuses, settings.columns)
+    keys = check_keys(keys, statuses, context)
+    found = compare(keys, FileValues(numbers, keys.ids["metric"], statuses), settings)
     return Reading(
         name,
-        tabulate.observations(name, keys, found, verdicts),
-        tabulate.rejected(name, keys, found, verdicts),
-        tabulate.superseded(name, keys, found, verdicts),
-        rows=int((~verdicts[Verdict.NOT_DATA]).sum()),
-        recognised=list(_recognised(keys, found, verdicts)),
+        tabulate.observations(name, keys, found, statuses),
+        tabulate.rejected(name, keys, found, statuses),
+        tabulate.superseded(name, keys, found, statuses),
+        rows=int((~statuses[RowStatus.NOT_DATA]).sum()),
+        recognised=list(_recognised(keys, found, statuses)),
     )
 
 
-def _recognised(keys: Keys, found: Comparisons, verdicts: Verdicts) -> Iterator[tuple[str, str]]:
-    cells, layout = verdicts.cells, verdicts.cells.layout
+def _recognised(keys: Keys, found: Contrasts, statuses: RowStatuses) -> Iterator[tuple[str, str]]:
+    cells, layout = statuses.cells, statuses.cells.layout
     yield "format", cells.dialect
     yield "shape", layout.shape.name
     names = {field: layout.name_of(field) for field in layout.positions}
@@ -85,6 +85,6 @@ def _recognised(keys: Keys, found: Comparisons, verdicts: Verdicts) -> Iterator[
     yield from keys.origins.items()
     if found.is_control.any():
         yield "control", listed(keys.ids["variant"].used(found.is_control))
-    if len(skipped := cells.lines[verdicts[Verdict.NOT_DATA]]):
+    if len(skipped := cells.lines[statuses[RowStatus.NOT_DATA]]):
         more = f" and {len(skipped) - 10:,} more" if len(skipped) > 10 else ""
         yield "not data", f"line {', '.join(map(str, skipped[:10]))}{more}"

@@ -1,4 +1,4 @@
-"""Writing a file's verdicts and contrasts out as rows of the three input tables."""
+"""Writing a file's statuses and contrasts out as rows of the three input tables."""
 
 from datetime import date
 
@@ -7,10 +7,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from warehouse.inputs.arrays import Floats, Indices
-from warehouse.inputs.comparing.compare import Comparisons
+from warehouse.inputs.comparing.compare import Contrasts
 from warehouse.inputs.keys.read import Keys
 from warehouse.inputs.parsing.dates import NO_DATE
-from warehouse.inputs.verdicts import Verdict, Verdicts
+from warehouse.inputs.row_status import RowStatus, RowStatuses
 from warehouse.tables.inputs import OBSERVATIONS, REJECTED_ROWS, SUPERSEDED_ROWS
 from warehouse.tables.schema import Table
 
@@ -19,55 +19,55 @@ _BLOCK_ROWS = 250_000
 _LINE_CHARACTERS = 500
 
 
-def observations(name: str, keys: Keys, found: Comparisons, verdicts: Verdicts) -> pa.Table:
+def observations(name: str, keys: Keys, found: Contrasts, statuses: RowStatuses) -> pa.Table:
     kept = slice(None) if found.counts.all() else found.counts
     rows, contrast = found.rows[kept], found.contrast
     columns = {field: _numbers(values[kept]) for field, values in contrast.columns.items()}
     columns["scale"] = _repeated(pa.scalar(contrast.scale), len(rows))
     if contrast.problem.any():
         columns["problem"] = pa.array(contrast.problems).take(contrast.problem[kept])
-    return _table(OBSERVATIONS, columns | _origin(name, keys, rows, verdicts))
+    return _table(OBSERVATIONS, columns | _origin(name, keys, rows, statuses))
 
 
-def rejected(name: str, keys: Keys, found: Comparisons, verdicts: Verdicts) -> pa.Table:
-    rows = np.flatnonzero(verdicts[Verdict.REJECTED])
+def rejected(name: str, keys: Keys, found: Contrasts, statuses: RowStatuses) -> pa.Table:
+    rows = np.flatnonzero(statuses[RowStatus.REJECTED])
     if not len(rows):
         return REJECTED_ROWS.empty
-    columns = _origin(name, keys, rows, verdicts)
+    columns = _origin(name, keys, rows, statuses)
     # A row with a whole key stands for a comparison in `decisions`, which a control is not.
     columns["variant"] = pc.if_else(found.is_control[rows], "", columns["variant"])
     for field in ("metric", "experiment", "variant"):
         columns[field] = pc.if_else(pc.equal(columns[field], ""), None, columns[field])
-    texts = {"reason": verdicts.reasons(rows), "text": _text(rows, verdicts)}
+    texts = {"reason": statuses.reasons(rows), "text": _text(rows, statuses)}
     return _table(REJECTED_ROWS, columns | texts)
 
 
-def superseded(name: str, keys: Keys, found: Comparisons, verdicts: Verdicts) -> pa.Table:
-    rows = np.flatnonzero(verdicts[Verdict.SUPERSEDED])
+def superseded(name: str, keys: Keys, found: Contrasts, statuses: RowStatuses) -> pa.Table:
+    rows = np.flatnonzero(statuses[RowStatus.SUPERSEDED])
     if not len(rows):
         return SUPERSEDED_ROWS.empty
-    columns = _origin(name, keys, rows, verdicts) | {"reason": verdicts.reasons(rows)}
+    columns = _origin(name, keys, rows, statuses) | {"reason": statuses.reasons(rows)}
     for field in found.contrast.columns.keys() & {"estimate", "se"}:
-        values = np.full(len(verdicts.cells.lines), np.nan)
+        values = np.full(len(statuses.cells.lines), np.nan)
         values[found.rows] = found.contrast.columns[field]
         columns[field] = _numbers(values[rows])
     return _table(SUPERSEDED_ROWS, columns)
 
 
-def _origin(name: str, keys: Keys, rows: Indices, verdicts: Verdicts) -> dict[str, pa.Array]:
+def _origin(name: str, keys: Keys, rows: Indices, statuses: RowStatuses) -> dict[str, pa.Array]:
     days = keys.dates.days[rows]
     return {
         "file": _repeated(pa.scalar(name), len(rows)),
-        "line": pa.array(verdicts.cells.lines[rows]),
+        "line": pa.array(statuses.cells.lines[rows]),
         "date": pa.array(days - _EPOCH, mask=days == NO_DATE),
         **{field: labels.take(rows) for field, labels in keys.ids.items()},
     }
 
 
-def _text(rows: Indices, verdicts: Verdicts) -> pa.Array:
-    cells = verdicts.cells
+def _text(rows: Indices, statuses: RowStatuses) -> pa.Array:
+    cells = statuses.cells
     fields = sorted(cells.columns, key=cells.layout.positions.__getitem__)
-    text = pc.binary_join_element_wise(*(verdicts.text(field, rows) for field in fields), ",")
+    text = pc.binary_join_element_wise(*(statuses.text(field, rows) for field in fields), ",")
     if not cells.damage:
         return text
     damage = map(cells.damage.get, rows.tolist())

@@ -55,9 +55,9 @@ def merge_day(stored: DayRows, arrivals: Sequence[Arrival]) -> DayRows:
         mended |= own & matches(rejected, arrival.rows.rejected, KEY_NAMES)
         rejected = add_new(rejected.filter(~mended), arrival.rows.rejected)
 
-    observations, outdone = _latest(pa.concat_tables([kept, *offered]))
+    observations, overridden = _latest(pa.concat_tables([kept, *offered]))
     superseded = stored.superseded
-    for rows in (*(arrival.rows.superseded for arrival in arrivals), *withdrawn, outdone):
+    for rows in (*(arrival.rows.superseded for arrival in arrivals), *withdrawn, overridden):
         # In an export that grows each night, the same row comes back on another line.
         superseded = add_new(superseded, rows, ignoring=["line"])
     return DayRows(observations, rejected, superseded)

@@ -56,7 +56,7 @@ def store(catalog: Catalog, intakes: Sequence[Intake]) -> Catalog:
     return catalog
 
 
-def outdone(before: Catalog, after: Catalog, files: Collection[str]) -> dict[str, int]:
+def overridden(before: Catalog, after: Catalog, files: Collection[str]) -> dict[str, int]:
     """For those of these new files that lost rows to another file, how many each lost."""
     parts = set(after.live(SUPERSEDED_ROWS)) - set(before.live(SUPERSEDED_ROWS))
     rows = after.read(SUPERSEDED_ROWS, parts, columns=["file", "reason"])

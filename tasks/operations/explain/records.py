@@ -15,7 +15,7 @@ from tasks.audit.checks import OVERALL
 from tasks.audit.step import checks_on
 from tasks.operations.explain.story import Comparison, Story, tell
 from tasks.policy import policy_for
-from tasks.state.comparisons import STATE_COLUMNS, Roster
+from tasks.state.comparisons import STATE_COLUMNS, Comparisons
 from warehouse.catalog.catalog import Catalog
 from warehouse.errors import UserError
 from warehouse.settings import Settings
@@ -40,7 +40,9 @@ class Arm:
     untold: int
 
 
-def explain(catalog: Catalog, experiment: str, *, metric: str | None = None) -> list[Arm]:
+def explain_experiment(
+    catalog: Catalog, experiment: str, *, metric: str | None = None
+) -> list[Arm]:
     """Each variant of the experiment, on all its metrics or on one."""
     today = catalog.last_stage
     if today is None:
@@ -75,7 +77,7 @@ def _arm(connection: duckdb.DuckDBPyConnection, catalog: Catalog, today: date, a
 
     stories = []
     for at, row in enumerate(rows):
-        name, state = row["metric"], Roster.of(table.slice(at, 1)).state
+        name, state = row["metric"], Comparisons.of(table.slice(at, 1)).state
         day = _last_judged(catalog, today, row, state)
         policy, number = _policy(catalog, day, name), day.toordinal()
         left = int(schedule.days_left(state, policy, day=number)[0])

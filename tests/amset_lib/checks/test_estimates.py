@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 from amset_lib.checks.estimates import SIGMAS, binomial_tail, move_scale, proportion
-from amset_lib.checks.tally import MOVE_EDGES
+from amset_lib.checks.sums import MOVE_EDGES
 
 
 @pytest.mark.parametrize(

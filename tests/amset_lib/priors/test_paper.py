@@ -5,7 +5,7 @@ import pytest
 from scipy.stats import norm
 
 from amset_lib import Policy, PriorPolicy, fit_prior, jin_cai, npmle
-from amset_lib.priors import recovery
+from amset_lib.priors import paper
 from tests.amset_lib.families import sparse_z
 
 ATOMS, WEIGHTS = np.array([-3.0, 0.1, 0.8, 2.0]), np.array([0.02, 0.9, 0.05, 0.03])
@@ -55,13 +55,13 @@ def test_no_atom_could_raise_the_npmles_likelihood(m, spread):
 
 def test_the_three_rules_keep_what_they_should():
     np.testing.assert_allclose(
-        recovery.hard_threshold(ATOMS, WEIGHTS, threshold=1), [0.02, 0, 0, 0.03]
+        paper.hard_threshold(ATOMS, WEIGHTS, threshold=1), [0.02, 0, 0, 0.03]
     )
     np.testing.assert_allclose(
-        recovery.outermost_mass(ATOMS, WEIGHTS, non_null=0.07), [0.02, 0, 0.02, 0.03]
+        paper.outermost_mass(ATOMS, WEIGHTS, non_null=0.07), [0.02, 0, 0.02, 0.03]
     )
     # At β = 0.7 and n = 10⁶ the boundary is √(2 · 0.2 · log n) = 2.35.
-    kept = recovery.detection_boundary(ATOMS, WEIGHTS, non_null=1e6**-0.7, n=10**6)
+    kept = paper.detection_boundary(ATOMS, WEIGHTS, non_null=1e6**-0.7, n=10**6)
     np.testing.assert_allclose(kept, [0.02, 0, 0, 0])
 
 

@@ -7,7 +7,7 @@ from amset_lib import Policy
 from amset_lib.simulation import company
 from amset_lib.simulation.calendar_world import msprt_days
 from amset_lib.simulation.company import Lifts, nights
-from amset_lib.simulation.rates import Rates, Tally, ratio
+from amset_lib.simulation.rates import Rates, Score, ratio
 
 
 def draw(m, lifts, trouble="none"):
@@ -17,7 +17,7 @@ def draw(m, lifts, trouble="none"):
 def test_the_rates_are_the_papers():
     real = np.array([True, True, False, False])
     decisions = np.array([[1, 1, 1, 1], [0, 0, 0, 0], [1, 0, 0, 0]], dtype=bool)
-    rates = Rates.of([Tally.of(rejected, real, 5) for rejected in decisions])
+    rates = Rates.of([Score.of(rejected, real, 5) for rejected in decisions])
     assert rates.fdr == pytest.approx((2 / 4 + 0 + 0) / 3)
     assert rates.mfdr == pytest.approx(2 / (4 + 1 + 1))
     assert rates.mdr == pytest.approx((0 + 1 + 1 / 2) / 3)

@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 from tasks.report import listings
-from tests.house import House
+from tests.driver import Driver
 from tests.tasks.audit.worlds import START, World
 
 WORLD = World(tests=60, days=6, stagger=4, real=0.3)
@@ -14,7 +14,7 @@ MIDWAY = START + timedelta(7)
 
 
 def build(path, *flags):
-    house = House.init(path)
+    house = Driver.init(path)
     for seed, metric in enumerate(["orders", "../Revenue"]):
         house.drop(f"{seed}.csv", WORLD.rows(metric, seed, "cumulative").to_pylist())
     house.run(*flags).check()

@@ -17,7 +17,7 @@ from warehouse.inputs.shapes.shape import Arm, Effect
 
 
 @dataclass(frozen=True)
-class Comparisons:
+class Contrasts:
     rows: Indices
     """The row that each comes from, in order of date and key."""
     contrast: Contrast
@@ -27,31 +27,31 @@ class Comparisons:
     """For every row of the file."""
 
 
-def compare(keys: Keys, values: FileValues, settings: InputSettings) -> Comparisons:
-    verdicts = values.verdicts
-    shape, size = verdicts.cells.layout.shape, len(verdicts.cells.lines)
+def compare(keys: Keys, values: FileValues, settings: InputSettings) -> Contrasts:
+    statuses = values.statuses
+    shape, size = statuses.cells.layout.shape, len(statuses.cells.lines)
     measured = shape.read(values)
     options = read_options(values)
     content = {**values.numbers, **options}.values()
-    rows = settle_repeats(keys, content, verdicts, timed=settings.totals == "cumulative")
+    rows = settle_repeats(keys, content, statuses, timed=settings.totals == "cumulative")
 
     is_control, controls = np.zeros(size, bool), None
     if isinstance(measured, Effect):
         result = contrast.of_effect(measured, rows)
     elif isinstance(measured, Arm):
-        is_control = find_controls(keys, control_names(settings, shape), verdicts)
-        rows, controls = pair(keys, rows, is_control, verdicts) if size else (rows, rows)
+        is_control = find_controls(keys, control_names(settings, shape), statuses)
+        rows, controls = pair(keys, rows, is_control, statuses) if size else (rows, rows)
         result = contrast.of_arms(measured.take(controls), measured.take(rows))
-        result.columns["control_line"] = verdicts.cells.lines[controls].astype(float)
+        result.columns["control_line"] = statuses.cells.lines[controls].astype(float)
     else:
         result = contrast.of_arms(*(arm.take(rows) for arm in measured))
     result.columns.update(_options(keys, options, rows, controls))
 
-    counts = keep_last_snapshots(keys, rows, result.problem == 0, verdicts)
+    counts = keep_last_snapshots(keys, rows, result.problem == 0, statuses)
     if controls is not None:
         idle = is_control & ~mask(controls[counts], size)
-        verdicts.supersede(idle, "Another snapshot of that day counts.")
-    return Comparisons(rows, result, counts, is_control)
+        statuses.supersede(idle, "Another snapshot of that day counts.")
+    return Contrasts(rows, result, counts, is_control)
 
 
 def _options(

@@ -9,9 +9,9 @@ from warehouse.inputs.keys.read import Keys
 from warehouse.inputs.keys.spellings import likeness
 from warehouse.inputs.parsing.dates import NO_DATE
 from warehouse.inputs.refusal import Refusal, listed
+from warehouse.inputs.row_status import RowStatus, RowStatuses
 from warehouse.inputs.settings import InputSettings
 from warehouse.inputs.shapes.shape import Shape
-from warehouse.inputs.verdicts import Verdict, Verdicts
 
 UNUSED_CONTROL = "No sound row of a variant goes with this control."
 
@@ -21,7 +21,7 @@ def control_names(settings: InputSettings, shape: Shape) -> list[str]:
     return [*names, shape.control] if shape.control and names == ["control"] else names
 
 
-def find_controls(keys: Keys, names: list[str], verdicts: Verdicts) -> Mask:
+def find_controls(keys: Keys, names: list[str], statuses: RowStatuses) -> Mask:
     """The rows of each experiment's control: the first of `names` that it has, in any case."""
     variant, experiment = keys.ids["variant"], keys.ids["experiment"]
     wanted = likeness(pa.array([name.strip() for name in names]))
@@ -31,17 +31,17 @@ def find_controls(keys: Keys, names: list[str], verdicts: Verdicts) -> Mask:
     for choice in reversed(range(len(names))):
         best[experiment.codes[rank == choice]] = choice
     is_control = rank == best[experiment.codes]
-    if verdicts.standing.any() and not is_control.any():
+    if statuses.standing.any() and not is_control.any():
         raise Refusal(
-            f"no arm is called {listed(names)}. `{verdicts.cells.layout.name_of('variant')}` has "
-            f"{listed(variant.used(verdicts.standing))}. Give the control's name under [input], "
+            f"no arm is called {listed(names)}. `{statuses.cells.layout.name_of('variant')}` has "
+            f"{listed(variant.used(statuses.standing))}. Give the control's name under [input], "
             'as control = "its name".'
         )
     return np.asarray(is_control)
 
 
 def pair(
-    keys: Keys, rows: Indices, is_control: Mask, verdicts: Verdicts
+    keys: Keys, rows: Indices, is_control: Mask, statuses: RowStatuses
 ) -> tuple[Indices, Indices]:
     """The variants among `rows` that have a sound control, and the row of each one's control."""
     # Arms that were stamped moments apart still belong together, if the day has one row of each.
@@ -51,25 +51,25 @@ def pair(
         timed = len(np.unique(arm_days)) < len(arm_days)
     occasion = keys.occasion(timed=timed)
 
-    controls = np.flatnonzero(is_control & ~verdicts[Verdict.SUPERSEDED])
-    controls = controls[np.lexsort((~verdicts.standing[controls], occasion[controls]))]
+    controls = np.flatnonzero(is_control & ~statuses[RowStatus.SUPERSEDED])
+    controls = controls[np.lexsort((~statuses.standing[controls], occasion[controls]))]
     variants = rows[~is_control[rows]]
     control = np.zeros(len(occasion), np.intp)
     nearest = np.searchsorted(occasion[controls], occasion[variants])
     control[variants] = np.append(controls, 0)[nearest]
     found = is_control[control] & (occasion[control] == occasion)
 
-    verdicts.reject(
+    statuses.reject(
         ~is_control & ~found,
         "The file has no control row for this experiment, metric and date. "
         "If the control has another name, add it to `control` under [input].",
     )
-    verdicts.reject(
-        ~is_control & ~verdicts.standing[control],
-        *("Its control, on line ", verdicts.line_of(control), ", was rejected: "),
-        lambda some: verdicts.reasons(control[some]),
+    statuses.reject(
+        ~is_control & ~statuses.standing[control],
+        *("Its control, on line ", statuses.line_of(control), ", was rejected: "),
+        lambda some: statuses.reasons(control[some]),
     )
-    variants = variants[verdicts.standing[variants]]
+    variants = variants[statuses.standing[variants]]
     unused = is_control & ~mask(control[variants], len(control))
-    verdicts.reject(unused, UNUSED_CONTROL)
+    statuses.reject(unused, UNUSED_CONTROL)
     return variants, control[variants]

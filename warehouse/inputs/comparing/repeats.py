@@ -7,18 +7,18 @@ import numpy as np
 from warehouse.inputs.arrays import Floats, Indices, Mask, combine, mask, starts
 from warehouse.inputs.keys.read import Keys
 from warehouse.inputs.refusal import listed
-from warehouse.inputs.verdicts import Verdicts
+from warehouse.inputs.row_status import RowStatuses
 
 
 def settle_repeats(
-    keys: Keys, values: Iterable[Floats], verdicts: Verdicts, *, timed: bool
+    keys: Keys, values: Iterable[Floats], statuses: RowStatuses, *, timed: bool
 ) -> Indices:
     """Keep one of each set of equal rows, and none of a set that disagrees.
 
     Returns the rows that stand, sorted by date, comparison and time.
     """
     key = combine(keys.dates.days, keys.comparison, *([keys.moment] if timed else []))
-    rows: Indices = np.flatnonzero(verdicts.standing)
+    rows: Indices = np.flatnonzero(statuses.standing)
     rows = rows[np.argsort(key[rows])]
     is_first = starts(key[rows])
     if is_first.all():
@@ -37,22 +37,22 @@ def settle_repeats(
 
     other_row = np.zeros(len(key), np.intp)
     other_row[rows] = np.where(in_conflict & ~differs, dissenter[group], first)
-    line = verdicts.line_of(other_row)
+    line = statuses.line_of(other_row)
     remedy = "Keep one of them"
-    if ignored := verdicts.cells.layout.ignored:
+    if ignored := statuses.cells.layout.ignored:
         remedy = (
             f"Look at the ignored {listed(ignored, 5)}: add up rows that are slices of one result, "
             "and name any key under [input.columns]. Otherwise keep one row"
         )
-    verdicts.reject(
+    statuses.reject(
         mask(rows[in_conflict], len(key)),
         *("It has the same key and date as line ", line, f", but other values. {remedy}."),
     )
-    verdicts.supersede(mask(rows[~is_first], len(key)), "It repeats line ", line, ".")
+    statuses.supersede(mask(rows[~is_first], len(key)), "It repeats line ", line, ".")
     return np.asarray(rows[is_first & ~in_conflict])
 
 
-def keep_last_snapshots(keys: Keys, rows: Indices, usable: Mask, verdicts: Verdicts) -> Mask:
+def keep_last_snapshots(keys: Keys, rows: Indices, usable: Mask, statuses: RowStatuses) -> Mask:
     """Which of these sorted rows is the last usable one of its day, or else the last."""
     if keys.dates.times is None or not len(rows):
         return np.ones(len(rows), bool)
@@ -62,8 +62,8 @@ def keep_last_snapshots(keys: Keys, rows: Indices, usable: Mask, verdicts: Verdi
     winner = np.zeros(len(keys.comparison), np.intp)
     winner[rows] = rows[best][np.cumsum(is_first) - 1]
     kept = winner[rows] == rows
-    verdicts.supersede(
+    statuses.supersede(
         mask(rows[~kept], len(winner)),
-        *("Line ", verdicts.line_of(winner), " is the snapshot that counts for that day."),
+        *("Line ", statuses.line_of(winner), " is the snapshot that counts for that day."),
     )
     return np.asarray(kept)

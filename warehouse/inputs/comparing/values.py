@@ -8,7 +8,7 @@ import numpy as np
 from warehouse.inputs.arrays import Floats, Indices, Mask
 from warehouse.inputs.parsing.labels import Labels
 from warehouse.inputs.parsing.numbers import MISSING
-from warehouse.inputs.verdicts import Verdicts
+from warehouse.inputs.row_status import RowStatuses
 
 _TRUTHS = dict.fromkeys(("true", "t", "yes", "y", "1", "1.0"), 1.0)
 _TRUTHS |= dict.fromkeys(("false", "f", "no", "n", "0", "0.0"), 0.0)
@@ -21,7 +21,7 @@ class FileValues:
 
     numbers: Mapping[str, Floats]
     metric: Labels
-    verdicts: Verdicts
+    statuses: RowStatuses
 
     def __contains__(self, column: str) -> bool:
         return column in self.numbers
@@ -31,22 +31,22 @@ class FileValues:
 
     def need(self, column: str, where: Mask | bool = True, *, signed: bool = True) -> Floats:
         values = self[column]
-        self.verdicts.reject_cell(where & ~np.isfinite(values), column, "must be a finite number")
+        self.statuses.reject_cell(where & ~np.isfinite(values), column, "must be a finite number")
         if not signed:
-            self.verdicts.reject_cell(where & (values < 0), column, "cannot be negative")
+            self.statuses.reject_cell(where & (values < 0), column, "cannot be negative")
         return values
 
     def count(self, column: str) -> Floats:
         values = self.need(column, signed=False)
         whole = np.rint(values)
-        self.verdicts.reject_cell(abs(values - whole) > 1e-6, column, "must be a whole number")
+        self.statuses.reject_cell(abs(values - whole) > 1e-6, column, "must be a whole number")
         return whole
 
     def reject(self, where: Mask, reason: str) -> None:
         if where.any():
-            layout = self.verdicts.cells.layout
+            layout = self.statuses.cells.layout
             names = {field: f"`{layout.name_of(field)}`" for field in layout.positions}
-            self.verdicts.reject(where, reason.format_map(names))
+            self.statuses.reject(where, reason.format_map(names))
 
     def in_any_row_of_metric(self, flags: Mask) -> Mask:
         return np.isin(self.metric.codes, self.metric.codes[flags])
@@ -54,21 +54,21 @@ class FileValues:
 
 def read_options(values: FileValues) -> dict[str, Floats]:
     """The optional columns that the file has. A cell may be missing, but may not be nonsense."""
-    verdicts = values.verdicts
+    statuses = values.statuses
     options = {}
     for field in ("allocation", "planned_days", "true_effect"):
         if field in values:
             options[field] = values.need(field, _is_filled(values, field))
     if (share := options.get("allocation")) is not None:
-        verdicts.reject_cell(share < 0, "allocation", "cannot be negative")
+        statuses.reject_cell(share < 0, "allocation", "cannot be negative")
     if (days := options.get("planned_days")) is not None:
         odd = (days < 1) | (days > _LONGEST_PLAN) | (days % 1 > 0)
-        verdicts.reject_cell(odd, "planned_days", f"must be a whole number, 1 to {_LONGEST_PLAN:,}")
-    if "is_aa" in verdicts.cells.columns:
-        flags = Labels.of(verdicts.cells.columns["is_aa"])
+        statuses.reject_cell(odd, "planned_days", f"must be a whole number, 1 to {_LONGEST_PLAN:,}")
+    if "is_aa" in statuses.cells.columns:
+        flags = Labels.of(statuses.cells.columns["is_aa"])
         options["is_aa"] = flags.map(lambda text: _TRUTHS.get(text.lower(), np.nan))
         odd = flags.map(lambda text: text.lower() not in (*_TRUTHS, *MISSING))
-        verdicts.reject_cell(odd, "is_aa", "must be true or false")
+        statuses.reject_cell(odd, "is_aa", "must be true or false")
     return options
 
 
@@ -76,6 +76,6 @@ def _is_filled(values: FileValues, field: str) -> Mask:
     filled = ~np.isnan(values[field])
     unread: Indices = np.flatnonzero(~filled)
     if len(unread):
-        texts = Labels.of(values.verdicts.cells.columns[field].take(unread))
+        texts = Labels.of(values.statuses.cells.columns[field].take(unread))
         filled[unread] = texts.map(lambda text: text.lower() not in MISSING)
     return filled

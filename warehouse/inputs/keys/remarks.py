@@ -15,71 +15,74 @@ from warehouse.inputs.keys.read import Keys
 from warehouse.inputs.parsing.dates import NO_DATE
 from warehouse.inputs.parsing.labels import Labels
 from warehouse.inputs.refusal import Refusal
-from warehouse.inputs.verdicts import Verdicts
+from warehouse.inputs.row_status import RowStatuses
 
 _TOTAL = re.compile(r"(grand |sub)?totals?:?|sum:?|summe|gesamt", re.IGNORECASE)
 
 
 def skip_remarks(
-    keys: Keys, numbers: Mapping[str, Floats], verdicts: Verdicts, mapping: Mapping[str, str]
+    keys: Keys, numbers: Mapping[str, Floats], statuses: RowStatuses, mapping: Mapping[str, str]
 ) -> None:
     """Skip what is not data, and reject the lines that the format could not divide."""
-    cells = verdicts.cells
+    cells = statuses.cells
     has_number = np.any([~np.isnan(numbers[name]) for name in cells.layout.shape.columns], axis=0)
     within = np.logical_or.accumulate(has_number) & np.logical_or.accumulate(has_number[::-1])[::-1]
     if cells.damage:
-        _judge_damage(verdicts, within if within.any() else ~within)
-    _skip_totals(keys, verdicts, has_number)
+        _judge_damage(statuses, within if within.any() else ~within)
+    _skip_totals(keys, statuses, has_number)
 
     dated = keys.dates.days != NO_DATE if "date" in cells.columns else np.zeros_like(within)
-    rows = np.flatnonzero(~has_number & ~dated & verdicts.standing)
+    rows = np.flatnonzero(~has_number & ~dated & statuses.standing)
     if not len(rows):
         return
     texts = {field: Labels.of(column.take(rows)) for field, column in cells.columns.items()}
     filled = np.sum([~text.empty for text in texts.values()], axis=0)
-    is_header = _are_headers(texts, verdicts, cells.lines[rows], mapping)
+    is_header = _are_headers(texts, statuses, cells.lines[rows], mapping)
     key_fields = texts.keys() & {"date", "metric", "experiment"}
     lacks_key = np.any([texts[field].empty for field in key_fields], axis=0)
     is_remark = np.zeros_like(within)
     is_remark[rows] = (filled == 0) | is_header | (lacks_key & ~within[rows] & within.any())
-    verdicts.skip(is_remark)
+    statuses.skip(is_remark)
 
 
-def _judge_damage(verdicts: Verdicts, within: Mask) -> None:
-    damage = verdicts.cells.damage
+def _judge_damage(statuses: RowStatuses, within: Mask) -> None:
+    damage = statuses.cells.damage
     damaged, is_remark = np.zeros((2, len(within)), bool)
     for row, (_, text, may_be_remark) in damage.items():
         damaged[row] = True
         is_remark[row] = may_be_remark and (text.startswith("#") or not within[row])
-    verdicts.skip(is_remark)
-    verdicts.reject(damaged, lambda rows: pa.array([damage[row].reason for row in rows]))
+    statuses.skip(is_remark)
+    statuses.reject(damaged, lambda rows: pa.array([damage[row].reason for row in rows]))
 
 
-def _skip_totals(keys: Keys, verdicts: Verdicts, has_number: Mask) -> None:
+def _skip_totals(keys: Keys, statuses: RowStatuses, has_number: Mask) -> None:
     """The last row with numbers is a total if it says so, and has no other key."""
     if not has_number.any():
         return
     last = np.flatnonzero(has_number)[-1:]
-    fields = verdicts.cells.columns.keys() & {"date", *ID_FIELDS}
+    fields = statuses.cells.columns.keys() & {"date", *ID_FIELDS}
     if "date" in fields and keys.dates.days[last[0]] != NO_DATE:
         return
-    texts = [verdicts.text(field, last)[0].as_py().strip() for field in fields]
+    texts = [statuses.text(field, last)[0].as_py().strip() for field in fields]
     if "date" in fields:  # A spreadsheet's total adds up numbered ids too.
         texts = [text for text in texts if not text.replace(".", "").isdigit()]
     if _TOTAL.fullmatch("".join(texts)):
         where = np.zeros_like(has_number)
         where[last] = True
         if len(fields) > 1:
-            verdicts.skip(where)
+            statuses.skip(where)
         else:
-            verdicts.reject(where, "It looks like a row of totals. If it is not, move it up.")
+            statuses.reject(where, "It looks like a row of totals. If it is not, move it up.")
 
 
 def _are_headers(
-    texts: Mapping[str, Labels], verdicts: Verdicts, lines: np.ndarray, mapping: Mapping[str, str]
+    texts: Mapping[str, Labels],
+    statuses: RowStatuses,
+    lines: np.ndarray,
+    mapping: Mapping[str, str],
 ) -> Mask:
     """Files that were joined end to end repeat their header, which must then be the same."""
-    layout = verdicts.cells.layout
+    layout = statuses.cells.layout
     same = np.all([text.map(fold) == fold(layout.name_of(f)) for f, text in texts.items()], axis=0)
     names = sum(text.map(lambda cell: known_names([cell], mapping)) for text in texts.values())
     other = ~same & (2 * names > len(texts))

@@ -7,7 +7,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from amset_lib.arrays import Flags, Floats
+from amset_lib.arrays import Floats, Mask
 from amset_lib.checks.notes import Notes
 from amset_lib.evidence import Evidence
 from amset_lib.state import Hold, State, Status
@@ -28,7 +28,7 @@ _OUTLIER_SIGMAS = 4.0
 
 
 @dataclass(frozen=True, eq=False)
-class Tally:
+class Sums:
     """Sums over comparisons, and over the rows that stages took in.
 
     Attributes:
@@ -91,11 +91,11 @@ class Tally:
     daily_moves: Floats = field(default_factory=lambda: np.zeros(MOVE_EDGES.size + 1))
     long_moves: Floats = field(default_factory=lambda: np.zeros(MOVE_EDGES.size + 1))
 
-    def __add__(self, other: "Tally") -> "Tally":
-        return Tally(**{name: own + getattr(other, name) for name, own in vars(self).items()})
+    def __add__(self, other: "Sums") -> "Sums":
+        return Sums(**{name: own + getattr(other, name) for name, own in vars(self).items()})
 
-    def __sub__(self, other: "Tally") -> "Tally":
-        return Tally(**{name: own - getattr(other, name) for name, own in vars(self).items()})
+    def __sub__(self, other: "Sums") -> "Sums":
+        return Sums(**{name: own - getattr(other, name) for name, own in vars(self).items()})
 
     def to_record(self) -> dict[str, Any]:
         """The sums as plain numbers and lists."""
@@ -115,7 +115,7 @@ class Tally:
         return cls(**sums)
 
 
-def tally_comparisons(state: State, notes: Notes, *, is_aa: Flags, true_effect: Floats) -> Tally:
+def sum_comparisons(state: State, notes: Notes, *, is_aa: Mask, true_effect: Floats) -> Sums:
     """The sums over these comparisons, as they stand."""
     predicted = ~np.isnan(state.lfdr + notes.non_null)
     found = np.flatnonzero(state.status == Status.DISCOVERY.value)
@@ -126,7 +126,7 @@ def tally_comparisons(state: State, notes: Notes, *, is_aa: Flags, true_effect: 
         now=(state.raw_effect[found], state.raw_se[found]),
     )
     holds = np.bincount(state.hold, minlength=len(Hold))
-    return Tally(
+    return Sums(
         tested=_count(~np.isnan(state.lfdr)),
         predicted=_count(predicted),
         expected_real=notes.non_null[predicted].sum(),
@@ -149,16 +149,16 @@ def tally_comparisons(state: State, notes: Notes, *, is_aa: Flags, true_effect: 
     )
 
 
-def tally_rows(
-    before: State, state: State, evidence: Evidence, long_moves: Floats, *, faulty: Flags
-) -> Tally:
+def sum_rows(
+    before: State, state: State, evidence: Evidence, long_moves: Floats, *, faulty: Mask
+) -> Sums:
     """The sums over one day's rows. `faulty` marks comparisons whose latest row was unusable."""
     today, turn = evidence.seen, before.surprise * state.surprise
     sized, allocated = (
         0 if given is None else _count(~np.isnan(given))
         for given in (evidence.count_c, evidence.allocation)
     )
-    return Tally(
+    return Sums(
         rows=_count(today),
         sized_rows=sized,
         allocated_rows=min(allocated, sized),
@@ -171,7 +171,7 @@ def tally_rows(
     )
 
 
-def _count(flags: Flags) -> int:
+def _count(flags: Mask) -> int:
     return int(np.count_nonzero(flags))
 
 

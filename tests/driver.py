@@ -33,7 +33,7 @@ def run_amset(*arguments):
 
 
 @dataclass(frozen=True)
-class House:
+class Driver:
     path: Path
 
     @classmethod
@@ -43,7 +43,7 @@ class House:
 
     def copy(self, path):
         shutil.copytree(self.path, path, symlinks=True)
-        copy = House(Path(path))
+        copy = Driver(Path(path))
         copy.amset("publish").check()
         return copy
 

@@ -1,19 +1,55 @@
-"""amset audit: write the report."""
+"""The commands that put results in words: `explain` and `audit`."""
 
 import re
+import shutil
+import textwrap
 import zlib
 from datetime import date
 from pathlib import Path
 
 import click
 
-from amset_pipeline.cli.display import print_table
+from amset_pipeline.cli.display import print_table, printable
 from amset_pipeline.cli.options import DAY, warehouse_option
 
+_MARGIN = 13
 _LISTED = 20
 
 
-@click.command("audit")
+@click.command()
+@click.argument("experiment")
+@click.option("--metric", help="Explain this metric only.")
+@warehouse_option
+def explain(experiment: str, metric: str | None, warehouse: str) -> None:
+    """Say why an experiment stands as it does: evidence, prior, threshold and decision."""
+    from tasks.operations.explain.records import explain_experiment
+    from warehouse.catalog.commits import head, open_storage
+
+    arms = explain_experiment(head(open_storage(warehouse)), experiment, metric=metric)
+    for number, arm in enumerate(arms):
+        title = f"{experiment}, variant {arm.variant}: {arm.recommendation.replace('_', ' ')}"
+        click.secho("\n" * (number > 0) + printable(title), bold=True)
+        _paragraph(arm.reason)
+        for story in arm.stories:
+            click.secho(f"\n{printable(story.title)}", bold=True)
+            for heading, text in story.paragraphs.items():
+                _paragraph(text, lead=f"  {heading}".ljust(_MARGIN))
+        if arm.untold:
+            click.echo(f"\nAnd {arm.untold:,} more, less notable. Ask for one with --metric.")
+
+
+def _paragraph(text: str, *, lead: str = "") -> None:
+    wrapper = textwrap.TextWrapper(
+        min(shutil.get_terminal_size((100, 24)).columns, 100),
+        initial_indent=lead,
+        subsequent_indent=" " * len(lead),
+        break_on_hyphens=False,
+        break_long_words=False,
+    )
+    click.echo(wrapper.fill(printable(text)))
+
+
+@click.command()
 @click.option("--date", "day", type=DAY, help="Report as of this day, from its data alone.")
 @click.option("--metric", help="Report on this metric only, in full.")
 @click.option(
@@ -22,7 +58,7 @@ _LISTED = 20
     help="Write the report here, and leave the warehouse untouched.",
 )
 @warehouse_option
-def command(day: date | None, metric: str | None, output: Path | None, warehouse: str) -> None:
+def audit(day: date | None, metric: str | None, output: Path | None, warehouse: str) -> None:
     """Write the audit report, and print each metric's verdict.
 
     The current report is report.html in the warehouse. One for a past day or a single metric goes

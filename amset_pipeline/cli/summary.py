@@ -1,4 +1,4 @@
-"""Telling the person at the terminal what a run did."""
+"""What a run did, for the person at the terminal."""
 
 import shlex
 
@@ -19,7 +19,7 @@ MOST_ROWS = 15
 _MOST_FAILURES = 4
 
 
-def tell_ingested(outcome: Outcome) -> None:
+def print_ingested(outcome: Outcome) -> None:
     if files := outcome.ingested.read:
         rejected = sum(file.rejected for file in files)
         click.echo(
@@ -28,12 +28,12 @@ def tell_ingested(outcome: Outcome) -> None:
             f"{sum(file.superseded for file in files):,} superseded, {rejected:,} rejected"
             f"{' (see the table rejected_rows)' if rejected else ''}."
         )
-    tell_outdone(outcome.ingested.outdone)
+    print_overridden(outcome.ingested.overridden)
     for name in outcome.ingested.unfinished:
         warn(f"{name} is still being written, so it waits for the next run.")
 
 
-def tell_outdone(files: dict[str, int]) -> None:
+def print_overridden(files: dict[str, int]) -> None:
     if files:
         name, rows = next(iter(files.items()))
         others = f", as did rows of {count(len(files) - 1, 'more file')}" if len(files) > 1 else ""
@@ -43,7 +43,7 @@ def tell_outdone(files: dict[str, int]) -> None:
         )
 
 
-def tell_days(outcome: Outcome) -> None:
+def print_days(outcome: Outcome) -> None:
     days = outcome.days
     span = f"{len(days)} days, {days[0]} to {days[-1]}" if len(days) > 1 else days[0]
     found = new_discoveries(outcome.catalog, since=days[0])
@@ -62,11 +62,11 @@ def print_rows(rows: list[dict[str, object]], *, of: int, table: str) -> None:
         click.echo(f"... and {of - len(rows):,} more in the table {table}.")
 
 
-def tell_report(catalog: Catalog) -> None:
+def print_report(catalog: Catalog) -> None:
     click.echo(f"Report: {catalog.storage.url(REPORT)}")
 
 
-def tell_problems(outcome: Outcome) -> None:
+def print_problems(outcome: Outcome) -> None:
     """Warn of what needs attention. Refused input ends the command with status 2."""
     catalog = outcome.catalog
     for problem in (*outcome.missing, *outcome.audit_failures[:_MOST_FAILURES]):

@@ -1,4 +1,4 @@
-"""What becomes of each row of a file. The first verdict on a row stands."""
+"""What becomes of each row of a file. The first status given to a row stands."""
 
 from collections.abc import Callable
 from enum import IntEnum
@@ -16,34 +16,34 @@ Piece = str | Callable[[Indices], pa.Array]
 _QUOTED_CHARACTERS = 60
 
 
-class Verdict(IntEnum):
+class RowStatus(IntEnum):
     ACCEPTED = 0
     REJECTED = 1
     SUPERSEDED = 2
     NOT_DATA = 3
 
 
-class Verdicts:
+class RowStatuses:
     def __init__(self, cells: Cells) -> None:
         self.cells = cells
-        self._verdicts = np.zeros(len(cells.lines), np.int8)
+        self._statuses = np.zeros(len(cells.lines), np.int8)
         self._reasons: list[tuple[Indices, pa.Array]] = []
 
-    def __getitem__(self, verdict: Verdict) -> Mask:
-        return np.asarray(self._verdicts == verdict.value)
+    def __getitem__(self, status: RowStatus) -> Mask:
+        return np.asarray(self._statuses == status.value)
 
     @property
     def standing(self) -> Mask:
-        return self[Verdict.ACCEPTED]
+        return self[RowStatus.ACCEPTED]
 
     def reject(self, where: Mask, *reason: Piece) -> None:
-        self._give(Verdict.REJECTED, where, reason)
+        self._give(RowStatus.REJECTED, where, reason)
 
     def supersede(self, where: Mask, *reason: Piece) -> None:
-        self._give(Verdict.SUPERSEDED, where, reason)
+        self._give(RowStatus.SUPERSEDED, where, reason)
 
     def skip(self, where: Mask) -> None:
-        self._verdicts[where & self.standing] = Verdict.NOT_DATA
+        self._statuses[where & self.standing] = RowStatus.NOT_DATA
 
     def reject_cell(self, where: Mask, field: str, requirement: str) -> None:
         """Reject rows for one cell, quoting it."""
@@ -73,9 +73,9 @@ class Verdicts:
 
         return quote
 
-    def _give(self, verdict: Verdict, where: Mask, reason: tuple[Piece, ...]) -> None:
+    def _give(self, status: RowStatus, where: Mask, reason: tuple[Piece, ...]) -> None:
         if not where.any() or not len(rows := np.flatnonzero(where & self.standing)):
             return
-        self._verdicts[rows] = verdict
+        self._statuses[rows] = status
         pieces = [piece if isinstance(piece, str) else piece(rows) for piece in reason]
         self._reasons.append((rows, pc.binary_join_element_wise(*pieces, pa.repeat("", len(rows)))))

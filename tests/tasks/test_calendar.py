@@ -3,7 +3,7 @@ from zoneinfo import ZoneInfo
 
 import pytest
 
-from tasks.planning.clock import days_between, last_complete_day
+from tasks.planning.calendar import days_between, last_complete_day
 
 YEAR = days_between(date(2026, 1, 1), date(2026, 12, 31))
 

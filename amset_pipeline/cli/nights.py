@@ -1,0 +1,173 @@
+"""The commands that run a flow: `run`, `fit`, `backfill` and `serve`."""
+
+import signal
+import sys
+from datetime import date
+from typing import Any
+
+import click
+
+from amset_pipeline.cli.options import DAY, direct_option, warehouse_option
+
+_MOST_CHANGES = 200
+
+
+@click.command()
+@warehouse_option
+@click.option("--date", "day", type=DAY, help="The last day to run. Default: the newest with data.")
+@direct_option
+def run(warehouse: str, day: date | None, direct: bool) -> None:
+    """Run the nightly flow.
+
+    Ingests the inbox; then, for each day not yet run, fits the priors that are due and runs the
+    stage; then audits and publishes.
+    """
+    from amset_pipeline.cli import summary
+    from amset_pipeline.cli.launch import start_nightly
+    from warehouse.catalog.commits import open_storage
+
+    outcome = start_nightly(open_storage(warehouse), day, direct=direct)
+    catalog = outcome.catalog
+    summary.print_ingested(outcome)
+    if outcome.days:
+        summary.print_days(outcome)
+        summary.print_report(catalog)
+    elif catalog.last_stage:
+        click.echo(f"No new day to run: the last stage is {catalog.last_stage}.")
+        if day in catalog.stages:
+            click.echo(f"To run that day again: amset backfill --from {day}")
+    elif catalog.newest_data:
+        click.echo("No day to run: every row so far is history, or dated after --date.")
+    else:
+        click.echo(f"No data yet. Put tables in {catalog.storage.url('inbox')}, and run again.")
+    summary.print_problems(outcome)
+
+
+@click.command()
+@warehouse_option
+@click.option("--date", "day", type=DAY, help="Use data dated before this day. Default: all data.")
+@direct_option
+def fit(warehouse: str, day: date | None, direct: bool) -> None:
+    """Fit every metric's prior now.
+
+    The nightly flow fits priors by itself when they are due. These serve from --date, or from
+    the next stage if that day has run.
+    """
+    from amset_pipeline.cli import summary
+    from amset_pipeline.cli.launch import start_fit
+    from tasks.operations.summary import prior_summary
+    from warehouse.catalog.commits import open_storage
+    from warehouse.wording import count
+
+    outcome = start_fit(open_storage(warehouse), day, direct=direct)
+    assert outcome.fitted_for
+    priors = prior_summary(outcome.catalog, outcome.fitted_for)
+    metrics = count(len(set(priors["metric"].to_pylist())), "metric")
+    click.echo(f"Fitted priors for {metrics}, to serve from {outcome.fitted_for}.")
+    if len(priors):
+        click.echo()
+        summary.print_rows(priors[: summary.MOST_ROWS].to_pylist(), of=len(priors), table="priors")
+
+
+@click.command()
+@warehouse_option
+@click.option("--from", "start", type=DAY, required=True, help="The first day to run again.")
+@click.option(
+    "--to",
+    "end",
+    type=DAY,
+    help="The last day to take corrected rows and today's settings. Later days still follow, "
+    "as they first ran. Default: the newest.",
+)
+@click.option("--dry-run", is_flag=True, help="Show the changes and write nothing.")
+@click.option(
+    "--config",
+    type=click.Path(exists=True, dir_okay=False, resolve_path=True),
+    help="A settings file to lay over amset.toml, for this backfill alone.",
+)
+@direct_option
+def backfill(
+    warehouse: str, start: date, end: date | None, dry_run: bool, config: str | None, direct: bool
+) -> None:
+    """Run past days again, and show which decisions change.
+
+    Ingests the inbox first. The change is carried forward to the newest day, published all at
+    once, and recorded in the table decision_changes.
+    """
+    from amset_pipeline.cli import summary
+    from amset_pipeline.cli.display import print_table
+    from amset_pipeline.cli.launch import start_backfill
+    from warehouse.catalog.commits import open_storage
+    from warehouse.wording import count
+
+    storage = open_storage(warehouse)
+    outcome = start_backfill(storage, start, end, dry_run=dry_run, config=config, direct=direct)
+    changes, days = outcome.changes, outcome.days
+    assert changes is not None
+    summary.print_ingested(outcome)
+    click.echo(
+        f"Ran {days[0]} to {days[-1]} again: {count(len(changes), 'decision')} "
+        f"{'would change' if dry_run else 'changed'}. Effects and lfdr follow the rerun, "
+        "even where the decision stands."
+    )
+    if len(changes):
+        click.echo()
+        rows = map(_change, changes[:_MOST_CHANGES].to_pylist())
+        print_table(["metric", "experiment", "variant", "before", "after"], rows)
+        if len(changes) > _MOST_CHANGES:
+            click.echo(f"... and {len(changes) - _MOST_CHANGES:,} more.")
+        click.echo()
+    if dry_run:
+        click.echo("This was a dry run: nothing was written.")
+    else:
+        summary.print_report(outcome.catalog)
+        if config:
+            click.echo(f"Later runs follow amset.toml. To keep the keys of {config}, add them.")
+    summary.print_problems(outcome)
+
+
+def _change(row: dict[str, Any]) -> list[str]:
+    variant = f"{row['variant']} (phase {row['phase']})" if row["phase"] else row["variant"]
+    return [row["metric"], row["experiment"], variant, _standing(row, "old"), _standing(row, "new")]
+
+
+def _standing(row: dict[str, Any], when: str) -> str:
+    if row[f"{when}_status"] == "discovery":
+        return f"discovery, {row[f'{when}_verdict']}, on {row[f'{when}_decided_on']}"
+    return row[f"{when}_status"] or "absent"
+
+
+@click.command(context_settings={"show_default": True})
+@warehouse_option
+@click.option("--nightly", metavar="CRON", default="0 6 * * *", help="When to run the night.")
+@click.option("--fit", metavar="CRON", default="0 12 * * 0", help="When to fit the priors.")
+@click.option(
+    "--port",
+    type=click.IntRange(1, 65_535),
+    default=4200,
+    help="The port of the local server, which starts if PREFECT_API_URL names none.",
+)
+def serve(warehouse: str, nightly: str, fit: str, port: int) -> None:
+    """Run the schedules on this machine, until stopped.
+
+    Times are in the warehouse's time zone. Backfills can be started from Prefect's page.
+    """
+    from flows.deploy.environment import prepare_prefect
+    from warehouse.catalog.commits import open_storage
+    from warehouse.settings import load_settings
+
+    storage = open_storage(warehouse)
+    timezone = load_settings(storage).timezone
+    prepare_prefect(quiet=False)
+    from flows.deploy import schedules
+
+    served = schedules.deployments(storage.location, nightly=nightly, fit=fit, timezone=timezone)
+    # Leave by an exception, so that a server started here is stopped too.
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
+    with schedules.a_server(port) as url:
+        click.echo(
+            f"Serving {storage.location}: the night at `{nightly}` and fits at `{fit}`, "
+            f"{timezone}.\nWatch the deployments named {served[0].name} at "
+            f"{url.removesuffix('/api')}. Ctrl-C stops."
+        )
+        schedules.serve_forever(served)
