@@ -1,12 +1,22 @@
-"""Every choice that the method leaves open. The defaults are the `robust` preset."""
+"""Every choice that the method leaves open. The defaults are the `robust` preset.
+
+A field here is also a key of amset.toml: its type, its bounds and its line under "Attributes" are
+all that the settings and the manual need.
+"""
 
 import math
 from dataclasses import dataclass, field, replace
 from numbers import Integral, Real
-from typing import Any, Literal, Self, get_args, get_origin
+from typing import Annotated, Any, Literal, Self, get_args, get_origin
+
+from annotated_types import Interval
 
 from amset_lib.arrays import expect
 from amset_lib.prior import Prior
+
+_Days = Annotated[int, Interval(gt=0)]
+_Size = Annotated[float, Interval(gt=0)]
+_Cap = Annotated[float, Interval(gt=0, le=1)]
 
 # What a field of each declared type accepts, where that is more than the type itself.
 _NUMBERS = {int: (Integral, "a whole number"), float: (Real, "a number")}
@@ -14,88 +24,95 @@ _NUMBERS = {int: (Integral, "a whole number"), float: (Real, "a number")}
 
 @dataclass(frozen=True, kw_only=True)
 class PriorPolicy:
-    """How the prior is learned.
+    """How a metric's prior is learned.
 
     Attributes:
-        method: `robust` is the penalised mixture, `npmle` the paper's estimator, and `fixed`
-            the known prior in `fixed`: the paper's oracle.
+        method: `robust` is a mixture that stays cautious on a short history, `npmle` is the
+            paper's estimator, and `fixed` is a known prior: the paper's oracle.
         fixed: The known prior.
-        refit_days: Days between the pipeline's fits.
-        window_days: How long a comparison's last snapshot stays in the pipeline's history.
-        cross_fit: Whether each fold's prior is fitted to the other folds alone.
-        null_weight: `robust`: pseudo-observations of no effect.
-        recovery: `npmle`: the rule that separates f₁ from the fitted mixture.
-        hard_threshold: `npmle`: the smallest real effect under that rule, in standard errors.
-        proportion: `npmle`: whether p̂ is Jin and Cai's estimate or the mass of f₁.
+        refit_days: Days between the pipeline's fits. A short history is refitted sooner as it
+            grows.
+        window_days: Days for which a comparison's last data still teaches the prior.
+        cross_fit: Fit in three folds by experiment, so that none shapes its own prior.
+        null_weight: For `robust`: imaginary past tests with no effect. More is more cautious.
+        recovery: For `npmle`: the paper's rule for telling real effects from the null in the
+            fitted mixture.
+        hard_threshold: For that rule: the smallest real effect, in standard errors.
+        proportion: For `npmle`: the share of real effects is Jin and Cai's estimate, as in the
+            paper's text, or the mass that `recovery` keeps, as in its figures.
+
+    >>> Policy(prior=PriorPolicy(window_days=90)).prior.method
+    'robust'
     """
 
     method: Literal["robust", "npmle", "fixed"] = "robust"
     fixed: Prior | None = None
-    refit_days: int = 7
-    window_days: int = 365
+    refit_days: _Days = 7
+    window_days: _Days = 365
     cross_fit: bool = True
-    null_weight: float = 9.0
+    null_weight: _Size = 9.0
     recovery: Literal["hard_threshold", "detection_boundary", "outermost_mass"] = "hard_threshold"
-    hard_threshold: float = 1.0
+    hard_threshold: _Size = 1.0
     proportion: Literal["jin_cai", "mass"] = "mass"
 
     def __post_init__(self) -> None:
-        _check_types(self)
-        _check_positive(self, "refit_days", "window_days", "null_weight", "hard_threshold")
+        _check_fields(self)
         if (self.method == "fixed") != (self.fixed is not None):
             raise ValueError("method='fixed' and a prior in `fixed` go together")
 
 
 @dataclass(frozen=True, kw_only=True)
 class Policy:
-    """How a family of comparisons is tested. `Policy.preset("paper")` is the published method.
+    """How a metric's comparisons are tested. `Policy.preset("paper")` is the published method.
 
     Attributes:
         totals: Whether each row covers the experiment so far or one day's new users.
-        alpha: The level at which the marginal false discovery rate is held.
-        procedure: `amset`, whose discoveries are final; `mset`, which decides afresh each
-            stage; or BH on always-valid p-values, from `msprt` or from the prior (`prior_bh`).
-        planned_days: The day of the final look, after which a comparison ends.
+        alpha: The share of discoveries that may be false.
+        procedure: `amset` makes final discoveries, and `mset` decides afresh each day. `msprt`
+            and `prior_bh` apply Benjamini–Hochberg to always-valid p-values, from mSPRT or from
+            the metric's prior.
+        planned_days: The day of the final look, after which a comparison ends. A `planned_days`
+            column takes its place. Without either, a comparison has no planned end.
         idle_days: Days without a row after which a comparison ends, until data returns.
-        statistic: `pooled` takes an effect to persist; the paper's `product` redraws it daily.
-        threshold: `compound` bounds the discoveries' mean lfdr, `simple` each one's own.
-        bank: Whether error budget left unspent at one stage can be spent at a later one.
-        lfdr_cap: The largest lfdr of a discovery before its final look. If None it is `alpha`,
+        statistic: `pooled` takes an experiment's effect to persist; `product` draws it afresh
+            each day.
+        threshold: `compound` keeps the discoveries' mean lfdr within `alpha`, and `simple` each
+            one's own.
+        bank: Carry unspent error budget forward to later days.
+        lfdr_cap: The largest lfdr of a discovery before its final look. If unset it is `alpha`,
             and for a comparison with no planned end rises to `final_lfdr_cap` over days 7 to 28.
         final_lfdr_cap: The largest lfdr of a discovery at its final look.
-        first_lfdr_cap: The lfdr that some comparison must reach before the family has any
-            discovery. If None it is half of `alpha`, or `alpha` with a fixed prior.
+        first_lfdr_cap: The lfdr that one comparison must reach before a metric has any
+            discovery. If unset it is half of `alpha`, or `alpha` with a fixed prior.
         min_z: The smallest |z| of a discovery, so that the prior alone never makes one.
-        glitch_guard: Whether a sudden jump must last before it is believed.
-        msprt_sd: The standard deviation of mSPRT's normal prior. If None, 1% for lifts, and
-            otherwise √2 first-day standard errors, as in the paper.
+        glitch_guard: Make a sudden jump, or a result that rests on one day, wait for more data.
+        msprt_sd: The standard deviation of mSPRT's normal prior, in the units of `raw_effect`.
+            If unset it is 0.01 for lifts, and otherwise √2 times the comparison's first standard
+            error, as in the paper.
         prior: How the prior is learned.
+
+    >>> Policy.preset("paper", alpha=0.1).statistic
+    'product'
     """
 
     totals: Literal["cumulative", "daily"] = "cumulative"
-    alpha: float = 0.05
+    alpha: Annotated[float, Interval(gt=0, lt=1)] = 0.05
     procedure: Literal["amset", "mset", "msprt", "prior_bh"] = "amset"
-    planned_days: int | None = None
-    idle_days: int = 21
+    planned_days: _Days | None = None
+    idle_days: _Days = 21
     statistic: Literal["pooled", "product"] = "pooled"
     threshold: Literal["compound", "simple"] = "compound"
     bank: bool = True
-    lfdr_cap: float | None = None
-    final_lfdr_cap: float = 0.3
-    first_lfdr_cap: float | None = None
-    min_z: float = 1.96
+    lfdr_cap: _Cap | None = None
+    final_lfdr_cap: _Cap = 0.3
+    first_lfdr_cap: _Cap | None = None
+    min_z: Annotated[float, Interval(ge=0)] = 1.96
     glitch_guard: bool = True
-    msprt_sd: float | None = None
+    msprt_sd: _Size | None = None
     prior: PriorPolicy = field(default_factory=PriorPolicy)
 
     def __post_init__(self) -> None:
-        _check_types(self)
-        _check_positive(self, "planned_days", "idle_days", "msprt_sd")
-        _check_positive(self, "lfdr_cap", "final_lfdr_cap", "first_lfdr_cap", at_most=1)
-        if not 0 < self.alpha < 1:
-            raise ValueError(f"alpha must lie between 0 and 1, but it is {self.alpha}")
-        if not self.min_z >= 0:
-            raise ValueError(f"min_z must not be negative, but it is {self.min_z}")
+        _check_fields(self)
 
     @classmethod
     def preset(cls, name: str, **changes: Any) -> Self:
@@ -145,20 +162,32 @@ class Policy:
         return []
 
 
-def _check_types(policy: Policy | PriorPolicy) -> None:
+def _check_fields(policy: Policy | PriorPolicy) -> None:
+    """Hold each field to its declared type and bounds."""
     for name, spec in policy.__dataclass_fields__.items():
-        value, options = getattr(policy, name), get_args(spec.type) or (spec.type,)
-        if get_origin(spec.type) is Literal:
-            if value not in options:
-                raise ValueError(f"{name} must be one of {options}, not {value!r}")
-        elif value is not None or type(None) not in options:
-            expect(name, value, *_NUMBERS.get(options[0], (options[0], None)))
+        value, kind = getattr(policy, name), spec.type
+        if type(None) in get_args(kind):
+            if value is None:
+                continue
+            kind = get_args(kind)[0]
+        if get_origin(kind) is Literal:
+            if value not in get_args(kind):
+                raise ValueError(f"{name} must be one of {get_args(kind)}, not {value!r}")
+            continue
+        kind, *bounds = get_args(kind) or (kind,)
+        expect(name, value, *_NUMBERS.get(kind, (kind, None)))
+        for each in bounds:
+            _check_bounds(name, value, each)
 
 
-def _check_positive(policy: Policy | PriorPolicy, *names: str, at_most: float = math.inf) -> None:
-    for name in names:
-        value = getattr(policy, name)
-        if value is not None and not 0 < value < math.inf:
-            raise ValueError(f"{name} must be positive and finite, but it is {value}")
-        if value is not None and value > at_most:
-            raise ValueError(f"{name} must be at most {at_most:g}, but it is {value}")
+def _check_bounds(name: str, value: float, bounds: Any) -> None:
+    rules = {"must be positive and finite": 0 < value < math.inf}
+    if bounds.ge == 0:
+        rules = {"must not be negative": value >= 0}
+    if bounds.lt:
+        rules = {f"must lie between 0 and {bounds.lt:g}": 0 < value < bounds.lt}
+    if bounds.le:
+        rules[f"must be at most {bounds.le:g}"] = value <= bounds.le
+    for rule, holds in rules.items():
+        if not holds:
+            raise ValueError(f"{name} {rule}, but it is {value}")

@@ -21,10 +21,11 @@ from tasks.planning.batches import divide, metrics_before, workload
 from tasks.planning.freshness import missing_data
 from tasks.runners.direct import PROGRESS, Runner
 from tasks.runners.processes import on_every_core
+from tasks.settings.file import load_settings
+from tasks.settings.schema import Settings
 from tasks.stage.step import close_day, stage_batch
 from warehouse.catalog.catalog import Catalog, Change
 from warehouse.catalog.commits import head
-from warehouse.settings import Settings, load_settings
 from warehouse.storage import Storage, rehearsal
 from warehouse.tables.inputs import OBSERVATIONS
 from warehouse.tables.logs import DECISION_CHANGES

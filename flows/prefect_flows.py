@@ -15,9 +15,9 @@ from flows.deploy.artifacts import attach_artifacts
 from flows.outcome import Health, Outcome
 from tasks.planning.calendar import last_complete_day
 from tasks.runners.prefect import prefect_runner
+from tasks.settings.file import load_settings
 from warehouse.catalog.commits import open_storage
 from warehouse.errors import AmsetError, BusyError
-from warehouse.settings import load_settings
 
 _WAITS = (5, 15, 60, 300, 900, 1800)
 

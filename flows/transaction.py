@@ -13,9 +13,10 @@ from flows.outcome import Outcome
 from tasks.planning.calendar import now
 from tasks.publish.step import publish_commit
 from tasks.runners.direct import Runner
+from tasks.settings.file import load_settings
+from tasks.settings.schema import Settings
 from warehouse.catalog.catalog import Catalog
 from warehouse.catalog.commits import commit, head
-from warehouse.settings import Settings, load_settings
 from warehouse.sql.published import is_published
 from warehouse.storage import Storage
 from warehouse.tables.logs import RUNS

@@ -13,7 +13,8 @@ import click
 import amset_lib
 from amset_pipeline.cli import amset
 from flows import prefect_flows
-from warehouse.settings import Settings, sections
+from tasks.settings.file import sections
+from tasks.settings.schema import Settings
 from warehouse.sql.database import SQL_TYPES
 from warehouse.tables import PUBLISHED
 

@@ -1,6 +1,7 @@
-"""Numbers and lists as they read in a sentence."""
+"""Numbers, lists and hints as they read in a sentence."""
 
-from collections.abc import Sequence
+import difflib
+from collections.abc import Callable, Iterable, Sequence
 
 _LISTED = 5
 
@@ -24,3 +25,16 @@ def few(items: Sequence[object]) -> str:
     """The first few, and how many more there are."""
     more = f" and {len(items) - _LISTED} more" if len(items) > _LISTED else ""
     return ", ".join(map(str, items[:_LISTED])) + more
+
+
+def nearest(typed: str, names: Iterable[str]) -> list[str]:
+    """The name most like a mistyped one, or else a few that contain it."""
+    folded, typed = {name.casefold(): name for name in names}, typed.casefold()
+    near = difflib.get_close_matches(typed, folded, n=1)
+    return [folded[name] for name in near or [name for name in folded if typed in name][:3]]
+
+
+def did_you_mean(typed: str, names: Iterable[str], quote: Callable[[str], str] = repr) -> str:
+    """A question that offers the nearest names; empty if none is near."""
+    near = nearest(typed, names)
+    return f"Did you mean {' or '.join(map(quote, near))}?" if near else ""

@@ -68,7 +68,8 @@ def demo(folder: str | None, warehouse: str, direct: bool) -> None:
 )
 def init(folder: str | None, warehouse: str, totals: str, preset: str) -> None:
     """Make a warehouse, with a commented amset.toml and an inbox."""
-    from tasks.operations.create import create_warehouse, settings_template
+    from tasks.operations.create import create_warehouse
+    from tasks.settings.file import settings_template
     from warehouse.storage import storage_at
 
     storage = storage_at(folder or warehouse)

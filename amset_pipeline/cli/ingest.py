@@ -43,9 +43,9 @@ def ingest(
     from tasks.ingest.sources import FileOptions, named_sources
     from tasks.ingest.step import preview
     from tasks.runners.direct import Runner
+    from tasks.settings.file import load_settings
     from warehouse.catalog.commits import head, open_storage
     from warehouse.errors import InputError
-    from warehouse.settings import load_settings
 
     storage = open_storage(warehouse)
     sources = named_sources(

@@ -153,8 +153,8 @@ def serve(warehouse: str, nightly: str, fit: str, port: int) -> None:
     Times are in the warehouse's time zone. Backfills can be started from Prefect's page.
     """
     from flows.deploy.environment import prepare_prefect
+    from tasks.settings.file import load_settings
     from warehouse.catalog.commits import open_storage
-    from warehouse.settings import load_settings
 
     storage = open_storage(warehouse)
     timezone = load_settings(storage).timezone

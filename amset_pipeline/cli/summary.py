@@ -8,10 +8,10 @@ from amset_pipeline.cli.display import print_table, printable, warn
 from flows.outcome import Outcome
 from tasks.operations.summary import new_discoveries
 from tasks.planning.freshness import stale_days
-from tasks.policy import policy_for
+from tasks.settings.method import policy_for
+from tasks.settings.schema import Settings
 from warehouse.catalog.catalog import Catalog
 from warehouse.errors import InputError
-from warehouse.settings import Settings
 from warehouse.sql.published import REPORT
 from warehouse.wording import count
 

@@ -31,8 +31,8 @@ def status(warehouse: str, as_json: bool, max_age: int) -> None:
     past day to backfill, or tables that lag the last run.
     """
     from tasks.operations.status import read_status
+    from tasks.settings.file import load_settings
     from warehouse.catalog.commits import head, open_storage
-    from warehouse.settings import load_settings
 
     storage = open_storage(warehouse)
     facts = read_status(head(storage), load_settings(storage), max_age=timedelta(hours=max_age))

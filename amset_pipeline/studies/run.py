@@ -1,7 +1,6 @@
 """Running the chosen studies, and writing and showing what they find."""
 
 import csv
-import difflib
 import math
 from collections.abc import Mapping, Sequence
 from functools import partial
@@ -17,6 +16,7 @@ from amset_pipeline.cli.display import print_table
 from amset_pipeline.studies.plots import plot
 from amset_pipeline.studies.pool import cores, pool_of, run_study
 from warehouse.errors import UserError
+from warehouse.wording import did_you_mean
 
 STUDIES = paper_studies.STUDIES | our_studies.STUDIES
 
@@ -25,10 +25,8 @@ def choose(names: Sequence[str]) -> dict[str, Study]:
     """The named studies, or all of them if none is named."""
     for name in names:
         if name not in STUDIES:
-            hint = "".join(
-                f" Did you mean {x}?" for x in difflib.get_close_matches(name, STUDIES, 1)
-            )
-            raise UserError(f"There is no study {name!r}.{hint} Studies: {', '.join(STUDIES)}.")
+            hint = did_you_mean(name, STUDIES, str) or f"Studies: {', '.join(STUDIES)}."
+            raise UserError(f"There is no study {name!r}. {hint}")
     return {name: STUDIES[name] for name in names or STUDIES}
 
 

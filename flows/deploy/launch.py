@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING
 
 from flows.deploy.environment import prepare_prefect
 from flows.outcome import Outcome
+from tasks.settings.file import load_settings
 from warehouse.catalog.commits import head
 from warehouse.errors import AmsetError
-from warehouse.settings import load_settings
 from warehouse.storage import Storage
 
 if TYPE_CHECKING:

@@ -4,15 +4,13 @@ from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from datetime import date, timedelta
-from functools import cache, partial
 from typing import Any
 
 from tasks.audit.checks import CHECKS
 from tasks.audit.finding import Case
-from tasks.policy import policy_for
+from tasks.settings.schema import Settings
 from tasks.state.sums import PAST, TOTAL, read_sums
 from warehouse.catalog.catalog import Catalog
-from warehouse.settings import Settings
 from warehouse.tables.results import MFDR_AUDIT, PRIORS
 
 Row = Mapping[str, Any]
@@ -27,7 +25,6 @@ def read_cases(
     if day not in catalog.stages:
         return {}
     settings = Settings.from_record(catalog.stages[day])
-    policy_of = cache(partial(policy_for, totals=settings.input.totals))
     today = read_ledgers(catalog, day, metrics)
     priors = priors_in_force(catalog, today)
     earlier = {
@@ -36,8 +33,7 @@ def read_cases(
     }
     found: dict[str, Cases] = {}
     for metric, row in today.items():
-        policy = policy_of(settings.for_metric(metric))
-        life = Case(row, priors[metric], policy, read_sums(row, TOTAL))
+        life = Case(row, priors[metric], settings.policy(metric), read_sums(row, TOTAL))
         # A period keeps the rows since its start, and the comparisons not yet settled by then.
         found[metric] = {None: life} | {
             days: replace(life, sums=life.sums - read_sums(rows[metric], PAST), days=days)

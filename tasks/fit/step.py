@@ -13,11 +13,11 @@ from amset_lib.policy import Policy
 from tasks.fit.history import History, histories
 from tasks.fit.trials import try_prior
 from tasks.planning.batches import Batch
+from tasks.settings.schema import Settings
 from tasks.state.context import StageContext
 from tasks.state.priors import StoredFit, write_priors
 from warehouse.catalog.catalog import Catalog, Change
 from warehouse.catalog.parts import Part
-from warehouse.settings import Settings
 from warehouse.tables.inputs import OBSERVATIONS
 
 

@@ -10,6 +10,7 @@ import pyarrow.compute as pc
 
 from tasks.ingest.sources import FileOptions, Source, inbox_sources
 from tasks.planning.calendar import today
+from tasks.settings.schema import Settings
 from warehouse.catalog.catalog import Catalog
 from warehouse.errors import InputError
 from warehouse.inputs.inbox import is_being_written
@@ -18,7 +19,6 @@ from warehouse.inputs.reading import Reading
 from warehouse.inputs.refusal import FILE_BYTES
 from warehouse.intake.screening import screen
 from warehouse.intake.store import Intake, overridden, store
-from warehouse.settings import Settings
 from warehouse.storage import INBOX
 from warehouse.tables.logs import INGESTED_FILES, METRICS
 
@@ -186,8 +186,14 @@ class _Ingestion:
         if not self._waiting:
             return
         waiting, self._waiting, self._waiting_rows = self._waiting, [], 0
-        offered, day = [intake for _, intake in waiting], today(self._settings.timezone)
-        results, self._scales = screen(offered, self._catalog, self._settings, self._scales, day)
+        results, self._scales = screen(
+            [intake for _, intake in waiting],
+            self._catalog,
+            self._settings.input,
+            self._scales,
+            first_stage=self._settings.first_stage,
+            today=today(self._settings.timezone),
+        )
         intakes = []
         for (record, intake), result in zip(waiting, results, strict=True):
             if self._dry_run:

@@ -1,17 +1,9 @@
 """Making a new warehouse."""
 
-from importlib.resources import files
-from string import Template
-
 from tasks.publish.step import publish_commit
 from warehouse.catalog.commits import SETTINGS_FILE, head
 from warehouse.errors import UserError
 from warehouse.storage import INBOX, Storage
-
-
-def settings_template(*, totals: str, preset: str) -> str:
-    template = (files("warehouse") / "templates" / SETTINGS_FILE).read_text(encoding="utf-8")
-    return Template(template).substitute(totals=totals, preset=preset)
 
 
 def create_warehouse(storage: Storage, settings: str) -> None:

@@ -6,8 +6,8 @@ from typing import Any
 
 from tasks.planning.calendar import now
 from tasks.planning.freshness import stale_days
+from tasks.settings.schema import Settings
 from warehouse.catalog.catalog import Catalog
-from warehouse.settings import Settings
 from warehouse.sql.published import is_published
 from warehouse.tables.inputs import REJECTED_ROWS
 from warehouse.tables.logs import INGESTED_FILES, RUNS

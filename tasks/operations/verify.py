@@ -10,10 +10,10 @@ import pyarrow as pa
 
 from tasks.planning.batches import divide, workload
 from tasks.runners.direct import Runner
+from tasks.settings.schema import Settings
 from tasks.stage.step import close_day, stage_batch
 from warehouse.catalog.catalog import Catalog, Change
 from warehouse.catalog.parts import Part
-from warehouse.settings import Settings
 from warehouse.storage import Storage, rehearsal
 from warehouse.tables.results import MFDR_AUDIT, PRIOR_COMPONENTS, PRIORS, STAGES
 from warehouse.tables.schema import KEY_NAMES, NUMBER

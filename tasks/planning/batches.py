@@ -6,9 +6,9 @@ from datetime import date
 
 import pyarrow.compute as pc
 
+from tasks.settings.schema import Settings
 from warehouse.catalog.catalog import ONE_DAY, STAGE_INPUTS, Catalog
 from warehouse.catalog.parts import Part
-from warehouse.settings import Settings
 from warehouse.tables.inputs import OBSERVATIONS
 from warehouse.tables.results import MFDR_AUDIT
 from warehouse.tables.schema import Table

@@ -3,9 +3,9 @@
 from datetime import UTC, date, datetime, timedelta
 from zoneinfo import ZoneInfo
 
+from tasks.settings.schema import Settings
 from warehouse.catalog.catalog import ONE_DAY, Catalog
 from warehouse.errors import SettingsError, UserError
-from warehouse.settings import Settings
 from warehouse.tables.inputs import OBSERVATIONS
 
 

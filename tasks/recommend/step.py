@@ -11,9 +11,9 @@ import duckdb
 import pyarrow as pa
 
 from amset_lib.guards.traffic import TRAFFIC_HOLDS
+from tasks.settings.schema import Settings
 from warehouse.catalog.catalog import Catalog, Change
 from warehouse.catalog.parts import Part
-from warehouse.settings import Settings
 from warehouse.sql.database import connect, create_view, fetch, literal, sql_file
 from warehouse.tables.audits import EXPERIMENTS
 from warehouse.tables.results import SETTLED, STAGES

@@ -11,10 +11,10 @@ from tasks.audit.checks import OVERALL
 from tasks.audit.finding import Verdict
 from tasks.audit.step import checks_on
 from tasks.report.bounds import short, spread
+from tasks.settings.schema import Settings
 from tasks.state.sums import TOTAL, read_sums
 from warehouse.catalog.catalog import ONE_DAY, Catalog
 from warehouse.rows import groups
-from warehouse.settings import Settings
 from warehouse.tables.logs import METRICS
 from warehouse.tables.results import MFDR_AUDIT
 

@@ -1,6 +1,5 @@
 """Putting the page together. Markup, style and scripts are in `page/`."""
 
-import json
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from datetime import date
@@ -51,7 +50,7 @@ def render_report(catalog: Catalog, *, day: date | None = None, metric: str | No
         is_past=day != catalog.last_stage,
         verdicts=Counter(each["verdict"] for each in metrics),
         totals=_totals(metrics),
-        data=_script_json(data),
+        data=data,
         plotly=_plotly(),
     )
 
@@ -65,6 +64,7 @@ def _environment() -> jinja2.Environment:
         lstrip_blocks=True,
     )
     environment.filters |= {"counted": wording.count, "percent": wording.percent, "prose": _prose}
+    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "default": str}
     environment.globals["asset"] = _asset
     return environment
 
@@ -80,11 +80,6 @@ def _prose(text: str) -> Markup:
     return Markup().join(
         Markup("<code>{}</code>").format(piece) if at % 2 else escape(piece) for at, piece in pieces
     )
-
-
-def _script_json(data: object) -> Markup:
-    """JSON in which no name can close the script element that holds it."""
-    return Markup(json.dumps(data, separators=(",", ":"), default=str).replace("<", "\\u003c"))
 
 
 def _asset(name: str) -> Markup:

@@ -7,8 +7,8 @@ from typing import Any
 from prefect.settings import get_current_settings
 from prefect.task_runners import TaskRunner
 
+from tasks.settings.schema import DaskSettings
 from warehouse.errors import SettingsError
-from warehouse.settings import DaskSettings
 
 _LOCAL_CLUSTER = {
     "host": "127.0.0.1",

@@ -13,7 +13,7 @@ from prefect.task_runners import TaskRunner, ThreadPoolTaskRunner
 from tasks.planning.batches import Batch
 from tasks.runners.dask import dask_pool
 from tasks.runners.direct import CORES, Result, Runner
-from warehouse.settings import DaskSettings
+from tasks.settings.schema import DaskSettings
 
 RETRY_DELAYS: list[float] = [2, 10, 60]
 

@@ -14,6 +14,7 @@ from amset_lib.stage import describe, settled, stage
 from amset_lib.state import State, Status
 from tasks.audit.ledger import CEILING, ceiling
 from tasks.planning.batches import Batch
+from tasks.settings.schema import Settings
 from tasks.stage.rows import stage_rows
 from tasks.state import sums
 from tasks.state.comparisons import Comparisons
@@ -22,7 +23,6 @@ from tasks.state.evidence import attach_rows, read_rows
 from tasks.state.settled import Recalled, index_settled, partition, remove_recalled
 from warehouse.catalog.catalog import Catalog, Change
 from warehouse.catalog.parts import Part
-from warehouse.settings import Settings
 from warehouse.tables.results import MFDR_AUDIT, MFDR_AUDIT_FILE, SETTLED, STAGES
 
 _NOTHING = Sums()

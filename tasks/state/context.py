@@ -12,12 +12,11 @@ from amset_lib.policy import Policy
 from amset_lib.prior import PriorFit
 from amset_lib.state import Ledger
 from tasks.planning.batches import Batch
-from tasks.policy import policy_for
+from tasks.settings.schema import Settings
 from tasks.state.comparisons import Comparisons
 from tasks.state.evidence import revise, revised_rows
 from tasks.state.priors import StoredFit, priors_since, read_priors
 from warehouse.catalog.catalog import ONE_DAY, Catalog
-from warehouse.settings import MetricSettings, Settings
 from warehouse.tables.results import MFDR_AUDIT, STAGES
 
 
@@ -29,13 +28,9 @@ class StageContext:
         self.settings = settings
         self.day = day
         self.batch = batch
-        self._policies: dict[MetricSettings, Policy] = {}
 
     def policy(self, metric: str) -> Policy:
-        own = self.settings.for_metric(metric)
-        if own not in self._policies:
-            self._policies[own] = policy_for(own, totals=self.settings.input.totals)
-        return self._policies[own]
+        return self.settings.policy(metric)
 
     @cached_property
     def audit_rows(self) -> dict[str, dict[str, Any]]:

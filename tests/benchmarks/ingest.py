@@ -19,10 +19,10 @@ import openpyxl
 import pandas  # noqa: F401  Arrow would import it on first use, inside the measurement.
 
 from tasks.ingest.step import ingest_inbox
+from tasks.settings.file import load_settings
 from tests.driver import Driver
 from warehouse.catalog.commits import head, open_storage
 from warehouse.inputs import refusal
-from warehouse.settings import load_settings
 
 REPEATS = 3
 MEMORY_CAP = 2 * 10**9

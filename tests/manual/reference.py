@@ -6,7 +6,9 @@ from pathlib import Path
 
 from pydantic import BaseModel
 
-from warehouse.settings import Settings, sections
+from amset_lib import Policy
+from tasks.settings.file import sections
+from tasks.settings.schema import Settings
 from warehouse.sql.database import SQL_TYPES
 from warehouse.tables import PUBLISHED
 
@@ -20,7 +22,7 @@ def settings_reference():
         yield "| Key | Default | Meaning |\n|---|---|---|"
         for key, field in model.model_fields.items():
             if key != "metrics" and f"{heading}.{key}".lstrip(".") not in sections(Settings):
-                yield f"| `{key}` | {_default(field)} | {_cell(field.description)} |"
+                yield f"| `{key}` | {_default(heading, key, field)} | {_cell(field.description)} |"
 
 
 def tables_reference():
@@ -46,8 +48,17 @@ def page(name):
     return introduction + MARK + "\n".join(PAGES[name]()) + "\n"
 
 
-def _default(field):
-    value = field.get_default(call_default_factory=True)
+def _default(heading, key, field):
+    robust, paper = Policy.preset("robust"), Policy.preset("paper")
+    if heading == "defaults.prior":
+        robust, paper = robust.prior, paper.prior
+    if not (heading.startswith("defaults") and key in vars(robust)):
+        return _value(field.get_default(call_default_factory=True))
+    usual, published = (_value(getattr(each, key)) for each in (robust, paper))
+    return usual if usual == published else f"{usual or 'unset'}; paper: {published}"
+
+
+def _value(value):
     if value in (None, {}, ()) or isinstance(value, BaseModel):
         return ""
     return f"`{json.dumps(value)}`"

@@ -13,9 +13,9 @@ from pathlib import Path
 import pytest
 
 from amset_pipeline.cli import amset as cli
+from tasks.settings.file import parse_settings
 from tests.driver import AMSET, run_amset
 from tests.manual import reference
-from warehouse.settings import parse_settings
 
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]

@@ -11,10 +11,10 @@ from hypothesis import strategies as st
 from tasks.ingest import step as ingest_module
 from tasks.ingest.step import ingest_inbox
 from tasks.planning.calendar import today
+from tasks.settings.file import load_settings
 from tests.driver import Driver
 from tests.world import day
 from warehouse.catalog.commits import head, open_storage
-from warehouse.settings import load_settings
 from warehouse.tables.inputs import OBSERVATIONS, REJECTED_ROWS, SUPERSEDED_ROWS
 from warehouse.tables.logs import INGESTED_FILES
 

@@ -4,8 +4,7 @@ import pytest
 from pydantic import ValidationError
 
 from amset_lib import Policy, PriorPolicy
-from tasks.policy import policy_for
-from warehouse.method_settings import MethodSettings, PriorSettings
+from tasks.settings.method import MethodSettings, PriorSettings, policy_for
 
 
 def policy(**keys):

@@ -1,10 +1,11 @@
 """Commits: numbered catalogs in JSON. Creating the next number is what makes a run live."""
 
-import json
 import re
+from collections.abc import Mapping
 from dataclasses import replace
 from datetime import date
-from typing import Any
+
+from pydantic import BaseModel
 
 from warehouse.catalog.catalog import Catalog
 from warehouse.catalog.parts import Part
@@ -15,6 +16,20 @@ FORMAT_VERSION = 1
 SETTINGS_FILE = "amset.toml"
 COMMITS = "commits"
 _COMMIT_PATH = re.compile(rf"{COMMITS}/(\d+)\.json")
+
+
+class _Header(BaseModel):
+    """All that a commit of any format is sure to have."""
+
+    format: int
+
+
+class _Commit(_Header):
+    settings: list[str]
+    stages: dict[date, int]
+    """Each stage's place in `settings`, which most of them share."""
+    requested_fits: Mapping[date, date]
+    parts: tuple[Part, ...]
 
 
 def open_storage(location: str) -> Storage:
@@ -42,14 +57,14 @@ def head(storage: Storage) -> Catalog:
 def read_commit(storage: Storage, number: int) -> Catalog:
     path = _path(number)
     try:
-        record = json.loads(storage.read(path))
-        if record["format"] > FORMAT_VERSION:
+        data = storage.read(path)
+        if (found := _Header.model_validate_json(data).format) > FORMAT_VERSION:
             raise UserError(
-                f"{storage.location} has format version {record['format']}, and this release "
+                f"{storage.location} has format version {found}, and this release "
                 f"reads up to version {FORMAT_VERSION}. Upgrade amset-pipeline."
             )
-        return _decode(storage, number, record)
-    except (ValueError, LookupError, TypeError) as error:
+        return _decode(storage, number, data)
+    except (ValueError, LookupError) as error:
         raise DamageError(
             f"{storage.url(path)} is damaged. Restore it from a backup, or remove it to return "
             "to the commit before."
@@ -59,7 +74,7 @@ def read_commit(storage: Storage, number: int) -> Catalog:
 def commit(catalog: Catalog) -> Catalog:
     """Make the catalog live, unless another run has committed since it was read."""
     storage, number = catalog.storage, catalog.number + 1
-    data = json.dumps(_encode(catalog), separators=(",", ":")).encode()
+    data = _encode(catalog)
     try:
         # The next number can be free again after a vacuum, so look at the newest too.
         if max(list_commits(storage), default=0) > catalog.number:
@@ -79,44 +94,19 @@ def _path(number: int) -> str:
     return f"{COMMITS}/{number:08}.json"
 
 
-def _encode(catalog: Catalog) -> dict[str, Any]:
+def _encode(catalog: Catalog) -> bytes:
     settings = list(dict.fromkeys(catalog.stages.values()))
-    return {
-        "format": FORMAT_VERSION,
-        "settings": settings,
-        "stages": {str(day): settings.index(used) for day, used in catalog.stages.items()},
-        "requested_fits": {str(day): str(before) for day, before in catalog.requested_fits.items()},
-        "parts": [
-            {
-                "table": part.table,
-                "path": part.path,
-                "sha256": part.sha256,
-                "rows": part.rows,
-                "day": part.day and str(part.day),
-                "metrics": part.metrics,
-                "since": str(part.since),
-                "until": part.until and str(part.until),
-            }
-            for part in catalog.parts
-        ],
-    }
-
-
-def _decode(storage: Storage, number: int, record: dict[str, Any]) -> Catalog:
-    day = date.fromisoformat
-    parts = tuple(
-        Part(
-            part["table"],
-            part["path"],
-            part["sha256"],
-            part["rows"],
-            part["day"] and day(part["day"]),
-            part["metrics"] and tuple(part["metrics"]),
-            day(part["since"]),
-            part["until"] and day(part["until"]),
-        )
-        for part in record["parts"]
+    record = _Commit(
+        format=FORMAT_VERSION,
+        settings=settings,
+        stages={day: settings.index(used) for day, used in catalog.stages.items()},
+        requested_fits=catalog.requested_fits,
+        parts=catalog.parts,
     )
-    stages = {day(staged): record["settings"][used] for staged, used in record["stages"].items()}
-    fits = {day(serves): day(before) for serves, before in record["requested_fits"].items()}
-    return Catalog(storage, number, parts, stages, fits)
+    return record.model_dump_json().encode()
+
+
+def _decode(storage: Storage, number: int, data: bytes) -> Catalog:
+    record = _Commit.model_validate_json(data)
+    stages = {day: record.settings[used] for day, used in record.stages.items()}
+    return Catalog(storage, number, record.parts, stages, record.requested_fits)

@@ -1,11 +1,11 @@
 """The [input] section of amset.toml."""
 
-import difflib
 from typing import Literal
 
 from pydantic import Field, field_validator
 
 from warehouse.section import Section
+from warehouse.wording import did_you_mean
 
 
 class InputSettings(Section):
@@ -52,12 +52,10 @@ class InputSettings(Section):
         from warehouse.inputs.columns import FIELDS
 
         for field in sorted(columns.keys() - FIELDS):
-            nearest = difflib.get_close_matches(field.lower(), FIELDS, n=1)
-            hint = f"Did you mean `{nearest[0]}`? " if nearest else ""
-            raise ValueError(
-                f"`{field}` is not an input column. {hint}"
-                'Your own name goes on the right, as in experiment = "test_key"'
-            )
+            fault = f"`{field}` is not an input column."
+            hint = did_you_mean(field, sorted(FIELDS), "`{}`".format)
+            remedy = 'Your own name goes on the right, as in experiment = "test_key"'
+            raise ValueError(" ".join(filter(None, [fault, hint, remedy])))
         return columns
 
     @field_validator("encoding")

@@ -11,9 +11,9 @@ from warehouse.catalog.catalog import Catalog
 from warehouse.errors import InputError
 from warehouse.inputs.keys.spellings import likeness
 from warehouse.inputs.reading import Reading
+from warehouse.inputs.settings import InputSettings
 from warehouse.intake import stray_dates, totals
 from warehouse.intake.store import Intake
-from warehouse.settings import Settings
 from warehouse.tables.inputs import OBSERVATIONS
 
 # A wrong `totals` shows in a warehouse's first days, or not at all.
@@ -23,8 +23,10 @@ _YOUNG_DAYS = 14
 def screen(
     intakes: Sequence[Intake],
     catalog: Catalog,
-    settings: Settings,
+    settings: InputSettings,
     scales: Mapping[str, str],
+    *,
+    first_stage: date | None,
     today: date,
 ) -> tuple[list[Reading | InputError], dict[str, str]]:
     """Each reading without its stray dates, or why it is refused; and every metric's scale."""
@@ -33,20 +35,20 @@ def screen(
     strays = stray_dates.stray_days(
         stray_dates.rows_by_day(intake.reading for intake in intakes),
         known=[day for day in catalog.data_days if day not in misread or day in catalog.stages],
-        first_stage=settings.first_stage,
+        first_stage=first_stage,
         today=today,
-        max_gap_days=settings.input.max_gap_days,
+        max_gap_days=settings.max_gap_days,
     )
     readings = [stray_dates.reject_days(intake.reading, strays) for intake in intakes]
-    across_files = _totals_across_files(readings, catalog, settings)
+    across_files = _totals_across_files(readings, catalog, settings, first_stage or date.min)
     latest_ids = cache(partial(_latest_ids, catalog))
     results: list[Reading | InputError] = []
     scales = dict(scales)
     for reading in readings:
         try:
             stray_dates.check_span(reading)
-            if settings.input.check_totals and totals.has_counts(reading.observations):
-                own = totals.contradiction(reading.observations, settings.input.totals)
+            if settings.check_totals and totals.has_counts(reading.observations):
+                own = totals.contradiction(reading.observations, settings.totals)
                 if own or across_files:
                     raise InputError(f"{reading.name}: {own or across_files}")
             _check_float_ids(reading, latest_ids)
@@ -58,14 +60,13 @@ def screen(
 
 
 def _totals_across_files(
-    readings: Sequence[Reading], catalog: Catalog, settings: Settings
+    readings: Sequence[Reading], catalog: Catalog, settings: InputSettings, first: date
 ) -> str | None:
     """Files of one day each show a series only together. One metric's counts are enough."""
-    first = settings.first_stage or date.min
     days = [day for day in catalog.data_days if day >= first]
     tables = [r.observations for r in readings if totals.has_counts(r.observations)]
     tables = [rows for rows in tables if rows["date"][0] == rows["date"][-1]]
-    if not settings.input.check_totals or not tables or len(days) > _YOUNG_DAYS:
+    if not settings.check_totals or not tables or len(days) > _YOUNG_DAYS:
         return None
     metric = tables[0]["metric"][0].as_py()
     new = pa.concat_tables(rows.select(totals.COLUMNS) for rows in tables)
@@ -73,7 +74,7 @@ def _totals_across_files(
     replaced = new["date"].unique().to_pylist()
     parts = [p for day in days if day not in replaced for p in catalog.of_day(OBSERVATIONS, day)]
     stored = catalog.read(OBSERVATIONS, parts, metrics=[metric], columns=totals.COLUMNS)
-    return totals.contradiction(pa.concat_tables([stored, new]), settings.input.totals)
+    return totals.contradiction(pa.concat_tables([stored, new]), settings.totals)
 
 
 def _new_scales(reading: Reading, scales: Mapping[str, str]) -> dict[str, str]:

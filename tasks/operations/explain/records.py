@@ -1,6 +1,5 @@
 """Gathering what is on record about an experiment."""
 
-import difflib
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date, timedelta
@@ -14,16 +13,16 @@ from tasks.audit.cases import Row, read_ledgers
 from tasks.audit.checks import OVERALL
 from tasks.audit.step import checks_on
 from tasks.operations.explain.story import Comparison, Story, tell
-from tasks.policy import policy_for
+from tasks.settings.schema import Settings
 from tasks.state.comparisons import STATE_COLUMNS, Comparisons
 from warehouse.catalog.catalog import Catalog
 from warehouse.errors import UserError
-from warehouse.settings import Settings
 from warehouse.sql.database import connect, create_view, fetch, literal
 from warehouse.tables.audits import EXPERIMENTS
 from warehouse.tables.inputs import OBSERVATIONS
 from warehouse.tables.logs import METRICS
 from warehouse.tables.results import DECISIONS, PRIORS
+from warehouse.wording import did_you_mean
 
 _MOST_STORIES = 12
 _CALENDAR = [STATE_COLUMNS[name] for name in ("first_day", "head_start", "planned_days")]
@@ -57,7 +56,7 @@ def explain_experiment(
         connection.execute(f"CREATE TABLE own AS FROM decisions WHERE {scope}")
         if not len(fetch(connection, "FROM own LIMIT 1")):
             names = list(_by(connection, "metric", f"SELECT metric FROM decisions WHERE {own}"))
-            hint = _nearest(metric or "", names) or "Leave out --metric to see those that it has."
+            hint = did_you_mean(metric or "", names) or "Leave out --metric to see them all."
             raise UserError(f"The experiment {experiment!r} has no metric {metric!r}. {hint}")
         return [_arm(connection, catalog, today, arm) for arm in arms]
 
@@ -110,8 +109,7 @@ def _last_judged(catalog: Catalog, today: date, row: Row, state: State) -> date:
 
 
 def _policy(catalog: Catalog, day: date, metric: str) -> Policy:
-    settings = Settings.from_record(catalog.stages[day])
-    return policy_for(settings.for_metric(metric), totals=settings.input.totals)
+    return Settings.from_record(catalog.stages[day]).policy(metric)
 
 
 def _by(connection: duckdb.DuckDBPyConnection, key: str, query: str) -> dict[Any, Row]:
@@ -130,11 +128,5 @@ def _unknown(connection: duckdb.DuckDBPyConnection, catalog: Catalog, experiment
             why = "Rows from before the first stage are history, which only teaches the priors."
         return f"No stage has tested {experiment!r}, which has rows from {first} to {last}. {why}"
     names = list(_by(connection, "experiment", "SELECT experiment FROM experiments"))
-    hint = _nearest(experiment, names) or "The table `experiments` lists them."
+    hint = did_you_mean(experiment, names) or "The table `experiments` lists them."
     return f"There is no experiment {experiment!r}. {hint}"
-
-
-def _nearest(typed: str, names: Sequence[str]) -> str:
-    near = [name for name in names if typed.lower() in name.lower()][:3]
-    near = near or difflib.get_close_matches(typed, names)
-    return f"Did you mean {' or '.join(map(repr, near))}?" if near else ""

@@ -1,86 +1,25 @@
-"""amset.toml: its sections, and errors that say where a mistake is and how to mend it."""
+"""Reading amset.toml, with errors that say where a mistake is and how to mend it."""
 
-import difflib
 import tomllib
 from collections.abc import Mapping, Sequence
-from datetime import date
+from importlib.resources import files
 from pathlib import Path
-from typing import Any, Literal, get_args
-from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
+from string import Template
+from typing import Any, get_args
 
-from pydantic import Field, ValidationError, field_validator, model_validator
+from pydantic import ValidationError
 
+from tasks.settings.schema import Settings, overlay
 from warehouse.catalog.commits import SETTINGS_FILE
 from warehouse.errors import SettingsError
-from warehouse.inputs.settings import InputSettings
-from warehouse.method_settings import MethodSettings
 from warehouse.section import Section
 from warehouse.storage import Storage
+from warehouse.wording import did_you_mean
 
 
-class MetricSettings(MethodSettings):
-    good: Literal["up", "down"] = "up"
-    """The direction in which a change is an improvement."""
-
-    guardrail: bool = False
-    """A guardrail can stop a launch, but is never the reason for one."""
-
-
-class DaskSettings(Section):
-    address: str | None = None
-    """A running scheduler, such as `tcp://10.0.0.5:8786`. Without it, a local cluster starts."""
-
-    workers: int = Field(2, ge=1)
-    """The local cluster's processes; with an address, how many workers to divide work among."""
-
-
-class Settings(Section):
-    timezone: str = "UTC"
-    """Where days begin and end, for schedules and for timestamps that carry a zone."""
-
-    first_stage: date | None = None
-    """Earlier rows are history, which only teaches the priors."""
-
-    input: InputSettings = InputSettings()
-    defaults: MetricSettings = MetricSettings()
-    metrics: dict[str, MetricSettings] = Field(default_factory=dict)
-    dask: DaskSettings | None = None
-
-    def for_metric(self, metric: str) -> MetricSettings:
-        return self.metrics.get(metric, self.defaults)
-
-    def record(self) -> str:
-        """All that decides a stage's result, as JSON that `from_record` reads back."""
-        return self.model_dump_json(
-            exclude_none=True,
-            include={
-                "first_stage": True,
-                "input": {"totals"},
-                "defaults": True,
-                "metrics": True,
-            },
-        )
-
-    @classmethod
-    def from_record(cls, record: str) -> "Settings":
-        return cls.model_validate_json(record)
-
-    @field_validator("timezone")
-    @classmethod
-    def _known_zone(cls, name: str) -> str:
-        try:
-            ZoneInfo(name)
-        except (ZoneInfoNotFoundError, ValueError, OSError):
-            raise ValueError('use a zone name such as "UTC" or "Europe/London"') from None
-        return name
-
-    @model_validator(mode="before")
-    @classmethod
-    def _inherit_defaults(cls, data: Any) -> Any:
-        defaults, metrics = data.get("defaults", {}), data.get("metrics", {})
-        if not isinstance(defaults, dict) or not isinstance(metrics, dict):
-            return data
-        return {**data, "metrics": {name: _overlay(defaults, own) for name, own in metrics.items()}}
+def settings_template(*, totals: str, preset: str) -> str:
+    template = (files("tasks.settings") / "template.toml").read_text(encoding="utf-8")
+    return Template(template).substitute(totals=totals, preset=preset)
 
 
 def load_settings(storage: Storage, *, overrides: str | None = None) -> Settings:
@@ -98,7 +37,7 @@ def load_settings(storage: Storage, *, overrides: str | None = None) -> Settings
 def parse_settings(data: bytes, *, name: str, base: object = None) -> Settings:
     text = _decode(data, name)
     try:
-        return Settings.model_validate(_overlay(base, tomllib.loads(text)))
+        return Settings.model_validate(overlay(base, tomllib.loads(text)))
     except tomllib.TOMLDecodeError as error:
         raise SettingsError(
             f"{name} is not valid TOML: {error}. Text needs quotes, and decimals a point."
@@ -115,12 +54,6 @@ def _decode(data: bytes, name: str) -> str:
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
         raise SettingsError(f"{name}, line {line}: not UTF-8. Save the file as UTF-8.") from None
-
-
-def _overlay(base: object, own: object) -> object:
-    if not isinstance(base, dict) or not isinstance(own, dict):
-        return own
-    return {**base, **{key: _overlay(base.get(key), value) for key, value in own.items()}}
 
 
 def _explain(path: Sequence[str], fault: Mapping[str, Any]) -> str:
@@ -143,8 +76,7 @@ def _suggest(path: Sequence[str]) -> str:
         if key in model.model_fields:
             return f"It belongs under [{name}]." if name else "It belongs above the first section."
     choices = list(known[".".join(section)].model_fields)
-    nearest = difflib.get_close_matches(key.lower(), choices, n=1)
-    return f"Did you mean `{nearest[0]}`?" if nearest else f"Use one of: {', '.join(choices)}."
+    return did_you_mean(key, choices, "`{}`".format) or f"Use one of: {', '.join(choices)}."
 
 
 def sections(model: type[Section], name: str = "") -> dict[str, type[Section]]:

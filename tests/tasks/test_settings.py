@@ -1,8 +1,8 @@
 import pytest
 
-from tasks.operations.create import settings_template
+from tasks.settings.file import parse_settings, settings_template
+from tasks.settings.schema import Settings
 from warehouse.errors import SettingsError
-from warehouse.settings import Settings, parse_settings
 
 
 def parse(text):
