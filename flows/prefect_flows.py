@@ -12,9 +12,10 @@ from prefect.states import Completed, Failed
 
 from flows import pipeline
 from flows.deploy.artifacts import attach_artifacts
-from flows.outcome import Health, Outcome
 from tasks.planning.calendar import last_complete_day
-from tasks.runners.prefect import prefect_runner
+from tasks.run import Health, Run
+from tasks.runners.dask import DaskRunner
+from tasks.runners.prefect import PrefectRunner
 from tasks.settings.file import load_settings
 from warehouse.catalog.commits import open_storage
 from warehouse.errors import AmsetError, BusyError
@@ -25,9 +26,9 @@ _WAITS = (5, 15, 60, 300, 900, 1800)
 class NeedsAttention(AmsetError):
     """A run that published what it could, but lacked some of its input."""
 
-    def __init__(self, outcome: Outcome) -> None:
-        super().__init__(_message(outcome))
-        self.outcome = outcome
+    def __init__(self, run: Run) -> None:
+        super().__init__(_message(run))
+        self.run = run
 
 
 def _run_name() -> str:
@@ -93,22 +94,22 @@ def backfill(
     return _run(warehouse, steps, on_cluster=not dry_run)
 
 
-def _run(warehouse: str, steps: Callable[..., Outcome], *, on_cluster: bool = True) -> State[Any]:
+def _run(warehouse: str, steps: Callable[..., Run], *, on_cluster: bool = True) -> State[Any]:
     """Run the steps, and end in a state that Prefect's automations can alert on."""
     storage = open_storage(warehouse)
-    with prefect_runner(load_settings(storage).dask if on_cluster else None) as runner:
-        outcome = _in_turn(partial(steps, storage, runner))
-    attach_artifacts(outcome)
-    match outcome.health:
+    dask = load_settings(storage).dask if on_cluster else None
+    run = _in_turn(partial(steps, storage, DaskRunner(dask) if dask else PrefectRunner()))
+    attach_artifacts(run)
+    match run.health:
         case Health.OK:
-            return Completed(data=outcome)
+            return Completed(data=run)
         case Health.AUDIT_FAILED:
-            return Completed(name="AuditFailed", message=_message(outcome), data=outcome)
+            return Completed(name="AuditFailed", message=_message(run), data=run)
         case _:
-            return Failed(message=_message(outcome), data=NeedsAttention(outcome))
+            return Failed(message=_message(run), data=NeedsAttention(run))
 
 
-def _in_turn(steps: Callable[[], Outcome]) -> Outcome:
+def _in_turn(steps: Callable[[], Run]) -> Run:
     """Wait for another writer. Prefect's own flow retries would repeat bad input as well."""
     for seconds in _WAITS:
         try:
@@ -119,7 +120,7 @@ def _in_turn(steps: Callable[[], Outcome]) -> Outcome:
     return steps()
 
 
-def _message(outcome: Outcome) -> str:
-    first, *others = outcome.problems
+def _message(run: Run) -> str:
+    first, *others = run.problems
     more = f" `amset status` shows {len(others)} more." if others else ""
-    return f"{outcome.health.value.replace('_', ' ').capitalize()}. {first}{more}"
+    return f"{run.health.value.replace('_', ' ').capitalize()}. {first}{more}"

@@ -2,21 +2,17 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
 from datetime import datetime
-from functools import partial
 from importlib.metadata import version
 
 import pyarrow as pa
 
-from flows.outcome import Outcome
 from tasks.planning.calendar import now
-from tasks.publish.step import publish_commit
+from tasks.publish.step import publish
+from tasks.run import Run, step
 from tasks.runners.direct import Runner
 from tasks.settings.file import load_settings
-from tasks.settings.schema import Settings
-from warehouse.catalog.catalog import Catalog
-from warehouse.catalog.commits import commit, head
+from warehouse.catalog.commits import head, write_commit
 from warehouse.sql.published import is_published
 from warehouse.storage import Storage
 from warehouse.tables.logs import RUNS
@@ -24,47 +20,41 @@ from warehouse.tables.logs import RUNS
 _PROBLEMS_ON_RECORD = 10
 
 
-@dataclass(frozen=True)
-class Transaction:
-    command: str
-    base: Catalog
-    settings: Settings
-    runner: Runner
-    started_at: datetime
-
-    def commit(self, outcome: Outcome) -> Outcome:
-        """Make the outcome live in one step, unless it changes nothing."""
-        if outcome.catalog.same_as(self.base):
-            return replace(outcome, catalog=self.base)
-        runs = pa.concat_tables([self.base.read(RUNS), RUNS.of_rows([self._record(outcome)])])
-        catalog = self.runner.run("record the run", partial(outcome.catalog.overwrite, RUNS, runs))
-        catalog = self.runner.run("commit", partial(commit, catalog))
-        self.runner.run("publish", partial(publish_commit, catalog, report=bool(outcome.days)))
-        return replace(outcome, catalog=catalog, committed=True)
-
-    def _record(self, outcome: Outcome) -> dict[str, object]:
-        return {
-            "run_id": self.base.number + 1,
-            "command": self.command,
-            "started_at": self.started_at,
-            "finished_at": now(),
-            "first_date": min(outcome.days, default=None),
-            "last_date": max(outcome.days, default=None),
-            "status": outcome.health.value,
-            "message": "\n".join(outcome.problems[:_PROBLEMS_ON_RECORD]) or None,
-            "settings": self.settings.model_dump_json(exclude_none=True),
-            "version": version("amset-pipeline"),
-        }
-
-
 @contextmanager
 def transaction(
     storage: Storage, command: str, runner: Runner, *, overrides: str | None = None
-) -> Iterator[Transaction]:
-    with storage.lock():
-        settings = load_settings(storage, overrides=overrides)
-        base = head(storage)
+) -> Iterator[Run]:
+    """A run that starts from the last commit. Nothing that it does is live until `conclude`."""
+    with storage.lock(), runner:
+        run = Run(command, head(storage), load_settings(storage, overrides=overrides), runner)
         # The last run may have died between its commit and its publication.
-        if not is_published(base):
-            runner.run("publish the last commit", partial(publish_commit, base))
-        yield Transaction(command, base, settings, runner, now())
+        yield run if is_published(run.base) else publish(run)
+
+
+def conclude(run: Run) -> Run:
+    # The time is fixed out here, so that a retried commit can recognise its own first attempt.
+    return publish(commit(run, finished_at=now()))
+
+
+@step
+def commit(run: Run, *, finished_at: datetime) -> Run:
+    """Make the run's changes live all at once, if it has any."""
+    if run.catalog.same_as(run.base):
+        run.log("Nothing has changed.")
+        return run.with_(catalog=run.base)
+    record = {
+        "run_id": run.base.number + 1,
+        "command": run.command,
+        "started_at": run.started_at,
+        "finished_at": finished_at,
+        "first_date": min(run.days, default=None),
+        "last_date": max(run.days, default=None),
+        "status": run.health.value,
+        "message": "\n".join(run.problems[:_PROBLEMS_ON_RECORD]) or None,
+        "settings": run.settings.model_dump_json(exclude_none=True),
+        "version": version("amset-pipeline"),
+    }
+    runs = pa.concat_tables([run.catalog.read(RUNS), RUNS.of_rows([record])])
+    catalog = write_commit(run.catalog.overwrite(RUNS, runs))
+    run.log(f"Committed run {catalog.number}.")
+    return run.with_(catalog=catalog)

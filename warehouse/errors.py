@@ -27,3 +27,17 @@ class BusyError(AmsetError):
 
 class DamageError(AmsetError):
     """The warehouse does not hold what its commit says, or a ledger does not add up."""
+
+
+class UnreachableError(AmsetError, OSError):
+    """The storage did not answer. Trying again can help."""
+
+
+class ArchivedError(AmsetError, PermissionError):
+    """A file is in cold storage, and cannot be read until it is restored."""
+
+
+def is_transient(error: object) -> bool:
+    """Storage and networks recover. Bad input, damage and bugs would only fail again."""
+    lasting = (FileNotFoundError, PermissionError, NotADirectoryError, IsADirectoryError)
+    return isinstance(error, OSError) and not isinstance(error, lasting)

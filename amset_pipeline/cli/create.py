@@ -27,16 +27,16 @@ def demo(folder: str | None, warehouse: str, direct: bool) -> None:
     storage = storage_at(folder or warehouse)
     click.echo("Simulating a shop: nine months of past tests, then eight weeks of daily tables.")
     prepare_demo(storage)
-    outcome = start_nightly(storage, None, direct=direct)
-    summary.print_ingested(outcome)
+    run = start_nightly(storage, None, direct=direct)
+    summary.print_ingested(run)
 
     click.echo("\nThe latest discoveries:\n")
-    names, latest = ask(outcome.catalog, "latest")
+    names, latest = ask(run.catalog, "latest")
     print_table(names, latest)
     click.echo("\nAll discoveries against the truth, with 5% allowed to be false:\n")
-    print_table(*ask(outcome.catalog, "score"))
+    print_table(*ask(run.catalog, "score"))
     click.echo()
-    summary.print_report(outcome.catalog)
+    summary.print_report(run.catalog)
 
     amset = "amset" if shutil.which("amset") else shlex.quote(sys.argv[0])
     where = f"-w {shlex.quote(folder or warehouse)}"
@@ -46,7 +46,7 @@ def demo(folder: str | None, warehouse: str, direct: bool) -> None:
         f"  {amset} sql \"FROM experiments WHERE recommendation = 'ship'\" {where}\n"
         f"  {amset} init my-warehouse"
     )
-    summary.print_problems(outcome)
+    summary.print_problems(run)
 
 
 @click.command()

@@ -11,7 +11,7 @@ from amset_pipeline.cli.options import DAY, warehouse_option
 from warehouse.wording import count
 
 if TYPE_CHECKING:
-    from tasks.ingest.step import IngestReport
+    from tasks.ingest.files import IngestReport
 
 _MOST_PROBLEMS = 10
 
@@ -40,8 +40,8 @@ def ingest(
     """
     from amset_pipeline.cli.summary import print_overridden
     from flows.pipeline import ingest_files
+    from tasks.ingest.files import preview
     from tasks.ingest.sources import FileOptions, named_sources
-    from tasks.ingest.step import preview
     from tasks.runners.direct import Runner
     from tasks.settings.file import load_settings
     from warehouse.catalog.commits import head, open_storage

@@ -6,21 +6,21 @@ from datetime import date
 from amset_pipeline.cli.display import show_progress
 from flows import pipeline
 from flows.deploy.launch import launch
-from flows.outcome import Outcome
-from tasks.runners.direct import PROGRESS, Runner
+from tasks.run import Run
+from tasks.runners.direct import Runner
 from warehouse.storage import Storage
 
 
-def start_nightly(storage: Storage, day: date | None, *, direct: bool) -> Outcome:
-    PROGRESS.set(show_progress)
+def start_nightly(storage: Storage, day: date | None, *, direct: bool) -> Run:
+    pipeline.PROGRESS.set(show_progress)
     if direct:
         return pipeline.nightly(storage, Runner(), through=day)
     with storage.lock():
         return launch("nightly", storage, day=day, scheduled=False)
 
 
-def start_fit(storage: Storage, day: date | None, *, direct: bool) -> Outcome:
-    PROGRESS.set(show_progress)
+def start_fit(storage: Storage, day: date | None, *, direct: bool) -> Run:
+    pipeline.PROGRESS.set(show_progress)
     if direct:
         return pipeline.fit_priors(storage, Runner(), before=day)
     with storage.lock():
@@ -35,8 +35,8 @@ def start_backfill(
     dry_run: bool,
     config: str | None,
     direct: bool,
-) -> Outcome:
-    PROGRESS.set(show_progress)
+) -> Run:
+    pipeline.PROGRESS.set(show_progress)
     if direct:
         return pipeline.backfill(
             storage, Runner(), start=start, end=end, dry_run=dry_run, config=config

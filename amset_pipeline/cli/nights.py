@@ -26,11 +26,11 @@ def run(warehouse: str, day: date | None, direct: bool) -> None:
     from amset_pipeline.cli.launch import start_nightly
     from warehouse.catalog.commits import open_storage
 
-    outcome = start_nightly(open_storage(warehouse), day, direct=direct)
-    catalog = outcome.catalog
-    summary.print_ingested(outcome)
-    if outcome.days:
-        summary.print_days(outcome)
+    result = start_nightly(open_storage(warehouse), day, direct=direct)
+    catalog = result.catalog
+    summary.print_ingested(result)
+    if result.days:
+        summary.print_days(result)
         summary.print_report(catalog)
     elif catalog.last_stage:
         click.echo(f"No new day to run: the last stage is {catalog.last_stage}.")
@@ -40,7 +40,7 @@ def run(warehouse: str, day: date | None, direct: bool) -> None:
         click.echo("No day to run: every row so far is history, or dated after --date.")
     else:
         click.echo(f"No data yet. Put tables in {catalog.storage.url('inbox')}, and run again.")
-    summary.print_problems(outcome)
+    summary.print_problems(result)
 
 
 @click.command()
@@ -59,11 +59,11 @@ def fit(warehouse: str, day: date | None, direct: bool) -> None:
     from warehouse.catalog.commits import open_storage
     from warehouse.wording import count
 
-    outcome = start_fit(open_storage(warehouse), day, direct=direct)
-    assert outcome.fitted_for
-    priors = prior_summary(outcome.catalog, outcome.fitted_for)
+    result = start_fit(open_storage(warehouse), day, direct=direct)
+    assert result.fitted_for
+    priors = prior_summary(result.catalog, result.fitted_for)
     metrics = count(len(set(priors["metric"].to_pylist())), "metric")
-    click.echo(f"Fitted priors for {metrics}, to serve from {outcome.fitted_for}.")
+    click.echo(f"Fitted priors for {metrics}, to serve from {result.fitted_for}.")
     if len(priors):
         click.echo()
         summary.print_rows(priors[: summary.MOST_ROWS].to_pylist(), of=len(priors), table="priors")
@@ -101,10 +101,10 @@ def backfill(
     from warehouse.wording import count
 
     storage = open_storage(warehouse)
-    outcome = start_backfill(storage, start, end, dry_run=dry_run, config=config, direct=direct)
-    changes, days = outcome.changes, outcome.days
+    result = start_backfill(storage, start, end, dry_run=dry_run, config=config, direct=direct)
+    changes, days = result.changes, result.days
     assert changes is not None
-    summary.print_ingested(outcome)
+    summary.print_ingested(result)
     click.echo(
         f"Ran {days[0]} to {days[-1]} again: {count(len(changes), 'decision')} "
         f"{'would change' if dry_run else 'changed'}. Effects and lfdr follow the rerun, "
@@ -120,10 +120,10 @@ def backfill(
     if dry_run:
         click.echo("This was a dry run: nothing was written.")
     else:
-        summary.print_report(outcome.catalog)
+        summary.print_report(result.catalog)
         if config:
             click.echo(f"Later runs follow amset.toml. To keep the keys of {config}, add them.")
-    summary.print_problems(outcome)
+    summary.print_problems(result)
 
 
 def _change(row: dict[str, Any]) -> list[str]:

@@ -66,7 +66,7 @@ def audit(day: date | None, metric: str | None, output: Path | None, warehouse: 
     """
     from tasks.audit.checks import OVERALL
     from tasks.audit.finding import Verdict
-    from tasks.audit.step import checks_on
+    from tasks.audit.results import checks_on
     from tasks.report import render_report
     from warehouse.catalog.commits import head, open_storage
     from warehouse.errors import UserError

@@ -5,9 +5,9 @@ import shlex
 import click
 
 from amset_pipeline.cli.display import print_table, printable, warn
-from flows.outcome import Outcome
 from tasks.operations.summary import new_discoveries
 from tasks.planning.freshness import stale_days
+from tasks.run import Run
 from tasks.settings.method import policy_for
 from tasks.settings.schema import Settings
 from warehouse.catalog.catalog import Catalog
@@ -19,17 +19,11 @@ MOST_ROWS = 15
 _MOST_FAILURES = 4
 
 
-def print_ingested(outcome: Outcome) -> None:
-    if files := outcome.ingested.read:
-        rejected = sum(file.rejected for file in files)
-        click.echo(
-            f"Read {count(sum(file.rows for file in files), 'row')} from "
-            f"{count(len(files), 'file')}: {sum(file.accepted for file in files):,} accepted, "
-            f"{sum(file.superseded for file in files):,} superseded, {rejected:,} rejected"
-            f"{' (see the table rejected_rows)' if rejected else ''}."
-        )
-    print_overridden(outcome.ingested.overridden)
-    for name in outcome.ingested.unfinished:
+def print_ingested(run: Run) -> None:
+    if run.ingested.read:
+        click.echo(run.ingested.summary)
+    print_overridden(run.ingested.overridden)
+    for name in run.ingested.unfinished:
         warn(f"{name} is still being written, so it waits for the next run.")
 
 
@@ -43,10 +37,10 @@ def print_overridden(files: dict[str, int]) -> None:
         )
 
 
-def print_days(outcome: Outcome) -> None:
-    days = outcome.days
+def print_days(run: Run) -> None:
+    days = run.days
     span = f"{len(days)} days, {days[0]} to {days[-1]}" if len(days) > 1 else days[0]
-    found = new_discoveries(outcome.catalog, since=days[0])
+    found = new_discoveries(run.catalog, since=days[0])
     click.echo(f"Ran {span}: {count(len(found), 'new discovery', 'new discoveries')}.")
     if len(found):
         click.echo()
@@ -66,15 +60,15 @@ def print_report(catalog: Catalog) -> None:
     click.echo(f"Report: {catalog.storage.url(REPORT)}")
 
 
-def print_problems(outcome: Outcome) -> None:
+def print_problems(run: Run) -> None:
     """Warn of what needs attention. Refused input ends the command with status 2."""
-    catalog = outcome.catalog
-    for problem in (*outcome.missing, *outcome.audit_failures[:_MOST_FAILURES]):
+    catalog = run.catalog
+    for problem in (*run.missing, *run.audit_failures[:_MOST_FAILURES]):
         warn(problem)
-    if others := outcome.audit_failures[_MOST_FAILURES:]:
+    if others := run.audit_failures[_MOST_FAILURES:]:
         warn(f"The report shows {count(len(others), 'more metric')} whose audit failed.")
-    if outcome.days:
-        for caution in _cautions(Settings.from_record(catalog.stages[outcome.days[-1]])):
+    if run.days:
+        for caution in _cautions(Settings.from_record(catalog.stages[run.days[-1]])):
             warn(caution)
     if stale := stale_days(catalog):
         warn(
@@ -82,7 +76,7 @@ def print_problems(outcome: Outcome) -> None:
             "from the next stage on. To restate the past: "
             f"amset backfill --from {stale[0]} -w {shlex.quote(catalog.storage.location)}"
         )
-    if problems := outcome.ingested.problems:
+    if problems := run.ingested.problems:
         raise InputError("\n".join(map(printable, problems)))
 
 

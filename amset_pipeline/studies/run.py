@@ -2,7 +2,8 @@
 
 import csv
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import Executor
 from functools import partial
 from pathlib import Path
 
@@ -11,14 +12,15 @@ from rich.console import Console
 from rich.progress import Progress
 
 from amset_lib.simulation import our_studies, paper_studies
-from amset_lib.simulation.study import Row, Study
+from amset_lib.simulation.study import Counts, Row, Study, play
 from amset_pipeline.cli.display import print_table
 from amset_pipeline.studies.plots import plot
-from amset_pipeline.studies.pool import cores, pool_of, run_study
+from tasks.runners.processes import cores, process_pool
 from warehouse.errors import UserError
 from warehouse.wording import did_you_mean
 
 STUDIES = paper_studies.STUDIES | our_studies.STUDIES
+_REPETITIONS_A_JOB = 10
 
 
 def choose(names: Sequence[str]) -> dict[str, Study]:
@@ -42,7 +44,7 @@ def simulate(
     studies: Mapping[str, Study], out: Path, *, repetitions: int, seed: int, workers: int | None
 ) -> None:
     """Run each study, and write its results as soon as it ends."""
-    with pool_of(workers or cores()) as pool:
+    with process_pool(workers or cores()) as pool:
         for name, study in studies.items():
             click.echo(f"{name}: {study.title}. {repetitions} repetitions of each world.")
             console = Console(stderr=True)
@@ -53,6 +55,27 @@ def simulate(
             write_csv(rows, out / f"{name}.csv")
             plot(name, study.title, rows, out / f"{name}.png")
             click.echo(f"  Wrote {out / name}.csv and {out / name}.png")
+
+
+def run_study(
+    study: Study, pool: Executor, *, repetitions: int, seed: int, advance: Callable[[int], None]
+) -> list[Row]:
+    """The rows of `study.run`, with `advance` told of repetitions as they finish."""
+    numbers = range(repetitions)
+    shares = [
+        numbers[first : first + _REPETITIONS_A_JOB] for first in numbers[::_REPETITIONS_A_JOB]
+    ]
+    jobs = [
+        [pool.submit(play, world, each, seed=seed) for each in shares] for world in study.worlds
+    ]
+    rows: list[Row] = []
+    for world, futures in zip(study.worlds, jobs, strict=True):
+        played: list[Counts] = []
+        for future in futures:
+            played += future.result()
+            advance(len(future.result()))
+        rows += study.rows(world, played)
+    return rows
 
 
 def replay(file: Path, out: Path) -> None:

@@ -1,10 +1,10 @@
-"""Starting a flow from the command line, and getting its outcome or its error back."""
+"""Starting a flow from the command line, and getting its result or its error back."""
 
 import sys
 from typing import TYPE_CHECKING
 
 from flows.deploy.environment import prepare_prefect
-from flows.outcome import Outcome
+from tasks.run import Run
 from tasks.settings.file import load_settings
 from warehouse.catalog.commits import head
 from warehouse.errors import AmsetError
@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from prefect import State
 
 
-def launch(name: str, storage: Storage, **parameters: object) -> Outcome:
+def launch(name: str, storage: Storage, **parameters: object) -> Run:
     """Run a flow of `flows.prefect_flows` here, on the configured server or a temporary one."""
     # Prefect takes seconds to start, so what is sure to fail is tried first.
     settings = load_settings(storage)
@@ -31,10 +31,10 @@ def launch(name: str, storage: Storage, **parameters: object) -> Outcome:
     state: State[object] = flow(storage.location, **parameters, return_state=True)
     result = state.result(raise_on_failure=False)
     if isinstance(result, prefect_flows.NeedsAttention):
-        return result.outcome
+        return result.run
     if isinstance(result, BaseException):
         raise result
-    assert isinstance(result, Outcome)
+    assert isinstance(result, Run)
     return result
 
 

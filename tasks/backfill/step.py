@@ -1,14 +1,36 @@
-"""Which decisions a backfill changed."""
+"""The steps before and after the days that a backfill runs again."""
+
+from datetime import date
 
 import pyarrow as pa
 
+from tasks.planning import calendar
+from tasks.planning.step import with_plan
+from tasks.run import Run, step
 from warehouse.catalog.catalog import Catalog
 from warehouse.sql.database import connect, create_view, sql_file
 from warehouse.tables.logs import DECISION_CHANGES
 from warehouse.tables.results import DECISIONS
+from warehouse.wording import count
 
 
-def decision_changes(earlier: Catalog, later: Catalog) -> pa.Table:
+@step
+def rewind(run: Run, *, start: date, end: date | None) -> Run:
+    """Take the warehouse back to before `start`, and plan each day from there to the newest."""
+    days = calendar.days_to_restate(run.catalog, run.settings, start, end)
+    catalog = run.catalog.rewind(min(start, *days), restate_through=end or date.max)
+    return with_plan(run.with_(catalog=catalog), days)
+
+
+@step
+def compare(run: Run) -> Run:
+    """Record the decisions that the backfill has changed."""
+    changes = _decision_changes(run.base, run.catalog)
+    run.log(f"{count(len(changes), 'decision')} changed.")
+    return run.with_(catalog=run.catalog.append(DECISION_CHANGES, changes), changes=changes)
+
+
+def _decision_changes(earlier: Catalog, later: Catalog) -> pa.Table:
     """Rows of `decision_changes`, for the run that will commit `later`."""
     with connect(later) as connection:
         create_view(connection, earlier, DECISIONS, name="earlier")

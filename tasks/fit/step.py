@@ -1,87 +1,62 @@
-"""Fit: learn each metric's prior from data dated before the stage that it serves."""
+"""The fit step of a night, and the steps of a fit that a person asks for."""
 
-import hashlib
-import json
-from collections.abc import Sequence
-from dataclasses import asdict
 from datetime import date
+from functools import partial
 
-import numpy as np
-
-from amset_lib.fit import fit_prior, is_due
-from amset_lib.policy import Policy
-from tasks.fit.history import History, histories
-from tasks.fit.trials import try_prior
-from tasks.planning.batches import Batch
+from tasks.fit.batch import fit_batch, fit_due
+from tasks.planning import calendar
+from tasks.planning.batches import divide, metrics_before, workload
+from tasks.planning.step import with_plan
+from tasks.run import Run, step
 from tasks.settings.schema import Settings
-from tasks.state.context import StageContext
-from tasks.state.priors import StoredFit, write_priors
 from warehouse.catalog.catalog import Catalog, Change
-from warehouse.catalog.parts import Part
-from warehouse.tables.inputs import OBSERVATIONS
+from warehouse.tables.results import PRIORS
+from warehouse.wording import count
 
 
-def fit_due(catalog: Catalog, settings: Settings, day: date, batch: Batch) -> Change:
-    """Fit the batch's metrics that need a new prior for the stage of `day`."""
-    context = StageContext(catalog, settings, day, batch)
-    new_history = _new_history(catalog, settings, day)
-    due = tuple(metric for metric in batch if _is_due(context, metric, new_history))
-    return fit_batch(catalog, settings, day, day, due) if due else Change()
+@step
+def fit(run: Run, day: date) -> Run:
+    """Fit the priors that are due for the stage of `day`."""
+    catalog, settings = run.catalog, run.plan[day]
+    if day in catalog.requested_fits and not catalog.of_day(PRIORS, day):
+        catalog = catalog.apply(*_fit_requested(run, settings, day))
+    batches = divide(workload(catalog, settings, day), workers=run.runner.workers)
+    fitted = run.runner.map(f"fit {day}", partial(fit_due, catalog, settings, day), batches)
+    catalog = catalog.apply(*fitted, stage=day)
+    run.log(_summary(catalog, day))
+    return run.with_(catalog=catalog, batches=batches)
 
 
-def fit_batch(
-    catalog: Catalog, settings: Settings, before: date, serves_from: date, batch: Batch
-) -> Change:
-    """Fit every metric of the batch to the data dated before a day."""
-    context = StageContext(catalog, settings, before, batch)
-    fits, trials = {}, {}
-    for metric, history in histories(context).items():
-        policy = context.policy(metric)
-        shaping = _shaping(policy)
-        fit = fit_prior(history.effect, history.se, fold=history.fold, policy=policy)
-        name = f"{serves_from}-{_fingerprint(metric, shaping, history)}"
-        ids = tuple(f"{name}-{fold}" for fold in range(len(fit.priors)))
-        history_offset = history.effect.size - context.ledger(metric).tested
-        fits[metric] = StoredFit(
-            fit, ids, before, serves_from, shaping, history.loaded, history_offset
-        )
-        # Under other settings a prior may be on another scale, and then drift means nothing.
-        old = context.old_priors.get(metric)
-        previous = old.fit if old and old.settings == shaping else None
-        trials[metric] = try_prior(fit, previous, policy, history.effect, history.se)
-    return write_priors(catalog, fits, trials, serves_from=serves_from)
+@step
+def request_fit(run: Run, *, before: date | None) -> Run:
+    """Note a fit to the data dated before a day, and plan the stages that lead up to that day.
+
+    A prior rests on the snapshots that the stages trust, so days not yet run are rehearsed.
+    """
+    before, serves = calendar.fit_days(run.catalog, run.settings, before)
+    run = run.with_(catalog=run.catalog.with_request(serves, before=before), fitted_for=serves)
+    days = calendar.days_before(run.catalog, run.settings, before)
+    return with_plan(run, dict.fromkeys(days, run.settings))
 
 
-def _is_due(context: StageContext, metric: str, new_history: Sequence[Part]) -> bool:
-    fitted = context.priors.get(metric)
-    if fitted is None or fitted.settings != _shaping(context.policy(metric)):
-        return True
-    if fitted.serves_from < context.day and any(part.may_hold([metric]) for part in new_history):
-        return True
-    return is_due(
-        fitted.fit,
-        age_days=(context.day - fitted.fitted_on).days,
-        available=context.ledger(metric).tested + fitted.history_offset,
-        policy=context.policy(metric),
-    )
+@step
+def fit_all(rehearsed: Run, *, onto: Catalog) -> Run:
+    """Make the requested fit. Its priors join the catalog `onto`, and the rehearsal is dropped."""
+    serves = rehearsed.fitted_for
+    assert serves
+    catalog = onto.apply(*_fit_requested(rehearsed, rehearsed.settings, serves))
+    rehearsed.log(_summary(catalog, serves))
+    return rehearsed.with_(catalog=catalog, plan={})
 
 
-def _new_history(catalog: Catalog, settings: Settings, day: date) -> list[Part]:
-    """Rows from before `first_stage` that have arrived since yesterday's stage."""
-    first = settings.first_stage or date.min
-    parts = catalog.recorded(OBSERVATIONS)
-    return [part for part in parts if part.since == day and part.day and part.day < first]
+def _fit_requested(run: Run, settings: Settings, day: date) -> list[Change]:
+    before = run.catalog.requested_fits[day]
+    sizes = metrics_before(run.catalog, settings, before)
+    run.runner.expect(rows=sum(sizes.values()))
+    work = partial(fit_batch, run.catalog, settings, before, day)
+    return run.runner.map(f"fit {day}", work, divide(sizes, workers=run.runner.workers))
 
 
-def _shaping(policy: Policy) -> str:
-    """The choices that change what a prior means, or how it is learned, as JSON."""
-    choices = {"statistic": policy.statistic, **asdict(policy.prior)}
-    del choices["refit_days"]
-    return json.dumps(choices, default=np.ndarray.tolist, separators=(",", ":"))
-
-
-def _fingerprint(metric: str, shaping: str, history: History) -> str:
-    digest = hashlib.sha256(f"{metric}\n{shaping}".encode())
-    for values in (history.effect, history.se, history.fold):
-        digest.update(values.tobytes())
-    return digest.hexdigest()[:10]
+def _summary(catalog: Catalog, day: date) -> str:
+    priors = sum(part.rows for part in catalog.of_day(PRIORS, day))
+    return f"{count(priors, 'new prior')} to serve from {day}." if priors else "No prior is due."

@@ -11,7 +11,7 @@ import pyarrow as pa
 from tasks.planning.batches import divide, workload
 from tasks.runners.direct import Runner
 from tasks.settings.schema import Settings
-from tasks.stage.step import close_day, stage_batch
+from tasks.stage.batch import close_day, stage_batch
 from warehouse.catalog.catalog import Catalog, Change
 from warehouse.catalog.parts import Part
 from warehouse.storage import Storage, rehearsal

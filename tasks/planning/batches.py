@@ -1,7 +1,7 @@
 """Dividing a day's work by metric. No result depends on how it is divided."""
 
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Container, Iterable, Mapping
 from datetime import date
 
 import pyarrow.compute as pc
@@ -39,6 +39,10 @@ def metrics_before(catalog: Catalog, settings: Settings, day: date) -> dict[str,
     history = [part for part in catalog.live(OBSERVATIONS) if part.day and part.day < end]
     loaded = _rows_by_metric(catalog, OBSERVATIONS, history)
     return _larger(_ledger(catalog, day - ONE_DAY, "tested"), loaded)
+
+
+def rows_dated(catalog: Catalog, days: Container[date | None]) -> int:
+    return sum(part.rows for part in catalog.live(OBSERVATIONS) if part.day in days)
 
 
 def divide(sizes: Mapping[str, int], *, workers: int) -> list[Batch]:

@@ -1,7 +1,20 @@
-"""Publish: show a commit to its readers."""
+"""The publish step."""
 
+from tasks.run import Run, step
 from warehouse.catalog.catalog import Catalog
-from warehouse.sql.published import REPORT, publish_tables
+from warehouse.sql.published import REPORT, is_published, publish_tables
+
+
+@step
+def publish(run: Run) -> Run:
+    """Show the run's commit, or the last one if a run died before it could."""
+    if is_published(run.catalog):
+        run.log("Readers already see the last commit.")
+    else:
+        # Only a stage changes the report.
+        publish_commit(run.catalog, report=bool(run.days) or not run.committed)
+        run.log(f"Published run {run.catalog.number} at {run.catalog.storage.location}.")
+    return run.with_()
 
 
 def publish_commit(catalog: Catalog, *, report: bool = True) -> None:

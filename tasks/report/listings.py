@@ -9,7 +9,7 @@ from typing import Any
 
 import duckdb
 
-from tasks.recommend.step import recommend
+from tasks.recommend.rule import recommendations
 from tasks.report.bounds import spread
 from warehouse.catalog.catalog import Catalog
 from warehouse.catalog.parts import Part
@@ -82,7 +82,7 @@ def _experiments(catalog: Catalog, day: date) -> dict[str, Any]:
     if stored := catalog.of_day(EXPERIMENTS, day):
         table = catalog.read(EXPERIMENTS, stored)
     else:
-        table = recommend(catalog, day)
+        table = recommendations(catalog, day)
     names = ["experiment", "variant", "recommendation", "reason", "decided_on", "last_date"]
     newest = table.select(names).sort_by(
         [("last_date", "descending"), ("decided_on", "descending")]

@@ -9,7 +9,7 @@ from typing import Any
 from tasks.audit.cases import Row, priors_in_force, read_ledgers
 from tasks.audit.checks import OVERALL
 from tasks.audit.finding import Verdict
-from tasks.audit.step import checks_on
+from tasks.audit.results import checks_on
 from tasks.report.bounds import short, spread
 from tasks.settings.schema import Settings
 from tasks.state.sums import TOTAL, read_sums

@@ -1,12 +1,17 @@
 """A Dask cluster as the pool that fits and stages the batches."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
-from typing import Any
+from collections.abc import Callable, Sequence
+from contextvars import copy_context
+from functools import partial
+from typing import Any, Self
 
+from prefect.futures import wait
 from prefect.settings import get_current_settings
 from prefect.task_runners import TaskRunner
 
+from tasks.planning.batches import Batch
+from tasks.runners.direct import Result
+from tasks.runners.prefect import PrefectRunner, as_task
 from tasks.settings.schema import DaskSettings
 from warehouse.errors import SettingsError
 
@@ -33,15 +38,48 @@ def check_cluster_can_run() -> None:
         )
 
 
-@contextmanager
-def dask_pool(settings: DaskSettings) -> Iterator[TaskRunner[Any]]:
-    """The runner connects at its first task, so a run with nothing to do starts no cluster."""
-    check_cluster_can_run()
-    from prefect_dask.task_runners import DaskTaskRunner
+class DaskRunner(PrefectRunner):
+    """Each batch is a task on the cluster, which starts or is reached only at the first one."""
 
-    if settings.address:
-        pool = DaskTaskRunner(address=settings.address)
-    else:
-        pool = DaskTaskRunner(cluster_kwargs=_LOCAL_CLUSTER | {"n_workers": settings.workers})
-    with pool:
-        yield pool
+    def __init__(self, settings: DaskSettings) -> None:
+        check_cluster_can_run()
+        super().__init__()
+        self._settings = settings
+
+    def __enter__(self) -> Self:
+        from prefect_dask.task_runners import DaskTaskRunner
+
+        if self._settings.address:
+            pool = DaskTaskRunner(address=self._settings.address)
+        else:
+            pool = DaskTaskRunner(cluster_kwargs=_LOCAL_CLUSTER | {"n_workers": self.workers})
+        self._cluster: TaskRunner[Any] = self._resources.enter_context(pool)
+        # A task submitted from within another would take that one's whole run to the worker.
+        self._flow = copy_context()
+        return self
+
+    @property
+    def workers(self) -> int:
+        return self._settings.workers
+
+    def expect(self, *, rows: int) -> None:
+        """The cluster takes the place of local processes."""
+
+    def map(
+        self, label: str, work: Callable[[Batch], Result], batches: Sequence[Batch]
+    ) -> list[Result]:
+        futures = [
+            self._flow.run(
+                self._cluster.submit,
+                as_task(f"batch {number} of {len(batches)}: {label}", _call),
+                {"work": partial(work, batch)},
+            )
+            for number, batch in enumerate(batches, 1)
+        ]
+        wait(futures)
+        return [future.result() for future in futures]
+
+
+def _call(work: Callable[[], Result]) -> Result:
+    # The work comes bound to its arguments, so that Prefect does not walk through a catalog.
+    return work()

@@ -1,77 +1,36 @@
 """The steps as Prefect tasks."""
 
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
-from functools import partial
+from collections.abc import Callable
 from typing import Any
 
-from prefect import State, task
+from prefect import State, get_run_logger, task
 from prefect.cache_policies import NO_CACHE
-from prefect.futures import wait
-from prefect.task_runners import TaskRunner, ThreadPoolTaskRunner
 
-from tasks.planning.batches import Batch
-from tasks.runners.dask import dask_pool
-from tasks.runners.direct import CORES, Result, Runner
-from tasks.settings.schema import DaskSettings
+from tasks.runners.direct import Result, Runner
+from warehouse.errors import is_transient
 
 RETRY_DELAYS: list[float] = [2, 10, 60]
 
 
-def _is_passing_fault(task: object, run: object, state: State[Any]) -> bool:
-    """Storage and networks recover. Bad input, damage and bugs would only fail again."""
-    error = state.data
-    lasting = (FileNotFoundError, PermissionError, NotADirectoryError, IsADirectoryError)
-    from_bucket = type(error).__module__.partition(".")[0] in ("botocore", "aiohttp")
-    return from_bucket or (isinstance(error, OSError) and not isinstance(error, lasting))
-
-
-@task(
-    cache_policy=NO_CACHE,
-    persist_result=False,
-    retries=len(RETRY_DELAYS),
-    retry_delay_seconds=RETRY_DELAYS,
-    retry_condition_fn=_is_passing_fault,
-)
-def _perform(step: Callable[[], Any]) -> Any:
-    # The step comes bound to its arguments, so that Prefect does not walk through a catalog.
-    return step()
-
-
 class PrefectRunner(Runner):
-    """Runs each step as a task of the current flow, and batches on a pool of workers."""
+    """Runs each step as a task of the current flow. Prefect draws an edge for each result."""
 
-    def __init__(self, pool: TaskRunner[Any], dask: DaskSettings | None = None) -> None:
-        self._pool = pool
-        if dask:
-            self.workers, self.has_workers = dask.workers, True
-
-    def run(self, name: str, step: Callable[[], Result]) -> Result:
-        result: Result = _named(name, name)(step)
+    def perform(self, label: str, step: Callable[[Result], Result], previous: Result) -> Result:
+        retried = as_task(label, step).with_options(
+            retries=len(RETRY_DELAYS), retry_delay_seconds=RETRY_DELAYS, retry_condition_fn=_passes
+        )
+        result: Result = retried(previous)
         return result
 
-    def map(
-        self, name: str, step: Callable[[Batch], Result], batches: Sequence[Batch]
-    ) -> list[Result]:
-        futures = [
-            self._pool.submit(
-                _named(name, f"{name} ({number} of {len(batches)})"), {"step": partial(step, batch)}
-            )
-            for number, batch in enumerate(batches, 1)
-        ]
-        wait(futures)
-        return [future.result() for future in futures]
+    def log(self, message: str) -> None:
+        get_run_logger().info(message)
 
 
-@contextmanager
-def prefect_runner(dask: DaskSettings | None) -> Iterator[Runner]:
-    if dask:
-        with dask_pool(dask) as cluster:
-            yield PrefectRunner(cluster, dask)
-    else:
-        with ThreadPoolTaskRunner[Any](max_workers=CORES) as threads:
-            yield PrefectRunner(threads)
+def as_task(label: str, function: Callable[..., Any]) -> Any:
+    """A task named by the label's first word, whose run is named by all of it."""
+    options: dict[str, Any] = {"cache_policy": NO_CACHE, "persist_result": False}
+    return task(name=label.split()[0], task_run_name=label, **options)(function)
 
 
-def _named(step: str, run: str) -> Any:
-    return _perform.with_options(name=step.split()[0], task_run_name=run)
+def _passes(task: object, run: object, state: State[Any]) -> bool:
+    return is_transient(state.data)

@@ -18,7 +18,7 @@ import duckdb
 import openpyxl
 import pandas  # noqa: F401  Arrow would import it on first use, inside the measurement.
 
-from tasks.ingest.step import ingest_inbox
+from tasks.ingest.files import ingest_inbox
 from tasks.settings.file import load_settings
 from tests.driver import Driver
 from warehouse.catalog.commits import head, open_storage

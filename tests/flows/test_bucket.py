@@ -16,7 +16,7 @@ from s3fs.errors import translate_boto_error
 from tests.driver import Driver, run_amset
 from tests.servers import BIN, background, eventually, free_port
 from tests.world import day, drop_all, flipped, world
-from warehouse.catalog.commits import commit, head
+from warehouse.catalog.commits import head, write_commit
 from warehouse.errors import BusyError
 from warehouse.sql.query import run_query
 from warehouse.storage import Bucket
@@ -99,7 +99,7 @@ def test_of_racing_commits_exactly_one_wins(bucket):
     def race(number):
         barrier.wait()
         try:
-            return commit(replace(start, stages={day(number): "{}"}))
+            return write_commit(replace(start, stages={day(number): "{}"}))
         except BusyError:
             return None
 

@@ -8,7 +8,7 @@ import pytest
 
 from tests.driver import AMSET, Driver
 from tests.world import day, drop_all, results, world
-from warehouse.catalog.commits import commit, head
+from warehouse.catalog.commits import head, write_commit
 from warehouse.errors import BusyError
 from warehouse.storage import Folder
 
@@ -71,7 +71,7 @@ def test_a_commit_from_a_stale_catalog_is_refused_even_without_the_lock(house):
     stale = head(Folder(house.path))
     drop_all(house, TABLES).run().check()
     with pytest.raises(BusyError, match="Another run committed"):
-        commit(stale)
+        write_commit(stale)
     assert head(Folder(house.path)).last_stage == day(6)
 
 

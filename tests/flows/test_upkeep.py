@@ -10,7 +10,7 @@ import pytest
 
 from tests.world import day, drop_all, files, flipped, results, world
 from warehouse.catalog.catalog import Change
-from warehouse.catalog.commits import commit, head, read_commit
+from warehouse.catalog.commits import head, read_commit, write_commit
 from warehouse.storage import Folder
 from warehouse.tables.results import STAGES
 
@@ -80,7 +80,7 @@ def test_verify_replays_and_so_catches_a_decision_with_a_valid_hash(house):
     forged = pa.array(["discovery"] * len(rows))
     rows = rows.set_column(rows.column_names.index("status"), "status", forged)
     written = catalog.write(STAGES, rows, day=day(4), since=day(4))
-    commit(catalog.without(parts).apply(Change(written)))
+    write_commit(catalog.without(parts).apply(Change(written)))
     result = house.amset("verify")
     assert (result.exit_code, f"{day(4)}, table stages: `status`" in result.stderr) == (1, True)
 
@@ -108,7 +108,7 @@ def test_vacuum_keeps_what_live_and_retained_commits_need(house):
 
 def test_vacuum_keeps_what_readers_see_when_a_commit_was_never_published(house):
     published, catalog = results(house), head(Folder(house.path))
-    commit(commit(replace(catalog, parts=(), stages={})))
+    write_commit(write_commit(replace(catalog, parts=(), stages={})))
     assert "amset publish" in status(house)["problems"][0]
     house.amset("vacuum", "--keep-days", 0).check()
     assert results(house) == published

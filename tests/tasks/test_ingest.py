@@ -8,8 +8,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from tasks.ingest import step as ingest_module
-from tasks.ingest.step import ingest_inbox
+from tasks.ingest import files as ingest_module
+from tasks.ingest.files import ingest_inbox
 from tasks.planning.calendar import today
 from tasks.settings.file import load_settings
 from tests.driver import Driver

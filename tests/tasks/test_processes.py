@@ -4,16 +4,17 @@ import sys
 import psutil
 
 from tasks.planning import batches
-from tasks.runners import processes
+from tasks.runners import direct
 from tests.driver import Driver
 from tests.world import drop_all, results, world
 
 TABLES = world(days=8, metrics=["a", "b", "c"])
 POOL = """
 import sys
-from tasks.runners import processes, direct as runner
-processes.CORES = 2
-with processes.on_every_core(runner.Runner(), rows=10**9) as pool:
+from tasks.runners import direct
+direct.CORES = 2
+with direct.Runner() as pool:
+    pool.expect(rows=10**9)
     print(pool.map("count", len, [("a",), ("b", "c")]), flush=True)
     sys.stdin.read()
 """
@@ -21,8 +22,8 @@ with processes.on_every_core(runner.Runner(), rows=10**9) as pool:
 
 def test_small_batches_in_worker_processes_give_the_same_results(house, tmp_path, monkeypatch):
     drop_all(house, TABLES).run().check()
-    monkeypatch.setattr(processes, "CORES", 2)
-    monkeypatch.setattr(processes, "_WORTH_PROCESSES", 0)
+    monkeypatch.setattr(direct, "CORES", 2)
+    monkeypatch.setattr(direct, "_WORTH_PROCESSES", 0)
     monkeypatch.setattr(batches, "_BATCH_ROWS", 1)
     divided = drop_all(Driver.init(tmp_path / "divided"), TABLES)
     divided.run().check()

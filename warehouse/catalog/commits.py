@@ -71,7 +71,7 @@ def read_commit(storage: Storage, number: int) -> Catalog:
         ) from error
 
 
-def commit(catalog: Catalog) -> Catalog:
+def write_commit(catalog: Catalog) -> Catalog:
     """Make the catalog live, unless another run has committed since it was read."""
     storage, number = catalog.storage, catalog.number + 1
     data = _encode(catalog)

@@ -8,7 +8,7 @@ from typing import Any
 
 import pyarrow as pa
 
-from warehouse.errors import UserError
+from warehouse.errors import ArchivedError, UnreachableError, UserError
 from warehouse.storage.base import FileInfo, Storage
 
 _LOST_RACE = ("PreconditionFailed", "ConditionalRequestConflict")
@@ -35,23 +35,17 @@ class Bucket(Storage):
             raise UserError(f"The bucket of {self.location} does not exist. Create it first.")
 
     def open(self, path: str) -> pa.NativeFile:
-        return pa.BufferReader(self.filesystem.cat_file(self.url(path)))
+        with self._request(path) as filesystem:
+            return pa.BufferReader(filesystem.cat_file(self.url(path)))
 
     def exists(self, path: str) -> bool:
-        filesystem = self.filesystem
-        from botocore.exceptions import NoCredentialsError
-
-        try:
+        with self._request(path) as filesystem:
             return bool(filesystem.exists(self.url(path)))
-        except NoCredentialsError:
-            raise UserError(
-                f"There are no AWS credentials for {self.location}. Set AWS_PROFILE, or "
-                "AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY."
-            ) from None
 
     def list(self, folder: str) -> list[FileInfo]:
         prefix = self.url("").removeprefix("s3://")
-        objects = self.filesystem.find(self.url(folder), detail=True)
+        with self._request(folder) as filesystem:
+            objects = filesystem.find(self.url(folder), detail=True)
         return [
             FileInfo(
                 key.removeprefix(prefix),
@@ -65,27 +59,52 @@ class Bucket(Storage):
         ]
 
     def write(self, path: str, data: bytes | memoryview) -> None:
-        self.filesystem.pipe_file(self.url(path), bytes(data))
+        with self._request(path) as filesystem:
+            filesystem.pipe_file(self.url(path), bytes(data))
 
     def create(self, path: str, data: bytes) -> None:
-        try:
-            self.filesystem.pipe_file(self.url(path), data, mode="create")
-        except OSError as error:
-            # s3fs knows only one of the ways in which a store tells of a lost race.
-            answer = getattr(error.__cause__, "response", None) or {}
-            if answer.get("Error", {}).get("Code") in _LOST_RACE:
-                raise FileExistsError(self.url(path)) from error
-            raise
+        with self._request(path) as filesystem:
+            filesystem.pipe_file(self.url(path), data, mode="create")
 
     def delete(self, path: str) -> None:
-        self.filesystem.rm_file(self.url(path))
+        with self._request(path) as filesystem:
+            filesystem.rm_file(self.url(path))
 
     @contextmanager
     def local_copy(self, path: str) -> Iterator[Path]:
         with tempfile.TemporaryDirectory() as folder:
             copy = Path(folder, Path(path).name)
-            self.filesystem.get_file(self.url(path), str(copy))
+            with self._request(path) as filesystem:
+                filesystem.get_file(self.url(path), str(copy))
             yield copy
 
     def lock(self) -> AbstractContextManager[object]:
         return nullcontext()
+
+    @contextmanager
+    def _request(self, path: str) -> Iterator[Any]:
+        """The file system, with its libraries' faults turned into the ones that callers know."""
+        filesystem = self.filesystem
+        from aiohttp import ClientError
+        from botocore.exceptions import BotoCoreError, NoCredentialsError
+
+        try:
+            yield filesystem
+        except NoCredentialsError:
+            raise UserError(
+                f"There are no AWS credentials for {self.location}. Set AWS_PROFILE, or "
+                "AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY."
+            ) from None
+        except (BotoCoreError, ClientError, TimeoutError) as error:
+            raise UnreachableError(f"Cannot reach {self.location}: {error}") from error
+        except OSError as error:
+            # s3fs gives several of a store's answers one type, and keeps the answer as the cause.
+            answer = getattr(error.__cause__, "response", None) or {}
+            code = answer.get("Error", {}).get("Code")
+            if code in _LOST_RACE:
+                raise FileExistsError(self.url(path)) from error
+            if code == "InvalidObjectState":
+                raise ArchivedError(
+                    f"{self.url(path)} is archived. Restore it, so that it can be read."
+                ) from error
+            raise

@@ -11,7 +11,7 @@ from amset_lib import Policy, State
 from amset_lib.procedures import schedule
 from tasks.audit.cases import Row, read_ledgers
 from tasks.audit.checks import OVERALL
-from tasks.audit.step import checks_on
+from tasks.audit.results import checks_on
 from tasks.operations.explain.story import Comparison, Story, tell
 from tasks.settings.schema import Settings
 from tasks.state.comparisons import STATE_COLUMNS, Comparisons

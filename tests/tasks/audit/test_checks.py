@@ -6,7 +6,7 @@ from datetime import timedelta
 import numpy as np
 import pytest
 
-from tasks.audit.step import failures
+from tasks.audit.results import failures
 from tests.tasks.audit.worlds import FAULTS, START, World, run_worlds
 from warehouse.catalog.commits import head, open_storage
 

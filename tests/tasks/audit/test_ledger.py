@@ -3,7 +3,7 @@ from datetime import timedelta
 
 import pytest
 
-import tasks.stage.step
+import tasks.stage.batch
 from tests.tasks.audit.worlds import START, World, run_worlds
 
 WORLD = World(tests=120, days=8, stagger=3, real=0.4)
@@ -40,14 +40,14 @@ def overspend(state, policy):
     [(miscount, "mean lfdr"), (lose_a_discovery, "but there are"), (overspend, "above alpha")],
 )
 def test_a_broken_ledger_blocks_publication(half_run, monkeypatch, bug, message):
-    sound = tasks.stage.step.stage
+    sound = tasks.stage.batch.stage
 
     def faulty(state, evidence, prior, policy, *, day):
         state, policy = bug(state, policy)
         return sound(state, evidence, prior, policy, day=day)
 
     before = half_run.table("decisions")
-    monkeypatch.setattr(tasks.stage.step, "stage", faulty)
+    monkeypatch.setattr(tasks.stage.batch, "stage", faulty)
     result = half_run.run()
     assert result.exit_code == 1
     assert "is broken" in result.stderr
