@@ -1,15 +1,19 @@
 # Each target sets up what it needs in .venv, from Python, pip and make alone.
 PYTHON ?= python3
 BIN := .venv/bin
+PYTEST := $(BIN)/python -m pytest -n 2 --dist loadgroup
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c requirements.lock
 
-.PHONY: demo test lint bench docs lock
+.PHONY: demo test test-all lint bench docs lock
 
 demo: .venv/core
 	$(BIN)/amset demo
 
 test: .venv/dev .venv/duckdb-1
-	$(BIN)/python -m pytest -n 2 --dist loadgroup $(ARGS)
+	$(PYTEST) -m "not slow" $(ARGS)
+
+test-all: .venv/dev .venv/duckdb-1
+	$(PYTEST) $(ARGS)
 
 lint: .venv/dev
 	$(BIN)/ruff check .

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from datetime import datetime
 from importlib.metadata import version
 
@@ -12,7 +13,8 @@ from tasks.publish.step import publish
 from tasks.run import Run, step
 from tasks.runners.direct import Runner
 from tasks.settings.file import load_settings
-from warehouse.catalog.commits import head, write_commit
+from tasks.upgrade.step import COLUMNS, is_outdated, upgrade
+from warehouse.catalog.commits import COMMITS, head, write_commit
 from warehouse.sql.published import is_published
 from warehouse.storage import Storage
 from warehouse.tables.logs import RUNS
@@ -27,8 +29,11 @@ def transaction(
     """A run that starts from the last commit. Nothing that it does is live until `conclude`."""
     with storage.lock(), runner:
         run = Run(command, head(storage), load_settings(storage, overrides=overrides), runner)
+        storage.make_folder(COMMITS)
         # The last run may have died between its commit and its publication.
-        yield run if is_published(run.base) else publish(run)
+        if not is_published(run.base, here=True):
+            run = publish(run)
+        yield upgrade(run) if is_outdated(run.base) else run
 
 
 def conclude(run: Run) -> Run:
@@ -55,6 +60,6 @@ def commit(run: Run, *, finished_at: datetime) -> Run:
         "version": version("amset-pipeline"),
     }
     runs = pa.concat_tables([run.catalog.read(RUNS), RUNS.of_rows([record])])
-    catalog = write_commit(run.catalog.overwrite(RUNS, runs))
+    catalog = write_commit(replace(run.catalog.overwrite(RUNS, runs), columns=COLUMNS))
     run.log(f"Committed run {catalog.number}.")
     return run.with_(catalog=catalog)

@@ -21,14 +21,11 @@ class Result:
     stdout: str
     stderr: str
 
-    def check(self):
-        assert self.exit_code == 0, self.stdout + self.stderr
-        return self
 
-
-def run_amset(*arguments):
-    """Run a command in this process. A traceback fails the test."""
+def run_amset(*arguments, check=True):
+    """Run a command in this process. It must succeed, unless the test is to look at its status."""
     result = CliRunner().invoke(amset, list(map(str, arguments)), catch_exceptions=False)
+    assert result.exit_code == 0 or not check, result.stdout + result.stderr
     return Result(result.exit_code, result.stdout, result.stderr)
 
 
@@ -38,13 +35,13 @@ class Driver:
 
     @classmethod
     def init(cls, path, *flags):
-        run_amset("init", path, *flags).check()
+        run_amset("init", path, *flags)
         return cls(Path(path))
 
     def copy(self, path):
         shutil.copytree(self.path, path, symlinks=True)
         copy = Driver(Path(path))
-        copy.amset("publish").check()
+        copy.amset("publish")
         return copy
 
     def configure(self, toml):
@@ -65,14 +62,14 @@ class Driver:
             writer.writerows(content)
         return file
 
-    def amset(self, command, *arguments):
-        return run_amset(command, *arguments, "-w", self.path)
+    def amset(self, command, *arguments, check=True):
+        return run_amset(command, *arguments, "-w", self.path, check=check)
 
-    def run(self, *flags):
-        return self.amset("run", "--direct", *flags)
+    def run(self, *flags, check=True):
+        return self.amset("run", "--direct", *flags, check=check)
 
-    def backfill(self, start, *flags):
-        return self.amset("backfill", "--direct", "--from", start, *flags)
+    def backfill(self, start, *flags, check=True):
+        return self.amset("backfill", "--direct", "--from", start, *flags, check=check)
 
     def sql(self, query):
         """The rows of a query on amset.duckdb, as dicts."""

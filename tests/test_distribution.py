@@ -1,27 +1,50 @@
-"""What is built from the source runs outside it."""
+"""What is built from the source runs outside it, and beside a user's own packages."""
 
 import os
 import subprocess
 import sys
 from pathlib import Path
 
+import pytest
+
+pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("wheel")]
+
 ROOT = Path(__file__).parents[1]
 DEMO = """
-import sys, amset_lib, amset_pipeline.cli, flows, tasks, warehouse
-assert all(sys.argv[-1] in each.__file__ for each in (amset_lib, flows, tasks, warehouse))
+import sys
+from amset_pipeline.__main__ import main
+import amset_lib, flows.pipeline, tasks.run, warehouse.errors
+modules = amset_lib, flows.pipeline, tasks.run, warehouse.errors
+assert all(sys.argv[-1] in each.__file__ for each in modules)
 sys.argv.pop()
-amset_pipeline.cli.main()
+main()
 """
 
 
-def test_the_wheel_built_from_the_source_distribution_runs_the_demo(tmp_path):
-    def python(*arguments, **env):
-        command = [sys.executable, *map(str, arguments)]
-        return subprocess.check_output(command, cwd=tmp_path, env=os.environ | env, text=True)
+def python(*arguments, cwd, **env):
+    command = [sys.executable, *map(str, arguments)]
+    return subprocess.check_output(command, cwd=cwd, env=os.environ | env, text=True)
 
-    python("-m", "build", "--no-isolation", "--outdir", "dist", ROOT)
-    (wheel,) = tmp_path.glob("dist/*.whl")
-    site = tmp_path / "site"
-    python("-m", "zipfile", "--extract", wheel, site)
-    assert "true" in python("-c", DEMO, "demo", "--direct", site, PYTHONPATH=str(site))
+
+@pytest.fixture(scope="module")
+def site(tmp_path_factory):
+    """The wheel built from the source distribution, unpacked."""
+    folder = tmp_path_factory.mktemp("wheel")
+    python("-m", "build", "--no-isolation", "--outdir", "dist", ROOT, cwd=folder)
+    python("-m", "zipfile", "--extract", *folder.glob("dist/*.whl"), "site", cwd=folder)
+    return folder / "site"
+
+
+def test_the_wheel_runs_the_demo_beside_a_users_tasks_py(site, tmp_path):
+    (tmp_path / "tasks.py").write_text("raise SystemExit('not ours')")
+    printed = python("-c", DEMO, "demo", "--direct", site, cwd=tmp_path, PYTHONPATH=str(site))
+    assert "true" in printed
     assert (tmp_path / "amset-demo/report.html").exists()
+
+
+def test_a_users_folders_of_the_same_names_stay_importable(site, tmp_path):
+    for name in ("flows", "tasks", "warehouse"):
+        (tmp_path / name).mkdir()
+        (tmp_path / name / "mine.py").touch()
+    program = "import flows.mine, tasks.mine, warehouse.mine, warehouse.errors; print('both')"
+    assert python("-c", program, cwd=tmp_path, PYTHONPATH=str(site)) == "both\n"

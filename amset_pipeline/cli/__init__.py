@@ -1,7 +1,4 @@
-"""The `amset` command. Each command loads its libraries only when run, so that help is quick."""
-
-import os
-import sys
+"""The `amset` command. Each of its commands loads its libraries only when it runs."""
 
 import click
 
@@ -39,14 +36,3 @@ def amset() -> None:
     Start with `amset demo`. Exit status is 0 on success, 2 for a mistake in the input or the
     settings, and 1 otherwise.
     """
-
-
-def main() -> None:
-    # Batches run side by side on small matrices, where BLAS's own threads only get in the way.
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    # Arrow's allocator would reserve 1 GB of address space at once, which `ulimit -v` counts.
-    os.environ.setdefault("MIMALLOC_ARENA_RESERVE", "128M")
-    for stream in (sys.stdout, sys.stderr):
-        # An experiment's name must not crash a terminal that cannot show it.
-        stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
-    amset(prog_name="amset")

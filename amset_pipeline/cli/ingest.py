@@ -59,7 +59,7 @@ def ingest(
         _print_counts(report)
         print_overridden(report.overridden)
 
-    problems = report.problems
+    problems = report.problems + [f"{name}: {why}." for name, why in report.not_reread.items()]
     problems += [f"{name}: it is still being written. Try again." for name in report.unfinished]
     if len(problems) > _MOST_PROBLEMS:
         problems[_MOST_PROBLEMS:] = [f"And {count(len(problems) - _MOST_PROBLEMS, 'more file')}."]

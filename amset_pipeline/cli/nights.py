@@ -161,7 +161,13 @@ def serve(warehouse: str, nightly: str, fit: str, port: int) -> None:
     prepare_prefect(quiet=False)
     from flows.deploy import schedules
 
-    served = schedules.deployments(storage.location, nightly=nightly, fit=fit, timezone=timezone)
+    served = schedules.deployments(
+        storage.location,
+        module="amset_pipeline.deployments",
+        nightly=nightly,
+        fit=fit,
+        timezone=timezone,
+    )
     # Leave by an exception, so that a server started here is stopped too.
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
     with schedules.a_server(port) as url:

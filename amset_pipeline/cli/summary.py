@@ -23,6 +23,10 @@ def print_ingested(run: Run) -> None:
     if run.ingested.read:
         click.echo(run.ingested.summary)
     print_overridden(run.ingested.overridden)
+    if files := run.ingested.not_reread:
+        name, why = next(iter(files.items()))
+        others = f" So do those of {count(len(files) - 1, 'more file')}." if len(files) > 1 else ""
+        warn(f"The rows of {name} stay as they were read under earlier settings: {why}.{others}")
     for name in run.ingested.unfinished:
         warn(f"{name} is still being written, so it waits for the next run.")
 

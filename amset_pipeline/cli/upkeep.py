@@ -60,6 +60,8 @@ def _lines(facts: dict[str, Any]) -> list[tuple[str, str]]:
         lines.append(("Priors", f"{count(len(ages), 'metric')}; the oldest has served {oldest}"))
     if facts["settings_changed"]:
         lines.append(("Settings", "changed since the last stage; they apply from the next"))
+    if facts["published_elsewhere"]:
+        lines.append(("Published", "under another path; if it has moved for good: amset publish"))
     if run := facts["last_run"]:
         when = f"{run['finished_at']:%Y-%m-%d %H:%M} UTC"
         lines.append(("Last run", f"{run['run_id']}: {run['command']} at {when}, {run['status']}"))

@@ -11,7 +11,7 @@ from tasks.operations.create import create_warehouse
 from tasks.runners.direct import Runner
 from warehouse.catalog.catalog import Catalog
 from warehouse.errors import InputError
-from warehouse.sql.database import connect, create_published, fetch, sql_file
+from warehouse.sql.database import connect, create_views, fetch, sql_file
 from warehouse.storage import storage_at
 
 _MSPRT = '[defaults]\nprocedure = "msprt"\nglitch_guard = false\n'
@@ -43,5 +43,5 @@ def _run(file: Path, folder: Path, *, settings: str) -> Catalog:
 def _scores(catalog: Catalog) -> dict[str, Row]:
     query = sql_file(__name__, "replay")
     with connect(catalog) as connection:
-        create_published(connection, catalog, for_query=query)
+        create_views(connection, catalog, query=query)
         return {row["rule"]: row for row in fetch(connection, query).to_pylist()}

@@ -1,6 +1,7 @@
 """Prefect's settings for this project's processes. A user's environment variables win."""
 
 import os
+from pathlib import Path
 
 PRIVATE = {"PREFECT_SERVER_ANALYTICS_ENABLED": "false", "DO_NOT_TRACK": "1"}
 """No process may send analytics."""
@@ -18,3 +19,20 @@ def prepare_prefect(*, quiet: bool) -> None:
     """Call this before Prefect is imported, which is when it reads its settings."""
     for name, value in (PRIVATE | _TEMPORARY_SERVER | (_QUIET if quiet else {})).items():
         os.environ.setdefault(name, value)
+
+
+def server_folder(name: str) -> Path:
+    """The home of a server that we start.
+
+    A server migrates its database, after which an older Prefect cannot open it. So ours never
+    uses the user's own.
+    """
+    from prefect.settings import get_current_settings
+
+    folder = get_current_settings().home.resolve() / "amset" / name
+    folder.mkdir(parents=True, exist_ok=True)
+    return folder
+
+
+def database_url(folder: Path) -> str:
+    return f"sqlite+aiosqlite:///{folder}/prefect.db"

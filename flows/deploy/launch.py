@@ -1,9 +1,10 @@
 """Starting a flow from the command line, and getting its result or its error back."""
 
 import sys
-from typing import TYPE_CHECKING
+from contextlib import chdir
+from typing import TYPE_CHECKING, Any
 
-from flows.deploy.environment import prepare_prefect
+from flows.deploy.environment import database_url, prepare_prefect, server_folder
 from tasks.run import Run
 from tasks.settings.file import load_settings
 from warehouse.catalog.commits import head
@@ -40,9 +41,10 @@ def launch(name: str, storage: Storage, **parameters: object) -> Run:
 
 def connect() -> None:
     """Reach Prefect's server, starting the temporary one if none is configured."""
+    import prefect
     from filelock import FileLock
     from prefect import get_client
-    from prefect.settings import get_current_settings
+    from prefect.settings import get_current_settings, temporary_settings
 
     settings = get_current_settings()
     if settings.api.url:
@@ -54,7 +56,12 @@ def connect() -> None:
                 )
         return
     print("Starting a temporary Prefect server. --direct skips this.", file=sys.stderr)
-    # Two servers that both create Prefect's database both fail.
-    settings.home.mkdir(parents=True, exist_ok=True)
-    with FileLock(settings.home / "amset-start.lock"):
+    # Releases of Prefect cannot share a database, and nothing in this one is worth keeping.
+    folder = server_folder(f"temporary-{prefect.__version__}")
+    own: Any = {
+        "server.database.connection_url": database_url(folder),
+        "server.memo_store_path": folder / "memo_store.toml",
+    }
+    # Two servers that both create the database both fail.
+    with FileLock(folder / "start.lock"), temporary_settings(own), chdir(folder):
         get_client(sync_client=True)

@@ -2,13 +2,16 @@
 
 import os
 import re
+import sys
+import tempfile
 import zlib
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import chdir, contextmanager, suppress
 from pathlib import PurePosixPath
 
-from prefect import serve
+from prefect import get_client, serve
 from prefect.deployments.runner import RunnerDeployment
+from prefect.exceptions import ObjectNotFound
 from prefect.schedules import Cron, Schedule
 from prefect.settings import PREFECT_API_URL, get_current_settings, temporary_settings
 from prefect.types.entrypoint import EntrypointType
@@ -25,23 +28,42 @@ def deployment_name(location: str) -> str:
     return f"{folder}-{zlib.crc32(os.fsencode(location)):08x}"
 
 
-def deployments(location: str, *, nightly: str, fit: str, timezone: str) -> list[RunnerDeployment]:
-    """One deployment of each flow."""
+def check_deployment(deployment: str, flow: str, warehouse: str = "") -> dict[str, str]:
+    """A build step of prefect.yaml, which stops `prefect deploy` from doing harm in silence."""
+    if not warehouse.startswith(("/", "s3://")):
+        sys.exit("Set AMSET_WAREHOUSE to the warehouse's absolute path or s3:// URL.")
+    with get_client(sync_client=True) as client, suppress(ObjectNotFound):
+        served = client.read_deployment_by_name(f"{flow}/{deployment}").parameters.get("warehouse")
+        if served and served.rstrip("/") != warehouse.rstrip("/"):
+            sys.exit(
+                f"The deployment {flow}/{deployment} serves {served}, and would be replaced. For a "
+                "second warehouse, change each `name` in a copy of prefect.yaml. If the warehouse "
+                f"has moved: prefect deployment delete {flow}/{deployment}"
+            )
+    return {}
+
+
+def deployments(
+    location: str, *, module: str, nightly: str, fit: str, timezone: str
+) -> list[RunnerDeployment]:
+    """One deployment of each flow, which Prefect is to import from `module`."""
     schedules = {
         prefect_flows.nightly: _schedule(nightly, timezone),
         prefect_flows.fit_priors: _schedule(fit, timezone),
         prefect_flows.backfill: None,
     }
-    return [
-        RunnerDeployment.from_flow(
+    served = []
+    for flow, schedule in schedules.items():
+        deployment = RunnerDeployment.from_flow(
             flow,
             name=deployment_name(location),
             schedule=schedule,
             parameters={"warehouse": location},
             entrypoint_type=EntrypointType.MODULE_PATH,
         )
-        for flow, schedule in schedules.items()
-    ]
+        deployment.entrypoint = f"{module}.{flow.fn.__name__}"
+        served.append(deployment)
+    return served
 
 
 @contextmanager
@@ -51,14 +73,19 @@ def a_server(port: int) -> Iterator[str]:
         connect()
         yield url
         return
-    with local_server(port) as url, temporary_settings({PREFECT_API_URL: url}):
+    with (
+        local_server(port) as url,
+        temporary_settings({PREFECT_API_URL: url}),
+    ):
         os.environ["PREFECT_API_URL"] = url
         yield url
 
 
 def serve_forever(served: list[RunnerDeployment]) -> None:
-    # The warehouse takes one writer at a time, so runs that fall due together take turns.
-    serve(*served, limit=1, print_starting_message=False)
+    # Each run's process would import from the working directory first, so give it an empty one.
+    with tempfile.TemporaryDirectory(prefix="amset-") as folder, chdir(folder):
+        # The warehouse takes one writer at a time, so runs that fall due together take turns.
+        serve(*served, limit=1, print_starting_message=False)
 
 
 def _schedule(cron: str, timezone: str) -> Schedule:

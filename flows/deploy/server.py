@@ -1,18 +1,16 @@
 """A Prefect server on this machine, for as long as a command needs it."""
 
 import os
-import runpy
-import signal
 import socket
 import subprocess
 import sys
-import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from http.client import HTTPConnection, HTTPException
+from pathlib import Path
 
-from flows.deploy.environment import PRIVATE
+from flows.deploy.environment import PRIVATE, database_url, server_folder
 from warehouse.errors import AmsetError, UserError
 
 LOOPBACK = "127.0.0.1"
@@ -26,9 +24,16 @@ def local_server(port: int) -> Iterator[str]:
     _check_free(port)
     url = f"http://{LOOPBACK}:{port}/api"
     arguments = ["server", "start", f"--host={LOOPBACK}", f"--port={port}"]
+    folder = server_folder("serve")
+    own = {
+        "PREFECT_API_URL": url,
+        "PREFECT_SERVER_DATABASE_CONNECTION_URL": database_url(folder),
+        "PREFECT_SERVER_MEMO_STORE_PATH": str(folder / "memo_store.toml"),
+    }
     server = subprocess.Popen(
-        [sys.executable, "-P", "-m", __name__, *arguments],
-        env=PRIVATE | os.environ | {"PREFECT_API_URL": url},
+        [sys.executable, "-P", Path(__file__).with_name("tethered.py"), *arguments],
+        env=PRIVATE | os.environ | own,
+        cwd=folder,
         stdin=subprocess.PIPE,
         stdout=subprocess.DEVNULL,
         # Ctrl-C must not reach the server, which its client needs while it winds down.
@@ -67,14 +72,3 @@ def _is_healthy(port: int) -> bool:
         return False
     finally:
         connection.close()
-
-
-def _end_with_parent() -> None:
-    """The pipe closes when the process that started the server ends, even by `kill -9`."""
-    os.read(sys.stdin.fileno(), 1)
-    os.killpg(0, signal.SIGTERM)
-
-
-if __name__ == "__main__":
-    threading.Thread(target=_end_with_parent, daemon=True).start()
-    runpy.run_module("prefect", run_name="__main__")

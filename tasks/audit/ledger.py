@@ -7,7 +7,7 @@ from typing import Any
 
 from amset_lib.checks.sums import Sums
 from tasks.audit.finding import Case, Finding, Verdict, judge
-from tasks.state.sums import TOTAL, read_sums
+from tasks.state.sums import ROUNDING, TOTAL, read_sums
 from warehouse.catalog.catalog import Catalog
 from warehouse.errors import DamageError
 from warehouse.tables.results import MFDR_AUDIT
@@ -15,8 +15,6 @@ from warehouse.wording import count, percent
 
 CEILING = "_ceiling"
 """The column of the highest `estimated_mfdr` that a day may end with."""
-
-_ROUNDING = 1e-9
 
 
 def ceiling(yesterday: Mapping[str, Any] | None, *, alpha: float, procedure: str) -> float:
@@ -53,7 +51,7 @@ def ledger(case: Case) -> Finding:
         )
     return judge(
         finding,
-        warn=row["estimated_mfdr"] > row["alpha"] + _ROUNDING,
+        warn=row["estimated_mfdr"] > row["alpha"] + ROUNDING,
         remedy="Alpha was lowered after these discoveries. `amset backfill` applies it to them.",
         value=row["estimated_mfdr"],
         expected=row["alpha"],
@@ -68,10 +66,10 @@ def _fault(row: Mapping[str, Any], own: Sums) -> str | None:
         return f"It counts {discoveries:,} discoveries, but there are {own.discoveries:,.0f}."
     mean = own.lfdr / discoveries if discoveries else 0.0
     for stated in (estimated, row["expected_false"] / max(discoveries, 1)):
-        if not math.isclose(stated, mean, abs_tol=_ROUNDING):
+        if not math.isclose(stated, mean, abs_tol=ROUNDING):
             return (
                 f"It gives an mFDR of {stated:.6g}, but its discoveries' mean lfdr is {mean:.6g}."
             )
-    if estimated > max(row["alpha"], row[CEILING]) + _ROUNDING:
+    if estimated > max(row["alpha"], row[CEILING]) + ROUNDING:
         return f"Its estimated mFDR of {estimated:.6g} is above alpha, {row['alpha']:g}."
     return None

@@ -9,13 +9,18 @@ from warehouse.wording import count
 
 @step
 def audit(run: Run) -> Run:
-    """Audit the last day. A broken ledger stops the run here, before anything is live."""
+    """Audit the last day, and each day that a backfill has run again and that had an audit.
+
+    A broken ledger stops the run here, before anything is live.
+    """
     if not run.days:
         run.log("No new day to audit.")
         return run.with_()
-    catalog, day = run.catalog, run.days[-1]
+    catalog, audited = run.catalog, {part.day for part in run.base.live(AUDIT_CHECKS)}
     check_ledger(catalog, run.days)
-    catalog = catalog.overwrite(AUDIT_CHECKS, run_checks(catalog, day, None), day=day)
+    for day in run.days:
+        if day in audited or day == catalog.last_stage:
+            catalog = catalog.overwrite(AUDIT_CHECKS, run_checks(catalog, day, None), day=day)
     failed = failures(catalog)
     run.log(f"The ledgers add up, and {count(len(failed), 'metric')} failed the audit.")
     return run.with_(catalog=catalog, audit_failures=failed)

@@ -30,10 +30,16 @@ def fit_due(catalog: Catalog, settings: Settings, day: date, batch: Batch) -> Ch
 
 
 def fit_batch(
-    catalog: Catalog, settings: Settings, before: date, serves_from: date, batch: Batch
+    catalog: Catalog,
+    settings: Settings,
+    before: date,
+    serves_from: date,
+    batch: Batch,
+    *,
+    basis: str | None = None,
 ) -> Change:
-    """Fit every metric of the batch to the data dated before a day."""
-    context = StageContext(catalog, settings, before, batch)
+    """Fit every metric of the batch to the data dated before a day, as it has been corrected."""
+    context = StageContext(catalog, settings, before, batch, as_of=serves_from)
     fits, trials = {}, {}
     for metric, history in histories(context).items():
         policy = context.policy(metric)
@@ -49,14 +55,17 @@ def fit_batch(
         old = context.old_priors.get(metric)
         previous = old.fit if old and old.settings == shaping else None
         trials[metric] = try_prior(fit, previous, policy, history.effect, history.se)
+        trials[metric]["_basis"] = basis
     return write_priors(catalog, fits, trials, serves_from=serves_from)
 
 
 def _is_due(context: StageContext, metric: str, new_history: Sequence[Part]) -> bool:
     fitted = context.priors.get(metric)
+    if fitted and fitted.serves_from == context.day:
+        return False  # It was asked for, and serves its first stage however old its data.
     if fitted is None or fitted.settings != _shaping(context.policy(metric)):
         return True
-    if fitted.serves_from < context.day and any(part.may_hold([metric]) for part in new_history):
+    if any(part.may_hold([metric]) for part in new_history):
         return True
     return is_due(
         fitted.fit,
@@ -67,10 +76,12 @@ def _is_due(context: StageContext, metric: str, new_history: Sequence[Part]) -> 
 
 
 def _new_history(catalog: Catalog, settings: Settings, day: date) -> list[Part]:
-    """Rows from before `first_stage` that have arrived since yesterday's stage."""
+    """Rows from before `first_stage` that have arrived or left since yesterday's stage."""
     first = settings.first_stage or date.min
     parts = catalog.recorded(OBSERVATIONS)
-    return [part for part in parts if part.since == day and part.day and part.day < first]
+    return [
+        part for part in parts if day in (part.since, part.until) and part.day and part.day < first
+    ]
 
 
 def _shaping(policy: Policy) -> str:

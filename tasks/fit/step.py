@@ -1,5 +1,7 @@
 """The fit step of a night, and the steps of a fit that a person asks for."""
 
+import hashlib
+import json
 from datetime import date
 from functools import partial
 
@@ -8,8 +10,9 @@ from tasks.planning import calendar
 from tasks.planning.batches import divide, metrics_before, workload
 from tasks.planning.step import with_plan
 from tasks.run import Run, step
+from tasks.runners.direct import Runner
 from tasks.settings.schema import Settings
-from warehouse.catalog.catalog import Catalog, Change
+from warehouse.catalog.catalog import STAGE_INPUTS, Catalog, Change
 from warehouse.tables.results import PRIORS
 from warehouse.wording import count
 
@@ -18,8 +21,11 @@ from warehouse.wording import count
 def fit(run: Run, day: date) -> Run:
     """Fit the priors that are due for the stage of `day`."""
     catalog, settings = run.catalog, run.plan[day]
-    if day in catalog.requested_fits and not catalog.of_day(PRIORS, day):
-        catalog = catalog.apply(*_fit_requested(run, settings, day))
+    if not catalog.stages:
+        catalog = catalog.with_requests_moved_to(day)
+    if day in catalog.requested_fits and not _is_current(catalog, settings, day):
+        catalog = catalog.with_request(day, before=catalog.requested_fits[day])
+        catalog = catalog.apply(*_fit_requested(catalog, settings, day, run.runner))
     batches = divide(workload(catalog, settings, day), workers=run.runner.workers)
     fitted = run.runner.map(f"fit {day}", partial(fit_due, catalog, settings, day), batches)
     catalog = catalog.apply(*fitted, stage=day)
@@ -44,17 +50,43 @@ def fit_all(rehearsed: Run, *, onto: Catalog) -> Run:
     """Make the requested fit. Its priors join the catalog `onto`, and the rehearsal is dropped."""
     serves = rehearsed.fitted_for
     assert serves
-    catalog = onto.apply(*_fit_requested(rehearsed, rehearsed.settings, serves))
+    catalog = onto.apply(
+        *_fit_requested(rehearsed.catalog, rehearsed.settings, serves, rehearsed.runner)
+    )
     rehearsed.log(_summary(catalog, serves))
     return rehearsed.with_(catalog=catalog, plan={})
 
 
-def _fit_requested(run: Run, settings: Settings, day: date) -> list[Change]:
-    before = run.catalog.requested_fits[day]
-    sizes = metrics_before(run.catalog, settings, before)
-    run.runner.expect(rows=sum(sizes.values()))
-    work = partial(fit_batch, run.catalog, settings, before, day)
-    return run.runner.map(f"fit {day}", work, divide(sizes, workers=run.runner.workers))
+def _fit_requested(catalog: Catalog, settings: Settings, day: date, runner: Runner) -> list[Change]:
+    before = catalog.requested_fits[day]
+    sizes = metrics_before(catalog, settings, before)
+    runner.expect(rows=sum(sizes.values()))
+    work = partial(fit_batch, catalog, settings, before, day, basis=_basis(catalog, settings, day))
+    return runner.map(f"fit {day}", work, divide(sizes, workers=runner.workers))
+
+
+def _is_current(catalog: Catalog, settings: Settings, day: date) -> bool:
+    """Whether the fit requested for a day has been made, and would come out the same now."""
+    stored = catalog.read(PRIORS, catalog.of_day(PRIORS, day), columns=["_basis"])
+    return set(stored["_basis"].to_pylist()) == {_basis(catalog, settings, day)}
+
+
+def _basis(catalog: Catalog, settings: Settings, day: date) -> str:
+    """A digest of all that decides the fit requested for a day."""
+    before = catalog.requested_fits[day]
+    inputs = [
+        (part.sha256, str(part.since), str(part.until))
+        for table in STAGE_INPUTS
+        for part in catalog.recorded(table)
+        if part.day and part.day < before
+    ]
+    stages = [
+        (str(staged), used, str(catalog.requested_fits.get(staged)))
+        for staged, used in catalog.stages.items()
+        if staged < before
+    ]
+    facts = json.dumps([str(before), settings.record(), sorted(inputs), stages])
+    return hashlib.sha256(facts.encode()).hexdigest()[:20]
 
 
 def _summary(catalog: Catalog, day: date) -> str:

@@ -1,6 +1,7 @@
 """Which files are new or changed, and what became of each."""
 
 import hashlib
+import time
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date
@@ -12,7 +13,7 @@ from tasks.ingest.sources import FileOptions, Source, inbox_sources
 from tasks.planning.calendar import today
 from tasks.settings.schema import Settings
 from warehouse.catalog.catalog import Catalog
-from warehouse.errors import InputError
+from warehouse.errors import ArchivedError, InputError
 from warehouse.inputs.inbox import is_being_written
 from warehouse.inputs.read import read_file
 from warehouse.inputs.reading import Reading
@@ -27,6 +28,7 @@ from warehouse.wording import count
 _GROUP_ROWS = 2_000_000
 # In place of a stamp, for a file that must be read again.
 _TRY_AGAIN = ""
+_LONGEST_PAUSE_HOURS = 6
 
 
 @dataclass(frozen=True)
@@ -59,6 +61,10 @@ class IngestReport:
     unchanged: list[FileRecord] = field(default_factory=list)
     unfinished: list[str] = field(default_factory=list)
     """Files that were still being written, which wait for the next run."""
+    stalled: list[str] = field(default_factory=list)
+    """A sentence for each of those whose writer seems to have stopped."""
+    not_reread: dict[str, str] = field(default_factory=dict)
+    """Stored files that could not be read again under new settings, and why. Their rows stay."""
     overridden: dict[str, int] = field(default_factory=dict)
     """New files with rows that another file replaced at once, and how many."""
     descriptions: dict[str, list[tuple[str, str]]] = field(default_factory=dict)
@@ -78,7 +84,8 @@ class IngestReport:
     @property
     def problems(self) -> list[str]:
         """A refused file counts on every run until it is mended or removed."""
-        return [file.problem for file in (*self.read, *self.unchanged) if file.problem]
+        refusals = [file.problem for file in (*self.read, *self.unchanged) if file.problem]
+        return refusals + self.stalled
 
 
 def ingest_inbox(catalog: Catalog, settings: Settings) -> tuple[Catalog, IngestReport]:
@@ -157,7 +164,7 @@ class _Ingestion:
         try:
             with source.fetch() as path:
                 if source.is_local and is_being_written(path):
-                    self.report.unfinished.append(source.name)
+                    self._wait_for(path, source.name)
                     return
                 record = replace(record, sha256=_sha256(path))
                 if current and current.sha256 == record.sha256:
@@ -169,8 +176,24 @@ class _Ingestion:
                     self._read(path, replace(record, flags=flags), earlier=None)
         except FileNotFoundError:
             self.report.unfinished.append(source.name)  # Its writer has just renamed it.
-        except PermissionError:
-            self._refuse(record, f"{source.name}: permission to read it is denied.")
+        except PermissionError as error:
+            archived = isinstance(error, ArchivedError)
+            why = "it is archived" if archived else "permission to read it is denied"
+            if known and known.rows and known.stamp == source.stamp:
+                self.report.unchanged.append(known)
+                self.report.not_reread[source.name] = why
+            else:
+                self._refuse(record, f"{source.name}: {why}.")
+
+    def _wait_for(self, path: Path, name: str) -> None:
+        """A file that is being written waits for the next run, but not for ever in silence."""
+        if (hours := (time.time() - path.stat().st_mtime) / 3600) < _LONGEST_PAUSE_HOURS:
+            self.report.unfinished.append(name)
+        else:
+            self.report.stalled.append(
+                f"{name}: it is open for writing, but has not changed for {count(hours, 'hour')}. "
+                "End the program that holds it, or copy it to another name."
+            )
 
     def _is_current(self, known: FileRecord, record: FileRecord) -> bool:
         same_way = (known.settings, known.flags) == (record.settings, record.flags)

@@ -29,7 +29,7 @@ def read_status(catalog: Catalog, settings: Settings, *, max_age: timedelta) -> 
         problems.append(f"Rows came late or were corrected since {stale[0]}. Run: {backfill}")
     if not is_published(catalog):
         problems.append(
-            f"amset.duckdb is out of date, as after a crash or a move. Run: amset publish {where}"
+            f"amset.duckdb is out of date, as after a crash. Run: amset publish {where}"
         )
     nights = [run for run in runs if run["last_date"]]
     if not nights:
@@ -48,6 +48,7 @@ def read_status(catalog: Catalog, settings: Settings, *, max_age: timedelta) -> 
         "days_waiting": [day for day in catalog.data_days if day >= (first_waiting or day)],
         "stale_days": stale,
         "backfill": backfill,
+        "published_elsewhere": is_published(catalog) and not is_published(catalog, here=True),
         "settings_changed": bool(last_stage and _settings_changed(catalog, settings)),
         "refused_files": [file["file"] for file in refused],
         "rejected_rows": sum(part.rows for part in catalog.live(REJECTED_ROWS)),
@@ -66,7 +67,7 @@ def _is_in_inbox(catalog: Catalog, name: str) -> bool:
 
 def _settings_changed(catalog: Catalog, settings: Settings) -> bool:
     recorded = Settings.from_record(catalog.stages[max(catalog.stages)])
-    return recorded.record() != settings.record()
+    return recorded.under_current_rules().record() != settings.record()
 
 
 def _prior_ages(catalog: Catalog) -> dict[str, int]:

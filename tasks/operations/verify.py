@@ -1,6 +1,5 @@
 """Verify: the files are as they were written, and each day's decisions follow from its inputs."""
 
-import hashlib
 from dataclasses import replace
 from datetime import date
 from functools import partial
@@ -13,8 +12,8 @@ from tasks.runners.direct import Runner
 from tasks.settings.schema import Settings
 from tasks.stage.batch import close_day, stage_batch
 from warehouse.catalog.catalog import Catalog, Change
-from warehouse.catalog.parts import Part
-from warehouse.storage import Storage, rehearsal
+from warehouse.catalog.parts import damage
+from warehouse.storage import rehearsal
 from warehouse.tables.results import MFDR_AUDIT, PRIOR_COMPONENTS, PRIORS, STAGES
 from warehouse.tables.schema import KEY_NAMES, NUMBER
 
@@ -29,7 +28,7 @@ _TOLERANCE = 1e-6
 def damaged_files(catalog: Catalog) -> list[str]:
     """A sentence for each file that is missing, or does not match its commit's hash."""
     parts = {part.path: part for part in catalog.parts}.values()
-    return [fault for part in parts if (fault := _damage(catalog.storage, part))]
+    return [fault for part in parts if (fault := damage(catalog.storage, part))]
 
 
 def replay(catalog: Catalog, day: date, runner: Runner) -> list[str]:
@@ -50,14 +49,6 @@ def replay(catalog: Catalog, day: date, runner: Runner) -> list[str]:
             if difference := _difference(stored, replayed):
                 faults.append(f"{day}, table {table.name}: {difference}")
         return faults
-
-
-def _damage(storage: Storage, part: Part) -> str | None:
-    try:
-        digest = hashlib.sha256(storage.read(part.path)).hexdigest()
-    except FileNotFoundError:
-        return f"{storage.url(part.path)} is missing."
-    return None if digest == part.sha256 else f"{storage.url(part.path)} is damaged."
 
 
 def _difference(stored: pa.Table, replayed: pa.Table) -> str | None:

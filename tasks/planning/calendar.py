@@ -80,7 +80,8 @@ def days_to_restate(
     carried = [day for day in days if end is not None and day > end and day in catalog.stages]
     if carried:
         check_continuity(catalog, settings)
-    return days | {day: Settings.from_record(catalog.stages[day]) for day in carried}
+    own = {day: Settings.from_record(catalog.stages[day]) for day in carried}
+    return days | {day: recorded.under_current_rules() for day, recorded in own.items()}
 
 
 def check_continuity(catalog: Catalog, settings: Settings) -> None:

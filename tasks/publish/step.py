@@ -8,7 +8,7 @@ from warehouse.sql.published import REPORT, is_published, publish_tables
 @step
 def publish(run: Run) -> Run:
     """Show the run's commit, or the last one if a run died before it could."""
-    if is_published(run.catalog):
+    if is_published(run.catalog, here=True):
         run.log("Readers already see the last commit.")
     else:
         # Only a stage changes the report.

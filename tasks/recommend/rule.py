@@ -36,7 +36,8 @@ def recommendations(catalog: Catalog, day: date) -> pa.Table:
         connection.execute(_standing(settings, wanted))
         connection.execute(f"CREATE VIEW fresh AS {sql_file(__name__, 'rule')}")
         kept = f"FROM experiments WHERE NOT ({wanted})"
-        return fetch(connection, f"FROM fresh UNION ALL {kept} ORDER BY experiment, variant")
+        rows = fetch(connection, f"FROM fresh UNION ALL {kept} ORDER BY experiment, variant")
+    return EXPERIMENTS.conform(rows)
 
 
 def _still_valid(catalog: Catalog, settings: Settings, day: date) -> list[Part]:

@@ -21,6 +21,7 @@ WITH phases AS (
         min(reason) FILTER (traffic) AS traffic_reason,
         list(metric) FILTER (verdict = 'better' AND NOT guardrail) AS gains,
         list(metric) FILTER (verdict = 'better' AND NOT guardrail AND direction * z < 0) AS reversed,
+        list(metric) FILTER (verdict = 'better' AND NOT guardrail AND z IS NULL) AS unfounded,
         list(metric) FILTER (verdict = 'worse' AND NOT guardrail) AS losses,
         list(metric) FILTER (verdict = 'worse' AND guardrail) AS breaches,
         list(metric) FILTER (verdict IS NULL AND z IS NULL) AS untested,
@@ -36,7 +37,7 @@ latest AS (
     SELECT * REPLACE (min(settled_from) OVER (PARTITION BY experiment) AS settled_from)
     FROM phases
     QUALIFY row_number() OVER (
-        PARTITION BY experiment, variant ORDER BY first_date DESC, last_date DESC, phase DESC
+        PARTITION BY experiment, variant ORDER BY first_date DESC NULLS LAST, last_date DESC, phase DESC
     ) = 1
 ),
 
@@ -71,6 +72,9 @@ judged AS (
         WHEN gains IS NOT NULL AND faulty_arm IS NOT NULL THEN
             ['review', gain || ', but the arm ' || faulty_arm
                 || ' is empty or its traffic is at fault, so assignment may be broken.']
+        WHEN unfounded IS NOT NULL AND len(list_concat(unfounded, reversed)) = len(gains) THEN
+            ['review', 'It was called better on ' || named(gains)
+                || ', but the data for ' || named(unfounded) || ' has since been withdrawn.']
         WHEN len(reversed) = len(gains) THEN
             ['review', 'It was called better on ' || named(gains)
                 || ', but the estimate has since changed sign.']

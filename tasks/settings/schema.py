@@ -1,15 +1,25 @@
 """The sections of amset.toml."""
 
+import json
 from datetime import date
-from typing import Any, Literal
+from functools import lru_cache
+from typing import Any, Literal, Self
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from pydantic import Field, field_validator, model_validator
 
 from amset_lib.policy import Policy
 from tasks.settings.method import MethodSettings, policy_for
+from warehouse.catalog.catalog import FORMAT_VERSION
 from warehouse.inputs.settings import InputSettings
 from warehouse.section import Section
+
+_DECISIVE: dict[str, Any] = {
+    "first_stage": True,
+    "input": {"totals"},
+    "defaults": True,
+    "metrics": True,
+}
 
 
 class MetricSettings(MethodSettings):
@@ -41,6 +51,7 @@ class Settings(Section):
     defaults: MetricSettings = MetricSettings()
     metrics: dict[str, MetricSettings] = Field(default_factory=dict)
     dask: DaskSettings | None = None
+    _rules: int = FORMAT_VERSION
 
     def for_metric(self, metric: str) -> MetricSettings:
         return self.metrics.get(metric, self.defaults)
@@ -48,21 +59,29 @@ class Settings(Section):
     def policy(self, metric: str) -> Policy:
         return policy_for(self.for_metric(metric), totals=self.input.totals)
 
+    @property
+    def rules(self) -> int:
+        """The format whose rules a stage follows. A replay follows those that it first ran by."""
+        return self._rules
+
+    def under_current_rules(self) -> Self:
+        current = self.model_copy()
+        current._rules = FORMAT_VERSION
+        return current
+
     def record(self) -> str:
         """All that decides a stage's result, as JSON that `from_record` reads back."""
-        return self.model_dump_json(
-            exclude_none=True,
-            include={
-                "first_stage": True,
-                "input": {"totals"},
-                "defaults": True,
-                "metrics": True,
-            },
-        )
+        keys = self.model_dump(mode="json", exclude_none=True, include=_DECISIVE)
+        return json.dumps(keys | {"rules": self.rules}, separators=(",", ":"))
 
-    @classmethod
-    def from_record(cls, record: str) -> "Settings":
-        return cls.model_validate_json(record)
+    @staticmethod
+    @lru_cache(maxsize=16)
+    def from_record(record: str) -> "Settings":
+        keys = json.loads(record)
+        rules = keys.pop("rules", 1)
+        settings = Settings.model_validate(keys)
+        settings._rules = rules
+        return settings
 
     @field_validator("timezone")
     @classmethod

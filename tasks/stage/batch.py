@@ -23,7 +23,7 @@ from tasks.state.evidence import attach_rows, read_rows
 from tasks.state.settled import Recalled, index_settled, partition, remove_recalled
 from warehouse.catalog.catalog import Catalog, Change
 from warehouse.catalog.parts import Part
-from warehouse.tables.results import MFDR_AUDIT, MFDR_AUDIT_FILE, SETTLED, STAGES
+from warehouse.tables.results import MFDR_AUDIT, SETTLED, STAGES
 
 _NOTHING = Sums()
 
@@ -64,7 +64,7 @@ def close_day(
     catalog: Catalog, settings: Settings, day: date, batches: Sequence[StagedBatch]
 ) -> Catalog:
     """The catalog with the day's stage in it."""
-    ledger = MFDR_AUDIT_FILE.of_rows([row for batch in batches for row in batch.audit_rows])
+    ledger = MFDR_AUDIT.of_rows([row for batch in batches for row in batch.audit_rows])
     catalog = catalog.apply(
         *(Change(batch.parts) for batch in batches),
         Change(catalog.write(MFDR_AUDIT, ledger, day=day, since=day)),
@@ -87,6 +87,8 @@ def _stage_families(
         prior, policy = context.priors[metric].fit, context.policy(metric)
         before = comparisons.family(span, context.ledger(metric))
         after = stage(before, evidence, prior, policy, day=day)
+        if context.settings.rules >= 2:
+            after = _end_withdrawn(after)
         states[metric] = after = describe(after, prior, policy, day=day)
         done[span] = settled(after, policy, day=day)
 
@@ -97,6 +99,12 @@ def _stage_families(
         _settled=pa.array(done)
     )
     return sums.with_notes(comparisons, all_notes), states, row_sums
+
+
+def _end_withdrawn(state: State) -> State:
+    """A comparison that has lost every row has no last day, from which it could fall idle."""
+    emptied = (state.last_day == 0) & (state.status == Status.RUNNING.value)
+    return state.with_rows(emptied, status=Status.ENDED)
 
 
 def _audit_row(

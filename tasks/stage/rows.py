@@ -10,10 +10,9 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from amset_lib.state import Hold, Status
-from tasks.state.comparisons import STATE_COLUMNS, Comparisons
+from tasks.state.comparisons import STAGE_SCHEMA, STATE_COLUMNS, Comparisons
 from tasks.state.context import StageContext
-from warehouse.tables.results import STAGES
-from warehouse.tables.schema import DATE, TEXT
+from warehouse.tables.schema import DATE, TEXT, conform
 
 EPOCH = date(1970, 1, 1).toordinal()
 """The day number of Arrow's day 0."""
@@ -37,8 +36,7 @@ def stage_rows(comparisons: Comparisons, context: StageContext) -> pa.Table:
         "days": pa.array(state.days),
         "prior_id": _prior_ids(comparisons, context),
     }
-    published = {field.name: columns.pop(field.name).cast(field.type) for field in STAGES.schema}
-    return pa.table(published | columns)
+    return conform(pa.table(columns), STAGE_SCHEMA)
 
 
 def _reasons(comparisons: Comparisons) -> pa.Array:
@@ -47,7 +45,8 @@ def _reasons(comparisons: Comparisons) -> pa.Array:
     held = _words([hold.reason or None for hold in Hold], state.hold)
     waiting = (state.status == Status.RUNNING.value) & (state.hold == Hold.NONE.value)
     waiting |= state.hold == Hold.NO_DATA.value
-    return pc.if_else(waiting, pc.coalesce(comparisons.notes["_problem"], held), held)
+    reasons = pc.if_else(waiting, pc.coalesce(comparisons.notes["_problem"], held), held)
+    return pc.if_else(state.last_day == 0, "All of its rows were withdrawn.", reasons)
 
 
 def _verdicts(comparisons: Comparisons, context: StageContext) -> pa.Array:

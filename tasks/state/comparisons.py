@@ -25,6 +25,13 @@ NOTES = pa.schema(
 _PUBLISHED = {column.name for column in STAGES.columns if column.type == NUMBER}
 STATE_COLUMNS = {name: name if name in _PUBLISHED else f"_{name}" for name in BLANKS}
 
+_CARRIED = [
+    *NOTES,
+    *(pa.field(STATE_COLUMNS[name], pa.from_numpy_dtype(BLANKS[name].dtype)) for name in BLANKS),
+]
+STAGE_SCHEMA = pa.schema([*STAGES.schema, *(each for each in _CARRIED if each.name[0] == "_")])
+"""The stored columns of `stages` and `settled`."""
+
 
 @dataclass(frozen=True)
 class Comparisons:

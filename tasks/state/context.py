@@ -21,13 +21,25 @@ from warehouse.tables.results import MFDR_AUDIT, STAGES
 
 
 class StageContext:
-    """A batch of metrics before the stage of `day`. Each part is read when first asked for."""
+    """A batch of metrics before the stage of `day`. Each part is read when first asked for.
 
-    def __init__(self, catalog: Catalog, settings: Settings, day: date, batch: Batch) -> None:
+    Its past rows are those that the stage of `as_of` sees: by default, of `day` itself.
+    """
+
+    def __init__(
+        self,
+        catalog: Catalog,
+        settings: Settings,
+        day: date,
+        batch: Batch,
+        *,
+        as_of: date | None = None,
+    ) -> None:
         self.catalog = catalog
         self.settings = settings
         self.day = day
         self.batch = batch
+        self.as_of = as_of or day
 
     def policy(self, metric: str) -> Policy:
         return self.settings.policy(metric)
@@ -62,12 +74,19 @@ class StageContext:
     @cached_property
     def revised(self) -> pa.Table:
         first = self.settings.first_stage
-        return revised_rows(self.catalog, self.batch, stage=self.day, first=first)
+        return revised_rows(self.catalog, self.batch, stage=self.day, as_of=self.as_of, first=first)
 
     def comparisons(self, stored: pa.Table, *newcomers: pa.Table) -> Comparisons:
         """These comparisons as they stood last night, with late and corrected rows taken in."""
         comparisons = Comparisons.of(stored, self.revised, *newcomers)
-        return revise(comparisons, self.revised, self.catalog, self._old_method, stage=self.day)
+        return revise(
+            comparisons,
+            self.revised,
+            self.catalog,
+            self._old_method,
+            stage=self.day,
+            as_of=self.as_of,
+        )
 
     def default_method(self, metric: str) -> tuple[PriorFit, Policy]:
         """The metric's policy, and the prior that it gives with no history."""

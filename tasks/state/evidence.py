@@ -13,7 +13,7 @@ from amset_lib.prior import Prior, PriorFit
 from amset_lib.stage import forget, observe
 from tasks.planning.batches import Batch
 from tasks.state.comparisons import Comparisons
-from warehouse.catalog.catalog import STAGE_INPUTS, Catalog
+from warehouse.catalog.catalog import ONE_DAY, STAGE_INPUTS, Catalog
 from warehouse.catalog.parts import Part
 from warehouse.rows import distinct, matches
 from warehouse.tables.inputs import OBSERVATIONS, REJECTED_ROWS
@@ -43,14 +43,19 @@ def read_rows(catalog: Catalog, batch: Batch, *, stage: date, days: Iterable[dat
     return _read(catalog, batch, lambda part: part.day in wanted and part.seen_by(stage))
 
 
-def revised_rows(catalog: Catalog, batch: Batch, *, stage: date, first: date | None) -> pa.Table:
+def revised_rows(
+    catalog: Catalog, batch: Batch, *, stage: date, as_of: date, first: date | None
+) -> pa.Table:
     """The key and date of each past row that was added, changed or withdrawn since yesterday."""
 
-    def is_past(part: Part) -> bool:
-        return part.day is not None and (first or date.min) <= part.day < stage
+    def only_in(seen: date, unseen: date) -> pa.Table:
+        def is_wanted(part: Part) -> bool:
+            is_past = part.day is not None and (first or date.min) <= part.day < stage
+            return is_past and part.seen_by(seen) and not part.seen_by(unseen)
 
-    new = _read(catalog, batch, lambda part: is_past(part) and part.since == stage)
-    old = _read(catalog, batch, lambda part: is_past(part) and part.until == stage)
+        return _read(catalog, batch, is_wanted)
+
+    new, old = only_in(as_of, stage - ONE_DAY), only_in(stage - ONE_DAY, as_of)
     differing = [new.filter(~matches(new, old, _COLUMNS)), old.filter(~matches(old, new, _COLUMNS))]
     return pa.concat_tables(differing).select([*KEY_NAMES, "date"])
 
@@ -96,7 +101,13 @@ def observe_days(
 
 
 def revise(
-    comparisons: Comparisons, revised: pa.Table, catalog: Catalog, method: Method, *, stage: date
+    comparisons: Comparisons,
+    revised: pa.Table,
+    catalog: Catalog,
+    method: Method,
+    *,
+    stage: date,
+    as_of: date,
 ) -> Comparisons:
     """Rebuild the evidence of comparisons whose past rows changed. Their decisions stand."""
     if not len(revised):
@@ -108,7 +119,7 @@ def revise(
     numbers = range(int(started.min(initial=first)), stage.toordinal())
     metrics = tuple(distinct(revised, ["metric"])["metric"].to_pylist())
     days = (
-        (number, read_rows(catalog, metrics, stage=stage, days=[date.fromordinal(number)]))
+        (number, read_rows(catalog, metrics, stage=as_of, days=[date.fromordinal(number)]))
         for number in numbers
     )
     blank = subset.with_families([forget(subset.state, np.ones(len(subset), bool))])

@@ -10,7 +10,7 @@ from amset_lib.prior import Diagnostics, Prior, PriorFit
 from tasks.planning.batches import Batch
 from warehouse.catalog.catalog import Catalog, Change
 from warehouse.rows import spans
-from warehouse.tables.results import PRIOR_COMPONENTS, PRIORS, PRIORS_FILE
+from warehouse.tables.results import PRIOR_COMPONENTS, PRIORS
 
 
 @dataclass(frozen=True)
@@ -62,7 +62,7 @@ def write_priors(
             ]
     written = (
         catalog.write(table, table.of_rows(rows), day=serves_from, since=serves_from)
-        for table, rows in ((PRIORS_FILE, priors), (PRIOR_COMPONENTS, components))
+        for table, rows in ((PRIORS, priors), (PRIOR_COMPONENTS, components))
     )
     return Change([part for parts in written for part in parts])
 

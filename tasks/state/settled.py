@@ -12,6 +12,7 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from tasks.state.context import StageContext
+from tasks.state.sums import PAST, ROUNDING, read_sums
 from warehouse.catalog.catalog import ONE_DAY, Catalog, Change
 from warehouse.catalog.parts import Part
 from warehouse.rows import distinct, matches
@@ -33,12 +34,7 @@ def partition(context: StageContext, today: pa.Table) -> tuple[pa.Table, pa.Tabl
     """The stored rows that take part in today's stage, those that leave, and those recalled."""
     yesterday = context.yesterday
     wanted = pa.concat_tables(rows.select(KEY_NAMES) for rows in (today, context.revised))
-    # A new `good` changes the verdict of every discovery, however old.
-    everyone = [
-        metric
-        for metric, row in context.audit_rows.items()
-        if row["good"] != context.settings.for_metric(metric).good
-    ]
+    everyone = [metric for metric in context.audit_rows if _reopens(context, metric)]
 
     leaving = yesterday[:0]
     if len(yesterday) and pc.any(yesterday["_settled"]).as_py():
@@ -49,6 +45,19 @@ def partition(context: StageContext, today: pa.Table) -> tuple[pa.Table, pa.Tabl
     recalled = recall(context, wanted, everyone)
     stored = pa.concat_tables([yesterday, *recalled.values()], promote_options="default")
     return stored, leaving, recalled
+
+
+def _reopens(context: StageContext, metric: str) -> bool:
+    """Whether today's settings can change even the comparisons that have settled."""
+    row, policy = context.audit_rows[metric], context.policy(metric)
+    if row["good"] != context.settings.for_metric(metric).good:
+        return True
+    if policy.procedure != "mset" or context.settings.rules < 2:
+        return False
+    # MSET must be able to take back any discovery that lives on the others' budget.
+    past = read_sums(row, PAST)
+    is_new = row["procedure"] != "mset" or policy.alpha < row["alpha"]
+    return is_new or past.lfdr > policy.alpha * past.discoveries + ROUNDING
 
 
 def remove_recalled(catalog: Catalog, recalled: Sequence[Recalled], day: date) -> Change:

@@ -20,6 +20,9 @@ TOTAL = "_total"
 PAST = "_past"
 """The part of them that is out of the daily state: settled comparisons, and rows taken in."""
 
+ROUNDING = 1e-9
+"""How far sums may differ for having been added in another order."""
+
 
 def read_sums(row: Mapping[str, Any] | None, column: str) -> Sums:
     text = row and row.get(column)

@@ -37,27 +37,27 @@ def test_a_missing_column_gets_one_message(house, tmp_path):
 @pytest.mark.parametrize("name", sorted(set(cli.commands) - {"demo", "init", "simulate"}))
 def test_every_command_names_a_missing_warehouse(amset, tmp_path, name):
     needs = {"ingest": [__file__], "backfill": ["--from", "2026-03-02"], "explain": ["e"]}
-    result = amset(name, *needs.get(name, []), "-w", tmp_path)
+    result = amset(name, *needs.get(name, []), "-w", tmp_path, check=False)
     assert (result.exit_code, "There is no warehouse" in result.stderr) == (2, True)
 
 
 def test_the_warehouse_comes_from_the_environment_or_the_folder(amset, house, monkeypatch):
     monkeypatch.setenv("AMSET_WAREHOUSE", str(house.path))
-    amset("verify").check()
+    amset("verify")
     monkeypatch.delenv("AMSET_WAREHOUSE")
     monkeypatch.chdir(house.path)
-    amset("verify").check()
+    amset("verify")
 
 
 @pytest.mark.parametrize("command", ["init", "demo"])
 def test_an_existing_warehouse_is_never_overwritten(amset, house, command):
     before = files(house)
-    assert amset(command, house.path).exit_code == 2
+    assert amset(command, house.path, check=False).exit_code == 2
     assert files(house) == before
 
 
 def test_an_empty_warehouse_runs_and_can_be_queried(house):
-    assert "No data yet" in house.run().check().stdout
+    assert "No data yet" in house.run().stdout
     assert house.table("decisions") == []
 
 
@@ -65,7 +65,7 @@ def test_only_flows_load_prefect(house):
     program = (
         "import sys; from tests.driver import run_amset\n"
         "for words in (['run', '--direct'], ['status'], ['sql'], ['verify']):\n"
-        "    run_amset(*words, '-w', sys.argv[1]).check()\n"
+        "    run_amset(*words, '-w', sys.argv[1])\n"
         "sys.exit('prefect' in sys.modules)"
     )
     subprocess.run([sys.executable, "-c", program, drop_all(house, world(days=2)).path], check=True)

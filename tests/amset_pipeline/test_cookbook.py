@@ -18,7 +18,7 @@ KEY = ("metric", "experiment", "variant")
 
 
 def ask(house, question, *columns):
-    result = house.amset("sql", QUERIES[question], "--format", "json").check()
+    result = house.amset("sql", QUERIES[question], "--format", "json")
     answer = pick(json.loads(result.stdout), *columns)
     assert answer, "an empty answer shows nothing"
     return answer
@@ -125,7 +125,7 @@ def test_what_a_backfill_changed(tmp_path):
     house.run()
     columns = ("metric", "experiment", "status", "decided_on", "verdict")
     before = pick(house.table("decisions"), *columns)
-    drop_all(house, {day(n): flipped(tables[day(n)]) for n in (2, 3, 4)}).backfill(day(2)).check()
+    drop_all(house, {day(n): flipped(tables[day(n)]) for n in (2, 3, 4)}).backfill(day(2))
     differing = pick(house.table("decisions"), *columns) - before
     assert set(ask(house, BACKFILL, "metric", "experiment")) == {row[:2] for row in differing}
 

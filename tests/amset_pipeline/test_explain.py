@@ -32,7 +32,7 @@ def told(tmp_path_factory):
 
 
 def story(house, *arguments):
-    return " ".join(house.amset("explain", *arguments).check().stdout.split())
+    return " ".join(house.amset("explain", *arguments).stdout.split())
 
 
 def test_a_discovery_is_told_with_its_own_figures(told):
@@ -87,10 +87,10 @@ def test_of_many_metrics_the_notable_come_first(told):
     ],
 )
 def test_an_unknown_name_is_the_users_mistake(told, arguments, message):
-    result = told.amset("explain", *arguments)
+    result = told.amset("explain", *arguments, check=False)
     assert result.exit_code == 2
     assert message in result.stderr
 
 
 def test_there_is_nothing_to_explain_before_a_run(house):
-    assert "amset run" in house.amset("explain", "e").stderr
+    assert "amset run" in house.amset("explain", "e", check=False).stderr

@@ -17,7 +17,7 @@ def test_a_dry_run_shows_what_was_recognised_and_writes_nothing(house, tmp_path)
     file.write_text(ARMS)
     before = files(house)
 
-    shown = house.amset("ingest", file, "--date", "2026-03-02", "--dry-run").check().stdout
+    shown = house.amset("ingest", file, "--date", "2026-03-02", "--dry-run").stdout
 
     for expected in (
         "text with semicolons, UTF-8, header on line 2",
@@ -41,7 +41,7 @@ def test_a_refused_file_gives_one_message_and_the_others_are_stored(house, tmp_p
     (folder / "good.csv").write_text("date,experiment,z\n2026-03-02,a,1\n")
 
     for flags in (["--dry-run"], []):
-        result = house.amset("ingest", folder, *flags)
+        result = house.amset("ingest", folder, *flags, check=False)
         assert result.exit_code == 2
         (message,) = result.stderr.splitlines()
         assert "bad.csv: the column `se` is missing" in message
@@ -49,15 +49,15 @@ def test_a_refused_file_gives_one_message_and_the_others_are_stored(house, tmp_p
 
 
 def test_a_missing_file_is_the_users_mistake(house):
-    result = house.amset("ingest", "nowhere.csv")
+    result = house.amset("ingest", "nowhere.csv", check=False)
 
     assert (result.exit_code, "nowhere.csv is not a file" in result.stderr) == (2, True)
 
 
 def test_a_file_in_the_inbox_keeps_the_flags_that_it_was_ingested_with(house):
     file = house.drop("export.csv", "time_since_start,experiment,z\n2,a,1\n")
-    house.amset("ingest", file, "--start-date", "2026-03-01", "--metric", "clicks").check()
-    house.configure("[input]\nmax_gap_days = 30").run().check()
+    house.amset("ingest", file, "--start-date", "2026-03-01", "--metric", "clicks")
+    house.configure("[input]\nmax_gap_days = 30").run()
 
     rows = house.sql("SELECT metric, last_date::text AS last_date FROM decisions")
     assert rows == [{"metric": "clicks", "last_date": "2026-03-02"}]
@@ -65,9 +65,9 @@ def test_a_file_in_the_inbox_keeps_the_flags_that_it_was_ingested_with(house):
 
 def test_another_start_date_moves_the_rows(house):
     file = house.drop("clicks.csv", "time_since_start,experiment,z\n2,a,1\n")
-    house.amset("ingest", file, "--start-date", "2025-03-01").check()
-    assert house.amset("ingest", file).exit_code == 2
-    house.amset("ingest", file, "--start-date", "2026-03-01").check()
+    house.amset("ingest", file, "--start-date", "2025-03-01")
+    assert house.amset("ingest", file, check=False).exit_code == 2
+    house.amset("ingest", file, "--start-date", "2026-03-01")
 
     assert house.sql("SELECT date::text AS date FROM observations") == [{"date": "2026-03-02"}]
 

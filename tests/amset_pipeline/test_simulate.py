@@ -22,7 +22,7 @@ def test_the_results_depend_on_the_seed_and_not_on_the_workers(amset, tmp_path):
     def simulate(seed, workers):
         out = tmp_path / f"{seed}-{workers}"
         flags = ["-n", 11, "--seed", seed, "--workers", workers, "-o", out]
-        assert str(out / "recovery.png") in amset("simulate", "recovery", *flags).check().stdout
+        assert str(out / "recovery.png") in amset("simulate", "recovery", *flags).stdout
         return read(out / "recovery.csv")
 
     rows = simulate(1, workers=1)
@@ -42,12 +42,14 @@ def test_every_study_is_in_the_help_and_can_be_drawn(name, tmp_path):
 
 
 def test_a_mistake_is_refused_before_anything_runs(amset, tmp_path):
-    result = amset("simulate", "fixed", "calender", "-o", tmp_path / "out")
+    result = amset("simulate", "fixed", "calender", "-o", tmp_path / "out", check=False)
     assert (result.exit_code, list(tmp_path.iterdir())) == (2, [])
     assert "Did you mean calendar?" in result.stderr
     (tmp_path / "file").write_text("not a table")
-    assert amset("simulate", "fixed", "-o", tmp_path / "file" / "out").exit_code == 2
-    assert amset("simulate", "--replay", tmp_path / "file", "-o", tmp_path).exit_code == 2
+    assert amset("simulate", "fixed", "-o", tmp_path / "file" / "out", check=False).exit_code == 2
+    assert (
+        amset("simulate", "--replay", tmp_path / "file", "-o", tmp_path, check=False).exit_code == 2
+    )
 
 
 def test_a_replay_scores_each_rule_against_the_last_day(amset, tmp_path):
@@ -55,7 +57,7 @@ def test_a_replay_scores_each_rule_against_the_last_day(amset, tmp_path):
     lines = [f"m,{name},{day},{z}" for name, path in paths.items() for day, z in enumerate(path, 1)]
     table = tmp_path / "tests.csv"
     table.write_text("\n".join(["metric,experiment,time_since_start,z", *lines, ""]))
-    amset("simulate", "--replay", table, "-o", tmp_path).check()
+    amset("simulate", "--replay", table, "-o", tmp_path)
     assert [list(row.values()) for row in read(tmp_path / "replay.csv")] == [
         ["robust", "1", "0", "0", "1", "1"],
         ["mSPRT + BH", "2", "1", "0", "1", "1"],

@@ -17,16 +17,16 @@ def small(tmp_path_factory):
     house = Driver.init(tmp_path_factory.mktemp("sql") / "it's [a] house")
     rows = [{"date": "2026-03-01", "metric": "m", "experiment": e, "z": -1.5} for e in HOSTILE]
     house.drop("a.csv", rows)
-    house.run().check()
+    house.run()
     return house
 
 
 def answer(house, query):
-    return json.loads(house.amset("sql", query, "--format", "json").check().stdout)
+    return json.loads(house.amset("sql", query, "--format", "json").stdout)
 
 
 def test_no_query_lists_every_table_with_its_rows(small):
-    listed = json.loads(small.amset("sql", "--format", "json").stdout)
+    listed = json.loads(small.amset("sql", "--format", "json", check=False).stdout)
     assert [row["table"] for row in listed] == [table.name for table in PUBLISHED]
     for row in listed:
         assert answer(small, f"SELECT count(*) n FROM {row['table']}") == [{"n": row["rows"]}]
@@ -41,7 +41,9 @@ def test_every_column_has_a_comment(small):
 
 def test_csv_carries_no_formula_and_keeps_negative_numbers(small):
     query = """SELECT experiment, z AS "=z", -3 AS i, -0.5 AS d, ' =x' AS t FROM decisions"""
-    header, *rows = csv.reader(io.StringIO(small.amset("sql", query, "--format", "csv").stdout))
+    header, *rows = csv.reader(
+        io.StringIO(small.amset("sql", query, "--format", "csv", check=False).stdout)
+    )
     assert header[1] == "'=z"
     assert {row[0] for row in rows} == {f"'{e}" for e in HOSTILE[:4]} | set(HOSTILE[4:])
     assert {tuple(row[1:]) for row in rows} == {("-1.5", "-3", "-0.5", "' =x")}
@@ -49,7 +51,7 @@ def test_csv_carries_no_formula_and_keeps_negative_numbers(small):
 
 def test_csv_quotes_whatever_could_start_a_new_cell(small):
     query = """SELECT 'a;=1' s, 'a' || chr(13) || '=1' r, 'a"b' q, NULL n, true b"""
-    assert small.amset("sql", query, "--format", "csv").stdout == (
+    assert small.amset("sql", query, "--format", "csv", check=False).stdout == (
         's,r,q,n,b\n"a;=1","a\r=1","a""b",,true\n'
     )
 
@@ -95,7 +97,7 @@ def test_reading_statements_run(small, query):
 )
 def test_a_bad_query_gets_a_message_and_changes_nothing(small, query, message):
     before = sorted(small.path.rglob("*"))
-    result = small.amset("sql", query.format(house=str(small.path).replace("'", "''")))
+    result = small.amset("sql", query.format(house=str(small.path).replace("'", "''")), check=False)
     assert (result.exit_code, result.stdout) == (2, "")
     assert message in result.stderr
     assert sorted(small.path.rglob("*")) == before
@@ -104,7 +106,7 @@ def test_a_bad_query_gets_a_message_and_changes_nothing(small, query, message):
 def test_a_copy_inside_a_with_clause_is_refused(small):
     target = small.path / "data" / "x.csv"
     result = small.amset(
-        "sql", f"WITH x AS (/**/ COPY (SELECT 1) TO {literal(str(target))}) FROM x"
+        "sql", f"WITH x AS (/**/ COPY (SELECT 1) TO {literal(str(target))}) FROM x", check=False
     )
     assert (result.exit_code, result.stdout, target.exists()) == (2, "", False)
     # DuckDB 1's own parser refuses it first.
@@ -112,15 +114,15 @@ def test_a_copy_inside_a_with_clause_is_refused(small):
 
 
 def test_a_long_table_says_that_it_is_cut(small):
-    result = small.amset("sql", "FROM range(25000)")
+    result = small.amset("sql", "FROM range(25000)", check=False)
     assert "first 1,000 rows" in result.stderr
     assert len(answer(small, "FROM range(25000)")) == 25_000
 
 
 def test_a_missing_file_is_damage_and_not_the_querys_fault(house):
     house.drop("a.csv", "date,metric,experiment,z\n2026-03-01,m,e,1\n")
-    house.run().check()
+    house.run()
     next(house.path.glob("data/stages/*")).unlink()
-    result = house.amset("sql", "FROM decisions")
+    result = house.amset("sql", "FROM decisions", check=False)
     assert result.exit_code == 1
     assert "amset verify" in result.stderr

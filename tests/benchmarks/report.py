@@ -19,7 +19,7 @@ def report_on(folder, metrics):
     house.configure("[defaults.prior]\nrefit_days = 60")
     for _ in range(24):
         company.export(house)
-    house.run().check()
+    house.run()
     return house.path / "report.html"
 
 
@@ -44,7 +44,7 @@ def main():
 def draw_picture(picture):
     """The demo's report: its opening, and the first card of one metric's evidence."""
     with tempfile.TemporaryDirectory() as folder:
-        run_amset("demo", f"{folder}/demo", "--direct").check()
+        run_amset("demo", f"{folder}/demo", "--direct")
         with chromium() as browser, opened(browser, Path(folder, "demo/report.html")) as page:
             page.add_style_tag(content="#recommendations { display: none }")
             draw_all(page)

@@ -1,6 +1,8 @@
 """A warehouse on S3, served by moto on loopback."""
 
 import json
+import socket
+import subprocess
 import uuid
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
@@ -21,7 +23,7 @@ from warehouse.errors import BusyError
 from warehouse.sql.query import run_query
 from warehouse.storage import Bucket
 
-pytestmark = pytest.mark.xdist_group("prefect")
+pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("prefect")]
 
 TABLES = world(days=5)
 DECISIONS = "SELECT * EXCLUDE (phase) FROM decisions ORDER BY ALL"
@@ -52,7 +54,7 @@ def aws(tmp_path_factory):
 @pytest.fixture
 def bucket(aws):
     storage = Bucket(f"s3://bucket/{uuid.uuid4().hex}")
-    run_amset("init", storage.location).check()
+    run_amset("init", storage.location)
     return storage
 
 
@@ -62,16 +64,14 @@ def upload(house, bucket):
 
 
 def decisions(location):
-    return json.loads(
-        run_amset("sql", DECISIONS, "--format", "json", "-w", location).check().stdout
-    )
+    return json.loads(run_amset("sql", DECISIONS, "--format", "json", "-w", location).stdout)
 
 
 def test_a_night_and_a_backfill_give_the_local_results(prefect, aws, bucket, house, tmp_path):
     upload(drop_all(house, TABLES), bucket)
     done = prefect.run("amset", "run", "-w", bucket.location, **aws)
     assert done.returncode == 0, done.stderr
-    house.run().check()
+    house.run()
     before = decisions(bucket.location)
     assert before == decisions(house.path)
     assert bucket.exists("report.html")
@@ -80,11 +80,11 @@ def test_a_night_and_a_backfill_give_the_local_results(prefect, aws, bucket, hou
     upload(house, bucket)
     where = ("-w", bucket.location)
     for arguments in (("backfill", "--direct", "--from", day(2)), ("vacuum", "--keep-days", 0)):
-        run_amset(*arguments, *where).check()
-    house.backfill(day(2)).check()
+        run_amset(*arguments, *where)
+    house.backfill(day(2))
     assert before != decisions(bucket.location) == decisions(house.path)
     for command in ("verify", "status"):
-        run_amset(command, *where).check()
+        run_amset(command, *where)
 
     # An analyst's own DuckDB needs only the small database file, and access to the bucket.
     (tmp_path / "amset.duckdb").write_bytes(bucket.read("amset.duckdb"))
@@ -122,7 +122,7 @@ def test_of_two_racing_runs_one_commits(aws, bucket, tmp_path):
     log = (tmp_path / "log").read_text()
     assert (statuses == [0, 1] and "Another run committed" in log) or "No new day" in log, log
     assert head(bucket).number == 1
-    house.run().check()
+    house.run()
     assert decisions(bucket.location) == decisions(house.path)
 
 
@@ -130,7 +130,7 @@ def test_listings_go_past_a_thousand_objects(bucket, house):
     bucket.filesystem.pipe({bucket.url(f"inbox/.{number}.tmp"): b"" for number in range(1010)})
     upload(drop_all(house, TABLES), bucket)
     assert len(bucket.list("inbox")) == 1010 + len(TABLES)
-    run_amset("run", "--direct", "-w", bucket.location).check()
+    run_amset("run", "--direct", "-w", bucket.location)
     assert head(bucket).last_stage == day(5)
 
 
@@ -152,7 +152,7 @@ def test_a_fault_in_a_query_keeps_its_kind_so_that_tasks_can_retry(
         raise fault
 
     upload(drop_all(house, TABLES), bucket)
-    run_amset("run", "--direct", "-w", bucket.location).check()
+    run_amset("run", "--direct", "-w", bucket.location)
     catalog = head(bucket)
     monkeypatch.setattr(bucket.filesystem, "_open", fail)
     with pytest.raises(OSError, match=str(fault)) as caught, run_query(catalog, "FROM decisions"):
@@ -160,7 +160,40 @@ def test_a_fault_in_a_query_keeps_its_kind_so_that_tasks_can_retry(
     assert caught.type is type(fault)
 
 
+def test_an_archived_file_keeps_its_rows_when_a_setting_would_read_it_again(bucket, house):
+    def archive(name, data):
+        key = bucket.url(f"inbox/{name}").removeprefix("s3://bucket/")
+        bucket.filesystem.call_s3(
+            "put_object", Bucket="bucket", Key=key, Body=data, StorageClass="GLACIER"
+        )
+
+    upload(drop_all(house, TABLES), bucket)
+    bucket.write("inbox/orders_$folder$", b"")
+    night = ("run", "--direct", "-w", bucket.location)
+    run_amset(*night)
+    before, first = decisions(bucket.location), f"{day(1)}.csv"
+    archive(first, bucket.read(f"inbox/{first}"))
+    bucket.write("amset.toml", b"[input]\nmax_gap_days = 90\n")
+    assert f"{first} stay as they were read under earlier settings" in run_amset(*night).stderr
+    assert decisions(bucket.location) == before
+
+    archive("new.csv", b"date,metric,experiment,z\n")
+    refused = run_amset(*night, check=False)
+    assert (refused.exit_code, "new.csv: it is archived" in refused.stderr) == (2, True)
+
+
+def test_an_endpoint_that_is_down_gets_one_message(aws):
+    with socket.socket() as closed:
+        closed.bind(("127.0.0.1", 0))
+        endpoint = f"http://127.0.0.1:{closed.getsockname()[1]}"
+        env = aws | {"AWS_ENDPOINT_URL": endpoint, "AWS_MAX_ATTEMPTS": "1"}
+        command = [BIN / "amset", "status", "-w", "s3://bucket/w"]
+        done = subprocess.run(command, env=env, capture_output=True, text=True)
+    (message,) = done.stderr.splitlines()
+    assert (done.returncode, "Cannot reach s3://bucket/w" in message) == (1, True)
+
+
 def test_a_missing_bucket_gets_one_message(aws):
     for arguments in (("status", "-w", "s3://nowhere/w"), ("init", "s3://nowhere/w")):
-        result = run_amset(*arguments)
+        result = run_amset(*arguments, check=False)
         assert (result.exit_code, "s3://nowhere/w" in result.stderr) == (2, True)

@@ -12,6 +12,8 @@ from warehouse.catalog.commits import head, write_commit
 from warehouse.errors import BusyError
 from warehouse.storage import Folder
 
+pytestmark = pytest.mark.slow
+
 TABLES = world(days=6)
 
 ANALYST = """
@@ -42,7 +44,7 @@ def ask(analyst, query):
 @pytest.fixture
 def expected(tmp_path):
     house = drop_all(Driver.init(tmp_path / "undisturbed"), TABLES)
-    house.run().check()
+    house.run()
     return results(house)
 
 
@@ -60,16 +62,20 @@ def test_a_second_writer_is_told_and_a_killed_one_leaves_no_lock(house):
     drop_all(house, TABLES)
     with python(HOLDER, house.path) as holder:
         assert holder.stdout.readline() == "locked\n"
-        for refused in (house.run(), house.amset("run"), house.amset("vacuum")):
+        for refused in (
+            house.run(check=False),
+            house.amset("run", check=False),
+            house.amset("vacuum", check=False),
+        ):
             assert (refused.exit_code, "Another run is writing" in refused.stderr) == (1, True)
-        house.amset("sql", "FROM decisions").check()
+        house.amset("sql", "FROM decisions")
         holder.kill()
-    house.run().check()
+    house.run()
 
 
 def test_a_commit_from_a_stale_catalog_is_refused_even_without_the_lock(house):
     stale = head(Folder(house.path))
-    drop_all(house, TABLES).run().check()
+    drop_all(house, TABLES).run()
     with pytest.raises(BusyError, match="Another run committed"):
         write_commit(stale)
     assert head(Folder(house.path)).last_stage == day(6)
@@ -78,7 +84,7 @@ def test_a_commit_from_a_stale_catalog_is_refused_even_without_the_lock(house):
 @pytest.mark.parametrize("mode", ["read-only", "read-write"])
 @pytest.mark.parametrize("leaves", ["politely", "killed"])
 def test_an_analyst_neither_blocks_the_night_nor_sees_it_change(house, expected, mode, leaves):
-    drop_all(house, TABLES).run("--date", day(3)).check()
+    drop_all(house, TABLES).run("--date", day(3))
     if mode == "read-write":
         (house.path / "amset.duckdb").chmod(0o644)
     with python(ANALYST, house.path / "amset.duckdb", mode) as analyst:
@@ -86,11 +92,11 @@ def test_an_analyst_neither_blocks_the_night_nor_sees_it_change(house, expected,
             if mode == "read-write":
                 ask(analyst, f"CREATE TABLE mine_{number} AS FROM decisions")
             assert ask(analyst, "SELECT max(date) FROM stages") == [[str(day(3))]]
-            house.run("--date", day(number)).check()
+            house.run("--date", day(number))
             assert house.sql("SELECT max(date) AS last FROM stages") == [{"last": day(number)}]
         if leaves == "killed":
             analyst.kill()
     assert house.sql("SELECT max(date) AS last FROM stages") == [{"last": day(5)}]
-    house.run().check()
+    house.run()
     assert results(house) == expected
-    house.amset("verify").check()
+    house.amset("verify")

@@ -1,7 +1,6 @@
 """Runs that die half way. `--exhaustive` makes 200 kills, and fails every write in turn."""
 
 import errno
-import multiprocessing
 import os
 import random
 import shutil
@@ -11,7 +10,10 @@ from itertools import count
 import pytest
 
 from tests.driver import Driver, run_amset
+from tests.kills import WRITES, start
 from tests.world import RESULTS, day, drop_all, flipped, world
+
+pytestmark = pytest.mark.slow
 
 TABLES = world(days=5, experiments=12)
 SEEN = (*RESULTS, "observations", "decision_changes")
@@ -21,7 +23,6 @@ COMMANDS = {
     "run": lambda house: ("run", "--direct"),
     "backfill": lambda house: ("backfill", "--direct", "--from", day(2)),
 }
-WRITES = ("fsync", "replace", "link", "symlink")
 
 
 class Trial:
@@ -29,12 +30,12 @@ class Trial:
 
     def __init__(self, folder, command):
         self.house = drop_all(Driver.init(folder / "house"), TABLES)
-        self.house.run("--date", day(3)).check()
+        self.house.run("--date", day(3))
         self.house.drop(f"{day(2)}.csv", flipped(TABLES[day(2)]))
         self.arguments = (*COMMANDS[command](self.house), "-w", self.house.path)
         self.saved = shutil.copytree(self.house.path, folder / "saved", symlinks=True)
         self.old = self.seen()
-        run_amset(*self.arguments).check()
+        run_amset(*self.arguments)
         self.new = self.seen()
         assert self.old != self.new
 
@@ -51,7 +52,7 @@ class Trial:
     def check_recovery(self):
         assert self.seen() in (self.old, self.new)
         assert (self.house.path / "report.html").read_text().rstrip().endswith("</html>")
-        run_amset(*self.arguments).check()
+        run_amset(*self.arguments)
         assert self.seen() == self.new
 
 
@@ -60,25 +61,16 @@ def trial(request, tmp_path):
     return Trial(tmp_path, request.param)
 
 
-def start(arguments):
-    # With the libraries loaded beforehand, a random moment falls in the work, not in the imports.
-    context = multiprocessing.get_context("forkserver")
-    context.set_forkserver_preload(["tests.driver", "flows.pipeline", "scipy.optimize", "pandas"])
-    process = context.Process(target=run_amset, args=arguments)
-    process.start()
-    return process
-
-
 def test_a_kill_at_any_moment_leaves_the_old_result_or_the_new(trial, exhaustive):
     trial.reset()
-    process, began = start(trial.arguments), time.monotonic()
+    process, began = start(run_amset, *trial.arguments), time.monotonic()
     process.join()
     duration = time.monotonic() - began
 
     moments, kills = random.Random(5), 0
     while kills < (50 if exhaustive else 3):
         trial.reset()
-        process = start(trial.arguments)
+        process = start(run_amset, *trial.arguments)
         process.join(moments.uniform(0, duration))
         process.kill()
         process.join()
@@ -102,7 +94,7 @@ def test_a_failed_write_leaves_the_old_result_or_the_new(trial, exhaustive, monk
         with monkeypatch.context() as patch:
             for name in WRITES:
                 patch.setattr(os, name, failing(getattr(os, name)))
-            return run_amset(*trial.arguments), next(calls)
+            return run_amset(*trial.arguments, check=False), next(calls)
 
     _, writes = run_failing_at(None)
     for point in range(writes) if exhaustive else (0, writes // 3, writes - 1):

@@ -3,9 +3,11 @@
 import csv
 import json
 import os
+import shutil
 import signal
 import socket
 import subprocess
+from itertools import pairwise
 from pathlib import Path
 
 import pytest
@@ -22,10 +24,18 @@ from tests.servers import (
 )
 from tests.world import day, drop_all, flipped, results, world
 
-pytestmark = pytest.mark.xdist_group("prefect")
+pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("prefect")]
 
 ROOT = Path(__file__).parents[2]
 TABLES = world(days=6)
+
+
+def crowded(folder):
+    """A user's project with modules named as our packages are, none of which may be imported."""
+    for name in ("tasks.py", "flows/__init__.py", "warehouse/catalog.py"):
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        (folder / name).write_text(f"raise SystemExit('{name} is not ours')")
+    return folder
 
 
 def artifacts(server, run):
@@ -34,11 +44,16 @@ def artifacts(server, run):
 
 def test_real_experiments_go_through_a_temporary_server(reference_data, house, tmp_path):
     sample = reference_data / "asos_sample.csv"
-    house.amset("ingest", sample, "--start-date", "2025-01-06").check()
+    house.amset("ingest", sample, "--start-date", "2025-01-06")
     env = prefect_environment(tmp_path / "prefect")
-    done = subprocess.run([AMSET, "run", "-w", house.path], env=env, capture_output=True, text=True)
+    theirs = tmp_path / "prefect/prefect.db"
+    theirs.parent.mkdir()
+    theirs.write_bytes(b"the user's own")
+    env["PREFECT_API_DATABASE_CONNECTION_URL"] = f"sqlite+aiosqlite:///{theirs}"
+    command, project = [AMSET, "run", "-w", house.path], crowded(tmp_path / "project")
+    done = subprocess.run(command, env=env, cwd=project, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
-    assert (tmp_path / "prefect/prefect.db").exists()
+    assert theirs.read_bytes() == b"the user's own"
     assert "Task run" not in done.stdout + done.stderr
 
     with sample.open(newline="") as file:
@@ -66,15 +81,21 @@ def test_all_three_deployments_run_on_a_worker(prefect, house, tmp_path):
         (run,) = eventually(lambda: prefect.runs_on(house)[before:])
         return run
 
+    def deploy(*flags, **env):
+        return prefect.run("prefect", "--no-prompt", "deploy", *flags, cwd=project, **env)
+
+    project = crowded(tmp_path / "project")
+    shutil.copy(ROOT / "prefect.yaml", project)
     drop_all(house.configure('timezone = "America/Los_Angeles"'), TABLES)
     worker = [BIN / "prefect", "worker", "start", "--pool", "amset", "--type", "process"]
     env = prefect.env | {"PREFECT_WORKER_QUERY_SECONDS": "1"}
     with background([*worker, "--install-policy", "never"], env=env, log=tmp_path / "worker.log"):
         eventually(lambda: prefect.call("POST", "/work_pools/filter"))
-        deployed = prefect.run(
-            "prefect", "--no-prompt", "deploy", "--all", cwd=ROOT, AMSET_WAREHOUSE=str(house.path)
-        )
+        assert "Set AMSET_WAREHOUSE" in deploy("-n", "nightly").stderr
+        deployed = deploy("--all", AMSET_WAREHOUSE=str(house.path))
         assert deployed.returncode == 0, deployed.stdout + deployed.stderr
+        second = deploy("--all", AMSET_WAREHOUSE="/another")
+        assert (second.returncode, f"serves {house.path}" in second.stderr) == (1, True)
         deployments = prefect.call("POST", "/deployments/filter")
         schedules = {each["name"]: len(each["schedules"]) for each in deployments}
         assert schedules == {"nightly": 1, "fit-priors": 1, "backfill": 0}
@@ -121,7 +142,7 @@ def test_refused_input_fails_the_run_without_a_retry_and_the_rest_is_published(
     assert (run["state"]["type"], run["run_count"]) == ("FAILED", 1)
     assert "bad.csv" in run["state"]["message"]
     direct = drop_all(Driver.init(tmp_path / "direct"), TABLES)
-    direct.run().check()
+    direct.run()
     assert results(house) == results(direct)
 
     mistake = prefect.run("amset", "backfill", "--from", day(30), "-w", house.path)
@@ -130,7 +151,7 @@ def test_refused_input_fails_the_run_without_a_retry_and_the_rest_is_published(
 
 FAULTY = """
 import errno, os
-from amset_pipeline.cli import main
+from amset_pipeline.__main__ import main
 faults, fsync = [OSError(errno.EIO, "a passing fault")], os.fsync
 def faulty(file):
     if faults:
@@ -149,6 +170,25 @@ def test_a_passing_fault_is_retried(prefect, house):
         lambda: [task for task in prefect.belonging_to(run, "task_runs") if task["run_count"] > 1]
     )
     assert [task["name"] for task in retried] == ["ingest"]
+
+
+def test_each_step_is_a_task_that_takes_the_last_ones_result_and_logs(prefect, house):
+    done = prefect.run("amset", "run", "--date", day(2), "-w", drop_all(house, TABLES).path)
+    assert done.returncode == 0, done.stderr
+    (run,) = prefect.runs_on(house)
+    days = [f"{step} {day(n)}" for n in (1, 2) for step in ("fit", "stage")]
+    steps = ["ingest", "plan", *days, "check_freshness", "audit", "recommend", "commit", "publish"]
+
+    def all_tasks():
+        tasks = {task["name"]: task for task in prefect.belonging_to(run, "task_runs")}
+        return tasks.keys() == set(steps) and tasks
+
+    tasks = eventually(all_tasks, seconds=60)
+    for before, after in pairwise(steps):
+        assert [each["id"] for each in tasks[after]["task_inputs"]["run"]] == [tasks[before]["id"]]
+    logs = prefect.call("POST", "/logs/filter", logs={"flow_run_id": {"any_": [run["id"]]}})
+    said = {log["task_run_id"] for log in logs if not log["message"].startswith("Finished in")}
+    assert said >= {task["id"] for task in tasks.values()}
 
 
 def test_a_server_that_does_not_answer_gets_one_message(house, tmp_path):
@@ -171,10 +211,11 @@ def test_serve_starts_a_server_fires_a_schedule_and_stops_it(house, tmp_path):
         PREFECT_SERVER_SERVICES_SCHEDULER_LOOP_SECONDS="2",
     )
     server = PrefectServer(f"http://127.0.0.1:{port}/api", env)
+    crowded(tmp_path)  # The log's folder is the command's.
     command = [AMSET, "serve", "-w", drop_all(house, TABLES).path, "--port", port]
     with background([*command, "--nightly", "* * * * *"], env=env, log=tmp_path / "log") as serve:
         run = eventually(lambda: server.runs_on(house))[0]
-        assert run["auto_scheduled"]
+        assert (run["auto_scheduled"], (tmp_path / "prefect/prefect.db").exists()) == (True, False)
         assert house.sql("SELECT max(date) AS last FROM stages") == [{"last": day(6)}]
         os.killpg(serve.pid, signal.SIGTERM)  # To the whole group, as Ctrl-C is sent.
         assert serve.wait(60) == 0

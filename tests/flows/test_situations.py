@@ -41,7 +41,7 @@ def run(house, rows):
     """Run the rows beside a sound experiment, whose discovery no trouble of theirs may stop."""
     house.drop("rows.csv", rows)
     house.drop("sound.csv", clear_effect())
-    house.run().check()
+    house.run()
     found = {row["experiment"]: row for row in house.sql("FROM decisions")}
     assert found.pop("sound")["status"] == "discovery"
     return found
@@ -94,7 +94,7 @@ def ramp_up(totals):
 
 def test_a_change_of_split_is_harmless_in_daily_rows(house):
     house.configure(DAILY).drop("rows.csv", ramp_up("daily"))
-    house.run().check()
+    house.run()
 
     (found,) = house.sql("FROM decisions")
     assert (found["status"], found["reason"], found["days"]) == ("running", None, 10)
@@ -167,7 +167,7 @@ def test_a_relaunch_inherits_nothing_until_it_has_a_new_phase(house):
     assert found["ordinary"]["reason"] is None
 
     house.drop("next.csv", series("relaunched", (3200, 4000, 4800), (12,) * 3, first=6, phase="2"))
-    house.run().check()
+    house.run()
     query = "SELECT status, first_date FROM decisions WHERE phase = '2'"
     assert house.sql(query) == [{"status": "discovery", "first_date": day(6)}]
 
@@ -183,13 +183,13 @@ def test_counts_that_contradict_totals(house, totals, users, evidence):
     settings = f'[input]\ntotals = "{totals}"\n'
     house.drop("rows.csv", [row for d, n in enumerate(users, 1) for row in pair(d, "a", n=(n, n))])
 
-    refused = house.configure(settings).run()
+    refused = house.configure(settings).run(check=False)
     assert refused.exit_code == 2
     assert all(text in refused.stderr for text in ("`totals`", evidence, "check_totals = false"))
     assert not house.sql("FROM observations")
     assert house.sql("SELECT status FROM runs ORDER BY run_id")[-1] == {"status": "input_refused"}
 
-    house.configure(settings + "check_totals = false").run().check()
+    house.configure(settings + "check_totals = false").run()
     assert len(house.sql("FROM observations")) == 5
 
 
@@ -235,15 +235,15 @@ def test_a_corrected_day_is_backfilled(house, tmp_path):
             house.drop(f"{day(d)}.csv", rows + pair(d, "other", n=(1000 * d,) * 2))
 
     drop_days(house, "oops")
-    house.run().check()
+    house.run()
     assert house.sql("FROM rejected_rows")
     before = house.sql("SELECT decided_on FROM decisions WHERE experiment = 'a'")
     drop_days(house, 11)
-    house.backfill(day(3)).check()
+    house.backfill(day(3))
 
     fresh = Driver.init(tmp_path / "fresh")
     drop_days(fresh, 11)
-    fresh.run().check()
+    fresh.run()
     assert not house.sql("FROM rejected_rows")
     assert len(house.sql("FROM observations")) == 8
     assert results(house) == results(fresh)
@@ -269,7 +269,7 @@ def test_a_history_of_no_effects_or_of_one_wild_one(house, outliers):
     past = [*np.random.default_rng(13).normal(size=300), *outliers]
     rows = [arm(-5, f"old {i}", "b", estimate=z, se=1) for i, z in enumerate(past)]
     house.configure(f"first_stage = {day(1)}").drop("rows.csv", [*rows, rows[0] | {"date": day(1)}])
-    house.run().check()
+    house.run()
 
     priors = house.sql("FROM priors")
     assert priors
@@ -284,7 +284,7 @@ def test_ids_that_look_like_numbers_stay_as_typed(house):
     house.configure(f"first_stage = {day(1)}\n[defaults.prior]\nwindow_days = 7")
     rows = [f"{day(-30)},{100 + i},0" for i in range(30_000)] + [f"{day(1)},{n},1" for n in odd]
     house.drop("m.csv", "date,experiment,z\n" + "\n".join(rows) + "\n")
-    house.run().check()
+    house.run()
 
     assert sorted(row["experiment"] for row in house.sql("FROM decisions")) == odd
 
@@ -305,12 +305,12 @@ def test_sums_too_large_for_their_variance(house):
 def test_the_same_file_twice_changes_nothing(house):
     run(house, clear_effect("a"))
     before = results(house), house.table("observations"), house.table("runs")
-    house.amset("ingest", house.path / "inbox" / "rows.csv").check()
-    house.run().check()
+    house.amset("ingest", house.path / "inbox" / "rows.csv")
+    house.run()
     assert (results(house), house.table("observations"), house.table("runs")) == before
 
     house.drop("copy.csv", clear_effect("a"))
-    house.run().check()
+    house.run()
     assert (results(house), house.table("observations")) == before[:2]
 
 
@@ -326,11 +326,11 @@ def test_rows_that_disagree_name_each_other(house):
 def test_a_date_that_could_be_two(house):
     house.drop("m.csv", "date,experiment,z\n03/04/2026,a,1\n")
 
-    refused = house.run()
+    refused = house.run(check=False)
     assert refused.exit_code == 2
     assert all(text in refused.stderr for text in ("line 2", "03/04/2026", "date_order"))
 
-    house.configure('[input]\ndate_order = "dmy"').run().check()
+    house.configure('[input]\ndate_order = "dmy"').run()
     assert house.sql("SELECT last_date FROM decisions") == [{"last_date": date(2026, 4, 3)}]
 
 
@@ -344,12 +344,12 @@ def test_hostile_names_stay_text(house, tmp_path):
     assert not any(names[0] in page for page in pages)
 
     query = "SELECT experiment FROM decisions WHERE experiment != 'sound'"
-    exported = house.amset("sql", query, "--format", "csv").check().stdout
+    exported = house.amset("sql", query, "--format", "csv").stdout
     assert "'=1+1" in [row["experiment"] for row in csv.DictReader(io.StringIO(exported))]
-    as_json = json.loads(house.amset("sql", query, "--format", "json").check().stdout)
+    as_json = json.loads(house.amset("sql", query, "--format", "json").stdout)
     assert {row["experiment"] for row in as_json} == set(names)
     for name in names:
-        assert name in house.amset("explain", name).check().stdout
-        house.amset("audit", f"--metric={name}").check()
+        assert name in house.amset("explain", name).stdout
+        house.amset("audit", f"--metric={name}")
     assert [path.name for path in tmp_path.iterdir()] == ["house"]
     assert not list(tmp_path.parent.glob("x*"))

@@ -19,15 +19,15 @@ TABLES = world(days=5)
 
 @pytest.fixture
 def house(house):
-    drop_all(house, TABLES).run("--date", day(4)).check()
+    drop_all(house, TABLES).run("--date", day(4))
     return house
 
 
 def status(house, *flags):
-    result = house.amset("status", "--json", *flags)
+    result = house.amset("status", "--json", *flags, check=False)
     facts = json.loads(result.stdout)
     assert result.exit_code == (0 if facts["healthy"] else 1)
-    assert house.amset("status", *flags).exit_code == result.exit_code
+    assert house.amset("status", *flags, check=False).exit_code == result.exit_code
     return facts
 
 
@@ -45,16 +45,16 @@ def test_status_fails_when_no_stage_has_run_for_too_long(house):
 
 
 def test_status_gives_the_command_that_mends_a_stale_day(house, amset):
-    house.amset("ingest", house.drop(f"{day(2)}.csv", flipped(TABLES[day(2)]))).check()
+    house.amset("ingest", house.drop(f"{day(2)}.csv", flipped(TABLES[day(2)])))
     facts = status(house)
     assert (facts["healthy"], facts["stale_days"]) == (False, [str(day(2))])
-    amset(*facts["backfill"].split()[1:], "--direct").check()
+    amset(*facts["backfill"].split()[1:], "--direct")
     assert status(house)["healthy"]
 
 
 def test_status_fails_until_a_refused_file_is_taken_away(house):
     bad = house.drop("bad.csv", "date,metric\n2026-03-06,clicks\n")
-    assert house.run().exit_code == 2
+    assert house.run(check=False).exit_code == 2
     assert status(house)["refused_files"] == ["inbox/bad.csv"]
     bad.unlink()
     assert status(house)["healthy"]
@@ -69,7 +69,7 @@ def test_verify_names_a_harmed_file(house, table, harm):
     file.unlink()
     if harm == "damaged":
         file.write_bytes(data[:20] + bytes([data[20] ^ 1]) + data[21:])
-    result = house.amset("verify")
+    result = house.amset("verify", check=False)
     assert (result.exit_code, f"{file} is {harm}" in result.stderr) == (1, True)
 
 
@@ -81,7 +81,7 @@ def test_verify_replays_and_so_catches_a_decision_with_a_valid_hash(house):
     rows = rows.set_column(rows.column_names.index("status"), "status", forged)
     written = catalog.write(STAGES, rows, day=day(4), since=day(4))
     write_commit(catalog.without(parts).apply(Change(written)))
-    result = house.amset("verify")
+    result = house.amset("verify", check=False)
     assert (result.exit_code, f"{day(4)}, table stages: `status`" in result.stderr) == (1, True)
 
 
@@ -89,26 +89,26 @@ def test_vacuum_keeps_what_live_and_retained_commits_need(house):
     storage = Folder(house.path)
     for number in (2, 3):
         house.drop(f"{day(number)}.csv", flipped(TABLES[day(number)]))
-        house.backfill(day(number)).check()
+        house.backfill(day(number))
     # Commit 1 was replaced 40 days ago, and commit 2 only now.
     os.utime(house.path / "commits/00000002.json", (time.time() - 40 * 86_400,) * 2)
     needed = {n: {part.path for part in read_commit(storage, n).parts} for n in (1, 2, 3)}
     published, before = results(house), files(house)
 
-    house.amset("vacuum", "--dry-run", "--keep-days", 0).check()
+    house.amset("vacuum", "--dry-run", "--keep-days", 0)
     assert files(house) == before
-    house.amset("vacuum").check()
+    house.amset("vacuum")
     assert {file.path for file in storage.list("data")} == needed[2] | needed[3]
     assert needed[1] - needed[2] - needed[3]
-    house.amset("vacuum", "--keep-days", 0).check()
+    house.amset("vacuum", "--keep-days", 0)
     assert {file.path for file in storage.list("data")} == needed[3]
     assert results(house) == published
-    house.amset("verify").check()
+    house.amset("verify")
 
 
 def test_vacuum_keeps_what_readers_see_when_a_commit_was_never_published(house):
     published, catalog = results(house), head(Folder(house.path))
     write_commit(write_commit(replace(catalog, parts=(), stages={})))
     assert "amset publish" in status(house)["problems"][0]
-    house.amset("vacuum", "--keep-days", 0).check()
+    house.amset("vacuum", "--keep-days", 0)
     assert results(house) == published

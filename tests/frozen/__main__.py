@@ -1,4 +1,4 @@
-"""Freezes a warehouse in the current format, unless that format already has one."""
+"""Freezes a warehouse in the current format, for its release, unless it has one."""
 
 import json
 import shutil
@@ -8,7 +8,7 @@ from pathlib import Path
 
 from tests.driver import Driver
 from tests.world import day, drop_all, flipped, world
-from warehouse.catalog.commits import FORMAT_VERSION
+from warehouse.catalog.catalog import FORMAT_VERSION
 from warehouse.tables import PUBLISHED
 
 target = Path(__file__).with_name(f"format-{FORMAT_VERSION}")
@@ -24,13 +24,13 @@ with tempfile.TemporaryDirectory() as folder:
         f'first_stage = {day(1)}\n[defaults]\nidle_days = 1\n[metrics.orders]\ngood = "down"\n'
     )
     # History, a rejected row, a backfill, a late correction, a requested fit and a waiting day.
-    drop_all(house, {day(-9): past, **tables}).run("--date", day(3)).check()
+    drop_all(house, {day(-9): past, **tables}).run("--date", day(3))
     house.drop(f"{day(2)}.csv", flipped(tables[day(2)][:-1]))
-    house.backfill(day(2)).check()
+    house.backfill(day(2))
     house.drop(f"{day(3)}.csv", flipped(tables[day(3)]))
-    house.run("--date", day(4)).check()
-    house.amset("fit", "--direct", "--date", day(5)).check()
-    house.amset("vacuum", "--keep-days", 0).check()
+    house.run("--date", day(4))
+    house.amset("fit", "--direct", "--date", day(5))
+    house.amset("vacuum", "--keep-days", 0)
 
     derived = shutil.ignore_patterns(".*", "published", "amset.duckdb", "report.html")
     shutil.copytree(house.path, target / "warehouse", ignore=derived)

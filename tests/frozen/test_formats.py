@@ -2,16 +2,17 @@ import json
 import shutil
 from pathlib import Path
 
+import pyarrow.parquet as pq
 import pytest
 
 from tests.driver import Driver
 from tests.world import day, files
-from warehouse.catalog.commits import FORMAT_VERSION
+from warehouse.catalog.catalog import FORMAT_VERSION
 
 
-@pytest.fixture(params=range(1, FORMAT_VERSION + 1))
+@pytest.fixture(params=sorted(Path(__file__).parent.glob("format-*")), ids=lambda path: path.name)
 def frozen(request):
-    return Path(__file__).with_name(f"format-{request.param}")
+    return request.param
 
 
 @pytest.fixture
@@ -19,26 +20,74 @@ def house(frozen, tmp_path):
     return Driver(shutil.copytree(frozen / "warehouse", tmp_path / "house"))
 
 
+def stored(house, table, columns):
+    names = ", ".join(f'"{column}"' for column in columns)
+    return json.loads(
+        json.dumps(house.sql(f"SELECT {names} FROM {table} ORDER BY ALL"), default=str)
+    )
+
+
 def test_every_table_opens_whole(frozen, house):
-    house.amset("publish").check()
+    house.amset("publish")
     for name, rows in json.loads((frozen / "tables.json").read_text()).items():
-        columns = ", ".join(f'"{column}"' for column in rows[0])
-        found = house.sql(f"SELECT {columns} FROM {name} ORDER BY ALL")
-        assert json.loads(json.dumps(found, default=str)) == rows, name
+        assert stored(house, name, rows[0]) == rows, name
 
 
 def test_its_state_replays_and_carries_on(house):
-    house.amset("verify").check()
-    house.run().check()
+    house.amset("verify")
+    house.run()
     assert house.sql("SELECT max(date) AS last FROM stages") == [{"last": day(5)}]
-    house.backfill(day(3)).check()
-    house.amset("verify").check()
+    house.backfill(day(3))
+    house.amset("verify")
+
+
+def formats(house):
+    commits = sorted(house.path.glob("commits/*.json"))
+    return [json.loads(commit.read_text())["format"] for commit in commits]
+
+
+def test_reading_leaves_it_as_it_is(house):
+    before = files(house)
+    assert house.amset("sql", "FROM decisions").stdout.count("\n") > 10
+    house.amset("explain", "test-00")
+    house.amset("verify")
+    house.amset("status", check=False)
+    house.backfill(day(1), "--dry-run")
+    assert files(house) == before
+
+
+def test_writing_upgrades_it_in_one_commit_and_keeps_every_row(frozen, house):
+    before = formats(house)
+    house.amset(
+        "ingest",
+        house.drop("more.csv", f"date,metric,experiment,estimate,se\n{day(6)},clicks,e,1,1\n"),
+    )
+    assert formats(house) == [*before, FORMAT_VERSION]
+    for name, rows in json.loads((frozen / "tables.json").read_text()).items():
+        found = stored(house, name, rows[0])
+        assert [row for row in rows if row not in found] == [], name
+        assert len(found) == len(rows) + (name in ("runs", "observations", "ingested_files"))
+        schemas = {pq.read_schema(file) for file in house.path.glob(f"published/{name}/*")}
+        assert len(schemas) == 1, name
+    house.amset("verify")
+
+
+def test_a_damaged_file_stops_the_upgrade(house):
+    for file in house.path.glob("data/priors/*"):
+        pq.write_table(pq.read_table(file).drop_columns("drift"), file)
+    house.amset("publish")
+    before = formats(house)
+    assert "Nothing was upgraded" in house.run(check=False).stderr
+    assert formats(house) == before
 
 
 def test_a_later_format_is_refused_and_left_alone(house):
     (commit,) = (house.path / "commits").iterdir()
     commit.write_text(json.dumps(json.loads(commit.read_text()) | {"format": FORMAT_VERSION + 1}))
     before = files(house)
-    for refused in (house.run(), house.amset("sql", "FROM runs"), house.amset("vacuum")):
+    for command in (["run", "--direct"], ["sql", "FROM runs"], ["vacuum"]):
+        refused = house.amset(*command, check=False)
         assert (refused.exit_code, "Upgrade amset-pipeline" in refused.stderr) == (2, True)
+        assert f"version {FORMAT_VERSION + 1}, " in refused.stderr
+        assert f"version {FORMAT_VERSION}." in refused.stderr
     assert files(house) == before

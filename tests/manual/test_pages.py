@@ -41,7 +41,7 @@ def test_the_examples_run(page, demo_house, tmp_path, monkeypatch):
         elif language == "python":
             exec(code, python)
         elif language == "sql":
-            run_amset("sql", "-w", demo.path, "--", code).check()
+            run_amset("sql", "-w", demo.path, "--", code)
         elif language == "toml":
             parse_settings(code.encode(), name=page.name)
 
@@ -51,7 +51,7 @@ def run_shell(code):
     lines = code.replace("\\\n", "").splitlines()
     if all(re.fullmatch(r"amset [^|><$&;*]*", line) and line.count('"') % 2 == 0 for line in lines):
         for line in lines:
-            run_amset(*shlex.split(line, comments=True)[1:]).check()
+            run_amset(*shlex.split(line, comments=True)[1:])
         return
     path = os.pathsep.join([str(AMSET.parent), os.environ["PATH"]])
     subprocess.run(["bash", "-euc", code], env=os.environ | {"PATH": path}, check=True)

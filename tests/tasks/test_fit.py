@@ -10,7 +10,7 @@ def test_a_long_life_and_a_short_window_do_not_refit_every_night(house):
         for at in range(6)
     ]
     house.drop("a.csv", rows)
-    house.run().check()
+    house.run()
     fits = sorted({row["serves_from"] for row in house.table("priors")})
     # A fit on 18 comparisons is due again once as many are new: every third day.
     assert [(b - a).days for a, b in zip(fits[-3:], fits[-2:], strict=False)] == [3, 3]

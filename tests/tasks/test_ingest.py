@@ -1,7 +1,10 @@
 """The unattended inbox, at the level of the catalog."""
 
+import errno
+import fcntl
 import os
 import sys
+import time
 from datetime import date, timedelta
 
 import pytest
@@ -93,6 +96,7 @@ def test_hidden_temporary_and_companion_files_are_not_data(inbox):
     for name in (
         *(".a.csv", "~$a.xlsx", "a.csv~", "a.csv.tmp", "a.tmp.csv", "a.csv.part", "_SUCCESS"),
         *("a.csv.crdownload", "a.csv.1bF3aC9e", "_temporary/0/a.csv", ".git/a.csv", "README.txt"),
+        "orders_$folder$",
     ):
         inbox.drop(name, scores(a=1))
 
@@ -108,6 +112,24 @@ def test_a_file_that_is_open_for_writing_waits(inbox):
 
     inbox.ingest()
     assert inbox.scores() == {"a": 1, "b": 2}
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux shows that a file is open")
+def test_a_writer_that_has_stopped_for_hours_is_a_problem(inbox):
+    file = inbox.drop("a.csv", scores(a=1))
+    with file.open("a"):
+        os.utime(file, (time.time() - 7 * 3600,) * 2)
+        assert "has not changed for 7 hours" in inbox.ingest().problems[0]
+
+
+def test_files_are_read_where_every_lease_is_denied_as_on_nfs(inbox, monkeypatch):
+    def deny(*_):
+        raise BlockingIOError(errno.EAGAIN, "Resource temporarily unavailable")
+
+    file = inbox.drop("a.csv", scores(a=1))
+    monkeypatch.setattr(fcntl, "fcntl", deny)
+    inbox.ingest()
+    assert (inbox.scores(), list(file.parent.iterdir())) == ({"a": 1}, [file])
 
 
 def test_a_file_that_grows_between_writes_waits(inbox, monkeypatch):

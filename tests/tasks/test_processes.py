@@ -21,12 +21,12 @@ with direct.Runner() as pool:
 
 
 def test_small_batches_in_worker_processes_give_the_same_results(house, tmp_path, monkeypatch):
-    drop_all(house, TABLES).run().check()
+    drop_all(house, TABLES).run()
     monkeypatch.setattr(direct, "CORES", 2)
     monkeypatch.setattr(direct, "_WORTH_PROCESSES", 0)
     monkeypatch.setattr(batches, "_BATCH_ROWS", 1)
     divided = drop_all(Driver.init(tmp_path / "divided"), TABLES)
-    divided.run().check()
+    divided.run()
     assert len(list(divided.path.glob("data/stages/*"))) == 3 * 8
     assert results(divided) == results(house)
 

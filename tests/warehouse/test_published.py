@@ -11,6 +11,7 @@ import pytest
 
 from tests.driver import Driver
 from tests.world import day, drop_all, results, world
+from warehouse.sql import published
 from warehouse.tables import PUBLISHED
 
 OLD_CLIENT = Path(__file__).parents[2] / ".venv/duckdb-1"
@@ -27,43 +28,79 @@ for source in sys.argv[2:]:
 def house(tmp_path):
     # Characters that mean something to SQL, to globs and to hive partitioning.
     house = drop_all(Driver.init(tmp_path / "team=it's [a] *house"), world(days=5))
-    house.run("--date", day(4)).check()
+    house.run("--date", day(4))
     return house
 
 
-@pytest.mark.parametrize("client", ["current", "1.x"])
-def test_every_table_opens_from_any_folder(house, client, tmp_path):
+def read_with(client, path, sources):
+    """How many rows each source has, as counted in another process and folder."""
     if client == "1.x" and not (OLD_CLIENT / "duckdb").exists():
         pytest.skip("needs DuckDB 1.1, which `make test` installs")
     env = os.environ | ({"PYTHONPATH": str(OLD_CLIENT)} if client == "1.x" else {})
-    sources = [*(table.name for table in PUBLISHED), f"decisions_as_of('{day(2)}')"]
-    command = [sys.executable, "-c", READER, house.path / "amset.duckdb", *sources]
-    output = subprocess.check_output(command, env=env, cwd=tmp_path, text=True)
-    version, *counts = output.split()
+    command = [sys.executable, "-c", READER, path / "amset.duckdb", *sources]
+    version, *counts = subprocess.check_output(command, env=env, cwd="/", text=True).split()
     assert version.startswith("1.1." if client == "1.x" else duckdb.__version__)
-    assert list(map(int, counts)) == [len(house.table(source)) for source in sources]
+    return list(map(int, counts))
+
+
+@pytest.mark.parametrize("client", ["current", "1.x"])
+@pytest.mark.parametrize("most_copied", [0, 1000])
+def test_every_table_opens_from_any_folder(house, client, most_copied, monkeypatch):
+    monkeypatch.setattr(published, "_MOST_ROWS_COPIED", most_copied)
+    house.amset("publish")
+    sources = [*(table.name for table in PUBLISHED), f"decisions_as_of('{day(2)}')"]
+    assert read_with(client, house.path, sources) == [len(house.table(name)) for name in sources]
 
 
 def test_the_plain_parquet_holds_the_same_tables(house, monkeypatch):
     monkeypatch.chdir(house.path)
     for table in PUBLISHED:
-        columns = ", ".join(f'"{name}"' for name in table.schema.names)
+        columns = ", ".join(f'"{column.name}"' for column in table.columns)
         query = f"SELECT {columns} FROM 'published/{table.name}/*.parquet' ORDER BY ALL"
         assert house.sql(query) == house.table(table.name)
 
 
 @pytest.mark.parametrize("how", ["moved", "copied", "copied with its links"])
 def test_a_warehouse_works_elsewhere_after_one_command(house, tmp_path, how):
-    published, other = results(house), Driver(tmp_path / "elsewhere")
+    before, other = results(house), Driver(tmp_path / "elsewhere")
     if how == "moved":
         house.path.rename(other.path)
     else:
         shutil.copytree(house.path, other.path, symlinks=how != "copied")
         shutil.rmtree(house.path)
     assert "amset publish" in other.amset("status").stdout
-    other.amset("publish").check()
-    assert results(other) == published
-    other.run().check()
+    other.amset("publish")
+    assert results(other) == before
+    other.run()
     assert len(other.table("runs")) == 2
-    other.amset("vacuum", "--keep-days", 0).check()
-    other.amset("verify").check()
+    other.amset("vacuum", "--keep-days", 0)
+    other.amset("verify")
+
+
+def test_the_database_of_a_small_warehouse_needs_no_other_file(house, tmp_path):
+    before, alone = results(house), Driver(tmp_path / "laptop")
+    alone.path.mkdir()
+    shutil.copy(house.path / "amset.duckdb", alone.path)
+    shutil.rmtree(house.path)
+    assert results(alone) == before
+
+
+@pytest.mark.parametrize("client", ["current", "1.x"])
+def test_large_tables_can_be_pointed_at_another_mount(house, client, tmp_path, monkeypatch):
+    monkeypatch.setattr(published, "_MOST_ROWS_COPIED", 0)
+    house.amset("publish")
+    rows, mount = len(house.table("stages")), house.path.rename(tmp_path / "mnt")
+    query = f"(SELECT 1); SET VARIABLE warehouse = '{mount}'; FROM stages"
+    assert read_with(client, mount, [query]) == [rows]
+    Driver(mount).amset("status")
+
+
+def test_a_reader_keeps_the_files_that_it_listed_for_a_day(house):
+    listed = list((house.path / "published").resolve().glob("decisions/*.parquet"))
+    house.run()
+    house.amset("publish")
+    assert listed
+    assert all(file.exists() for file in listed)
+    os.utime(listed[0].parents[1], (0, 0))
+    house.amset("publish")
+    assert not any(file.exists() for file in listed)

@@ -18,6 +18,7 @@ from warehouse.tables.inputs import OBSERVATIONS, REJECTED_ROWS, SUPERSEDED_ROWS
 from warehouse.tables.results import DECISIONS, SETTLED, STAGES
 from warehouse.tables.schema import Table
 
+FORMAT_VERSION = 2
 ONE_DAY = timedelta(days=1)
 STAGE_INPUTS = (OBSERVATIONS, REJECTED_ROWS)
 _INPUTS = {table.name for table in (*STAGE_INPUTS, SUPERSEDED_ROWS)}
@@ -41,6 +42,9 @@ class Catalog:
     """Each day that has run, in order, with its settings as JSON."""
     requested_fits: Mapping[date, date] = field(default_factory=dict)
     """Fits made on request: the stage that each first serves, and the day its data precedes."""
+    format: int = FORMAT_VERSION
+    columns: Mapping[str, tuple[str, ...]] = field(default_factory=dict, compare=False)
+    """The columns that every part of a table is known to have. Format 1 did not record them."""
 
     @property
     def last_stage(self) -> date | None:
@@ -132,6 +136,16 @@ class Catalog:
         earlier = (part for part in self.parts if part.day == stage and part.table not in _INPUTS)
         return replace(self.without(earlier), requested_fits={**self.requested_fits, stage: before})
 
+    def with_requests_moved_to(self, first: date) -> Self:
+        """A fit that was to serve from before the `first` stage serves from that stage."""
+        early = sorted(stage for stage in self.requested_fits if stage < first)
+        if not early:
+            return self
+        orphans = (part for part in self.parts if part.day in early and part.table not in _INPUTS)
+        later = {stage: before for stage, before in self.requested_fits.items() if stage >= first}
+        requests = {first: self.requested_fits[early[-1]]} | later
+        return replace(self.without(orphans), requested_fits=requests)
+
     def same_as(self, other: "Catalog") -> bool:
         return set(self.parts) == set(other.parts) and replace(self, parts=other.parts) == other
 
@@ -139,7 +153,8 @@ class Catalog:
         """The catalog as it stood before the stage of `day`, with all input kept.
 
         Input dated up to `restate_through` counts as having arrived in time for that stage. Other
-        input keeps the stage at which it arrived, so a replay sees what the original saw.
+        input keeps the stage at which it arrived, so a replay sees what the original saw. Priors
+        that wait for a stage still to come are kept too.
         """
         stages = {staged: settings for staged, settings in self.stages.items() if staged < day}
         arrival = day if stages else date.min
@@ -149,7 +164,7 @@ class Catalog:
                 if restate_through and (part.day or date.min) <= restate_through:
                     until = part.until and min(part.until, arrival)
                     part = replace(part, since=min(part.since, arrival), until=until)
-            elif part.day is not None and part.since >= day:
+            elif part.day is not None and day <= part.since < self.next_stage:
                 continue
             elif part.until is not None and part.until >= day:
                 part = replace(part, until=None)

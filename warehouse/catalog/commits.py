@@ -1,5 +1,6 @@
 """Commits: numbered catalogs in JSON. Creating the next number is what makes a run live."""
 
+import json
 import re
 from collections.abc import Mapping
 from dataclasses import replace
@@ -7,14 +8,15 @@ from datetime import date
 
 from pydantic import BaseModel
 
-from warehouse.catalog.catalog import Catalog
-from warehouse.catalog.parts import Part
+from warehouse.catalog.catalog import FORMAT_VERSION, Catalog
+from warehouse.catalog.parts import DATA, Part, list_parts
 from warehouse.errors import BusyError, DamageError, UserError
-from warehouse.storage import FileInfo, Storage, storage_at
+from warehouse.storage import FileInfo, Folder, Storage, storage_at
 
-FORMAT_VERSION = 1
 SETTINGS_FILE = "amset.toml"
 COMMITS = "commits"
+PUBLISHED_FOLDER = "published"
+INDEX = f"{PUBLISHED_FOLDER}/tables.json"
 _COMMIT_PATH = re.compile(rf"{COMMITS}/(\d+)\.json")
 
 
@@ -29,6 +31,7 @@ class _Commit(_Header):
     stages: dict[date, int]
     """Each stage's place in `settings`, which most of them share."""
     requested_fits: Mapping[date, date]
+    columns: Mapping[str, tuple[str, ...]] = {}
     parts: tuple[Part, ...]
 
 
@@ -48,10 +51,22 @@ def list_commits(storage: Storage) -> dict[int, FileInfo]:
     return {int(match[1]): file for match, file in matches if match}
 
 
+def published_run(storage: Storage) -> int:
+    """The number of the commit that readers see."""
+    return json.loads(storage.read(INDEX))["run_id"] if storage.exists(INDEX) else 0
+
+
 def head(storage: Storage) -> Catalog:
     """The newest commit."""
     number = max(list_commits(storage), default=None)
-    return Catalog(storage) if number is None else read_commit(storage, number)
+    if number is not None:
+        return read_commit(storage, number)
+    if _has_lost_its_commits(storage):
+        raise DamageError(
+            f"{storage.url(COMMITS)} is missing, though the warehouse has data. Restore it from a "
+            f"backup. Or, to start again from the inbox, delete {storage.url(DATA)}."
+        )
+    return Catalog(storage)
 
 
 def read_commit(storage: Storage, number: int) -> Catalog:
@@ -90,6 +105,14 @@ def write_commit(catalog: Catalog) -> Catalog:
     return replace(catalog, number=number)
 
 
+def _has_lost_its_commits(storage: Storage) -> bool:
+    """As in a restore that is half done. A first run that failed leaves data too."""
+    if storage.exists(COMMITS) or not list_parts(storage):
+        return False
+    # A run makes the folder before it writes, but a bucket has no folders.
+    return isinstance(storage, Folder) or published_run(storage) > 0
+
+
 def _path(number: int) -> str:
     return f"{COMMITS}/{number:08}.json"
 
@@ -97,10 +120,11 @@ def _path(number: int) -> str:
 def _encode(catalog: Catalog) -> bytes:
     settings = list(dict.fromkeys(catalog.stages.values()))
     record = _Commit(
-        format=FORMAT_VERSION,
+        format=catalog.format,
         settings=settings,
         stages={day: settings.index(used) for day, used in catalog.stages.items()},
         requested_fits=catalog.requested_fits,
+        columns=catalog.columns,
         parts=catalog.parts,
     )
     return record.model_dump_json().encode()
@@ -109,4 +133,6 @@ def _encode(catalog: Catalog) -> bytes:
 def _decode(storage: Storage, number: int, data: bytes) -> Catalog:
     record = _Commit.model_validate_json(data)
     stages = {day: record.settings[used] for day, used in record.stages.items()}
-    return Catalog(storage, number, record.parts, stages, record.requested_fits)
+    return Catalog(
+        storage, number, record.parts, stages, record.requested_fits, record.format, record.columns
+    )

@@ -1,8 +1,10 @@
 """Parts: the immutable Parquet files that make up the tables."""
 
 import hashlib
+import re
 from bisect import bisect_left
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import date
 
@@ -10,9 +12,10 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from warehouse.errors import DamageError
-from warehouse.storage import Storage
+from warehouse.storage import FileInfo, Storage
 
 DATA = "data"
+_PART_PATH = re.compile(rf"{DATA}/\w+/(all|\d{{4}}-\d\d-\d\d)-[0-9a-f]{{20}}\.parquet")
 _ROW_GROUP = 32_768
 
 
@@ -74,6 +77,11 @@ def write_part(
     return Part(table, path, digest, len(rows), day, metrics, since)
 
 
+def list_parts(storage: Storage) -> list[FileInfo]:
+    """The stored files that are named as parts are. Any others are somebody else's."""
+    return [file for file in storage.list(DATA) if _PART_PATH.fullmatch(file.path)]
+
+
 def read_parts(
     storage: Storage,
     parts: Iterable[Part],
@@ -89,20 +97,37 @@ def read_parts(
     ]
 
 
-def _read(
-    storage: Storage, part: Part, metrics: Sequence[str] | None, columns: Sequence[str] | None
-) -> pa.Table:
+def damage(storage: Storage, part: Part) -> str | None:
+    """A sentence if the file is missing, or does not match its hash."""
+    try:
+        digest = hashlib.sha256(storage.read(part.path)).hexdigest()
+    except FileNotFoundError:
+        return f"{storage.url(part.path)} is missing."
+    return None if digest == part.sha256 else f"{storage.url(part.path)} is damaged."
+
+
+def stored_columns(storage: Storage, part: Part) -> list[str]:
+    with _opened(storage, part) as file:
+        return list(file.schema_arrow.names)
+
+
+@contextmanager
+def _opened(storage: Storage, part: Part) -> Iterator[pq.ParquetFile]:
     try:
         with storage.open(part.path) as source:
-            file = pq.ParquetFile(source, pre_buffer=False)
-            groups = [
-                group for group in range(file.num_row_groups) if _may_hold(file, group, metrics)
-            ]
-            rows = file.read_row_groups(groups, columns=columns, use_threads=False)
+            yield pq.ParquetFile(source, pre_buffer=False)
     except (FileNotFoundError, pa.ArrowInvalid) as error:
         raise DamageError(
             f"{storage.url(part.path)} is missing or damaged. `amset verify` lists all such files."
         ) from error
+
+
+def _read(
+    storage: Storage, part: Part, metrics: Sequence[str] | None, columns: Sequence[str] | None
+) -> pa.Table:
+    with _opened(storage, part) as file:
+        groups = [group for group in range(file.num_row_groups) if _may_hold(file, group, metrics)]
+        rows = file.read_row_groups(groups, columns=columns, use_threads=False)
     if metrics is None:
         return rows
 

@@ -5,10 +5,23 @@ from dataclasses import dataclass
 from datetime import timedelta
 from itertools import pairwise
 
-from warehouse.catalog.commits import COMMITS, list_commits, read_commit
-from warehouse.catalog.parts import DATA
-from warehouse.sql.published import PUBLISHED_FOLDER, published_run
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from warehouse.catalog.catalog import Catalog
+from warehouse.catalog.commits import (
+    COMMITS,
+    PUBLISHED_FOLDER,
+    head,
+    list_commits,
+    published_run,
+    read_commit,
+)
+from warehouse.catalog.parts import DATA, list_parts
+from warehouse.errors import DamageError
 from warehouse.storage import FileInfo, Folder, Storage
+from warehouse.storage.folder import is_draft
+from warehouse.tables.logs import RUNS
 
 # A bucket has no lock, so a file that nothing refers to may belong to a run in progress.
 _LONGEST_RUN = timedelta(days=1)
@@ -39,8 +52,9 @@ def collect_garbage(storage: Storage, *, keep: timedelta, dry_run: bool = False)
 
 
 def _find(storage: Storage, cutoff: float) -> Garbage:
-    files = storage.list(DATA) + [file for file in storage.list(COMMITS) if _is_draft(file)]
-    commits = list_commits(storage)
+    parts, commits = list_parts(storage), list_commits(storage)
+    if doubt := _doubt(head(storage), parts):
+        raise DamageError(f"{doubt} Nothing was removed.")
     numbers = sorted(commits)
     expired = [old for old, new in pairwise(numbers) if commits[new].modified <= cutoff]
     # After a crash before publication, readers still see an earlier commit.
@@ -50,10 +64,29 @@ def _find(storage: Storage, cutoff: float) -> Garbage:
         for number in set(numbers) - set(expired)
         for part in read_commit(storage, number).parts
     }
+    drafts = [f for folder in (DATA, COMMITS) for f in storage.list(folder) if is_draft(f.path)]
     settled = time.time() - (0 if isinstance(storage, Folder) else _LONGEST_RUN.total_seconds())
-    unneeded = [file for file in files if file.path not in needed and file.modified <= settled]
+    unneeded = [f for f in parts + drafts if f.path not in needed and f.modified <= settled]
     return Garbage([commits[number] for number in expired], unneeded)
 
 
-def _is_draft(file: FileInfo) -> bool:
-    return file.path.endswith(".tmp")
+def _doubt(catalog: Catalog, files: list[FileInfo]) -> str | None:
+    """Why the commits at hand may not be all of them, so that no file is provably unneeded."""
+    storage, stored = catalog.storage, {file.path for file in files}
+    live = {part.path for part in catalog.parts}
+    if lost := live - stored:
+        return f"{storage.url(min(lost))} is missing. `amset verify` lists all such files."
+    if stored and not catalog.number:
+        return f"{storage.url(COMMITS)} is empty. Restore it, or let a run complete."
+    if (shown := published_run(storage)) > catalog.number:
+        return f"Run {shown} is published, but its commit is missing. Restore it."
+    # Each commit has its own copy of `runs`, with a row for every commit up to it.
+    for path in sorted(stored - live):
+        if path.startswith(f"{DATA}/{RUNS.name}/"):
+            runs = pq.read_table(pa.BufferReader(storage.read(path)), columns=["run_id"])
+            if (last := runs["run_id"][-1].as_py()) > catalog.number:
+                return (
+                    f"{storage.url(path)} tells of run {last}, whose commit is missing. Restore "
+                    "that. If the run failed or was undone, delete this file or run again."
+                )
+    return None

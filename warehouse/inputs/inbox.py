@@ -1,8 +1,10 @@
 """Which files in a folder are data, and whether their writers have finished."""
 
+import os
 import re
 import signal
 import sys
+import tempfile
 import time
 from pathlib import Path
 
@@ -16,7 +18,7 @@ _TEMPORARY = re.compile(
 )
 _COMPANION = re.compile(
     r"(^|/)(readme[^/]*|thumbs\.db|desktop\.ini|manifest(\.json)?)$"
-    r"|\.(md|log|sql|py|sh|pdf|png|crc|md5|sha256|done|ok)$",
+    r"|\.(md|log|sql|py|sh|pdf|png|crc|md5|sha256|done|ok)$|_\$folder\$$",
     re.IGNORECASE,
 )
 _QUIET_SECONDS = 0.5
@@ -31,7 +33,7 @@ def is_being_written(path: Path) -> bool:
     """Whether a process has the file open for writing, or it is fresh, ends mid-line and grows."""
     before = path.stat()
     with path.open("rb") as file:
-        if _has_writer(file.fileno()):
+        if _is_lease_denied(file.fileno()) and _grants_leases(path.parent):
             return True
         packed = file.read(2) in (b"PA", b"PK", b"\x1f\x8b")
         file.seek(max(before.st_size - 2, 0))
@@ -42,7 +44,21 @@ def is_being_written(path: Path) -> bool:
     return path.stat().st_size != before.st_size
 
 
-def _has_writer(descriptor: int) -> bool:
+def _grants_leases(folder: Path) -> bool:
+    """NFS may deny every lease. A file of our own, which nobody is writing, shows whether."""
+    try:
+        descriptor, probe = tempfile.mkstemp(prefix=".amset-", dir=folder)
+    except OSError:
+        return False
+    try:
+        os.close(descriptor)
+        with Path(probe).open("rb") as file:
+            return not _is_lease_denied(file.fileno())
+    finally:
+        Path(probe).unlink()
+
+
+def _is_lease_denied(descriptor: int) -> bool:
     """Linux denies a read lease on a file that is open for writing. Elsewhere we cannot tell."""
     if sys.platform != "linux":
         return False

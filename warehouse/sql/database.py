@@ -62,23 +62,38 @@ def create_view(
 ) -> None:
     """Show a table, or some `parts` of it, with any private `state` columns that are wanted."""
     parts = catalog.live(table) if parts is None else parts
-    if parts:
-        columns = ", ".join(f'"{column}"' for column in [*table.schema.names, *state])
-        urls = ", ".join(literal(glob.escape(catalog.storage.url(part.path))) for part in parts)
-        # A folder named like `team=growth` above the warehouse is no partition column.
-        body = f"SELECT {columns} FROM read_parquet([{urls}], hive_partitioning = false)"
-    else:
-        typed = [f'NULL::{SQL_TYPES[column.type]} AS "{column.name}"' for column in table.columns]
-        untyped = [f'NULL AS "{column}"' for column in state]
-        body = f"SELECT {', '.join(typed + untyped)} WHERE false"
-    connection.execute(f"CREATE VIEW {name or table.name} AS {body}")
+    urls = [literal(glob.escape(catalog.storage.url(part.path))) for part in parts]
+    query = select(catalog, table, parts, urls, state)
+    connection.execute(f"CREATE VIEW {name or table.name} AS {query}")
 
 
-def create_published(
-    connection: duckdb.DuckDBPyConnection, catalog: Catalog, *, for_query: str | None = None
-) -> None:
-    """Define the published views, comments and macros: all, or those that a query can need."""
-    words = set(re.findall(r"\w+", (for_query or "").lower()))
+def select(
+    catalog: Catalog,
+    table: Table,
+    parts: Sequence[Part],
+    urls: Sequence[str],
+    state: Sequence[str] = (),
+) -> str:
+    """The query for these parts, given SQL for each one's address."""
+    nulls = {column.name: f"NULL::{SQL_TYPES[column.type]}" for column in table.columns}
+    nulls |= dict.fromkeys(state, "NULL")
+    columns = ", ".join(f'"{name}"' for name in nulls)
+    typed = ", ".join(f'{null} AS "{name}"' for name, null in nulls.items())
+    empty = f"SELECT {typed} WHERE false"
+    if not parts:
+        return empty
+    # A folder named like `team=growth` above the warehouse is no partition column.
+    files = f"[{', '.join(urls)}], hive_partitioning = false"
+    if all(nulls.keys() <= set(catalog.columns.get(name, ())) for name in {p.table for p in parts}):
+        return f"SELECT {columns} FROM read_parquet({files})"
+    # Older parts may lack a column. Matching by name opens every file, so it is kept for them.
+    by_name = f"FROM read_parquet({files}, union_by_name = true)"
+    return f"SELECT {columns} FROM ({empty} UNION ALL BY NAME {by_name})"
+
+
+def create_views(connection: duckdb.DuckDBPyConnection, catalog: Catalog, *, query: str) -> None:
+    """Define the published views, comments and macros that a query can need."""
+    words = set(re.findall(r"\w+", query.lower()))
     if "decisions_as_of" in words:
         words.add("stages")
     # A view costs a file read, so a query that does not look at the schema gets only its own.
@@ -87,7 +102,7 @@ def create_published(
     for table in named or PUBLISHED:
         create_view(connection, catalog, table)
         if not named:
-            connection.execute(_comments(table))
+            connection.execute(comments(table, "VIEW"))
     if not named or "stages" in words:
         connection.execute(sql_file(__name__, "decisions_as_of"))
 
@@ -106,8 +121,8 @@ def literal(text: str) -> str:
     return "'" + text.replace("'", "''") + "'"
 
 
-def _comments(table: Table) -> str:
-    statements = [f"COMMENT ON VIEW {table.name} IS {literal(table.comment)}"]
+def comments(table: Table, kind: str) -> str:
+    statements = [f"COMMENT ON {kind} {table.name} IS {literal(table.comment)}"]
     for column in table.columns:
         target = f'{table.name}."{column.name}"'
         statements.append(f"COMMENT ON COLUMN {target} IS {literal(column.comment)}")

@@ -1,44 +1,52 @@
 """What analysts open: `amset.duckdb` and the tables as plain Parquet, built from a commit."""
 
+import glob
 import json
 import tempfile
 from pathlib import Path, PurePosixPath
+from typing import Any
 
 from warehouse.catalog.catalog import Catalog
+from warehouse.catalog.commits import INDEX, PUBLISHED_FOLDER
 from warehouse.catalog.parts import to_parquet
-from warehouse.sql.database import connect, create_published, literal
-from warehouse.storage import Folder, Storage
+from warehouse.errors import UserError
+from warehouse.sql.database import comments, connect, literal, select, sql_file
+from warehouse.storage import Folder
 from warehouse.tables import PUBLISHED
+from warehouse.tables.schema import Table
 
 DATABASE = "amset.duckdb"
-PUBLISHED_FOLDER = "published"
 REPORT = "report.html"
-_INDEX = "tables.json"
 _LOG = f"{DATABASE}.wal"
 
+# A table up to this size is copied into the database, which then needs no other file for it.
+_MOST_ROWS_COPIED = 100_000
 
-def is_published(catalog: Catalog) -> bool:
-    """Whether readers see this commit: not so after a crash, or a move of the warehouse."""
-    storage, index = catalog.storage, f"{PUBLISHED_FOLDER}/{_INDEX}"
+
+def is_published(catalog: Catalog, *, here: bool = False) -> bool:
+    """Whether readers see this commit: not so after a crash.
+
+    With `here`, it must also have been published under the path that the warehouse has now.
+    """
+    storage = catalog.storage
     if isinstance(storage, Folder) and (storage.exists(_LOG) or not storage.exists(DATABASE)):
         return False
-    return storage.exists(index) and storage.read(index) == _index(catalog)
-
-
-def published_run(storage: Storage) -> int:
-    """The number of the commit that readers see."""
-    index = f"{PUBLISHED_FOLDER}/{_INDEX}"
-    return json.loads(storage.read(index))["run_id"] if storage.exists(index) else 0
+    if not storage.exists(INDEX):
+        return False
+    seen, due = json.loads(storage.read(INDEX)), _index(catalog)
+    return bool(seen == due if here else _contents(seen) == _contents(due))
 
 
 def publish_tables(catalog: Catalog) -> None:
-    storage = catalog.storage
+    storage, index = catalog.storage, json.dumps(_index(catalog)).encode()
     if not isinstance(storage, Folder):
         storage.write(DATABASE, _database(catalog))
-        storage.write(f"{PUBLISHED_FOLDER}/{_INDEX}", _index(catalog))
+        storage.write(INDEX, index)
         return
 
-    files = {_INDEX: _index(catalog), DATABASE: _database(catalog)}
+    if _is_foreign(storage.root / PUBLISHED_FOLDER):
+        raise UserError(f"{storage.url(PUBLISHED_FOLDER)} is in the way of the tables. Rename it.")
+    files = {PurePosixPath(INDEX).name: index, DATABASE: _database(catalog)}
     links: dict[str, str] = {}
     for table in PUBLISHED:
         paths = [part.path for part in catalog.live(table)]
@@ -54,12 +62,25 @@ def publish_tables(catalog: Catalog) -> None:
     storage.swap_in(PUBLISHED_FOLDER, links=links, files=files, shortcut=DATABASE)
 
 
-def _index(catalog: Catalog) -> bytes:
+def _is_foreign(folder: Path) -> bool:
+    """Ours is a link, or the copy of an edition that a backup made by following it."""
+    ours = {DATABASE, PurePosixPath(INDEX).name, *(table.name for table in PUBLISHED)}
+    if folder.is_symlink() or not folder.exists():
+        return False
+    return not folder.is_dir() or any(each.name not in ours for each in folder.iterdir())
+
+
+def _index(catalog: Catalog) -> dict[str, Any]:
     tables = {
         table.name: [catalog.storage.url(part.path) for part in catalog.live(table)]
         for table in PUBLISHED
     }
-    return json.dumps({"run_id": catalog.number, "tables": tables}).encode()
+    return {"run_id": catalog.number, "tables": tables}
+
+
+def _contents(index: dict[str, Any]) -> tuple[int, set[str]]:
+    urls = (url for urls in index["tables"].values() for url in urls)
+    return index["run_id"], {url.rpartition("/")[2] for url in urls}
 
 
 def _database(catalog: Catalog) -> bytes:
@@ -67,8 +88,22 @@ def _database(catalog: Catalog) -> bytes:
         path = Path(scratch, DATABASE)
         with connect(catalog) as connection:
             # The oldest storage version is the one that every 1.x client opens.
-            connection.execute(f"ATTACH {literal(str(path))} AS amset (STORAGE_VERSION 'v1.0.0')")
+            connection.execute(
+                f"ATTACH {literal(str(path))} AS amset (STORAGE_VERSION 'v1.0.0', BLOCK_SIZE 16384)"
+            )
             connection.execute("USE amset; BEGIN")
-            create_published(connection, catalog)
-            connection.execute("COMMIT")
+            for table in PUBLISHED:
+                connection.execute(_definition(catalog, table))
+            connection.execute(sql_file(__name__, "decisions_as_of"))
+            connection.execute("COMMIT; CHECKPOINT amset")
         return path.read_bytes()
+
+
+def _definition(catalog: Catalog, table: Table) -> str:
+    """A small table is a copy. A large one is a view, which an analyst can point elsewhere."""
+    parts = catalog.live(table)
+    kind = "TABLE" if sum(part.rows for part in parts) <= _MOST_ROWS_COPIED else "VIEW"
+    root = f"coalesce(getvariable('warehouse'), {literal(glob.escape(catalog.storage.location))})"
+    urls = [f"{root} || {literal('/' + part.path)}" for part in parts]
+    query = select(catalog, table, parts, urls)
+    return f"CREATE {kind} {table.name} AS {query}; {comments(table, kind)}"

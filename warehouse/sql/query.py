@@ -13,7 +13,7 @@ import duckdb
 from warehouse.catalog.catalog import Catalog
 from warehouse.catalog.parts import DATA
 from warehouse.errors import DamageError, UserError
-from warehouse.sql.database import connect, create_published, literal
+from warehouse.sql.database import connect, create_views, literal
 from warehouse.tables import PUBLISHED
 
 _BATCH = 10_000
@@ -37,7 +37,7 @@ def run_query(catalog: Catalog, query: str) -> Iterator[Result]:
         with connect(catalog) as connection:
             _check_reads_only(connection, query)
             _confine(connection, catalog)
-            create_published(connection, catalog, for_query=query)
+            create_views(connection, catalog, query=query)
             cursor = connection.execute(query)
             # Fetched now, so that most failures come before any output.
             first = cursor.fetchmany(_BATCH)

@@ -1,9 +1,11 @@
 """A warehouse on a file system."""
 
 import os
+import re
 import shutil
+import time
 import uuid
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from pathlib import Path
 
@@ -13,6 +15,12 @@ from warehouse.errors import BusyError, UserError
 from warehouse.storage.base import FileInfo, Storage
 
 EDITIONS = ".editions"
+_SECONDS_FOR_READERS = 86_400
+
+
+def is_draft(path: str) -> bool:
+    """Whether a file is one that a write left when it was killed."""
+    return bool(re.search(r"/\.[^/]+\.[0-9a-f]{32}\.tmp$", path))
 
 
 class Folder(Storage):
@@ -78,7 +86,8 @@ class Folder(Storage):
         """Replace `folder` in one step, with read-only `files` and `links` to stored paths.
 
         `folder` is a symbolic link into `EDITIONS`, and the file `shortcut` also shows beside it.
-        Old editions keep their top-level files, which someone may have open, until a vacuum.
+        An old edition stays whole for a day, for readers that have listed its files. It keeps
+        its top-level files, which someone may have open, until a vacuum.
         """
         edition = self.root / EDITIONS / uuid.uuid4().hex
         for parent in {name.rpartition("/")[0] for name in [*links, *files]}:
@@ -88,11 +97,14 @@ class Folder(Storage):
         for name, data in files.items():
             self.write(f"{EDITIONS}/{edition.name}/{name}", data)
             (edition / name).chmod(0o444)
+        replaced = (self.root / folder).resolve()
+        if replaced.parent == edition.parent and replaced.exists():
+            os.utime(replaced)  # An old edition's age counts from when it was replaced.
         self._point(shortcut, f"{folder}/{shortcut}")
         self._point(folder, f"{EDITIONS}/{edition.name}")
-        for old in list(edition.parent.glob("*/*/")):
-            if old.parent != edition and old.is_dir():
-                shutil.rmtree(old)
+        for old in self._old_editions(folder, before=time.time() - _SECONDS_FOR_READERS):
+            for table in [] if old.is_symlink() else filter(Path.is_dir, list(old.iterdir())):
+                shutil.rmtree(table)
 
     def _point(self, name: str, target: str) -> None:
         """Make `name` a symbolic link to `target`, whatever it was."""
@@ -104,10 +116,13 @@ class Folder(Storage):
 
     def drop_old_editions(self, folder: str, *, before: float) -> None:
         """Remove what `swap_in` replaced before a time."""
+        for old in self._old_editions(folder, before=before):
+            old.unlink() if old.is_symlink() else shutil.rmtree(old)
+
+    def _old_editions(self, folder: str, *, before: float) -> Sequence[Path]:
         current = (self.root / folder).resolve()
-        for old in self.root.glob(f"{EDITIONS}/*"):
-            if old != current and old.lstat().st_mtime < before:
-                old.unlink() if old.is_symlink() else shutil.rmtree(old)
+        editions = self.root.glob(f"{EDITIONS}/*")
+        return [old for old in editions if old != current and old.lstat().st_mtime < before]
 
     @contextmanager
     def _beside(self, path: str, data: bytes | memoryview) -> Iterator[Path]:

@@ -47,4 +47,7 @@ EXPERIMENTS = Table.of(
     Column("first_date", DATE, "The first day with a row."),
     Column("last_date", DATE, "The last day with a row."),
     Column("decided_on", DATE, "The day of its latest discovery, on any metric."),
+    private=[
+        Column("_settled_from", DATE, "The first day on which any of its comparisons settled.")
+    ],
 )

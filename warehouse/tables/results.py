@@ -101,15 +101,11 @@ MFDR_AUDIT = Table.of(
     Column("good", TEXT, "The direction that counted as better: `up` or `down`."),
     Column("prior_from", DATE, "The `serves_from` of the priors in force."),
     Column("non_null", NUMBER, "The share of comparisons that those priors expect to be real."),
-)
-
-MFDR_AUDIT_FILE = Table.of(
-    MFDR_AUDIT.name,
-    "`mfdr_audit` as it is stored.",
-    *MFDR_AUDIT.columns,
-    Column("_ceiling", NUMBER, "The highest `estimated_mfdr` that the day may end with."),
-    Column("_total", TEXT, "The audit's sums over the metric's whole life, as JSON."),
-    Column("_past", TEXT, "The part of them that is out of the daily state."),
+    private=(
+        Column("_ceiling", NUMBER, "The highest `estimated_mfdr` that the day may end with."),
+        Column("_total", TEXT, "The audit's sums over the metric's whole life, as JSON."),
+        Column("_past", TEXT, "The part of them that is out of the daily state."),
+    ),
 )
 
 PRIORS = Table.of(
@@ -140,16 +136,15 @@ PRIORS = Table.of(
         "The simulated mFDR if real effects are half as common and a quarter smaller.",
     ),
     Column("settings", TEXT, "The settings that shaped it, as JSON."),
-)
-
-PRIORS_FILE = Table.of(
-    PRIORS.name,
-    "`priors` as it is stored.",
-    *PRIORS.columns,
-    Column("loaded_history", INTEGER, "The metric's comparisons from before `first_stage`."),
-    Column("_head_start", INTEGER, "Its whole history, less the metric's `tested` at the time."),
-    Column("_stress_alpha", NUMBER, "The alpha of the stress test."),
-    Column("_forecast", TEXT, "Its history beside its forecast, bin by bin, as JSON."),
+    private=(
+        Column("loaded_history", INTEGER, "The metric's comparisons from before `first_stage`."),
+        Column(
+            "_head_start", INTEGER, "Its whole history, less the metric's `tested` at the time."
+        ),
+        Column("_stress_alpha", NUMBER, "The alpha of the stress test."),
+        Column("_forecast", TEXT, "Its history beside its forecast, bin by bin, as JSON."),
+        Column("_basis", TEXT, "For a requested fit, a digest of all that it rested on."),
+    ),
 )
 
 PRIOR_COMPONENTS = Table.of(

@@ -27,14 +27,17 @@ class Table:
     name: str
     comment: str
     columns: tuple[Column, ...]
+    private: tuple[Column, ...] = ()
+    """Stored after the others for the pipeline's own use, and left out of the published view."""
 
     @classmethod
-    def of(cls, name: str, comment: str, *columns: Column) -> Self:
-        return cls(name, comment, columns)
+    def of(cls, name: str, comment: str, *columns: Column, private: Sequence[Column] = ()) -> Self:
+        return cls(name, comment, columns, tuple(private))
 
     @cached_property
     def schema(self) -> pa.Schema:
-        return pa.schema([(column.name, column.type) for column in self.columns])
+        """The stored columns."""
+        return pa.schema([(column.name, column.type) for column in self.columns + self.private])
 
     @cached_property
     def empty(self) -> pa.Table:
@@ -44,17 +47,19 @@ class Table:
         return pa.Table.from_pylist(rows, self.schema)
 
     def conform(self, rows: pa.Table) -> pa.Table:
-        """Give `rows` exactly this table's columns, order and types. Absent columns are null."""
-        present = set(rows.column_names)
-        return pa.table(
-            [
-                rows[field.name].cast(field.type)
-                if field.name in present
-                else pa.nulls(len(rows), field.type)
-                for field in self.schema
-            ],
-            schema=self.schema,
-        )
+        return conform(rows, self.schema)
+
+
+def conform(rows: pa.Table, schema: pa.Schema) -> pa.Table:
+    """Give `rows` exactly these columns, by name. Absent ones are null."""
+    present = set(rows.column_names)
+    columns = [
+        rows[field.name].cast(field.type)
+        if field.name in present
+        else pa.nulls(len(rows), field.type)
+        for field in schema
+    ]
+    return pa.table(columns, schema=schema)
 
 
 METRIC = Column("metric", TEXT, "The metric. Priors and error control are per metric.")

@@ -98,7 +98,7 @@ def _arm(connection: duckdb.DuckDBPyConnection, catalog: Catalog, today: date, a
 
 def _last_judged(catalog: Catalog, today: date, row: Row, state: State) -> date:
     """The day whose rules explain a comparison: today, its discovery, or its last look."""
-    if row["status"] == "running":
+    if row["status"] == "running" or row["last_date"] is None:
         return today
     day: date = max(row["decided_on"] or row["last_date"], min(catalog.stages))
     policy = _policy(catalog, day, row["metric"])

@@ -65,6 +65,8 @@ def tell(case: Comparison) -> Story:
 
 def _evidence(case: Comparison) -> str:
     row = case.row
+    if row["last_date"] is None:
+        return "It has no rows left."
     if row["raw_effect"] is None:
         return f"No row from {row['first_date']} to {row['last_date']} has a usable estimate."
     text = (

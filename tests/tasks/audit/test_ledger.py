@@ -16,7 +16,7 @@ def day(number):
 @pytest.fixture
 def half_run(house):
     house.drop("world.csv", WORLD.rows("m", 1, "cumulative").to_pylist())
-    house.configure("[defaults]\nalpha = 0.2\n").run("--date", day(6)).check()
+    house.configure("[defaults]\nalpha = 0.2\n").run("--date", day(6))
     assert house.table("mfdr_audit")[-1]["estimated_mfdr"] > 0.02
     return house
 
@@ -48,7 +48,7 @@ def test_a_broken_ledger_blocks_publication(half_run, monkeypatch, bug, message)
 
     before = half_run.table("decisions")
     monkeypatch.setattr(tasks.stage.batch, "stage", faulty)
-    result = half_run.run()
+    result = half_run.run(check=False)
     assert result.exit_code == 1
     assert "is broken" in result.stderr
     assert message in result.stderr
@@ -57,7 +57,7 @@ def test_a_broken_ledger_blocks_publication(half_run, monkeypatch, bug, message)
 
 @pytest.mark.parametrize("procedure", ["amset", "mset", "msprt", "prior_bh"])
 def test_a_lower_alpha_or_a_new_procedure_breaks_nothing(half_run, procedure):
-    half_run.configure(f'[defaults]\nalpha = 0.001\nprocedure = "{procedure}"\n').run().check()
+    half_run.configure(f'[defaults]\nalpha = 0.001\nprocedure = "{procedure}"\n').run()
     found = half_run.sql("FROM audit_checks WHERE check_name = 'ledger' ORDER BY date")[-1]
     assert found["verdict"] == ("warn" if found["value"] > 0.001 else "pass")
     assert procedure == "mset" or "lowered" in found["remedy"]

@@ -17,7 +17,7 @@ def build(path, *flags):
     house = Driver.init(path)
     for seed, metric in enumerate(["orders", "../Revenue"]):
         house.drop(f"{seed}.csv", WORLD.rows(metric, seed, "cumulative").to_pylist())
-    house.run(*flags).check()
+    house.run(*flags)
     return house
 
 
@@ -27,7 +27,7 @@ def caught_up(tmp_path_factory):
 
 
 def report(house, *flags):
-    return Path(house.amset("audit", *flags).check().stdout.split("Report: ")[1].strip())
+    return Path(house.amset("audit", *flags).stdout.split("Report: ")[1].strip())
 
 
 def data_of(path):
@@ -84,7 +84,7 @@ def test_a_report_that_leaves_rows_out_says_where_they_are(caught_up, tmp_path, 
     ],
 )
 def test_a_mistaken_flag_gets_a_message(caught_up, flags, message):
-    result = caught_up.amset("audit", *flags)
+    result = caught_up.amset("audit", *flags, check=False)
     assert result.exit_code == 2
     assert message in result.stderr
 

@@ -1,1 +1,0 @@
-"""The flows that order the steps, and the command line."""

@@ -1,0 +1,1 @@
+"""Upgrade: bring a warehouse of an earlier format to this release's."""

@@ -1,0 +1,265 @@
+"""Any order of operations keeps a warehouse sound, and a full backfill erases its history.
+
+Each seed plays a random start, and then several random endings of it. `--exhaustive` plays 2,000
+orders. A failure prints its order. A new operation is a method of `Operator`, listed in `WEIGHTS`.
+"""
+
+import random
+import shutil
+from copy import deepcopy
+
+import pyarrow.parquet as pq
+import pytest
+
+from tests.driver import Driver
+from tests.kills import kill_at_write
+from tests.world import day, flipped, world
+from warehouse.catalog.commits import head, published_run
+from warehouse.storage import Folder
+from warehouse.tables import PUBLISHED
+
+FEW, DAYS = 6, 5
+TABLES = world(days=DAYS, experiments=7)
+HISTORY = [
+    row | {"date": day(-3), "experiment": f"old-{n}"} for n, row in enumerate(TABLES[day(3)])
+]
+SETTINGS = {
+    "alpha": [0.01, 0.05, 0.2],
+    "good": ["up", "down"],
+    "idle_days": [1, 2],
+    "bank": [True, False],
+    "prior.refit_days": [1, 3],
+    "prior.null_weight": [4, 9],
+}
+WEIGHTS = {
+    "add": 5,
+    "correct": 2,
+    "withdraw": 2,
+    "late_rows": 2,
+    "history": 1,
+    "ingest": 1,
+    "run": 4,
+    "skip_days": 1,
+    "fit": 2,
+    "change_setting": 2,
+    "change_procedure": 2,
+    "backfill": 2,
+    "vacuum": 1,
+    "publish": 0.5,
+    "kill": 1,
+}
+KEYS = {
+    "decisions": "metric, experiment, variant, phase",
+    "stages": "metric, experiment, variant, phase, date",
+    "observations": "metric, experiment, variant, phase, date",
+    "experiments": "experiment, variant",
+    "mfdr_audit": "metric, date",
+    "audit_checks": "metric, date, check_name",
+    "priors": "metric, serves_from, fold",
+    "prior_components": "metric, prior_id, mean, sd",
+}
+# What a command may answer when it is asked for something that is not there.
+NOTHING_TO_DO = ("There is no data", "No data is dated before", "No stage has run since")
+
+
+def published(house, name):
+    """A table's rows, from its published Parquet."""
+    (table,) = (table for table in PUBLISHED if table.name == name)
+    columns = [column.name for column in table.columns]
+    parts = (pq.ParquetFile(file) for file in house.path.glob(f"published/{name}/*"))
+    return sorted((row for part in parts for row in part.read(columns).to_pylist()), key=str)
+
+
+class Operator:
+    """Somebody who does things to a warehouse, and remembers what they delivered."""
+
+    def __init__(self, house, rng):
+        self.house, self.rng, self.log, self.files = house, rng, [], {}
+        self.head = {"first_stage": day(1)} if rng.random() < 0.5 else {}
+        self.head["input.totals"] = rng.choice(["cumulative", "daily"])
+        self.defaults = {"idle_days": 2}
+        self.configure(house)
+        self.verified = 0
+
+    def add(self):
+        waiting = [n for n in range(1, DAYS + 1) if f"{n}.csv" not in self.files]
+        if waiting:
+            number = waiting[0] if self.rng.random() < 0.8 else self.rng.choice(waiting)
+            self.deliver(f"{number}.csv", TABLES[day(number)])
+
+    def correct(self):
+        if self.files:
+            name = self.rng.choice(sorted(self.files))
+            self.deliver(name, flipped(self.files[name]))
+
+    def withdraw(self):
+        """A file is saved again without one of its experiments."""
+        if names := [name for name, rows in sorted(self.files.items()) if len(rows) >= 8]:
+            name = self.rng.choice(names)
+            self.command("ingest", self.house.path / "inbox")
+            gone = self.rng.choice(self.files[name])["experiment"]
+            self.deliver(name, [row for row in self.files[name] if row["experiment"] != gone])
+
+    def late_rows(self):
+        number = self.rng.randint(1, DAYS)
+        rows = [row | {"experiment": "late"} for row in TABLES[day(number)][:2]]
+        self.deliver(f"late-{number}.csv", rows)
+
+    def history(self):
+        if "first_stage" in self.head and "history.csv" not in self.files:
+            self.deliver("history.csv", HISTORY)
+
+    def ingest(self):
+        if self.files:
+            self.command("ingest", self.house.path / "inbox")
+
+    def run(self):
+        self.night(*self.maybe("--date", self.some_day()))
+
+    def skip_days(self):
+        self.night("--date", day(DAYS + 1))
+
+    def fit(self):
+        self.command("fit", "--direct", *self.maybe("--date", self.some_day()))
+
+    def change_setting(self):
+        key = self.rng.choice(list(SETTINGS))
+        self.set(key, self.rng.choice(SETTINGS[key]))
+
+    def change_procedure(self):
+        if self.rng.random() < 0.25:
+            self.set("preset", self.rng.choice(["robust", "paper"]))
+        else:
+            self.set("procedure", self.rng.choice(["amset", "mset", "mset", "msprt", "prior_bh"]))
+
+    def backfill(self):
+        start, end = sorted([self.some_day(), self.some_day()])
+        before, dry = self.catalog, self.rng.random() < 0.3
+        flags = [*self.maybe("--to", end), *["--dry-run"] * dry]
+        self.command("backfill", "--direct", "--from", start, *flags)
+        assert self.catalog == before or not dry
+
+    def vacuum(self):
+        self.command("vacuum", "--keep-days", 0, or_says=("Nothing was removed",))
+
+    def publish(self):
+        self.command("publish")
+
+    def kill(self):
+        command = self.rng.choice([["run"], ["fit"], ["backfill", "--from", self.some_day()]])
+        point = self.rng.randrange(self.rng.choice([10, 40, 120]))
+        self.log.append(("kill at write", point, *command))
+        kill_at_write(point, *command, "--direct", "-w", self.house.path)
+
+    def play(self, steps):
+        for name in self.rng.choices(list(WEIGHTS), list(WEIGHTS.values()), k=steps):
+            getattr(self, name)()
+            self.check_sound(anyway=name in ("vacuum", "kill"))
+
+    def check_sound(self, *, anyway=False):
+        if self.catalog.number == self.verified and not anyway:
+            return
+        self.house.amset("verify")
+        self.verified = self.catalog.number
+        for table, key in KEYS.items():
+            keys = [tuple(map(row.get, key.split(", "))) for row in published(self.house, table)]
+            assert len(keys) == len(set(keys)), table
+
+    def check_nights_go_on(self):
+        """With no more data, everything comes to an end."""
+        self.night("--date", day(DAYS + 2))
+        self.check_sound()
+        delivered = sum(map(len, self.files.values()))
+        assert len(published(self.house, "observations")) == delivered
+        assert "running" not in {row["status"] for row in published(self.house, "decisions")}
+
+    def check_equals_fresh(self, path):
+        self.command("backfill", "--direct", "--from", day(1))
+        self.check_sound()
+        catalog, fresh = self.catalog, Driver(path)
+        for name, rows in self.files.items():
+            fresh.drop(name, rows)
+        self.configure(fresh)
+        for serves, before in sorted(catalog.requested_fits.items()):
+            fresh.run("--date", serves - (day(1) - day(0)))
+            fresh.amset("fit", "--direct", "--date", before)
+        if catalog.last_stage:
+            fresh.run("--date", catalog.last_stage)
+            for table in ("decisions", "stages", "mfdr_audit", "experiments"):
+                assert published(self.house, table) == published(fresh, table), table
+        shutil.rmtree(path)
+
+    @property
+    def catalog(self):
+        return head(Folder(self.house.path))
+
+    def night(self, *flags):
+        """A night adds stages, and leaves those that have run alone."""
+        catalog = self.catalog
+        if published_run(catalog.storage) < catalog.number:
+            self.house.amset("publish")  # The last run was killed before it could.
+        before = published(self.house, "stages")
+        self.command("run", "--direct", *flags, or_says=())
+        after = published(self.house, "stages")
+        assert [row for row in after if row["date"] in catalog.stages] == before
+
+    def command(self, *arguments, or_says=NOTHING_TO_DO):
+        self.log.append(arguments)
+        result = self.house.amset(*arguments, check=False)
+        assert result.exit_code == 0 or any(text in result.stderr for text in or_says), result
+
+    def deliver(self, name, rows):
+        self.log.append(("deliver", name, len(rows), "again" * (name in self.files)))
+        self.files[name] = rows
+        self.house.drop(name, rows)
+
+    def set(self, key, value):
+        self.log.append(("set", key, value))
+        self.defaults[key] = value
+        self.configure(self.house)
+
+    def configure(self, house):
+        keys = self.head | {f"defaults.{key}": value for key, value in self.defaults.items()}
+        quoted = {
+            key: f'"{v}"' if isinstance(v, str) else str(v).lower() for key, v in keys.items()
+        }
+        house.configure("".join(f"{key} = {value}\n" for key, value in quoted.items()))
+
+    def some_day(self):
+        return day(self.rng.randint(1, DAYS + 1))
+
+    def maybe(self, *flags):
+        return flags if self.rng.random() < 0.5 else ()
+
+
+def pytest_generate_tests(metafunc):
+    metafunc.parametrize("seed", range(200 if metafunc.config.getoption("--exhaustive") else FEW))
+
+
+@pytest.mark.slow
+def test_any_order_of_operations_keeps_the_warehouse_sound(
+    house, tmp_path, seed, exhaustive, monkeypatch
+):
+    if seed >= FEW:
+        # These two files take half of the time, and no operation reads them.
+        monkeypatch.setattr("tasks.report.render_report", lambda catalog: "")
+        monkeypatch.setattr("warehouse.sql.published._database", lambda catalog: b"")
+    operator = start = Operator(house, random.Random(seed))
+    try:
+        start.add()
+        start.play(12)
+        saved = shutil.copytree(house.path, tmp_path / "saved", symlinks=True)
+        for ending in range(10 if exhaustive else 1):
+            shutil.rmtree(house.path)
+            shutil.copytree(saved, house.path, symlinks=True)
+            operator = deepcopy(start)
+            operator.rng.seed(f"{seed}-{ending}")
+            operator.play(4)
+            operator.check_nights_go_on()
+            operator.check_equals_fresh(tmp_path / "fresh")
+    except Exception as error:
+        error.add_note(
+            "\n".join(" ".join(map(str, each)) for each in [[operator.head], *operator.log])
+        )
+        raise
+    shutil.rmtree(tmp_path)
