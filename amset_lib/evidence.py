@@ -24,6 +24,9 @@ class Evidence:
         planned_days: The day of the final look, in place of the policy's.
         age: The experiment's own day number, from 1. By default the first day seen is day 1.
         seen: Whether a row came today, usable or not. By default, where `estimate` is finite.
+
+    >>> print(Evidence([0.4, np.nan], se=0.2, baseline=10).seen)
+    [ True False]
     """
 
     estimate: Floats

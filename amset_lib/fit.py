@@ -29,6 +29,13 @@ def fit_prior(
         fold: Their folds, if any of them are still to be tested: each fold's prior is then
             fitted to the others, so that no comparison vouches for itself.
         policy: The policy that the prior will serve.
+
+    The comparisons are taken to be independent draws from one distribution of effects, with
+    normal errors of the stated size (Xu and Wang, Section 5).
+
+    >>> z = np.random.default_rng(0).normal([0] * 900 + [4] * 100)
+    >>> round(fit_prior(z, policy=Policy()).priors[0].non_null, 1)
+    0.1
     """
     expect("policy", policy, Policy)
     effect = vector("effect", effect)
@@ -54,7 +61,13 @@ def fit_prior(
 
 
 def history_of(state: State, policy: Policy) -> tuple[Floats, Floats]:
-    """Each comparison's latest trusted effect and standard error, on the prior's scale."""
+    """Each comparison's latest trusted effect and standard error, on the prior's scale.
+
+    >>> evidence = Evidence([0.5], [0.25])
+    >>> state = stage(State.blank(1), evidence, Prior(0.1, [1]), Policy(), day=1)
+    >>> print(*history_of(state, Policy()))
+    [0.5] [0.25]
+    """
     expect("state", state, State)
     expect("policy", policy, Policy)
     # A mismatch casts doubt on the snapshots from before it was proved, too.

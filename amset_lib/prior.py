@@ -23,6 +23,9 @@ class Prior:
         sds: Their standard deviations. The default, zero, makes them point masses.
         weights: Their shares of the real effects, equal by default, scaled to sum to 1.
         relative: Whether effects are in units of each comparison's first standard error.
+
+    >>> print(Prior(0.1, means=[-0.01, 0.02], weights=[1, 3]).weights)
+    [0.25 0.75]
     """
 
     non_null: float
@@ -74,6 +77,9 @@ class Diagnostics:
         converged: Whether the optimiser proved that it had reached the maximum.
         iterations: The optimiser's steps.
         log_likelihood: The mean log density of the history's z-scores; 0 with no fit.
+
+    >>> fit_prior([], policy=Policy()).diagnostics[0].method
+    'default'
     """
 
     method: str
@@ -101,6 +107,9 @@ class PriorFit:
     Attributes:
         priors: The priors, in the order of the folds.
         diagnostics: How each came about.
+
+    >>> len(fit_prior([0.1, 0.2, 0.3], fold=[0, 1, 2], policy=Policy()).priors)
+    3
     """
 
     priors: tuple[Prior, ...]

@@ -32,6 +32,12 @@ def stage(
         prior: A known prior, or one fitted to data from before today.
         policy: How to test.
         day: Today's number, from 1. It must grow from stage to stage.
+
+    >>> state, policy = State.blank(2), Policy(totals="daily")
+    >>> for day in (1, 2, 3):
+    ...     state = stage(state, Evidence([3.0, 0.1]), Prior(0.1, [0], [2]), policy, day=day)
+    >>> [Status(code).name for code in state.status]
+    ['DISCOVERY', 'RUNNING']
     """
     expect("state", state, State)
     expect("evidence", evidence, Evidence)

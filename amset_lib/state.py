@@ -23,7 +23,11 @@ def read_folds(fold: ArrayLike, *, size: int) -> Codes:
 
 
 class Status(IntEnum):
-    """Where a comparison stands."""
+    """Where a comparison stands.
+
+    >>> print(State.blank(2).status == Status.RUNNING)
+    [ True  True]
+    """
 
     RUNNING = 0
     DISCOVERY = 1
@@ -31,7 +35,11 @@ class Status(IntEnum):
 
 
 class Hold(IntEnum):
-    """Why a comparison cannot become a discovery for now."""
+    """Why a comparison cannot become a discovery for now.
+
+    >>> Hold(State.blank(1).hold[0]).reason
+    'No usable data yet.'
+    """
 
     NONE = 0
     NO_DATA = 1
@@ -82,6 +90,9 @@ class Ledger:
         expected_false: The sum of the discoveries' lfdr.
         msprt_discoveries: Comparisons that mSPRT + BH would have called on the same data.
         estimated_mfdr: The mean lfdr of the discoveries, or 0 with none.
+
+    >>> Ledger(tested=100, discoveries=10, expected_false=0.4).estimated_mfdr
+    0.04
     """
 
     tested: int = 0
@@ -138,6 +149,9 @@ class State:
         surprise: Today's move of the estimate, standard normal whatever the effect.
 
     The other arrays are the stage's working memory, and may change between releases.
+
+    >>> print(State.blank(3, fold=[0, 0, 1]).lfdr)
+    [nan nan nan]
     """
 
     fold: Codes = field(metadata=_CODE)

@@ -17,7 +17,16 @@ _NULL_Z = 1.96
 
 
 def describe(state: State, prior: Prior | PriorFit, policy: Policy, *, day: int) -> State:
-    """Fill in `lfsr`, `effect`, its interval and `chance`, after the stage of this day."""
+    """Fill in `lfsr`, `effect`, its interval and `chance`, after the stage of this day.
+
+    All are posterior quantities, so they are as sound as the prior is. Shrinking towards it undoes
+    the winner's curse (Efron, 2011, "Tweedie's formula and selection bias").
+
+    >>> prior, policy = Prior(0.5, [0], [1]), Policy()
+    >>> state = stage(State.blank(1), Evidence([6.0], [1.0]), prior, policy, day=1)
+    >>> print(describe(state, prior, policy, day=1).effect.round(1))
+    [3.]
+    """
     expect("state", state, State)
     components = PriorFit.of(prior).components
     expect("policy", policy, Policy)

@@ -15,6 +15,11 @@ def jin_cai(z: ArrayLike) -> float:
 
     Times exp(t²/2), a null z-score's cos(tz) has mean 1 at every frequency t, while a real
     effect's oscillates and averages out. The estimate is the largest shortfall from 1.
+
+    It assumes that null z-scores are standard normal (Jin and Cai, 2007).
+
+    >>> round(jin_cai(np.random.default_rng(0).normal([0] * 8000 + [3] * 2000)), 1)
+    0.2
     """
     z = finite_vector("z", z)
     xi = np.arange(101)

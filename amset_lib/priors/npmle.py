@@ -24,6 +24,9 @@ class Deconvolution:
         converged: Whether the optimiser proved that it had reached the maximum.
         iterations: The optimiser's steps.
         log_likelihood: The mean log density of the z-scores.
+
+    >>> print(npmle([0.0, 0.0, 0.0, 10.0]).atoms)
+    [ 0. 10.]
     """
 
     atoms: Floats
@@ -37,6 +40,11 @@ def npmle(effect: ArrayLike, se: ArrayLike | None = None, *, atoms: int = 300) -
     """Fit weights on equally spaced atoms from the smallest effect to the largest.
 
     Without `se` the effects are z-scores. Only the atoms that get any weight are returned.
+
+    Errors are taken to be normal, of the stated size (Kiefer and Wolfowitz, 1956).
+
+    >>> print(npmle([0.0, 0.0, 0.0, 10.0]).weights.round(2))
+    [0.75 0.25]
     """
     effect = finite_vector("effect", effect)
     se = np.ones(effect.size) if se is None else finite_vector("se", se, size=effect.size)

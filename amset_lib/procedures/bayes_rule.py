@@ -22,6 +22,9 @@ class BayesRule:
         weight: Theorem 2's λ*: the cost of a false discovery, in missed ones.
         mfdr: The rule's mFDR: alpha, unless it rejects everything or nothing.
         mdr: The share of real effects that it misses.
+
+    >>> round(bayes_rule(Prior(0.05, [2.0]), se=1.0, alpha=0.1).mfdr, 2)
+    0.1
     """
 
     cutoff: float
@@ -37,6 +40,9 @@ def bayes_rule(prior: Prior, se: float, *, alpha: float = 0.05) -> BayesRule:
         prior: The true distribution of effects.
         se: The standard error at the horizon: 1/√T after T stages of z-scores.
         alpha: The level.
+
+    >>> round(bayes_rule(Prior(0.05, [2.0]), se=5**-0.5).mdr, 2)
+    0.05
     """
     expect("prior", prior, Prior, "one Prior, such as a fit's priors[0]")
     if not (0 < se < np.inf and 0 < alpha < 1):
