@@ -110,7 +110,8 @@ ODD_INPUTS = {
 def test_odd_inputs_make_a_sound_page(browser, house, name):
     settings, table = ODD_INPUTS[name]
     house.configure(settings).drop("a.csv", f"date,metric,experiment,{table}")
-    house.run("--date", "2026-03-03")
+    done = house.run("--date", "2026-03-03", check=False)
+    assert done.exit_code == (2 if name == "nothing usable" else 0)
     with opened(browser, house.path / "report.html") as page:
         page.locator("#comparisons tbody tr").first.click()
         draw_all(page)
