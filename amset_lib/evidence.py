@@ -20,6 +20,9 @@ class Evidence:
         baseline: The control's mean. Where given, the effect is `estimate / |baseline|`.
         count_c: Users in control.
         count_t: Users in the variant. The guards on traffic need both counts.
+        variance_c: The variance among the control's users. With both arms' counts and variances,
+            the standard error is corrected for small arms.
+        variance_t: The variance among the variant's users.
         allocation: The variant's intended share of those users.
         planned_days: The day of the final look, in place of the policy's.
         age: The experiment's own day number, from 1. By default the first day seen is day 1.
@@ -34,6 +37,8 @@ class Evidence:
     baseline: Floats | None
     count_c: Floats | None
     count_t: Floats | None
+    variance_c: Floats | None
+    variance_t: Floats | None
     allocation: Floats | None
     planned_days: Floats | None
     age: Floats | None
@@ -47,6 +52,8 @@ class Evidence:
         baseline: ArrayLike | None = None,
         count_c: ArrayLike | None = None,
         count_t: ArrayLike | None = None,
+        variance_c: ArrayLike | None = None,
+        variance_t: ArrayLike | None = None,
         allocation: ArrayLike | None = None,
         planned_days: ArrayLike | None = None,
         age: ArrayLike | None = None,
@@ -57,7 +64,8 @@ class Evidence:
             se = np.full(given.size, np.nan)
         if seen is not None:
             given |= vector("seen", seen, size=given.size) != 0
-        columns = (estimate, se, baseline, count_c, count_t, allocation, planned_days, age)
+        arms = (baseline, count_c, count_t, variance_c, variance_t)
+        columns = (estimate, se, *arms, allocation, planned_days, age)
         for field, values in zip(fields(self)[:-1], columns, strict=True):
             column = None if values is None else vector(field.name, values, size=given.size)
             object.__setattr__(self, field.name, column)

@@ -4,22 +4,30 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from amset_lib.arrays import Floats, expect, vector
-from amset_lib.guards.glitch import Remainder
-from amset_lib.inference.snapshot import is_measurement
+from amset_lib.corrections.teams import team_shifts
+from amset_lib.guards.glitch import without_bad_day
+from amset_lib.inference.snapshot import Snapshot, is_measurement
 from amset_lib.policy import Policy
 from amset_lib.prior import Diagnostics, Prior, PriorFit
 from amset_lib.priors.paper import fit_paper
 from amset_lib.priors.robust import default_prior, fit_robust
-from amset_lib.state import FOLDS, Hold, State, read_folds
+from amset_lib.state import FOLDS, State, read_folds
 
 # With fewer comparisons than this to learn from, a prior is the default one.
 _MIN_HISTORY = 5
 # Until a history is this long, doubling it is worth a refit ahead of the schedule.
 _SHORT_HISTORY = 200
+# A prior fitted to errors that were too small has taken noise for effects.
+_MOST_RESCALING = 1.05
 
 
 def fit_prior(
-    effect: ArrayLike, se: ArrayLike | None = None, *, fold: ArrayLike | None = None, policy: Policy
+    effect: ArrayLike,
+    se: ArrayLike | None = None,
+    *,
+    fold: ArrayLike | None = None,
+    team: ArrayLike | None = None,
+    policy: Policy,
 ) -> PriorFit:
     """Fit a prior to past comparisons: running, stopped and ended alike.
 
@@ -28,6 +36,7 @@ def fit_prior(
         se: Their standard errors. None or NaN makes an estimate a z-score.
         fold: Their folds, if any of them are still to be tested: each fold's prior is then
             fitted to the others, so that no comparison vouches for itself.
+        team: A number for each one's team. Each team then has its own odds of a real effect.
         policy: The policy that the prior will serve.
 
     The comparisons are taken to be independent draws from one distribution of effects, with
@@ -57,11 +66,18 @@ def fit_prior(
         folds = read_folds(fold, size=effect.size)[rows]
         samples = [rows[folds != own] for own in range(FOLDS)]
     priors, diagnostics = zip(*(_fit(effect[at], se[at], policy) for at in samples), strict=True)
-    return PriorFit(priors, diagnostics)
+    if team is None or not policy.corrections:
+        return PriorFit(priors, diagnostics)
+    teams = np.nan_to_num(vector("team", team, size=effect.size))
+    each = zip(priors, samples, strict=True)
+    shifts = tuple(team_shifts(prior, effect[at], se[at], teams[at]) for prior, at in each)
+    return PriorFit(priors, diagnostics, teams=shifts)
 
 
 def history_of(state: State, policy: Policy) -> tuple[Floats, Floats]:
     """Each comparison's latest trusted effect and standard error, on the prior's scale.
+
+    The errors include any correction that the state has found them to need.
 
     >>> evidence = Evidence([0.5], [0.25])
     >>> state = stage(State.blank(1), evidence, Prior(0.1, [1]), Policy(), day=1)
@@ -70,30 +86,31 @@ def history_of(state: State, policy: Policy) -> tuple[Floats, Floats]:
     """
     expect("state", state, State)
     expect("policy", policy, Policy)
-    # A mismatch casts doubt on the snapshots from before it was proved, too.
-    sound = (state.hold != Hold.SAMPLE_RATIO.value) & ~np.isnan(state.raw_se)
-    se = state.raw_se
+    whole = Snapshot.trusted(state, policy).effect_se
+    z, se = without_bad_day(state, whole)
     if policy.statistic == "product":
-        se = 1 / np.sqrt(np.maximum(state.days, 1))
-    rest = Remainder.of(state)
-    z, se = np.where(rest.outlier, [rest.z, se * (rest.se / state.raw_se)], [state.z, se])
-    se = np.where(sound, se, np.nan)
-    return z * se, se
+        se = se / whole / np.sqrt(np.maximum(state.days, 1))
+    return z * se, se * state.calibration.se_factor
 
 
-def is_due(fit: PriorFit, *, age_days: int, available: int, policy: Policy) -> bool:
-    """Whether to refit: on schedule, or sooner while a short history is growing fast.
+def is_due(
+    fit: PriorFit, *, age_days: int, available: int, rescaled: float = 1.0, policy: Policy
+) -> bool:
+    """Whether to refit: on schedule, or sooner if its history is growing fast or was misread.
 
     Args:
         fit: The prior in use.
         age_days: Days since it was fitted.
         available: The number of comparisons that a fit today could learn from.
+        rescaled: The correction of the standard errors now, over that when it was fitted.
         policy: The policy that it serves.
     """
     if age_days >= policy.prior.refit_days:
         return True
     if age_days < 1 or policy.prior.method == "fixed":
         return False
+    if not 1 / _MOST_RESCALING < rescaled < _MOST_RESCALING:
+        return True
     # Under cross-fitting each comparison is in the history of every fold but its own.
     used = sum(each.history for each in fit.diagnostics) // max(len(fit.diagnostics) - 1, 1)
     if any(each.method == "default" for each in fit.diagnostics):

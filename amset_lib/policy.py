@@ -67,6 +67,7 @@ class Policy:
 
     Attributes:
         totals: Whether each row covers the experiment so far or one day's new users.
+        late_days: Days for which a row that is missing may still be expected.
         alpha: The share of discoveries that may be false.
         procedure: `amset` makes final discoveries, and `mset` decides afresh each day. `msprt`
             and `prior_bh` apply Benjamini–Hochberg to always-valid p-values, from mSPRT or from
@@ -86,6 +87,8 @@ class Policy:
             discovery. If unset it is half of `alpha`, or `alpha` with a fixed prior.
         min_z: The smallest |z| of a discovery, so that the prior alone never makes one.
         glitch_guard: Make a sudden jump, or a result that rests on one day, wait for more data.
+        corrections: Correct for small arms, understated errors, a prior that no longer fits,
+            teams and pauses, and learn the prior on a scale that treats both arms alike.
         msprt_sd: The standard deviation of mSPRT's normal prior, in the units of `raw_effect`.
             If unset it is 0.01 for lifts, and otherwise √2 times the comparison's first standard
             error, as in the paper.
@@ -96,6 +99,7 @@ class Policy:
     """
 
     totals: Literal["cumulative", "daily"] = "cumulative"
+    late_days: Annotated[int, Interval(ge=0)] = 3
     alpha: Annotated[float, Interval(gt=0, lt=1)] = 0.05
     procedure: Literal["amset", "mset", "msprt", "prior_bh"] = "amset"
     planned_days: _Days | None = None
@@ -108,6 +112,7 @@ class Policy:
     first_lfdr_cap: _Cap | None = None
     min_z: Annotated[float, Interval(ge=0)] = 1.96
     glitch_guard: bool = True
+    corrections: bool = True
     msprt_sd: _Size | None = None
     prior: PriorPolicy = field(default_factory=PriorPolicy)
 
@@ -129,6 +134,7 @@ class Policy:
             first_lfdr_cap=1.0,
             min_z=0.0,
             glitch_guard=False,
+            corrections=False,
             prior=PriorPolicy(method="npmle", cross_fit=False),
         )
         return replace(paper, **changes)

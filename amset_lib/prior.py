@@ -1,13 +1,14 @@
 """Priors on an experiment's effect: a point mass at zero and a mixture of normals."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from functools import cached_property
 from numbers import Real
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from amset_lib.arrays import Floats, expect, finite_vector, vector
+from amset_lib.arrays import Codes, Floats, expect, finite_vector, vector
 from amset_lib.state import FOLDS
 
 _LARGEST = 1e80  # Keeps squares finite when divided by the smallest usable standard error.
@@ -114,6 +115,8 @@ class PriorFit:
 
     priors: tuple[Prior, ...]
     diagnostics: tuple[Diagnostics, ...]
+    # For each prior, how far each team's log odds of a real effect lie from its own.
+    teams: tuple[Mapping[float, float], ...] = field(default=(), kw_only=True)
 
     def __post_init__(self) -> None:
         if len(self.priors) not in (1, FOLDS) or len(self.diagnostics) != len(self.priors):
@@ -126,6 +129,18 @@ class PriorFit:
             return prior
         expect("prior", prior, Prior, "a Prior or a PriorFit")
         return cls((prior,), (Diagnostics("fixed"),))
+
+    @property
+    def is_fixed(self) -> bool:
+        return self.diagnostics[0].method == "fixed"
+
+    def team_shift(self, team: Floats, fold: Codes) -> Floats:
+        """What each comparison's team adds to its prior's log odds. A new team adds nothing."""
+        if not any(self.teams):
+            return np.zeros(team.size)
+        teams, member = np.unique(team, return_inverse=True)
+        table = np.array([[own.get(each, 0.0) for each in teams.tolist()] for own in self.teams])
+        return np.asarray(table[fold % len(self.teams), member])
 
     @cached_property
     def components(self) -> Components:

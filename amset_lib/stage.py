@@ -6,9 +6,11 @@ from dataclasses import replace
 import numpy as np
 
 from amset_lib.arrays import Days, Mask, Rows, check_day, expect
+from amset_lib.corrections.daily import calibrate, retire
 from amset_lib.evidence import Evidence
 from amset_lib.inference.description import describe
-from amset_lib.inference.observation import forget, observe
+from amset_lib.inference.observation import forget, mark_long_moves, take_rows
+from amset_lib.inference.weighing import weigh
 from amset_lib.policy import Policy
 from amset_lib.prior import Prior, PriorFit
 from amset_lib.procedures import schedule
@@ -50,14 +52,19 @@ def stage(
     yesterday = state
     if policy.procedure == "mset":
         state = _withdraw(state, evidence, policy, day=day)
-    state = observe(state, evidence, prior, policy, day=day)
-    state = _count(state, day=day)
+    # NaN stands for "nothing" throughout, and whatever a faulty row yields is masked out.
+    with np.errstate(all="ignore"):
+        state, news = take_rows(state, evidence, policy, day=day)
+        state, witnesses = calibrate(mark_long_moves(state, policy), prior, policy, day=day)
+        state = weigh(state, news, prior, policy, day=day)
+    reported = (state.last_day == day) | state.revised
+    state = _count(state, reported)
 
     left = schedule.days_left(state, policy, day=day)
     discovered = state.status == Status.DISCOVERY.value
-    looked_at = _looked_at(state, left, day=day)
-    state = _shadow_msprt(state, policy, looked_at & (state.last_day == day), day=day)
-    running = (state.status == Status.RUNNING.value) | (state.last_day == day)
+    looked_at = _looked_at(state, left, reported)
+    state = _shadow_msprt(state, policy, looked_at & reported, day=day)
+    running = (state.status == Status.RUNNING.value) | reported
     candidates = looked_at & running & ~discovered
     if policy.procedure in ("msprt", "prior_bh"):
         state = _always_valid_bh(state, policy, candidates, day=day)
@@ -71,7 +78,16 @@ def stage(
     status = np.where(over, np.int8(Status.ENDED), np.int8(Status.RUNNING))
     status[state.status == Status.DISCOVERY.value] = Status.DISCOVERY
     status[~running & (state.status == Status.ENDED.value)] = Status.ENDED
-    return state.replace(status=status)
+    state = state.replace(status=status, revised=np.zeros(len(state), bool))
+    return retire(state, witnesses, policy)
+
+
+def observe(
+    state: State, evidence: Evidence, prior: PriorFit, policy: Policy, *, day: int
+) -> State:
+    """Take in a day's evidence as `stage` does, but learn no correction and decide nothing."""
+    with np.errstate(all="ignore"):
+        return weigh(*take_rows(state, evidence, policy, day=day), prior, policy, day=day)
 
 
 def settled(state: State, policy: Policy, *, day: int) -> Mask:
@@ -82,18 +98,18 @@ def settled(state: State, policy: Policy, *, day: int) -> Mask:
     return done
 
 
-def _count(state: State, *, day: int) -> State:
+def _count(state: State, reported: Mask) -> State:
     """Enter the comparisons tested for the first time in the ledger."""
-    new = ~state.counted & (state.last_day == day) & ~np.isnan(state.lfdr)
+    new = ~state.counted & reported & ~np.isnan(state.lfdr)
     if not new.any():
         return state
     ledger = replace(state.ledger, tested=state.ledger.tested + int(new.sum()))
     return state.replace(counted=state.counted | new, ledger=ledger)
 
 
-def _looked_at(state: State, left: Days, *, day: int) -> Mask:
+def _looked_at(state: State, left: Days, reported: Mask) -> Mask:
     """Who may be called today: those in good order with a new row or at their final look."""
-    due: Mask = ((state.last_day == day) & (left > 0)) | (left == 0)
+    due: Mask = (reported & (left > 0)) | (left == 0)
     # A lone row at the final look has no next day to wait for.
     lone = (state.hold == Hold.UNCONFIRMED.value) & (state.days == 1) & (left == 0)
     in_order: Mask = (state.hold == Hold.NONE.value) | lone
@@ -102,14 +118,15 @@ def _looked_at(state: State, left: Days, *, day: int) -> Mask:
 
 def _opens(state: State, prior: PriorFit, policy: Policy, candidates: Mask) -> bool:
     """Whether a family with no discovery yet has evidence strong enough for its first."""
-    first_cap = policy.first_cap(known_prior=prior.diagnostics[0].method == "fixed")
+    first_cap = policy.first_cap(known_prior=prior.is_fixed)
     return bool((candidates & (state.lfdr <= first_cap)).any())
 
 
 def _amset(state: State, policy: Policy, candidates: Mask, *, day: int) -> State:
     """Algorithms 1 and 2: threshold the active set. A discovery leaves it for good."""
     cap = schedule.lfdr_caps(state, policy, day=day)
-    rows = np.flatnonzero(candidates & (state.lfdr <= cap) & (np.abs(state.z) >= policy.min_z))
+    shown = np.abs(state.z) >= policy.min_z * state.calibration.se_factor
+    rows = np.flatnonzero(candidates & (state.lfdr <= cap) & shown)
     if not rows.size:
         return state
     rejected, expected_false = compound_threshold(

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from amset_lib.arrays import Codes, Days, Floats, Mask, Rows, expect, vector
+from amset_lib.corrections.calibration import Calibration
 
 FOLDS = 3
 """Comparisons fall into this many folds, each served by a prior fitted to the others."""
@@ -105,7 +106,7 @@ class Ledger:
         return self.expected_false / self.discoveries if self.discoveries else 0.0
 
 
-def _blank(value: np.generic) -> dict[str, np.generic]:
+def _blank(value: np.generic) -> dict[str, np.generic | bool]:
     return {"blank": value}
 
 
@@ -113,6 +114,7 @@ _CODE = _blank(np.int8(0))
 _DAY = _blank(np.int32(0))
 _FLAG = _blank(np.False_)
 _NUMBER = _blank(np.float64(np.nan))
+_PASSING: dict[str, np.generic | bool] = {"passing": True}
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -138,7 +140,9 @@ class State:
         effect: The posterior mean effect.
         effect_low: The lower end of an interval that holds the true effect 95% of the time.
         effect_high: Its upper end.
-        raw_effect: The unshrunk effect in the latest trusted snapshot.
+        lasting_effect: The effect that later data is expected to show.
+        current_lfdr: The probability of no effect on all the data so far, discovery or not.
+        raw_effect: The unshrunk effect in the latest trusted snapshot. NaN if its baseline is 0.
         raw_se: Its standard error.
         z: Their ratio.
         decided_effect: `raw_effect` at the discovery.
@@ -168,6 +172,8 @@ class State:
     effect: Floats = field(metadata=_NUMBER)
     effect_low: Floats = field(metadata=_NUMBER)
     effect_high: Floats = field(metadata=_NUMBER)
+    lasting_effect: Floats = field(metadata=_NUMBER)
+    current_lfdr: Floats = field(metadata=_NUMBER)
     raw_effect: Floats = field(metadata=_NUMBER)
     raw_se: Floats = field(metadata=_NUMBER)
     z: Floats = field(metadata=_NUMBER)
@@ -177,13 +183,30 @@ class State:
     msprt_day: Days = field(metadata=_DAY)
     surprise: Floats = field(metadata=_NUMBER)
 
+    # What is known of the comparison beforehand, as its fold is. Team 0 is none.
+    team: Floats = field(metadata=_blank(np.float64(0)) | _PASSING)
+    is_aa: Mask = field(metadata=_FLAG | _PASSING)
     # The calendar: days that the experiment ran before `first_day`, and its rows' own plan.
     head_start: Days = field(metadata=_DAY)
     planned_days: Days = field(metadata=_DAY)
+    # The last day that brought news, the days and the share of the information that it took a
+    # day to bring, and the day of the final look once it has come.
+    paced_day: Days = field(metadata=_DAY)
+    interval: Days = field(metadata=_DAY)
+    pace: Floats = field(metadata=_NUMBER)
+    final_day: Days = field(metadata=_DAY)
+    # Whether its past rows have changed since the last stage, which has therefore not seen them.
+    revised: Mask = field(metadata=_FLAG | _PASSING)
     # The trusted snapshot in the metric's own units, which survives a zero baseline.
     se: Floats = field(metadata=_NUMBER)
     baseline: Floats = field(metadata=_NUMBER)
-    # The first `raw_se`: the unit of priors that know nothing of the metric's scale.
+    # Its arms' users; and for daily input, their means' squared errors and the days' total weight.
+    users_c: Floats = field(metadata=_NUMBER)
+    users_t: Floats = field(metadata=_NUMBER)
+    error_c: Floats = field(metadata=_NUMBER)
+    error_t: Floats = field(metadata=_NUMBER)
+    weight: Floats = field(metadata=_NUMBER)
+    # The first standard error: the unit of priors that know nothing of the metric's scale.
     first_se: Floats = field(metadata=_NUMBER)
     # The log likelihood ratio of effect to no effect, and the shadow mSPRT's p-value.
     log_ratio: Floats = field(metadata=_NUMBER)
@@ -203,16 +226,41 @@ class State:
     # Whether `ledger.tested` includes the comparison.
     counted: Mask = field(metadata=_FLAG)
 
+    # The estimate from which the next long move is measured, and one that ended today.
+    mark_effect: Floats = field(metadata=_NUMBER)
+    mark_se: Floats = field(metadata=_NUMBER)
+    long_move: Floats = field(metadata=_NUMBER | _PASSING)
+    # For the audit: the prior's share of real effects, NaN under the default prior, which makes
+    # no claim about the metric; and the lfdr before the prior was corrected for drift.
+    non_null: Floats = field(metadata=_NUMBER)
+    plain_lfdr: Floats = field(metadata=_NUMBER)
+    # A discovery's `effect` on its day, which later data should bear out.
+    promised: Floats = field(metadata=_NUMBER)
+    # Whether `calibration` has taken in its evidence for good.
+    retired: Mask = field(metadata=_FLAG)
+
     ledger: Ledger = field(default_factory=Ledger)
+    calibration: Calibration = field(default_factory=Calibration)
 
     @classmethod
-    def blank(cls, n: int, *, fold: ArrayLike | None = None) -> Self:
-        """Return `n` comparisons never seen. One experiment's comparisons should share a fold."""
+    def blank(
+        cls, n: int, *, fold: ArrayLike | None = None, team: ArrayLike = 0, is_aa: ArrayLike = False
+    ) -> Self:
+        """Return `n` comparisons never seen.
+
+        Args:
+            n: How many.
+            fold: Their folds, from 0 to 2. One experiment's comparisons should share one.
+            team: A number for each one's team, as given to `fit_prior`.
+            is_aa: Which are A/A tests. They show whether the standard errors are too small.
+        """
         expect("n", n, Integral, "a whole number")
         if n < 0:
             raise ValueError(f"n must not be negative, but it is {n}")
         arrays: dict[str, Any] = {name: np.full(n, value) for name, value in BLANKS.items()}
         arrays["fold"] = read_folds(np.arange(n) % FOLDS if fold is None else fold, size=n)
+        arrays["team"] = np.nan_to_num(vector("team", team, size=n))
+        arrays["is_aa"] = vector("is_aa", is_aa, size=n) != 0
         return cls(**arrays)
 
     def __len__(self) -> int:
@@ -223,7 +271,7 @@ class State:
         """The last day on which any comparison had a row."""
         return int(self.last_day.max(initial=0))
 
-    def replace(self, **changes: NDArray[Any] | Ledger) -> Self:
+    def replace(self, **changes: NDArray[Any] | Ledger | Calibration) -> Self:
         """Return a copy with these fields changed."""
         # A stage does this a dozen times, and `dataclasses.replace` takes ten times as long.
         copy = object.__new__(type(self))
@@ -242,3 +290,5 @@ class State:
 
 BLANKS: dict[str, np.generic] = {f.name: f.metadata["blank"] for f in fields(State) if f.metadata}
 """Each array of `State`, with the typed value that it holds for a comparison never seen."""
+STORED = [f.name for f in fields(State) if f.metadata and not f.metadata.get("passing")]
+"""Those that must be kept between stages. The others are given or worked out anew each day."""

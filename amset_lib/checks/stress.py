@@ -53,7 +53,8 @@ def stress_mfdr(prior: Prior, truth: Prior, policy: Policy, *, se: Floats) -> fl
     daily_se = np.ones(size) if in_daily_units else rng.choice(np.sort(se), size) * np.sqrt(_LOOKS)
     effect = _draw(truth, size, rng)
 
-    policy = replace(policy, totals="daily", planned_days=_LOOKS)
+    # This shows how far the decisions lean on the prior, so nothing may correct it.
+    policy = replace(policy, totals="daily", planned_days=_LOOKS, corrections=False)
     fit, state = PriorFit.of(prior), State.blank(size)
     for day in range(1, _LOOKS + 1):
         evidence = Evidence(effect + daily_se * rng.standard_normal(size), daily_se)

@@ -8,7 +8,8 @@ from typing import Any, Self
 import numpy as np
 
 from amset_lib.arrays import Floats, Mask
-from amset_lib.checks.notes import Notes
+from amset_lib.corrections.calibration import from_record, to_record
+from amset_lib.corrections.fading import FollowUp
 from amset_lib.evidence import Evidence
 from amset_lib.state import Hold, State, Status
 
@@ -19,12 +20,6 @@ ODDS_FACTORS = 2 ** np.arange(-6, 2.5, 0.5)
 """The multiples of the prior's odds of an effect at which the likelihood is kept."""
 
 NOMINAL_Z = 1.96
-
-# Less new precision than this is lost in the noise of the standard errors themselves.
-_FOLLOW_UP_GAIN = 1.1
-# Real effects wander a little, so no one discovery, however precise, may outweigh the rest.
-_WANDER = 0.25
-_OUTLIER_SIGMAS = 4.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,50 +93,38 @@ class Sums:
         return Sums(**{name: own - getattr(other, name) for name, own in vars(self).items()})
 
     def to_record(self) -> dict[str, Any]:
-        """The sums as plain numbers and lists."""
-        return {
-            name: own.tolist() if isinstance(own, np.ndarray | np.generic) else own
-            for name, own in vars(self).items()
-        }
+        return to_record(self)
 
     @classmethod
     def from_record(cls, record: Mapping[str, Any]) -> Self:
-        """Read a record of any release: sums that it lacks are zero, and unknown ones dropped."""
-        sums: dict[str, Any] = {
-            name: np.array(own) if isinstance(own, list) else own
-            for name, own in record.items()
-            if name in cls.__dataclass_fields__
-        }
-        return cls(**sums)
+        return cls(**from_record(cls, record))
 
 
-def sum_comparisons(state: State, notes: Notes, *, is_aa: Mask, true_effect: Floats) -> Sums:
-    """The sums over these comparisons, as they stand."""
-    predicted = ~np.isnan(state.lfdr + notes.non_null)
+def sum_comparisons(state: State, *, true_effect: Floats) -> Sums:
+    """The sums over these comparisons, as they stand. No correction hides anything from them."""
+    lfdr = np.where(np.isnan(state.plain_lfdr), state.lfdr, state.plain_lfdr)
+    predicted = ~np.isnan(state.lfdr + state.non_null)
     found = np.flatnonzero(state.status == Status.DISCOVERY.value)
-    aa = is_aa & ~np.isnan(state.z)
-    share, weight = _follow_up(
-        notes.promised[found] * (notes.promised[found] * state.direction[found] > 0),
-        then=(state.decided_effect[found], state.decided_se[found]),
-        now=(state.raw_effect[found], state.raw_se[found]),
-    )
+    aa = state.is_aa & ~np.isnan(state.z)
+    later = FollowUp.of(state)
+    followed, kept, kept_weight = later.sums
     holds = np.bincount(state.hold, minlength=len(Hold))
     return Sums(
         tested=_count(~np.isnan(state.lfdr)),
         predicted=_count(predicted),
-        expected_real=notes.non_null[predicted].sum(),
-        odds_likelihood=_odds_likelihood(state.lfdr[predicted], notes.non_null[predicted]),
+        expected_real=state.non_null[predicted].sum(),
+        odds_likelihood=_odds_likelihood(lfdr[predicted], state.non_null[predicted]),
         discoveries=found.size,
         lfdr=math.fsum(state.lfdr[found]),
         known=_count(~np.isnan(true_effect[found])),
         known_false=_count(true_effect[found] == 0),
-        followed=share.size,
-        followed_agree=_count(share > 0),
-        kept=(share * weight).sum(),
-        kept_weight=weight.sum(),
+        followed=followed,
+        followed_agree=_count(later.share > 0),
+        kept=kept,
+        kept_weight=kept_weight,
         aa=_count(aa),
         aa_extreme=_count(np.abs(state.z[aa]) > NOMINAL_Z),
-        aa_discoveries=_count(is_aa[found]),
+        aa_discoveries=_count(state.is_aa[found]),
         shared=_count(state.msprt_day[found] > 0),
         days_saved=_days_saved(state),
         mismatched=holds[Hold.SAMPLE_RATIO],
@@ -149,9 +132,7 @@ def sum_comparisons(state: State, notes: Notes, *, is_aa: Mask, true_effect: Flo
     )
 
 
-def sum_rows(
-    before: State, state: State, evidence: Evidence, long_moves: Floats, *, faulty: Mask
-) -> Sums:
+def sum_rows(before: State, state: State, evidence: Evidence, *, faulty: Mask) -> Sums:
     """The sums over one day's rows. `faulty` marks comparisons whose latest row was unusable."""
     today, turn = evidence.seen, before.surprise * state.surprise
     sized, allocated = (
@@ -167,7 +148,7 @@ def sum_rows(
         pairs=_count(~np.isnan(turn)),
         pairs_agree=_count(turn > 0),
         daily_moves=_histogram(state.surprise),
-        long_moves=_histogram(long_moves),
+        long_moves=_histogram(state.long_move),
     )
 
 
@@ -192,23 +173,6 @@ def _odds_likelihood(lfdr: Floats, non_null: Floats) -> Floats:
     ratio /= 1 + extra * non_null.astype(np.float32)
     total: Floats = np.log(ratio, out=ratio).sum(axis=1).astype(np.float64)
     return total
-
-
-def _follow_up(
-    promised: Floats, *, then: tuple[Floats, Floats], now: tuple[Floats, Floats]
-) -> tuple[Floats, Floats]:
-    """The effect in the later data alone, as a share of the one promised, and its weight.
-
-    The later data played no part in the discovery, so it is free of the winner's curse.
-    """
-    with np.errstate(all="ignore"):
-        gain = (then[1] / now[1]) ** 2
-        share = (gain * now[0] - then[0]) / (gain - 1) / promised
-        # The promise is uncertain too, by about the standard error of its day.
-        variance = (then[1] / promised) ** 2 * (1 / (gain - 1) + 1) + _WANDER**2
-    usable = (gain >= _FOLLOW_UP_GAIN) & np.isfinite(share) & np.isfinite(variance)
-    reach = _OUTLIER_SIGMAS * np.sqrt(variance[usable])
-    return np.clip(share[usable], 1 - reach, 1 + reach), 1 / variance[usable]
 
 
 def _days_saved(state: State) -> int:

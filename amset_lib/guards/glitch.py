@@ -13,7 +13,7 @@ import numpy as np
 from amset_lib.arrays import Codes, Floats, Mask
 from amset_lib.inference.snapshot import Snapshot
 from amset_lib.policy import Policy
-from amset_lib.state import State
+from amset_lib.state import Hold, State
 
 # Moves, in standard deviations, past which a row is set aside or only needs a second day.
 _JUMP_SIGMAS = 5.0
@@ -70,10 +70,12 @@ def moves(before: Snapshot, row: Snapshot, policy: Policy) -> tuple[Floats, Floa
     return exact, move / np.maximum(expected, _LEAST_MOVE)
 
 
-def screen(state: State, row: Snapshot, after: Snapshot, move: Floats, *, where: Mask) -> Screening:
+def screen(
+    state: State, before: Snapshot, row: Snapshot, after: Snapshot, move: Floats, *, where: Mask
+) -> Screening:
     """Judge the rows in `where` by how far they moved. `after` is the snapshot if they count."""
     expected = (state.lfdr <= _LIKELY_LFDR) & (row.z * np.sign(state.z) > _SHOWS_Z)
-    swollen = np.abs(after.z * after.effect_se) > _MOST_GROWTH * np.abs(state.raw_effect)
+    swollen = np.abs(after.z * after.effect_se) > _MOST_GROWTH * np.abs(before.z * before.effect_se)
     expected &= ~(swollen & (np.abs(move) > _JUMP_SIGMAS))
     size = np.where(expected & ~np.isnan(move), 0, np.abs(move))
     jumped = where & (size > _JUMP_SIGMAS)
@@ -89,10 +91,20 @@ def screen(state: State, row: Snapshot, after: Snapshot, move: Floats, *, where:
 
 
 def remember_peak(
-    state: State, yesterday: State, policy: Policy, *, where: Mask, continues: Mask
+    state: State,
+    yesterday: State,
+    policy: Policy,
+    se: Floats,
+    before: Floats,
+    *,
+    where: Mask,
+    continues: Mask,
 ) -> State:
-    """Take note of the data added since yesterday, if they are the most striking so far."""
-    kept = np.where(continues, np.minimum(state.raw_se / yesterday.raw_se, 1), 0)
+    """Take note of the data added since yesterday, if they are the most striking so far.
+
+    `se` is today's standard error, and `before` yesterday's.
+    """
+    kept = np.where(continues, np.minimum(se / before, 1), 0)
     information, score = 1 - kept**2, state.z - np.where(continues, kept * yesterday.z, 0)
     if policy.totals == "cumulative":
         # Totals after a doubted row may still contain it: put the whole move down to that day.
@@ -102,7 +114,7 @@ def remember_peak(
     peak = where & ~(continues & (np.abs(z) <= np.abs(state.peak_z)))
     return state.replace(
         peak_z=np.where(peak, z, state.peak_z),
-        peak_se=np.where(peak, state.raw_se / added, state.peak_se),
+        peak_se=np.where(peak, se / added, state.peak_se),
     )
 
 
@@ -114,26 +126,37 @@ class Remainder:
         z: The z-score of the other days.
         se: Their standard error, on the effect scale.
         outlier: Whether the day left out disagrees with them.
+        fault: Whether it is also too large to be noise.
     """
 
     z: Floats
     se: Floats
     outlier: Mask
+    fault: Mask
 
     @classmethod
-    def of(cls, state: State) -> Self:
-        weight = state.raw_se / state.peak_se
+    def of(cls, state: State, se: Floats) -> Self:
+        """`se` is that of the whole snapshot."""
+        weight = se / state.peak_se
         rest = np.sqrt(np.where(weight**2 <= _LARGEST_SHARE, 1 - weight**2, np.nan))
-        return cls(
-            (state.z - weight * state.peak_z) / rest,
-            state.raw_se / rest,
-            np.abs(state.peak_z - weight * state.z) > _OUTLIER_SIGMAS * rest,
-        )
+        outlier = np.abs(state.peak_z - weight * state.z) > _OUTLIER_SIGMAS * rest
+        fault = outlier & (np.abs(state.peak_z) > _BEYOND_NOISE_Z)
+        return cls((state.z - weight * state.peak_z) / rest, se / rest, outlier, fault)
 
 
-def rests_on_one_day(state: State, *, can_wait: Mask) -> Mask:
+def rests_on_one_day(state: State, se: Floats, *, can_wait: Mask) -> Mask:
     """Whose other days fail to show the effect. At the final look only an outlier is doubted."""
-    remainder = Remainder.of(state)
+    remainder = Remainder.of(state, se)
     shown = remainder.z * np.sign(state.z)
     suspect = remainder.outlier | (can_wait & (np.abs(state.peak_z) > _BEYOND_NOISE_Z))
     return np.where(suspect, shown < _CLEAR_Z, can_wait & (shown < _STANDS_Z))
+
+
+def without_bad_day(state: State, se: Floats) -> tuple[Floats, Floats]:
+    """The z-score and error that a prior may learn from: NaN if there is none to trust."""
+    rest = Remainder.of(state, se)
+    # A mismatch casts doubt on the snapshots from before it was proved, too.
+    se = np.where(
+        state.hold == Hold.SAMPLE_RATIO.value, np.nan, np.where(rest.outlier, rest.se, se)
+    )
+    return np.where(rest.outlier, rest.z, state.z), se

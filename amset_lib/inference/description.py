@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from amset_lib.arrays import Floats, check_day, expect
-from amset_lib.inference.likelihood import Mixture, blocks, local_fdr, of_fold
-from amset_lib.inference.observation import prior_unit
+from amset_lib.arrays import Floats, Rows, check_day, expect
+from amset_lib.corrections import fading
+from amset_lib.inference.belief import Belief
+from amset_lib.inference.likelihood import Mixture, blocks, local_fdr
 from amset_lib.inference.outlook import Outlook
 from amset_lib.inference.posterior import Posterior
 from amset_lib.policy import Policy
@@ -14,10 +15,12 @@ from amset_lib.state import State, Status
 LEVEL = 0.95
 """The share of true effects that lie within their intervals."""
 _NULL_Z = 1.96
+# However far an interval reaches, the control is left this share of its mean.
+_LEAST_LEVEL = 0.25
 
 
 def describe(state: State, prior: Prior | PriorFit, policy: Policy, *, day: int) -> State:
-    """Fill in `lfsr`, `effect`, its interval and `chance`, after the stage of this day.
+    """Fill in `lfsr`, `current_lfdr`, the effects and `chance`, after the stage of this day.
 
     All are posterior quantities, so they are as sound as the prior is. Shrinking towards it undoes
     the winner's curse (Efron, 2011, "Tweedie's formula and selection bias").
@@ -28,34 +31,63 @@ def describe(state: State, prior: Prior | PriorFit, policy: Policy, *, day: int)
     [3.]
     """
     expect("state", state, State)
-    components = PriorFit.of(prior).components
+    fit = PriorFit.of(prior)
     expect("policy", policy, Policy)
     check_day(day, earliest=max(state.latest_day, 1))
-    news = (state.last_day == day) | (state.decided_day == day) | np.isnan(state.effect)
-    rows = np.flatnonzero((news | (state.status == Status.RUNNING.value)) & ~np.isnan(state.raw_se))
-    effect, low, high = state.effect.copy(), state.effect_low.copy(), state.effect_high.copy()
-    lfsr, outlook = state.lfsr.copy(), Outlook(state, components, policy, day=day)
-    frozen = (state.status == Status.DISCOVERY.value) & (state.decided_day != day)
-    frozen &= ~np.isnan(lfsr) & (policy.procedure != "mset")
-
     with np.errstate(all="ignore"):
+        belief = Belief.of(state, fit, policy)
+        due = (state.last_day == day) | (state.decided_day == day) | np.isnan(state.effect)
+        due = (due | (state.status == Status.RUNNING.value)) & ~np.isnan(belief.se)
+        rows, outlook = np.flatnonzero(due), Outlook(state, belief, policy, day=day)
+        null, wrong_sign, mean, low, high = np.empty((5, rows.size))
         for block in blocks(rows.size):
             at = rows[block]
-            fold, se = state.fold[at], state.raw_se[at]
-            mixture = Mixture.of(components, fold, se / prior_unit(state, components, policy, at))
-            real = Posterior.of(mixture, state.z[at])
-            null = local_fdr(of_fold(components.log_odds, fold) + real.log_bayes_factor)
+            real = Posterior.of(
+                Mixture.of(belief.prior, state.fold[at], belief.se[at]), belief.z[at]
+            )
+            null[block] = local_fdr(belief.log_odds[at] + real.log_bayes_factor)
             negative = real.cdf(np.zeros(at.size)).clip(0, 1)
-            mean = (1 - null) * real.mean
-            lower, upper = _interval(real, state.z[at], negative)
-            effect[at] = se * mean
-            low[at], high[at] = se * np.minimum(lower, mean), se * np.maximum(upper, mean)
-            lfdr = state.lfdr[at]
-            wrong_sign = (1 - lfdr) * np.minimum(negative, 1 - negative)
-            lfsr[at] = np.where(frozen[at], lfsr[at], lfdr + wrong_sign)
-            outlook.add(at, real, null)
-    chance = outlook.chances()
-    return state.replace(effect=effect, effect_low=low, effect_high=high, lfsr=lfsr, chance=chance)
+            wrong_sign[block] = np.minimum(negative, 1 - negative)
+            mean[block] = (1 - null[block]) * real.mean
+            low[block], high[block] = _interval(real, belief.z[at], negative)
+            outlook.add(at, real, null[block])
+        shares = policy.corrections and not fit.is_fixed
+        mean, low, high = _published(state, rows, np.array([mean, low, high]), shares=shares)
+
+    lfdr, found = state.lfdr[rows], state.status[rows] == Status.DISCOVERY.value
+    is_new = state.decided_day[rows] == day
+    frozen = found & ~is_new & ~np.isnan(state.lfsr[rows]) & (policy.procedure != "mset")
+    state = state.replace(chance=outlook.chances()).with_rows(
+        rows,
+        effect=mean,
+        effect_low=np.minimum(low, mean),
+        effect_high=np.maximum(high, mean),
+        lfsr=np.where(frozen, state.lfsr[rows], lfdr + (1 - lfdr) * wrong_sign),
+        current_lfdr=np.where(found & ~is_new, null, lfdr),
+        promised=np.where(is_new, mean, state.promised[rows]),
+    )
+    return fading.forecast(state, where=due)
+
+
+def _published(state: State, rows: Rows, scores: Floats, *, shares: bool) -> Floats:
+    """Effects in standard errors, in the units of `raw_effect`.
+
+    Args:
+        shares: Whether they are shares of both arms' mean. A smaller difference than was seen
+            then means that the control was unlucky too, by its part of the noise, and a lift is
+            over the mean that it should have had.
+    """
+    scores = scores * state.calibration.se_factor
+    lifts: Floats = scores * state.raw_se[rows]
+    if not shares:
+        return lifts
+    baseline, raw = state.baseline[rows], state.raw_effect[rows] * np.sign(state.baseline[rows])
+    control_part = np.nan_to_num(
+        state.users_t[rows] / (state.users_c + state.users_t)[rows], nan=0.5
+    )
+    level = np.maximum(1 + control_part * (raw - lifts * np.sign(baseline)), _LEAST_LEVEL)
+    # Where the arms' means differ in sign, a share of their size has no such meaning.
+    return np.where(raw >= -1, lifts / level, lifts)
 
 
 def _interval(real: Posterior, z: Floats, negative: Floats) -> Floats:

@@ -9,9 +9,10 @@ import numpy as np
 
 from amset_lib.arrays import Codes, Floats, Mask, Rows
 from amset_lib.guards.traffic import is_held_for_traffic
+from amset_lib.inference.belief import Belief
 from amset_lib.inference.likelihood import Mixture
-from amset_lib.inference.observation import prior_unit
 from amset_lib.inference.posterior import Posterior, normal_cdf
+from amset_lib.inference.snapshot import Snapshot
 from amset_lib.policy import Policy
 from amset_lib.prior import Components
 from amset_lib.procedures import schedule
@@ -35,11 +36,12 @@ _SIGNED_Z, _STEPS = np.outer(_Z, [1, -1])[..., None, None], np.diff(_Z)
 class Outlook:
     """A family's chances under each of a ladder of lfdr cut-offs, until one is chosen."""
 
-    def __init__(self, state: State, prior: Components, policy: Policy, *, day: int) -> None:
-        self._state, self._prior, self._policy = state, prior, policy
+    def __init__(self, state: State, belief: Belief, policy: Policy, *, day: int) -> None:
+        self._state, self._belief, self._policy = state, belief, policy
+        self._se = Snapshot.trusted(state, policy).effect_se
         self._age = schedule.age(state, day=day)
         self._left = schedule.days_left(state, policy, day=day)
-        self._open = _can_be_forecast(state, policy) & (self._left > 0)
+        self._open = _can_be_forecast(state, policy) & ~np.isnan(belief.se) & (self._left > 0)
         loosest = min(policy.cap(final=True), _LOOSEST_CUTOFF)
         self._cutoffs = loosest * min(policy.alpha / loosest, 1) ** _LADDER
         self._chances = np.zeros((_RUNGS, len(state)))
@@ -79,23 +81,26 @@ class Outlook:
         """The information still to come, as a multiple of today's, if it grows as it has."""
         state, age = self._state, self._age[rows]
         aged = np.log(age / np.maximum(state.head_start[rows] + 1, 1))
-        grown = 2 * np.log(state.first_se[rows] / state.raw_se[rows])
+        grown = 2 * np.log(state.first_se[rows] / self._se[rows])
         power = np.where((aged > 0) & (grown != 0), (grown / aged).clip(*_GROWTH_POWERS), 1)
         return np.asarray(np.expm1(power * np.log1p(self._left[rows] / age)))
 
     def _needed(self, rows: Rows, growth: Floats) -> Floats:
         """How large the coming data's estimate must be, by side and rung, in standard errors."""
-        state, prior, policy, left = self._state, self._prior, self._policy, self._left[rows]
-        se = state.raw_se[rows] / prior_unit(state, prior, policy, rows)
+        belief, policy, left = self._belief, self._policy, self._left[rows]
+        se, fold = belief.se[rows], self._state.fold[rows]
         early = np.minimum(self._cutoffs, policy.cap(final=False))
         if early[0] == early[-1]:
             early = early[:1]  # The usual case, in which one boundary serves every rung.
         scale, cutoffs = np.sqrt(1 + growth), np.append(self._cutoffs, early)
-        table = _boundaries(prior, cutoffs, state.fold[rows], np.array([se, se / scale]))
+        table = _boundaries(belief.prior, cutoffs, fold, np.array([se, se / scale]))
+        if belief.shift.any():
+            # Near a boundary, the log odds grow by about z²/2.
+            table = np.sqrt(np.maximum(table**2 - 2 * belief.shift[rows], 0))
         table = np.maximum(table, policy.min_z)
         now, end = table[:, _RUNGS:, 0], scale * table[:, _RUNGS:, 1]
         final = scale * table[:, :_RUNGS, 1]
-        z = _SIDES * state.z[rows]
+        z = _SIDES * belief.z[rows]
 
         # A path that ends short may have crossed the early boundary on its way. For a Brownian
         # bridge that chance falls off exponentially, and it is folded into the final boundary.
@@ -109,7 +114,7 @@ class Outlook:
 def _can_be_forecast(state: State, policy: Policy) -> Mask:
     # The boundaries are those of the lfdr of a pooled z-score, so they suit no other rule.
     by_pooled_lfdr = policy.statistic == "pooled" and policy.procedure in ("amset", "mset")
-    running: Mask = (state.status == Status.RUNNING.value) & ~np.isnan(state.raw_se)
+    running: Mask = state.status == Status.RUNNING.value
     planned = schedule.has_plan(state, policy) & by_pooled_lfdr
     return running & planned & ~is_held_for_traffic(state)
 

@@ -5,7 +5,7 @@ import numpy as np
 from amset_lib.arrays import Days, Floats, Mask
 from amset_lib.evidence import Evidence
 from amset_lib.policy import Policy
-from amset_lib.state import State
+from amset_lib.state import State, Status
 
 _LONGEST = 1_000_000  # Days. Keeps a mistyped age or plan within 32 bits.
 UNPLANNED = 2**30
@@ -13,6 +13,9 @@ UNPLANNED = 2**30
 
 # Most tests run for one to four weeks.
 _USUAL_LENGTHS = (7, 28)
+# A row is a repeat if it brings less than this share of a usual day, and absent days were a pause
+# if they brought less than that share of theirs. The second allows for a busy day after them.
+_REPEAT, _PAUSE = 0.05, 0.15
 
 
 def record_attendance(state: State, evidence: Evidence, *, day: int) -> State:
@@ -34,6 +37,48 @@ def record_attendance(state: State, evidence: Evidence, *, day: int) -> State:
     )
 
 
+def keep_pace(
+    state: State, evidence: Evidence, policy: Policy, growth: Floats, *, day: int
+) -> State:
+    """Keep pauses out of each comparison's plan, and note whose final look has come.
+
+    A pause is a stretch of days that added almost nothing, against the comparison's own pace.
+    Its rows may be absent or repeated. A day number that the data gives is believed.
+
+    Args:
+        growth: The share by which today's row changes the information; NaN if unknown.
+    """
+    since = np.maximum(day - np.where(state.paced_day > 0, state.paced_day, day - 1), 1)
+    judged = (state.interval > 0) & ~np.isnan(growth)
+    if evidence.age is not None:
+        judged &= ~(evidence.age >= 1)
+    days_worth = np.where(judged, growth / state.pace, np.inf)
+    news = evidence.seen & ~(days_worth < _REPEAT)
+    # Rows usually come every `interval` days. Did the days beyond that bring anything?
+    extra = since - state.interval
+    paused = news * (days_worth - state.interval < _PAUSE * extra) * np.maximum(extra, 0)
+    state = state.replace(head_start=state.head_start - paused)
+
+    was, now = age(state, day=day) - since + paused, age(state, day=day)
+    pace = np.minimum(growth / (1 + growth) / (since - paused), 1 / np.maximum(now, 1))
+    state = state.replace(
+        paced_day=np.where(news, np.int32(day), state.paced_day),
+        interval=np.where(news & (state.paced_day > 0), since - paused, state.interval),
+        pace=np.where(news & (pace > 0), pace, state.pace),
+    )
+
+    planned, running = _planned(state, policy), state.status == Status.RUNNING.value
+    left = planned - _days_used(state)
+    final_day = np.where(news & (left > 0), np.int32(0), state.final_day)
+    # If only its last row is missing, that may be late. If more are, it may have been paused.
+    overdue = (left <= np.maximum(state.interval, 1)) & (now >= planned + policy.late_days)
+    waited = (left <= 0) | overdue & ~news | is_idle(state, policy, day=day)
+    final = news & (was < planned) & (left <= 0) | running & (final_day == 0) & waited
+    return state.replace(
+        final_day=np.where(final & has_plan(state, policy), np.int32(day), final_day)
+    )
+
+
 def age(state: State, *, day: int) -> Days:
     """Each experiment's own day number, from 1."""
     return state.head_start - state.first_day + np.int32(day + 1)
@@ -41,13 +86,32 @@ def age(state: State, *, day: int) -> Days:
 
 def days_left(state: State, policy: Policy, *, day: int) -> Days:
     """Days until the final look: 0 on that day, negative after it, and vast with no plan."""
-    default = np.int32(min(policy.planned_days or UNPLANNED, UNPLANNED))
-    planned = np.where(state.planned_days > 0, state.planned_days, default)
-    left = planned - age(state, day=day)
-    # A comparison that arrives already past its plan still gets one look.
-    left[(state.first_day == day) & (left < 0)] = 0
+    if policy.corrections:
+        left = _planned(state, policy) - _days_used(state)
+        left = np.where(state.final_day > 0, state.final_day - day, np.where(left > 0, left, -1))
+    else:
+        left = _planned(state, policy) - age(state, day=day)
+        # A comparison that arrives already past its plan still gets one look.
+        left[(state.first_day == day) & (left < 0)] = 0
+    # So does a final look whose rows came late.
+    owed = (left >= -policy.late_days) | (state.status == Status.RUNNING.value)
+    left[state.revised & (left < 0) & owed] = 0
     left[state.first_day == 0] = UNPLANNED
     return left
+
+
+def _planned(state: State, policy: Policy) -> Days:
+    default = np.int32(min(policy.planned_days or UNPLANNED, UNPLANNED))
+    return np.where(state.planned_days > 0, state.planned_days, default)
+
+
+def _last_news(state: State) -> Days:
+    return np.where(state.paced_day > 0, state.paced_day, state.last_day)
+
+
+def _days_used(state: State) -> Days:
+    """Its age when it last brought news. Until more comes, it may have been paused."""
+    return state.head_start - state.first_day + 1 + _last_news(state)
 
 
 def lfdr_caps(state: State, policy: Policy, *, day: int) -> Floats:
@@ -71,5 +135,6 @@ def has_plan(state: State, policy: Policy) -> Mask:
 
 
 def is_idle(state: State, policy: Policy, *, day: int) -> Mask:
-    """Whether a comparison that once had rows has gone `idle_days` without one."""
-    return (state.last_day > 0) & (state.last_day <= day - policy.idle_days)
+    """Whether a comparison that once had rows has gone `idle_days` without news."""
+    last = _last_news(state) if policy.corrections else state.last_day
+    return (last > 0) & (last <= day - policy.idle_days)

@@ -1,7 +1,7 @@
 """`robust` against mSPRT + BH and daily peeking, in calendar time."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from amset_lib.simulation.study import Counts, Labels, Row, error_rates, labelle
 
 # mSPRT is run with each of these multiples of the true size of effects as its prior's sd.
 _MSPRT_SCALES = (0.5, 0.7, 1.0, 1.4, 2.0)
-_PAST_TESTS = 1000
+PAST_TESTS = 1000
 _TRUE = Score._fields.index("true")
 
 
@@ -52,8 +52,8 @@ class CalendarWorld:
     def play(self, rng: np.random.Generator) -> Counts:
         sound = Tests.draw(rng, self.m, self.lifts, self.trouble)
         tests = sound.spoiled(rng, self.trouble)
-        past = Tests.draw(rng, _PAST_TESTS, self.past, "none") if self.past else None
-        *_, state = nights(tests, self.policy, planned=self.planned, past=past)
+        past = Tests.draw(rng, PAST_TESTS, self.past, "none").results() if self.past else None
+        *_, state = nights(replace(tests, planned=self.planned), self.policy, past=past)
         called = state.decided_day
         daily = np.bincount(called, minlength=DAYS + 1)[1:]
         # The analyst's moments to stop and report. The last takes hindsight.
@@ -67,16 +67,23 @@ class CalendarWorld:
             for name, day in stops.items()
         }
         # On faulty data mSPRT finds real effects by accident, so its power is taken on sound data.
-        for scale in _MSPRT_SCALES:
-            sd = scale * self.lifts.size
-            called = msprt_days(sound, sd, self.policy.alpha)
-            counts[labelled(procedure="msprt", stop="end", msprt_sd=sd)] = _score(tests, called)
+        counts |= msprt_scores(sound, self.lifts.size, self.policy.alpha, stop="end")
         if tests is not sound:
             called = msprt_days(tests, self.lifts.size, self.policy.alpha)
             counts[labelled(procedure="msprt on faulty data", stop="end")] = _score(tests, called)
         peeked = _first_days(tests, np.abs(tests.lift / tests.se) > 1.96)
         counts[labelled(procedure="peeking", stop="end")] = _score(tests, peeked)
         return counts
+
+
+def msprt_scores(tests: Tests, size: float, alpha: float, **labels: str) -> Counts:
+    """How mSPRT + BH does with each of several priors, given the true size of effects."""
+    return {
+        labelled(procedure="msprt", **labels, msprt_sd=sd): _score(
+            tests, msprt_days(tests, sd, alpha)
+        )
+        for sd in (scale * size for scale in _MSPRT_SCALES)
+    }
 
 
 def against_best_msprt(counts: Mapping[Labels, Floats]) -> list[Row]:

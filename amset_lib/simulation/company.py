@@ -1,12 +1,13 @@
 """A metric at a company: tests of unequal size start on different days and report a lift daily."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Literal
+from typing import Literal, Protocol
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from amset_lib.arrays import Floats, Rows
+from amset_lib.arrays import Floats, Mask, Rows
 from amset_lib.evidence import Evidence
 from amset_lib.fit import fit_prior, history_of, is_due
 from amset_lib.inference.description import describe
@@ -17,7 +18,7 @@ from amset_lib.state import FOLDS, State, Status
 
 Shape = Literal["normal", "heavy-tailed", "lopsided"]
 Trouble = Literal[
-    "none", "returning users", "glitches", "bad days", "understated errors", "flattering stops"
+    "none", "returning users", "glitches", "bad days", "flattering stops", "constant bias"
 ]
 
 _STARTING_DAYS = 28
@@ -29,7 +30,8 @@ _FIRST_SE = 0.02
 _GLITCHY_DAYS = 0.02
 _TESTS_WITH_A_BAD_DAY = 0.1
 _FAULT_SIGMAS = (4.0, 10.0)
-_UNDERSTATEMENT = 1.25
+# A bias that lasts through a test, in its final standard errors.
+_BIAS = 0.8
 # Returning users: the share of a day's variance that belongs to the user, and how fast the
 # supply of new users dries up.
 _LOYALTY = 0.5
@@ -64,6 +66,8 @@ class Tests:
     length: Rows
     lift: Floats
     se: Floats
+    planned: bool = True
+    """Whether their lengths are declared, so that each has a final look."""
 
     @classmethod
     def draw(cls, rng: np.random.Generator, m: int, lifts: Lifts, trouble: Trouble) -> "Tests":
@@ -79,6 +83,15 @@ class Tests:
             length = np.minimum(length, flattering.argmax(axis=0) + 1)
         return cls(truth, start, length, lift, se)
 
+    @classmethod
+    def joined(cls, groups: Sequence["Tests"]) -> "Tests":
+        arrays = (
+            [getattr(each, name) for each in groups]
+            for name in ("truth", "start", "length", "lift", "se")
+        )
+        truth, start, length, lift, se = (np.concatenate(each, axis=-1) for each in arrays)
+        return cls(truth, start, length, lift, se)
+
     def spoiled(self, rng: np.random.Generator, trouble: Trouble) -> "Tests":
         """The same tests with faults in their data, if that is the trouble."""
         shape, ages = self.lift.shape, np.arange(len(self.lift))[:, None]
@@ -89,15 +102,20 @@ class Tests:
             faults = _faults(rng, shape[1:]) * (rng.random(shape[1]) < _TESTS_WITH_A_BAD_DAY)
             in_totals = faults * (ages >= rng.integers(self.length)) / np.sqrt(ages + 1)
             return replace(self, lift=self.lift + in_totals * self.se)
-        if trouble == "understated errors":
-            return replace(self, se=self.se / _UNDERSTATEMENT)
+        if trouble == "constant bias":
+            return replace(self, lift=self.lift + rng.normal(0, _BIAS * self.results()[1]))
         return self
 
-    def on(self, day: int) -> tuple[Floats, Floats]:
-        """Each test's lift and standard error on a calendar day; a NaN lift if it is not on."""
+    @property
+    def size(self) -> int:
+        return self.truth.size
+
+    def evidence(self, day: int, stopped: Mask) -> Evidence:
         age = day - self.start
         at = np.clip(age, 0, len(self.lift) - 1), np.arange(age.size)
-        return np.where((age >= 0) & (age < self.length), self.lift[at], np.nan), self.se[at]
+        lift = np.where((age >= 0) & (age < self.length) & ~stopped, self.lift[at], np.nan)
+        plan = self.length if self.planned else None
+        return Evidence(lift, self.se[at], baseline=1.0, planned_days=plan)
 
     def results(self) -> tuple[Floats, Floats]:
         """Each test's lift and standard error on its last day."""
@@ -105,36 +123,56 @@ class Tests:
         return self.lift[at], self.se[at]
 
 
+class Feed(Protocol):
+    """Tests as a stage meets them."""
+
+    @property
+    def size(self) -> int: ...
+
+    def evidence(self, day: int, stopped: Mask) -> Evidence:
+        """A day's rows. A test that has been stopped sends none."""
+
+
 def nights(
-    tests: Tests,
+    feed: Feed,
     policy: Policy,
     *,
-    planned: bool = True,
-    past: Tests | None = None,
+    days: int = DAYS,
+    past: tuple[Floats, Floats] | None = None,
+    team: ArrayLike = 0,
+    is_aa: ArrayLike = False,
     described: bool = False,
 ) -> Iterator[State]:
-    """Do what the pipeline does each night: refit if due, then stage. A discovery stops its test.
+    """Do what the pipeline does each night: refit if due, then stage.
 
     Args:
-        tests: The tests to run.
+        feed: The tests to run.
         policy: How to test them.
-        planned: Whether their lengths are declared, so that each has a final look.
-        past: Finished tests that the priors also learn from. Without them the start is cold.
+        days: For how long.
+        past: Effects and errors that the priors also learn from. Without them the start is cold.
+        team: Each test's team.
+        is_aa: Which are A/A tests.
         described: Whether to work out effects, intervals and chances, which no decision needs.
     """
-    state, unit = State.blank(tests.truth.size), np.ones(tests.truth.size)
-    loaded = past.results() if past else (np.empty(0), np.empty(0))
-    folds = np.append(np.arange(loaded[0].size) % FOLDS, state.fold)
+    state = State.blank(feed.size, team=team, is_aa=is_aa)
+    past_effect, past_se = past or (np.empty(0), np.empty(0))
+    folds = np.append(np.arange(past_se.size) % FOLDS, state.fold)
+    teams = np.append(np.zeros(past_se.size), state.team)
     prior: PriorFit | None = None
-    fitted_on = 0
-    for day in range(1, DAYS + 1):
-        available = state.ledger.tested + loaded[0].size
-        if not prior or is_due(prior, age_days=day - fitted_on, available=available, policy=policy):
-            history = map(np.append, loaded, history_of(state, policy))
-            prior, fitted_on = fit_prior(*history, fold=folds, policy=policy), day
-        lift, se = tests.on(day)
-        lift[state.status == Status.DISCOVERY.value] = np.nan
-        evidence = Evidence(lift, se, baseline=unit, planned_days=tests.length if planned else None)
+    fitted_on, fitted_at = 0, 1.0
+    for day in range(1, days + 1):
+        available, factor = state.ledger.tested + past_se.size, state.calibration.se_factor
+        if not prior or is_due(
+            prior,
+            age_days=day - fitted_on,
+            available=available,
+            rescaled=factor / fitted_at,
+            policy=policy,
+        ):
+            history = map(np.append, (past_effect, past_se * factor), history_of(state, policy))
+            prior = fit_prior(*history, fold=folds, team=teams, policy=policy)
+            fitted_on, fitted_at = day, factor
+        evidence = feed.evidence(day, state.status == Status.DISCOVERY.value)
         state = stage(state, evidence, prior, policy, day=day)
         if described:
             state = describe(state, prior, policy, day=day)

@@ -82,7 +82,7 @@ def _power() -> list[PaperWorld]:
         Method("paper", _PAPER),
         Method("+ pooled statistic", pooled),
         Method("+ robust prior", prior),
-        Method("+ banked budget", replace(_ROBUST, glitch_guard=False)),
+        Method("+ banked budget", replace(_ROBUST, glitch_guard=False, corrections=False)),
         Method("robust", _ROBUST),
     )
     sizes = (

@@ -44,7 +44,7 @@ def simulate(
 ) -> None:
     """Run the paper's studies and ours, and write CSV and plots.
 
-    With no STUDY all of them run, in about 50 CPU-minutes, or one with --quick.
+    With no STUDY all of them run, in about 90 CPU-minutes, or two with --quick.
 
     \b
     fixed        The paper's three fixed-horizon settings
@@ -55,7 +55,10 @@ def simulate(
     calendar     Staggered starts, unequal sizes and refits from a cold start
     levels       The same at α = 0.01, 0.1 and 0.2
     stress       Odd effects, returning users, glitches and early stops
-    limits       Drift and wrong standard errors: where control fails
+    limits       Where control fails, and where the gain fades
+    small-arms   Rare events and skewed values, from 99/1 to 1/99
+    misleading   Drift, unlike teams and wrong standard errors
+    fading       Whether `lasting_effect` comes true
     calibration  Whether chances and intervals come true as often as claimed
     """
     from amset_pipeline.studies import run

@@ -74,7 +74,7 @@ def print_problems(run: Run) -> None:
     if run.days:
         for caution in _cautions(Settings.from_record(catalog.stages[run.days[-1]])):
             warn(caution)
-    if stale := stale_days(catalog):
+    if stale := stale_days(catalog, late_days=run.settings.input.late_days):
         warn(
             f"Rows for {count(len(stale), 'past day')} came late or were corrected. They count "
             "from the next stage on. To restate the past: "

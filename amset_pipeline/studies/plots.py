@@ -103,6 +103,34 @@ def _worlds(figure: Figure, table: pd.DataFrame) -> None:
     _name_lines(error, [_world_name(row) for _, row in at_end.iterrows()])
 
 
+def _corrections(figure: Figure, table: pd.DataFrame) -> None:
+    """A line for each world, with the corrections and without them."""
+    names = table.world + (": " + table.among).where(table.among != "all", "")
+    figure.set_size_inches(11, 1.6 + 0.36 * names.nunique())
+    errors, finds = figure.subplots(1, 2, sharey=True)
+    has_rival = "gain" in table
+    for rule, colour, offset in (("robust", _BLUE, -0.15), ("uncorrected", _ORANGE, 0.15)):
+        rows = table[table.procedure == rule]
+        _dots(errors, rows, "mfdr" if has_rival else "false_discoveries", colour, rule, offset)
+        _dots(finds, rows, "gain" if has_rival else "mdr", colour, rule, offset)
+    errors.axvline(_ALPHA if has_rival else 1, color=_GREY, linewidth=0.8)
+    errors.set_xlabel("mFDR" if has_rival else "False discoveries in a family")
+    finds.set_xlabel("More true discoveries than mSPRT + BH" if has_rival else "Effects missed")
+    finds.axvline(0, color=_GREY, linewidth=0.8)
+    finds.xaxis.set_major_formatter(PercentFormatter(1, decimals=0))
+    _name_lines(errors, list(names.unique()))
+
+
+def _forecasts(figure: Figure, table: pd.DataFrame) -> None:
+    figure.set_size_inches(11, 3.2)
+    axes = figure.subplots()
+    axes.axvspan(0.85, 1.15, color=_GREY, alpha=0.1, linewidth=0)
+    for number, (name, rows) in enumerate(table.groupby("forecast", sort=False)):
+        _dots(axes, rows, "ratio", (_ORANGE, _BLUE, _GREEN)[number], str(name), 0.2 * (number - 1))
+    axes.set_xlabel("Forecast over what the effects came to")
+    _name_lines(axes, list(table.world.unique()))
+
+
 def _calibration(figure: Figure, table: pd.DataFrame) -> None:
     figure.set_size_inches(11, 4.8)
     chance, interval = figure.subplots(1, 2)
@@ -151,5 +179,7 @@ _PLOTS = {
     **dict.fromkeys(["fixed", "stagewise", "real-data"], _curves),
     **dict.fromkeys(["recovery", "power"], _variants),
     **dict.fromkeys(["calendar", "levels", "stress", "limits"], _worlds),
+    **dict.fromkeys(["small-arms", "misleading"], _corrections),
+    "fading": _forecasts,
     "calibration": _calibration,
 }

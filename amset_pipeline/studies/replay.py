@@ -14,7 +14,7 @@ from warehouse.errors import InputError
 from warehouse.sql.database import connect, create_views, fetch, sql_file
 from warehouse.storage import storage_at
 
-_MSPRT = '[defaults]\nprocedure = "msprt"\nglitch_guard = false\n'
+_MSPRT = '[defaults]\nprocedure = "msprt"\nglitch_guard = false\ncorrections = false\n'
 # For a table that counts days since the start, where all tests begin together.
 _START = date(2020, 1, 1)
 

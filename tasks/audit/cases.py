@@ -11,7 +11,7 @@ from tasks.audit.finding import Case
 from tasks.settings.schema import Settings
 from tasks.state.sums import PAST, TOTAL, read_sums
 from warehouse.catalog.catalog import Catalog
-from warehouse.tables.results import MFDR_AUDIT, PRIORS
+from warehouse.tables.results import CALIBRATION, MFDR_AUDIT, PRIORS
 
 Row = Mapping[str, Any]
 Cases = Mapping[int | None, Case]
@@ -46,6 +46,17 @@ def read_cases(
 def read_ledgers(catalog: Catalog, day: date, metrics: Sequence[str] | None) -> dict[str, Row]:
     rows = catalog.read(MFDR_AUDIT, catalog.of_day(MFDR_AUDIT, day), metrics=metrics)
     return {row["metric"]: row for row in rows.to_pylist()}
+
+
+def corrections_on(
+    catalog: Catalog, day: date, metrics: Sequence[str] | None
+) -> defaultdict[str, list[Row]]:
+    """Each metric's rows of `calibration` that were in force on a day."""
+    rows = catalog.read(CALIBRATION, catalog.of_day(CALIBRATION, day), metrics=metrics)
+    found: defaultdict[str, list[Row]] = defaultdict(list)
+    for row in rows.filter(rows["in_force"]).to_pylist():
+        found[row["metric"]].append(row)
+    return found
 
 
 def priors_in_force(catalog: Catalog, ledgers: Mapping[str, Row]) -> dict[str, list[Row]]:

@@ -23,9 +23,9 @@ def standard_errors(case: Case) -> Finding:
         f"Estimates move {scale.value:.2f} times as much as their standard errors predict.",
         fail=scale.low > 1.1 and scale.value > bar,
         warn=(scale.low > 1.03 and scale.value > 1.15) or (scale.high < 0.9 and scale.value < 0.8),
-        remedy="The standard errors look too small, which makes false discoveries. Compute "
-        "variances by the unit that is randomised, use the delta method for ratios, and check "
-        "`totals` under [input]."
+        remedy="The standard errors look too small, which makes false discoveries or, where "
+        "`calibration` corrects them, delays true ones. Compute variances by the unit that is "
+        "randomised, use the delta method for ratios, and check `totals` under [input]."
         if scale.value > 1
         else "The standard errors look too large, which delays discoveries. Check the variances, "
         "and `totals` under [input].",

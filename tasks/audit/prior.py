@@ -24,9 +24,9 @@ def prior_prediction(case: Case) -> Finding:
         f"{count(sums.predicted, 'comparison')}, and their own data suggests {percent(supported)}.",
         fail=factor.high <= 0.5,
         warn=factor.high < 1 and factor.value < 0.6,
-        remedy="The prior is too optimistic, so more discoveries are false than the ledger says. "
-        "Lower a fixed prior's `non_null`, or shorten `window_days` so that a fitted one forgets "
-        "old successes. Then backfill.",
+        remedy="The prior is too optimistic, which makes false discoveries unless `calibration` "
+        "shows it corrected. Lower a fixed prior's `non_null`, or shorten `window_days` so that a "
+        "fitted one forgets old successes. Then backfill.",
         value=supported,
         expected=predicted,
         sample_size=sums.predicted,

@@ -7,6 +7,7 @@ import pyarrow as pa
 from tasks.planning import calendar
 from tasks.planning.step import with_plan
 from tasks.run import Run, step
+from tasks.upgrade.rereading import reread
 from warehouse.catalog.catalog import Catalog
 from warehouse.sql.database import connect, create_view, sql_file
 from warehouse.tables.logs import DECISION_CHANGES
@@ -18,7 +19,10 @@ from warehouse.wording import count
 def rewind(run: Run, *, start: date, end: date | None) -> Run:
     """Take the warehouse back to before `start`, and plan each day from there to the newest."""
     days = calendar.days_to_restate(run.catalog, run.settings, start, end)
-    catalog = run.catalog.rewind(min(start, *days), restate_through=end or date.max)
+    first, last = min(start, *days), end or date.max
+    # A backfill from the first stage takes the history in again too.
+    oldest = first if first > min(run.catalog.stages, default=first) else date.min
+    catalog = reread(run.catalog, oldest, last).rewind(first, restate_through=last)
     return with_plan(run.with_(catalog=catalog), days)
 
 

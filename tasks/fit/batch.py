@@ -10,12 +10,13 @@ import numpy as np
 
 from amset_lib.fit import fit_prior, is_due
 from amset_lib.policy import Policy
+from amset_lib.prior import PriorFit
 from tasks.fit.history import History, histories
 from tasks.fit.trials import try_prior
 from tasks.planning.batches import Batch
 from tasks.settings.schema import Settings
 from tasks.state.context import StageContext
-from tasks.state.priors import StoredFit, write_priors
+from tasks.state.priors import StoredFit, is_symmetric, write_priors
 from warehouse.catalog.catalog import Catalog, Change
 from warehouse.catalog.parts import Part
 from warehouse.tables.inputs import OBSERVATIONS
@@ -44,12 +45,22 @@ def fit_batch(
     for metric, history in histories(context).items():
         policy = context.policy(metric)
         shaping = _shaping(policy)
-        fit = fit_prior(history.effect, history.se, fold=history.fold, policy=policy)
-        name = f"{serves_from}-{_fingerprint(metric, shaping, history)}"
+        fit = fit_prior(
+            history.effect, history.se, fold=history.fold, team=history.team, policy=policy
+        )
+        name = f"{serves_from}-{_fingerprint(metric, shaping, history, fit)}"
         ids = tuple(f"{name}-{fold}" for fold in range(len(fit.priors)))
         history_offset = history.effect.size - context.ledger(metric).tested
         fits[metric] = StoredFit(
-            fit, ids, before, serves_from, shaping, history.loaded, history_offset
+            fit,
+            ids,
+            before,
+            serves_from,
+            shaping,
+            history.loaded,
+            history_offset,
+            is_symmetric(policy),
+            context.calibration(metric).se_factor,
         )
         # Under other settings a prior may be on another scale, and then drift means nothing.
         old = context.old_priors.get(metric)
@@ -71,6 +82,7 @@ def _is_due(context: StageContext, metric: str, new_history: Sequence[Part]) -> 
         fitted.fit,
         age_days=(context.day - fitted.fitted_on).days,
         available=context.ledger(metric).tested + fitted.history_offset,
+        rescaled=context.calibration(metric).se_factor / fitted.se_factor,
         policy=context.policy(metric),
     )
 
@@ -88,11 +100,15 @@ def _shaping(policy: Policy) -> str:
     """The choices that change what a prior means, or how it is learned, as JSON."""
     choices = {"statistic": policy.statistic, **asdict(policy.prior)}
     del choices["refit_days"]
+    if is_symmetric(policy):
+        choices["scale"] = "symmetric"
     return json.dumps(choices, default=np.ndarray.tolist, separators=(",", ":"))
 
 
-def _fingerprint(metric: str, shaping: str, history: History) -> str:
+def _fingerprint(metric: str, shaping: str, history: History, fit: PriorFit) -> str:
     digest = hashlib.sha256(f"{metric}\n{shaping}".encode())
     for values in (history.effect, history.se, history.fold):
         digest.update(values.tobytes())
+    for shifts in filter(None, fit.teams):  # What the teams are called makes no difference.
+        digest.update(repr(sorted(shifts.values())).encode())
     return digest.hexdigest()[:10]

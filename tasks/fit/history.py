@@ -23,7 +23,9 @@ _LONGEST = 10_000
 """A history keeps about this many of its newest comparisons. More would only cost time."""
 
 _ROWS_AT_A_TIME = 100_000
-_SAMPLE = np.dtype([("effect", float), ("se", float), ("fold", np.int8), ("last_day", np.int32)])
+_SAMPLE = np.dtype(
+    [("effect", float), ("se", float), ("fold", np.int8), ("team", float), ("last_day", np.int32)]
+)
 
 
 @dataclass(frozen=True)
@@ -31,6 +33,7 @@ class History:
     effect: Floats
     se: Floats
     fold: Codes
+    team: Floats
     loaded: int
     """How many of its comparisons come from before `first_stage`."""
 
@@ -43,7 +46,7 @@ def histories(context: StageContext) -> dict[str, History]:
         samples.add(comparisons)
         if context.settings.input.totals == "cumulative":
             # A later snapshot already contains the earlier one.
-            measured = comparisons.keys.filter(~np.isnan(comparisons.state.raw_se))
+            measured = comparisons.keys.filter(~np.isnan(comparisons.state.z))
             loaded = loaded.subset(np.flatnonzero(~matches(loaded.keys, measured, KEY_NAMES)))
     samples.add(loaded)
     return {metric: samples.history(metric) for metric in context.batch}
@@ -53,7 +56,7 @@ class _Samples:
     """The snapshots found so far, of which each metric keeps the newest within its window."""
 
     def __init__(self, context: StageContext) -> None:
-        self._morning = context
+        self._context = context
         self._found = dict.fromkeys(context.batch, np.empty(0, _SAMPLE))
         self._start = {
             metric: context.day.toordinal() - context.policy(metric).prior.window_days
@@ -67,8 +70,10 @@ class _Samples:
     def add(self, comparisons: Comparisons) -> None:
         for metric, span in comparisons.families():
             state = comparisons.family(span)
-            effect, se = history_of(state, self._morning.policy(metric))
-            new = np.rec.fromarrays([effect, se, state.fold, state.last_day], dtype=_SAMPLE)
+            effect, se = history_of(state, self._context.policy(metric))
+            new = np.rec.fromarrays(
+                [effect, se, state.fold, state.team, state.last_day], dtype=_SAMPLE
+            )
             found = np.concatenate([self._found[metric], new[~np.isnan(effect)]])
             if len(found) > _LONGEST:
                 self._start[metric] = max(
@@ -80,9 +85,11 @@ class _Samples:
         """Sorted, so that it does not depend on how the comparisons were stored."""
         found = self._found[metric]
         found = found[np.lexsort((found["fold"], found["se"], found["effect"]))]
-        first = self._morning.settings.first_stage or date.min
+        first = self._context.settings.first_stage or date.min
         loaded = int(np.count_nonzero(found["last_day"] < first.toordinal()))
-        return History(found["effect"].copy(), found["se"].copy(), found["fold"].copy(), loaded)
+        effect, fold, team = (found[name].copy() for name in ("effect", "fold", "team"))
+        se = found["se"] * self._context.calibration(metric).se_factor
+        return History(effect, se, fold, team, loaded)
 
 
 def _staged(context: StageContext, samples: _Samples) -> Iterator[Comparisons]:

@@ -12,7 +12,7 @@ import pyarrow.compute as pc
 from tasks.ingest.sources import FileOptions, Source, inbox_sources
 from tasks.planning.calendar import today
 from tasks.settings.schema import Settings
-from warehouse.catalog.catalog import Catalog
+from warehouse.catalog.catalog import FORMAT_VERSION, Catalog
 from warehouse.errors import ArchivedError, InputError
 from warehouse.inputs.inbox import is_being_written
 from warehouse.inputs.read import read_file
@@ -25,7 +25,7 @@ from warehouse.tables.logs import INGESTED_FILES, METRICS
 from warehouse.wording import count
 
 # Small files are screened and stored together, up to about this many rows.
-_GROUP_ROWS = 2_000_000
+GROUP_ROWS = 2_000_000
 # In place of a stamp, for a file that must be read again.
 _TRY_AGAIN = ""
 _LONGEST_PAUSE_HOURS = 6
@@ -48,6 +48,7 @@ class FileRecord:
     problem: str | None = None
     first_date: date | None = None
     last_date: date | None = None
+    _format: int | None = FORMAT_VERSION
 
     @property
     def refused(self) -> bool:
@@ -116,7 +117,9 @@ class _Ingestion:
         self._catalog = catalog
         self._settings = settings
         self._dry_run = dry_run
-        self._settings_json = settings.model_dump_json(include={"input", "timezone", "first_stage"})
+        self._settings_json = settings.model_dump_json(
+            include={"input", "timezone", "first_stage"}, exclude={"input": {"late_days"}}
+        )
         files = catalog.read(INGESTED_FILES).to_pylist()
         self._stored = {row["file"]: FileRecord(**row) for row in files}
         self._known = dict(self._stored)
@@ -135,7 +138,7 @@ class _Ingestion:
         before = self._catalog
         for source in {source.name: source for source in sources}.values():
             self._take(source)
-            if self._waiting_rows >= _GROUP_ROWS:
+            if self._waiting_rows >= GROUP_ROWS:
                 self._store()
         self._store()
         if self._dry_run or (not self.report.read and self._known.keys() == self._stored.keys()):
@@ -166,7 +169,7 @@ class _Ingestion:
                 if source.is_local and is_being_written(path):
                     self._wait_for(path, source.name)
                     return
-                record = replace(record, sha256=_sha256(path))
+                record = replace(record, sha256=file_hash(path))
                 if current and current.sha256 == record.sha256:
                     self._known[current.file] = replace(current, stamp=record.stamp)
                     self.report.unchanged.append(current)
@@ -204,9 +207,9 @@ class _Ingestion:
         """`earlier` is how the same bytes were read before, which this reading replaces."""
         before = path.stat()
         try:
-            reading, misread = _read_as(path, record), None
+            reading, misread = read_as(path, record), None
             if earlier and earlier.rows and _same_subject(earlier, record):
-                misread = _read_as(path, earlier)
+                misread = read_as(path, earlier)
         except InputError as error:
             self._refuse(record, str(error))
             return
@@ -260,7 +263,8 @@ class _Ingestion:
             self.report.read.append(record)
 
 
-def _read_as(path: Path, record: FileRecord) -> Reading:
+def read_as(path: Path, record: FileRecord) -> Reading:
+    """Read a file with the settings and flags of this record."""
     settings = Settings.from_record(record.settings)
     flags = FileOptions.model_validate_json(record.flags)
     return read_file(
@@ -292,7 +296,7 @@ def _same_days(one: FileRecord, other: FileRecord) -> bool:
     return (one.first_date, one.last_date) == (other.first_date, other.last_date)
 
 
-def _sha256(path: Path) -> str | None:
+def file_hash(path: Path) -> str | None:
     """None for a file that is too large to be read."""
     if path.stat().st_size > FILE_BYTES:
         return None

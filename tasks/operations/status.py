@@ -21,7 +21,7 @@ def read_status(catalog: Catalog, settings: Settings, *, max_age: timedelta) -> 
     runs = catalog.read(RUNS, columns=_RUN_FIELDS).to_pylist()
     files = catalog.read(INGESTED_FILES, columns=["file", "problem"]).to_pylist()
     refused = [file for file in files if file["problem"] and _is_in_inbox(catalog, file["file"])]
-    stale = stale_days(catalog)
+    stale = stale_days(catalog, late_days=settings.input.late_days)
     backfill = f"amset backfill --from {stale[0]} {where}" if stale else None
 
     problems = [file["problem"] for file in refused]

@@ -1,7 +1,10 @@
 """Data that should have arrived and has not, and data that arrived after its day had run."""
 
-from collections.abc import Sequence
-from datetime import date
+from bisect import bisect_left
+from collections.abc import Mapping, Sequence
+from datetime import date, timedelta
+from itertools import pairwise
+from typing import Any
 
 from warehouse.catalog.catalog import ONE_DAY, STAGE_INPUTS, Catalog
 from warehouse.tables.results import MFDR_AUDIT
@@ -9,46 +12,78 @@ from warehouse.wording import few
 
 # Of so many running comparisons, more than this share can be expected to report again.
 _MANY, _FEW = 30, 1 / 3
+_WEEK = timedelta(7)
+_ARRIVALS = ["metric", "running", "reporting", "_due_on"]
 
 
 def missing_data(catalog: Catalog, days: Sequence[date], *, expected: date | None) -> list[str]:
     """Sentences on an `expected` day with no rows, and on gaps in the `days` that have just run."""
-    arrived = set(catalog.data_days)
-    if expected and expected not in arrived:
+    arrived = catalog.data_days
+    if expected and expected not in arrived and not _is_day_off(expected, arrived):
         newest = f" The newest are from {catalog.newest_data}." if catalog.newest_data else ""
         return [f"No rows are dated {expected}.{newest}"]
     if not days:
         return []
-    found = _fell_silent(catalog, days[-1])
     # A first run loads the past, whose gaps are no news.
-    if days[0] > min(catalog.stages) and (empty := [day for day in days if day not in arrived]):
-        found.append(f"No rows are dated {few(empty)}. If they come, a backfill takes them in.")
+    news = days if days[0] > min(catalog.stages) else days[-1:]
+    found = _fell_silent(catalog, news) if days[-1] in arrived else []
+    if empty := [day for day in news if day not in arrived and not _is_day_off(day, arrived)]:
+        found.append(f"No rows are dated {few(empty)}. If they come late, they still count.")
     return found
 
 
-def _fell_silent(catalog: Catalog, day: date) -> list[str]:
+def next_arrival(
+    yesterday: Mapping[str, Any] | None, latest: int, *, day: date, late_days: int
+) -> dict[str, Any]:
+    """When a metric should next send rows, given the number of the latest day that it has sent.
+
+    One that sends them weekly has a week, and one that trails the others has `late_days` more.
+    """
+    known = {name: (yesterday or {}).get(name) for name in ("_newest", "_interval", "_due_on")}
+    if yesterday and yesterday["reporting"] and not known["_newest"]:  # as format 1 stored it
+        known |= {"_newest": day - ONE_DAY, "_due_on": day}
+    if not latest or (known["_newest"] or date.min) >= (newest := date.fromordinal(latest)):
+        return known
+    interval = known["_newest"] and (newest - known["_newest"]).days
+    # One long gap is an outage, and only the second makes it a habit.
+    wait = min(interval or 1, known["_interval"] or interval or 1) + late_days * (newest < day)
+    return {"_newest": newest, "_interval": interval, "_due_on": day + timedelta(wait)}
+
+
+def _is_day_off(day: date, arrived: Sequence[date]) -> bool:
+    """Whether the days with rows keep a rhythm that leaves this one out, as weekly rows do."""
+    place = bisect_left(arrived, day)
+    # With one earlier day there is no rhythm yet, but the next may show that it is weekly.
+    recent = [each for each in arrived[:place] if arrived[place - 1] - each <= 4 * _WEEK]
+    if len(recent) == 1:
+        return arrived[place : place + 1] == [recent[0] + _WEEK]
+    gaps = [after - before for before, after in pairwise(recent)]
+    if not gaps or day - recent[-1] >= max(gaps):
+        return False
+    if recent[-1] - recent[0] >= _WEEK and day.weekday() not in {each.weekday() for each in recent}:
+        return True
+    return len(gaps) > 1 and day - recent[-1] < gaps[-1] == gaps[-2]
+
+
+def _fell_silent(catalog: Catalog, days: Sequence[date]) -> list[str]:
     """A sentence if a metric stopped reporting, or most comparisons did, as from a cut file."""
+    day = days[-1]
     yesterday, today = (
-        catalog.read(MFDR_AUDIT, catalog.of_day(MFDR_AUDIT, each)).to_pylist()
+        catalog.read(MFDR_AUDIT, catalog.of_day(MFDR_AUDIT, each), columns=_ARRIVALS).to_pylist()
         for each in (day - ONE_DAY, day)
     )
-    reported = {row["metric"] for row in yesterday if row["reporting"]}
-    silent = [
-        row["metric"]
-        for row in today
-        if row["running"] and not row["reporting"] and row["metric"] in reported
-    ]
-    if silent:
+    if silent := [row["metric"] for row in today if row["running"] and row["_due_on"] in days]:
         return [f"No rows dated {day} came for {few(silent)}."]
-    due = sum(min(row["reporting"], row["running"]) for row in yesterday)
+    heard = {row["metric"] for row in today if row["reporting"]}
+    due = sum(min(row["reporting"], row["running"]) for row in yesterday if row["metric"] in heard)
     came = sum(row["reporting"] for row in today)
     if due >= _MANY and came < _FEW * due:
         return [f"Rows dated {day} came for only {came:,} comparisons, of about {due:,} running."]
     return []
 
 
-def stale_days(catalog: Catalog) -> list[date]:
-    """The days whose rows were added, corrected or withdrawn after the stage that needed them."""
+def stale_days(catalog: Catalog, *, late_days: int) -> list[date]:
+    """The days whose rows were added, corrected or withdrawn more than `late_days` too late."""
     if catalog.last_stage is None:
         return []
     first = min(catalog.stages)
@@ -57,6 +92,6 @@ def stale_days(catalog: Catalog) -> list[date]:
             part.day
             for table in STAGE_INPUTS
             for part in catalog.recorded(table)
-            if part.day and (part.until or part.since) > max(part.day, first)
+            if part.day and (part.until or part.since) > max(part.day + timedelta(late_days), first)
         }
     )

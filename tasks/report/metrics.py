@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from datetime import date
 from typing import Any
 
-from tasks.audit.cases import Row, priors_in_force, read_ledgers
+from tasks.audit.cases import Row, corrections_on, priors_in_force, read_ledgers
 from tasks.audit.checks import OVERALL
 from tasks.audit.finding import Verdict
 from tasks.audit.results import checks_on
@@ -35,6 +35,7 @@ def read_metrics(catalog: Catalog, day: date, only: str | None) -> list[dict[str
     priors = priors_in_force(catalog, ledgers)
     today, yesterday = (_findings(catalog, each, wanted) for each in (day, day - ONE_DAY))
     series = _series(catalog, day, wanted, points=_MOST_POINTS // len(ledgers))
+    corrections = corrections_on(catalog, day, wanted)
     scales = {row["metric"]: row["scale"] for row in catalog.read(METRICS).to_pylist()}
 
     metrics = []
@@ -56,6 +57,7 @@ def read_metrics(catalog: Catalog, day: date, only: str | None) -> list[dict[str
                 "priorOfLifts": lifts and statistic != "product",
                 "today": {key: value for key, value in ledger.items() if key[0] != "_"},
                 "findings": today[name],
+                "corrections": [[row["team"], row["evidence"]] for row in corrections[name]],
                 "series": series[name],
                 "forecast": _forecast(priors[name][0]),
                 "refitted": ledger["prior_from"] == day,

@@ -54,7 +54,7 @@ if TYPE_CHECKING:
     _MethodKeys = _Preset
 else:
     _PriorKeys = _keys_of(PriorPolicy, Section, but={"fixed"})
-    _MethodKeys = _keys_of(Policy, _Preset, but={"totals", "prior"})
+    _MethodKeys = _keys_of(Policy, _Preset, but={"totals", "late_days", "prior"})
 
 
 class PriorSettings(_PriorKeys):
@@ -95,10 +95,10 @@ class MethodSettings(_MethodKeys):
 
 
 @lru_cache(maxsize=1024)
-def policy_for(settings: MethodSettings, *, totals: str) -> Policy:
-    """Start from the preset, and apply every key that the settings give."""
+def policy_for(settings: MethodSettings, **given: Any) -> Policy:
+    """Start from the preset, and apply every key of the settings, and then what is `given`."""
     changes = settings.model_dump(include=set(_MethodKeys.model_fields), exclude_none=True)
-    policy = Policy.preset(changes.pop("preset", "robust"), totals=totals, **changes)
+    policy = Policy.preset(changes.pop("preset", "robust"), **changes | given)
     prior = settings.prior.model_dump(include=set(_PriorKeys.model_fields), exclude_none=True)
     if known := settings.prior.model_dump(exclude=set(prior), exclude_none=True):
         prior["fixed"] = Prior(**known)

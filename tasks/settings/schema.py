@@ -16,7 +16,7 @@ from warehouse.section import Section
 
 _DECISIVE: dict[str, Any] = {
     "first_stage": True,
-    "input": {"totals"},
+    "input": {"totals", "late_days"},
     "defaults": True,
     "metrics": True,
 }
@@ -57,7 +57,9 @@ class Settings(Section):
         return self.metrics.get(metric, self.defaults)
 
     def policy(self, metric: str) -> Policy:
-        return policy_for(self.for_metric(metric), totals=self.input.totals)
+        earlier = {"corrections": False} if self.rules < 2 else {}
+        timing = {"totals": self.input.totals, "late_days": self.input.late_days}
+        return policy_for(self.for_metric(metric), **timing, **earlier)
 
     @property
     def rules(self) -> int:

@@ -1,31 +1,33 @@
 """Staging a batch of metrics, from yesterday's state and today's rows."""
 
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from datetime import date
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
-from amset_lib.checks.notes import take_notes
 from amset_lib.checks.sums import Sums, sum_rows
+from amset_lib.evidence import Evidence
 from amset_lib.stage import describe, settled, stage
 from amset_lib.state import State, Status
 from tasks.audit.ledger import CEILING, ceiling
 from tasks.planning.batches import Batch
+from tasks.planning.freshness import next_arrival
 from tasks.settings.schema import Settings
+from tasks.stage.calibration import calibration_rows
 from tasks.stage.rows import stage_rows
 from tasks.state import sums
-from tasks.state.comparisons import Comparisons
+from tasks.state.comparisons import team_number
 from tasks.state.context import StageContext
 from tasks.state.evidence import attach_rows, read_rows
 from tasks.state.settled import Recalled, index_settled, partition, remove_recalled
 from warehouse.catalog.catalog import Catalog, Change
 from warehouse.catalog.parts import Part
-from warehouse.tables.results import MFDR_AUDIT, SETTLED, STAGES
+from warehouse.tables.results import CALIBRATION, MFDR_AUDIT, SETTLED, STAGES
 
-_NOTHING = Sums()
+_NOTHING, _EMPTY = Sums(), State.blank(0)
 
 
 @dataclass(frozen=True)
@@ -34,6 +36,7 @@ class StagedBatch:
 
     parts: Sequence[Part]
     audit_rows: Sequence[dict[str, Any]]
+    calibration_rows: Sequence[dict[str, Any]]
     recalled: Recalled
 
 
@@ -42,22 +45,40 @@ def stage_batch(catalog: Catalog, settings: Settings, day: date, batch: Batch) -
     context = StageContext(catalog, settings, day, batch)
     today = read_rows(catalog, batch, stage=day, days=[day])
     stored, leaving, recalled = partition(context, today)
-    comparisons, states, row_sums = _stage_families(
-        context, context.comparisons(stored, today), today
-    )
+    left, returned = sums.sum_stored(leaving), sums.sum_stored(*recalled.values())
+    past = {
+        metric: sums.read_sums(context.audit_rows.get(metric), sums.PAST)
+        + left.get(metric, _NOTHING)
+        - returned.get(metric, _NOTHING)
+        for metric in batch
+    }
+
+    comparisons, families = attach_rows(context.comparisons(stored, today), today)
+    faulty = comparisons.notes["_problem"].is_valid().to_numpy()
+    states, done = {}, np.zeros(len(comparisons), bool)
+    for metric, span, evidence in families:
+        before = _opening(context, metric, comparisons.family(span), past[metric])
+        states[metric] = after = _stage_family(context, metric, before, evidence)
+        done[span] = settled(after, context.policy(metric), day=day.toordinal())
+        past[metric] += sum_rows(before, after, evidence, faulty=faulty[span])
+    comparisons = comparisons.with_families(list(states.values()))
+    comparisons = comparisons.with_notes(_settled=pa.array(done))
     parts = catalog.write(STAGES, stage_rows(comparisons, context), day=day, since=day)
     parts += catalog.write(SETTLED, leaving, day=day, since=day)
 
-    present = sums.sum_families(comparisons)
-    left, returned = sums.sum_stored(leaving), sums.sum_stored(*recalled.values())
-    audit_rows = []
+    present, audit_rows, corrections = sums.sum_families(comparisons), [], []
+    teams = {
+        team_number(name): name
+        for name in comparisons.notes["team"].unique().drop_null().to_pylist()
+    }
     for metric in batch:
-        past = sums.read_sums(context.audit_rows.get(metric), sums.PAST)
-        past += row_sums.get(metric, _NOTHING) + left.get(metric, _NOTHING)
-        past -= returned.get(metric, _NOTHING)
-        total = past + present.get(metric, _NOTHING)
-        audit_rows.append(_audit_row(context, metric, states.get(metric), past, total))
-    return StagedBatch(parts, audit_rows, recalled)
+        state = (
+            states[metric] if metric in states else _opening(context, metric, _EMPTY, past[metric])
+        )
+        total = past[metric] + present.get(metric, _NOTHING)
+        audit_rows.append(_audit_row(context, metric, state, past[metric], total))
+        corrections += calibration_rows(context, metric, state, teams)
+    return StagedBatch(parts, audit_rows, corrections, recalled)
 
 
 def close_day(
@@ -65,40 +86,30 @@ def close_day(
 ) -> Catalog:
     """The catalog with the day's stage in it."""
     ledger = MFDR_AUDIT.of_rows([row for batch in batches for row in batch.audit_rows])
+    corrections = CALIBRATION.of_rows([row for batch in batches for row in batch.calibration_rows])
     catalog = catalog.apply(
         *(Change(batch.parts) for batch in batches),
         Change(catalog.write(MFDR_AUDIT, ledger, day=day, since=day)),
+        Change(catalog.write(CALIBRATION, corrections, day=day, since=day)),
         remove_recalled(catalog, [batch.recalled for batch in batches], day),
         stage=day,
     )
     return index_settled(catalog).with_stage(day, settings.record())
 
 
-def _stage_families(
-    context: StageContext, comparisons: Comparisons, today: pa.Table
-) -> tuple[Comparisons, dict[str, State], dict[str, Sums]]:
-    """The comparisons after the stage, and by metric its state and the sums over today's rows."""
-    comparisons, families = attach_rows(comparisons, today)
-    day = context.day.toordinal()
-    faulty = comparisons.notes["_problem"].is_valid().to_numpy()
-    done = np.zeros(len(comparisons), bool)
-    states, row_sums, all_notes = {}, {}, []
-    for metric, span, evidence in families:
-        prior, policy = context.priors[metric].fit, context.policy(metric)
-        before = comparisons.family(span, context.ledger(metric))
-        after = stage(before, evidence, prior, policy, day=day)
-        if context.settings.rules >= 2:
-            after = _end_withdrawn(after)
-        states[metric] = after = describe(after, prior, policy, day=day)
-        done[span] = settled(after, policy, day=day)
+def _opening(context: StageContext, metric: str, state: State, past: Sums) -> State:
+    """A family's comparisons, with all that it knows from those that have left."""
+    follow_up = np.array([past.followed, past.kept, past.kept_weight])
+    calibration = replace(context.calibration(metric), follow_up=follow_up)
+    return state.replace(ledger=context.ledger(metric), calibration=calibration)
 
-        notes, moves = take_notes(sums.notes_of(comparisons, span), before, after, prior, day=day)
-        all_notes.append(notes)
-        row_sums[metric] = sum_rows(before, after, evidence, moves, faulty=faulty[span])
-    comparisons = comparisons.with_families(list(states.values())).with_notes(
-        _settled=pa.array(done)
-    )
-    return sums.with_notes(comparisons, all_notes), states, row_sums
+
+def _stage_family(context: StageContext, metric: str, state: State, evidence: Evidence) -> State:
+    prior, policy, day = context.priors[metric].fit, context.policy(metric), context.day.toordinal()
+    state = stage(state, evidence, prior, policy, day=day)
+    if context.settings.rules >= 2:
+        state = _end_withdrawn(state)
+    return describe(state, prior, policy, day=day)
 
 
 def _end_withdrawn(state: State) -> State:
@@ -108,10 +119,8 @@ def _end_withdrawn(state: State) -> State:
 
 
 def _audit_row(
-    context: StageContext, metric: str, state: State | None, past: Sums, total: Sums
+    context: StageContext, metric: str, state: State, past: Sums, total: Sums
 ) -> dict[str, Any]:
-    if state is None:
-        state = State.blank(0).replace(ledger=context.ledger(metric))
     policy, day, fitted = context.policy(metric), context.day.toordinal(), context.priors[metric]
     yesterday = context.audit_rows.get(metric)
     return asdict(state.ledger) | {
@@ -130,5 +139,7 @@ def _audit_row(
         "non_null": np.mean([prior.non_null for prior in fitted.fit.priors]),
         CEILING: ceiling(yesterday, alpha=policy.alpha, procedure=policy.procedure),
         sums.PAST: sums.write_sums(past),
+        sums.CALIBRATED: sums.write_sums(state.calibration),
+        **next_arrival(yesterday, state.latest_day, day=context.day, late_days=policy.late_days),
         sums.TOTAL: sums.write_sums(total),
     }

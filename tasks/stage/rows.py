@@ -33,6 +33,8 @@ def stage_rows(comparisons: Comparisons, context: StageContext) -> pa.Table:
         "verdict": _verdicts(comparisons, context),
         "first_date": _dates(state.first_day),
         "last_date": _dates(state.last_day),
+        "mean_c": _nullable(state.baseline),
+        "mean_t": _nullable(state.baseline + state.z * state.se),
         "days": pa.array(state.days),
         "prior_id": _prior_ids(comparisons, context),
     }

@@ -1,7 +1,8 @@
 """A batch's comparisons in memory: the bridge between Parquet rows and the statistics' arrays."""
 
+import hashlib
 import zlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
@@ -10,24 +11,30 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from amset_lib.state import BLANKS, FOLDS, Ledger, State
+from amset_lib.state import BLANKS, FOLDS, STORED, State
 from warehouse.rows import codes, spans
-from warehouse.tables.results import AUDIT_NOTES, STAGES
+from warehouse.tables.results import STAGES
 from warehouse.tables.schema import FLAG, KEY_NAMES, NUMBER, TEXT
 
 # What the pipeline carries for each comparison, besides the statistics' state.
 NOTES = pa.schema(
-    {"_problem": TEXT, "prior_id": TEXT, "is_aa": FLAG, "true_effect": NUMBER, "_settled": FLAG}
-    | AUDIT_NOTES
+    {
+        "_problem": TEXT,
+        "prior_id": TEXT,
+        "team": TEXT,
+        "is_aa": FLAG,
+        "true_effect": NUMBER,
+        "_settled": FLAG,
+    }
 )
 
 # A published number is stored once. Any other array of the state gets a private column.
 _PUBLISHED = {column.name for column in STAGES.columns if column.type == NUMBER}
-STATE_COLUMNS = {name: name if name in _PUBLISHED else f"_{name}" for name in BLANKS}
+STATE_COLUMNS = {name: name if name in _PUBLISHED else f"_{name}" for name in STORED}
 
 _CARRIED = [
     *NOTES,
-    *(pa.field(STATE_COLUMNS[name], pa.from_numpy_dtype(BLANKS[name].dtype)) for name in BLANKS),
+    *(pa.field(STATE_COLUMNS[name], pa.from_numpy_dtype(BLANKS[name].dtype)) for name in STORED),
 ]
 STAGE_SCHEMA = pa.schema([*STAGES.schema, *(each for each in _CARRIED if each.name[0] == "_")])
 """The stored columns of `stages` and `settled`."""
@@ -49,8 +56,9 @@ class Comparisons:
         keys = pa.concat_tables(tables).take(source)
         # Row `len(stored)` stands for the blank comparison.
         source = np.minimum(source, len(stored))
-        arrays: dict[str, Any] = {name: _array(stored, name)[source] for name in BLANKS}
-        arrays["fold"] = _folds(keys["experiment"])
+        arrays: dict[str, Any] = {name: _array(stored, name)[source] for name in STORED}
+        arrays |= {name: np.full(len(keys), BLANKS[name]) for name in BLANKS.keys() - arrays}
+        arrays["fold"] = _per_name(keys["experiment"], _fold, np.int8)
         notes = pa.concat_tables(
             [
                 stored.select([name for name in NOTES.names if name in stored.column_names]),
@@ -58,7 +66,7 @@ class Comparisons:
             ],
             promote_options="default",
         )
-        return cls(keys, State(**arrays), notes.select(NOTES.names).take(source))
+        return cls(keys, State(**arrays), notes.select(NOTES.names).take(source)).labelled()
 
     def __len__(self) -> int:
         return len(self.keys)
@@ -66,9 +74,14 @@ class Comparisons:
     def families(self) -> Iterator[tuple[str, slice]]:
         return spans(self.keys["metric"])
 
-    def family(self, rows: slice | NDArray[Any], ledger: Ledger | None = None) -> State:
-        arrays = {name: getattr(self.state, name)[rows] for name in BLANKS}
-        return State(**arrays, ledger=ledger or Ledger())
+    def family(self, rows: slice | NDArray[Any]) -> State:
+        return self.state.replace(**{name: getattr(self.state, name)[rows] for name in BLANKS})
+
+    def labelled(self) -> Self:
+        """With the state told what the notes say of teams and A/A tests."""
+        team = _per_name(self.notes["team"], team_number, np.float64)
+        is_aa = self.notes["is_aa"].fill_null(False).to_numpy()
+        return replace(self, state=self.state.replace(team=team, is_aa=is_aa))
 
     def with_families(self, states: Sequence[State]) -> Self:
         """These comparisons with a new state for each family, in order."""
@@ -110,7 +123,7 @@ _NO_NOTES = pa.table([pa.nulls(1, field.type) for field in NOTES], schema=NOTES)
 def _array(stored: pa.Table, name: str) -> NDArray[Any]:
     """One array of the state, and a blank after it. Rows from an earlier release may lack it."""
     blank, column = BLANKS[name], STATE_COLUMNS[name]
-    if column not in stored.column_names:
+    if column not in stored.column_names or stored[column].null_count == len(stored):
         return np.full(len(stored) + 1, blank)
     values = stored[column]
     if values.null_count and values.type != NUMBER:
@@ -118,8 +131,20 @@ def _array(stored: pa.Table, name: str) -> NDArray[Any]:
     return np.append(values.to_numpy(), blank).astype(blank.dtype, copy=False)
 
 
-def _folds(experiments: pa.ChunkedArray) -> NDArray[np.int8]:
-    """Each experiment's fold, from its id alone, so that it is the same in every run."""
-    encoded = pc.dictionary_encode(experiments.combine_chunks())
-    folds = [zlib.crc32(name.encode()) % FOLDS for name in encoded.dictionary.to_pylist()]
-    return np.array(folds, np.int8).take(np.asarray(encoded.indices))
+def team_number(name: str) -> int:
+    """A number for a team, from its name alone. No name gets 0, which stands for no team."""
+    return 1 + int.from_bytes(hashlib.sha256(name.encode()).digest()[:6])
+
+
+def _fold(experiment: str) -> int:
+    """From its id alone, so that it is the same in every run."""
+    return zlib.crc32(experiment.encode()) % FOLDS
+
+
+def _per_name(names: pa.ChunkedArray, number: Callable[[str], int], kind: type) -> NDArray[Any]:
+    """Each name's number, from one call for each distinct name; 0 for a null."""
+    if names.null_count == len(names):
+        return np.zeros(len(names), kind)
+    encoded = pc.dictionary_encode(names.combine_chunks())
+    numbers: NDArray[Any] = np.array([*map(number, encoded.dictionary.to_pylist()), 0], kind)
+    return numbers.take(np.asarray(encoded.indices.fill_null(-1)))

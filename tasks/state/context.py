@@ -7,6 +7,7 @@ from typing import Any
 
 import pyarrow as pa
 
+from amset_lib.corrections.calibration import Calibration
 from amset_lib.fit import fit_prior
 from amset_lib.policy import Policy
 from amset_lib.prior import PriorFit
@@ -15,7 +16,8 @@ from tasks.planning.batches import Batch
 from tasks.settings.schema import Settings
 from tasks.state.comparisons import Comparisons
 from tasks.state.evidence import revise, revised_rows
-from tasks.state.priors import StoredFit, priors_since, read_priors
+from tasks.state.priors import StoredFit, is_symmetric, priors_since, read_priors
+from tasks.state.sums import read_calibration
 from warehouse.catalog.catalog import ONE_DAY, Catalog
 from warehouse.tables.results import MFDR_AUDIT, STAGES
 
@@ -55,6 +57,10 @@ class StageContext:
         row = self.audit_rows.get(metric)
         return Ledger(**{f.name: row[f.name] for f in fields(Ledger)}) if row else Ledger()
 
+    def calibration(self, metric: str) -> Calibration:
+        row = self.audit_rows.get(metric)
+        return read_calibration(row if self.policy(metric).corrections else None)
+
     @cached_property
     def old_priors(self) -> dict[str, StoredFit]:
         """The priors that were in force yesterday."""
@@ -86,13 +92,16 @@ class StageContext:
             self._old_method,
             stage=self.day,
             as_of=self.as_of,
+            owed_a_look=self.settings.rules >= 2,
         )
 
-    def default_method(self, metric: str) -> tuple[PriorFit, Policy]:
-        """The metric's policy, and the prior that it gives with no history."""
+    def default_method(self, metric: str) -> tuple[PriorFit, Policy, Calibration]:
+        """The prior that the metric has with no history, its policy and its corrections."""
         policy = self.policy(metric)
-        return fit_prior([], policy=policy), policy
+        return fit_prior([], policy=policy), policy, self.calibration(metric)
 
-    def _old_method(self, metric: str) -> tuple[PriorFit, Policy]:
-        old = self.old_priors.get(metric)
-        return (old.fit, self.policy(metric)) if old else self.default_method(metric)
+    def _old_method(self, metric: str) -> tuple[PriorFit, Policy, Calibration]:
+        old, policy = self.old_priors.get(metric), self.policy(metric)
+        if old is None or old.symmetric != is_symmetric(policy):
+            return self.default_method(metric)
+        return old.fit, policy, self.calibration(metric)

@@ -7,9 +7,10 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from amset_lib.corrections.calibration import Calibration
 from amset_lib.evidence import Evidence
 from amset_lib.policy import Policy
-from amset_lib.prior import Prior, PriorFit
+from amset_lib.prior import PriorFit
 from amset_lib.stage import forget, observe
 from tasks.planning.batches import Batch
 from tasks.state.comparisons import Comparisons
@@ -24,14 +25,17 @@ _OPTIONAL = {
     "baseline": "baseline",
     "count_c": "count_c",
     "count_t": "count_t",
+    "variance_c": "variance_c",
+    "variance_t": "variance_t",
     "allocation": "allocation",
     "planned_days": "planned_days",
     "day": "age",
 }
-_COLUMNS = [*KEY_NAMES, "date", "estimate", "se", *_OPTIONAL, "problem", "is_aa", "true_effect"]
+_LABELS = ("team", "is_aa", "true_effect")
+_COLUMNS = [*KEY_NAMES, "date", "estimate", "se", *_OPTIONAL, "problem", *_LABELS]
 
-Method = Callable[[str], tuple[Prior | PriorFit, Policy]]
-"""A metric's prior and policy."""
+Method = Callable[[str], tuple[PriorFit, Policy, Calibration]]
+"""A metric's prior and policy, and the corrections in force."""
 
 
 def read_rows(catalog: Catalog, batch: Batch, *, stage: date, days: Iterable[date]) -> pa.Table:
@@ -68,9 +72,8 @@ def attach_rows(
     notes = comparisons.notes
     comparisons = comparisons.with_notes(
         _problem=pc.if_else(aligned["seen"], aligned["problem"], notes["_problem"]),
-        is_aa=pc.coalesce(aligned["is_aa"], notes["is_aa"]),
-        true_effect=pc.coalesce(aligned["true_effect"], notes["true_effect"]),
-    )
+        **{name: pc.coalesce(aligned[name], notes[name]) for name in _LABELS},
+    ).labelled()
     given = {"estimate": "estimate", "se": "se", "seen": "seen"} | {
         column: name
         for column, name in _OPTIONAL.items()
@@ -94,7 +97,9 @@ def observe_days(
         for metric, span, evidence in families:
             state = comparisons.family(span)
             if evidence.seen.any():
-                state = observe(state, evidence, *method(metric), day=day)
+                prior, policy, calibration = method(metric)
+                state = state.replace(calibration=calibration)
+                state = observe(state, evidence, prior, policy, day=day)
             states.append(state)
         comparisons = comparisons.with_families(states)
     return comparisons
@@ -108,6 +113,7 @@ def revise(
     *,
     stage: date,
     as_of: date,
+    owed_a_look: bool,
 ) -> Comparisons:
     """Rebuild the evidence of comparisons whose past rows changed. Their decisions stand."""
     if not len(revised):
@@ -122,8 +128,14 @@ def revise(
         (number, read_rows(catalog, metrics, stage=as_of, days=[date.fromordinal(number)]))
         for number in numbers
     )
-    blank = subset.with_families([forget(subset.state, np.ones(len(subset), bool))])
-    return comparisons.with_subset(rows, observe_days(blank, days, method))
+    blank = forget(subset.state, np.ones(len(subset), bool))
+    blank = blank.replace(revised=np.full(len(subset), owed_a_look))
+    rebuilt = observe_days(subset.with_families([blank]), days, method)
+    if owed_a_look:
+        # Only a row that is newer than any before it has made a move that is still to be counted.
+        counted = rebuilt.state.last_day <= subset.state.last_day
+        rebuilt = rebuilt.with_families([rebuilt.state.with_rows(counted, surprise=np.nan)])
+    return comparisons.with_subset(rows, rebuilt)
 
 
 def _read(catalog: Catalog, batch: Batch, wanted: Callable[[Part], bool]) -> pa.Table:

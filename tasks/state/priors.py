@@ -1,11 +1,13 @@
 """Priors as rows of `priors` and `prior_components`, and which of them are in force."""
 
+import json
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, fields
 from datetime import date
 from typing import Any
 
+from amset_lib.policy import Policy
 from amset_lib.prior import Diagnostics, Prior, PriorFit
 from tasks.planning.batches import Batch
 from warehouse.catalog.catalog import Catalog, Change
@@ -25,6 +27,13 @@ class StoredFit:
     loaded_history: int
     history_offset: int
     """Add the metric's `tested` to this for the history that a fit would have now."""
+    symmetric: bool
+    se_factor: float
+
+
+def is_symmetric(policy: Policy) -> bool:
+    """Whether the policy's priors are on shares of both arms' mean, and not on lifts."""
+    return policy.corrections and policy.prior.fixed is None
 
 
 def write_priors(
@@ -54,6 +63,11 @@ def write_priors(
                     "loaded_history": fitted.loaded_history,
                     "settings": fitted.settings,
                     "_head_start": fitted.history_offset,
+                    "symmetric": fitted.symmetric,
+                    "_se_factor": fitted.se_factor,
+                    "_teams": json.dumps(list(fitted.fit.teams[fold].items()))
+                    if fitted.fit.teams
+                    else None,
                 }
             )
             components += [
@@ -97,12 +111,15 @@ def priors_since(catalog: Catalog, serving: Mapping[str, date | None]) -> dict[s
 def _fitted(rows: Sequence[Mapping[str, Any]], priors: tuple[Prior, ...]) -> StoredFit:
     names = [field.name for field in fields(Diagnostics)]
     diagnostics = tuple(Diagnostics(**{name: row[name] for name in names}) for row in rows)
+    teams = tuple(dict(json.loads(row["_teams"] or "[]")) for row in rows)
     return StoredFit(
-        fit=PriorFit(priors, diagnostics),
+        fit=PriorFit(priors, diagnostics, teams=teams),
         ids=tuple(row["prior_id"] for row in rows),
         fitted_on=rows[0]["fitted_on"],
         serves_from=rows[0]["serves_from"],
         settings=rows[0]["settings"],
         loaded_history=rows[0]["loaded_history"],
-        history_offset=rows[0].get("_head_start") or 0,
+        history_offset=rows[0]["_head_start"] or 0,
+        symmetric=bool(rows[0]["symmetric"]),
+        se_factor=rows[0]["_se_factor"] or 1.0,
     )

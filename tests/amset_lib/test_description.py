@@ -41,7 +41,8 @@ def test_a_point_mass_lies_within_its_interval():
 
 @pytest.mark.parametrize(("z", "age"), [(2.0, 2), (2.6, 5), (3.0, 8), (-3.2, 9)])
 def test_the_chance_matches_futures_drawn_from_the_posterior(z, age):
-    policy = Policy(planned_days=10, threshold="simple", glitch_guard=False)
+    # Futures that all begin with the same lucky days would pass for wrong standard errors.
+    policy = Policy(planned_days=10, threshold="simple", glitch_guard=False, corrections=False)
     [now] = states([Evidence([z], age=[age])], policy)
 
     rng, n, shrink = np.random.default_rng(age), 8000, 4 * age / (1 + 4 * age)

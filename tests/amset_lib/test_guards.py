@@ -1,5 +1,7 @@
 """Glitches, bad days, changes in traffic, and baselines that leave no lift."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -32,13 +34,15 @@ def test_a_bad_day_that_stays_in_the_totals_seldom_makes_a_discovery(totals, bad
     z, _ = sparse_z(size, days=12, m=400, p=0)
     z[bad_day] += size
     z = z if totals == "daily" else cumulative(z)
-    assert found(states(z, Policy(totals=totals))[-1]).mean() < 0.035
-    assert found(states(z, Policy(totals=totals, glitch_guard=False))[-1]).mean() > 0.06
+    guarded = Policy(totals=totals, corrections=False)
+    assert found(states(z, guarded)[-1]).mean() < 0.035
+    assert found(states(z, replace(guarded, glitch_guard=False))[-1]).mean() > 0.06
 
 
 @pytest.mark.parametrize("totals", ["daily", "cumulative"])
 def test_an_effect_that_begins_late_is_believed_once_it_lasts(totals):
-    z = np.array([0.0] * 5 + [8.0] * 7)
+    z, _ = sparse_z(0, days=12, m=100, p=0)
+    z[:, 0] = [0.0] * 5 + [8.0] * 7
     last = states(z if totals == "daily" else cumulative(z), Policy(totals=totals))[-1]
     assert 7 <= last.decided_day[0] <= 11
 
@@ -61,7 +65,7 @@ def test_a_bad_day_stays_out_of_the_history():
     last = states(cumulative([0, 0, 0, 20, 0, 0, 0, 0, 0, 0]), Policy())[-1]
     effect, se = history_of(last, Policy())
     assert last.z[0] > 6
-    assert (effect[0], se[0]) == pytest.approx((0, 1 / 3))
+    assert (effect[0], se[0] / last.calibration.se_factor) == pytest.approx((0, 1 / 3))
 
 
 def arms(control, treated, *, z=0.0, allocation=None):
@@ -74,9 +78,12 @@ def arms(control, treated, *, z=0.0, allocation=None):
 def test_a_zero_baseline_leaves_no_lift_until_it_has_one():
     days = [Evidence([0.01], [0.004], baseline=[baseline]) for baseline in (0, 0.002)]
     first, second = states(days, Policy(), LIFTS)
-    assert first.hold[0] == Hold.ZERO_BASELINE
-    assert np.isnan([first.raw_effect, first.effect, first.lfdr]).all()
+    assert np.isnan([first.raw_effect, first.effect]).all()
+    assert 0 < first.lfdr[0] < 1
     assert second.raw_effect[0] == pytest.approx(5)
+
+    [uncorrected] = states(days[:1], Policy(corrections=False), LIFTS)
+    assert (uncorrected.hold[0], np.isnan(uncorrected.lfdr[0])) == (Hold.ZERO_BASELINE, True)
 
 
 def test_a_negative_baseline_keeps_the_direction_of_the_change():

@@ -117,6 +117,52 @@ def test_the_metrics_units_change_nothing(seed, policy, unit, lifts):
     np.testing.assert_allclose(scaled.effect / (1 if lifts else unit), plain.effect, atol=1e-4)
 
 
+def conversion_tests(seed, totals, *, swapped=False, teams=(1, 2, 3)):
+    """The last state of tests with rare events and uneven arms, under priors fitted daily."""
+    rng, m, policy = np.random.default_rng(seed), 60, Policy(totals=totals, planned_days=4)
+    users = np.broadcast_to(rng.choice([400, 3000, 50_000], (2, m)), (4, 2, m))
+    events = rng.binomial(users, 0.004 * rng.choice([0.2, 1, 1, 1, 4], (2, m)))
+    if totals == "cumulative":
+        users, events = users.cumsum(axis=0), events.cumsum(axis=0)
+    state, arms = State.blank(m, team=rng.choice(teams, m)), slice(None, None, -1 if swapped else 1)
+    for day, (n, rate) in enumerate(zip(users[:, arms], (events / users)[:, arms], strict=True), 1):
+        variance = rate * (1 - rate)
+        evidence = Evidence(
+            rate[1] - rate[0],
+            np.sqrt((variance / n).sum(axis=0)),
+            baseline=rate[0],
+            count_c=n[0],
+            count_t=n[1],
+            variance_c=variance[0],
+            variance_t=variance[1],
+        )
+        prior = fit_prior(
+            *history_of(state, policy), fold=state.fold, team=state.team, policy=policy
+        )
+        state = stage(state, evidence, prior, policy, day=day)
+    assert found(state).any()
+    return state
+
+
+@settings(max_examples=12)
+@given(seeds, st.sampled_from(["daily", "cumulative"]))
+def test_swapping_the_arms_only_flips_the_signs(seed, totals):
+    plain, swapped = conversion_tests(seed, totals), conversion_tests(seed, totals, swapped=True)
+    np.testing.assert_allclose(swapped.z, -plain.z, atol=1e-9)
+    np.testing.assert_allclose(swapped.lfdr, plain.lfdr, atol=1e-5)
+    assert (swapped.direction == -plain.direction).all()
+    assert (swapped.status == plain.status).all()
+    assert (swapped.decided_day == plain.decided_day).all()
+
+
+@settings(max_examples=8)
+@given(seeds, st.permutations([7, 1, 2**40]))
+def test_renaming_teams_changes_nothing(seed, teams):
+    plain, renamed = (conversion_tests(seed, "daily", teams=each) for each in ((1, 2, 3), teams))
+    np.testing.assert_array_equal(renamed.lfdr, plain.lfdr)
+    assert (renamed.decided_day == plain.decided_day).all()
+
+
 @settings(max_examples=6)
 @given(policies, priors)
 def test_z_of_60_for_400_stages_stays_finite(policy, prior):

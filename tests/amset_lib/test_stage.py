@@ -4,9 +4,19 @@ import numpy as np
 import pytest
 from scipy.stats import false_discovery_control, norm
 
-from amset_lib import Evidence, Hold, Policy, Prior, State, Status, describe, fit_prior, stage
-from amset_lib.inference.observation import forget, observe
-from amset_lib.stage import settled
+from amset_lib import (
+    Evidence,
+    Hold,
+    Policy,
+    Prior,
+    PriorFit,
+    State,
+    Status,
+    describe,
+    fit_prior,
+    stage,
+)
+from amset_lib.stage import forget, observe, settled
 from tests.amset_lib.families import WIDE, cumulative, found, sparse_z, states
 
 PRIOR = Prior(0.2, [1.5, 2.5], weights=[0.4, 0.6])
@@ -160,7 +170,7 @@ def test_observing_forgotten_rows_again_restores_the_evidence():
     again = forget(last, np.ones(300, bool))
     assert (again.hold == Hold.NO_DATA).all()
     for day, z in enumerate(Z, start=1):
-        again = observe(again, Evidence(z), WIDE, policy, day=day)
+        again = observe(again, Evidence(z), PriorFit.of(WIDE), policy, day=day)
     for name in ("z", "lfdr", "status", "decided_day", "peak_z"):
         np.testing.assert_array_equal(getattr(again, name), getattr(last, name))
 

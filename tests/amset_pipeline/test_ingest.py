@@ -2,6 +2,8 @@
 
 import csv
 
+import pytest
+
 from tests.world import files
 
 ARMS = (
@@ -72,6 +74,7 @@ def test_another_start_date_moves_the_rows(house):
     assert house.sql("SELECT date::text AS date FROM observations") == [{"date": "2026-03-02"}]
 
 
+@pytest.mark.slow
 def test_every_line_of_the_asos_sample_is_in_exactly_one_table(asos_house, reference_data):
     with (reference_data / "asos_sample.csv").open() as file:
         rows = list(csv.DictReader(file))

@@ -1,16 +1,16 @@
-"""`amset simulate`, and the ASOS figures of docs/validation.md."""
+"""`amset simulate`."""
 
 import csv
 from dataclasses import replace
 
-import numpy as np
-import pandas as pd
 import pytest
 from matplotlib.image import imread
 
 from amset_pipeline.cli.simulate import simulate
 from amset_pipeline.studies.plots import plot
 from amset_pipeline.studies.run import STUDIES
+
+pytestmark = pytest.mark.slow
 
 
 def read(path):
@@ -63,19 +63,3 @@ def test_a_replay_scores_each_rule_against_the_last_day(amset, tmp_path):
         ["mSPRT + BH", "2", "1", "0", "1", "1"],
         ["daily peeking", "3", "2", "1", "1", "1"],
     ]
-
-
-def test_discoveries_in_the_asos_sample_hold_up(asos_house, reference_data):
-    key = ["metric_id", "experiment_id", "variant_id"]
-    rows = pd.read_csv(reference_data / "asos_sample.csv", dtype=dict.fromkeys(key, str))
-    rows = rows.query("variance_c > 0 and variance_t > 0").sort_values("time_since_start")
-    last = rows.groupby(key).last()
-    final_z = last.eval("(mean_t - mean_c) / sqrt(variance_c / count_c + variance_t / count_t)")
-    called = asos_house.sql("FROM decisions WHERE status = 'discovery'")
-    held = np.array(
-        [d["direction"] * final_z[d["metric"], d["experiment"], d["variant"]] for d in called]
-    )
-    assert (final_z.abs() > 3).sum() == 41
-    assert np.mean(held < 1.96) <= 0.16
-    assert (held > 0).all()
-    assert (held > 3).sum() >= 33

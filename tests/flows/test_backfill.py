@@ -3,6 +3,8 @@ import pytest
 from tests.driver import Driver
 from tests.world import day, drop_all, files, flipped, results, world
 
+pytestmark = pytest.mark.slow
+
 TABLES = world(days=10)
 CORRECTED = TABLES | {day(n): flipped(TABLES[day(n)]) for n in (3, 4)}
 

@@ -112,8 +112,8 @@ def test_changed_settings_and_corrections_apply_from_the_next_stage(house):
     drop_all(house, tables).run("--date", day(5))
     published = house.table("stages")
 
-    house.configure("[defaults]\nalpha = 0.2").drop(f"{day(3)}.csv", flipped(tables[day(3)]))
-    assert f"amset backfill --from {day(3)}" in house.run().stderr
+    house.configure("[defaults]\nalpha = 0.2").drop(f"{day(1)}.csv", flipped(tables[day(1)]))
+    assert f"amset backfill --from {day(1)}" in house.run().stderr
     assert house.sql(f"FROM stages WHERE date <= '{day(5)}' ORDER BY ALL") == published
     alphas = house.sql("SELECT alpha, max(date) AS last FROM mfdr_audit GROUP BY 1 ORDER BY 1")
     assert alphas == [{"alpha": 0.05, "last": day(5)}, {"alpha": 0.2, "last": day(6)}]

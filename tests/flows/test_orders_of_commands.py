@@ -8,6 +8,8 @@ import pytest
 from tests.driver import Driver
 from tests.world import day, drop_all, files, flipped, results, world
 
+pytestmark = pytest.mark.slow
+
 TABLES = world(days=10)
 PRIORS = "FROM priors JOIN prior_components USING (metric, prior_id) WHERE serves_from = '{}'"
 
@@ -85,7 +87,7 @@ def test_mset_takes_back_a_settled_discovery_when_those_that_paid_for_it_fade(ho
         key = {"metric": "m", "experiment": name, "planned_days": planned}
         return [key | {"date": day(n), "z": z} for n, z in enumerate(scores, 1)]
 
-    settings = "[defaults]\nglitch_guard = false\n"
+    settings = "[defaults]\nglitch_guard = false\ncorrections = false\n"
     settings += 'prior = { method = "fixed", non_null = 0.2, means = [0], sds = [2] }\n'
     strong = [row for n in range(6) for row in rows(f"strong-{n}", [8] * 4 + [0] * 2, 20)]
     house.configure(settings).drop("a.csv", strong + rows("weak", [2, 3], 2))

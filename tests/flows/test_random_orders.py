@@ -19,7 +19,10 @@ from warehouse.storage import Folder
 from warehouse.tables import PUBLISHED
 
 FEW, DAYS = 6, 5
-TABLES = world(days=DAYS, experiments=7)
+TABLES = {
+    when: [row | {"team": "ab"[int(row["experiment"][-1]) % 2]} for row in rows]
+    for when, rows in world(days=DAYS, experiments=7).items()
+}
 HISTORY = [
     row | {"date": day(-3), "experiment": f"old-{n}"} for n, row in enumerate(TABLES[day(3)])
 ]
@@ -28,6 +31,7 @@ SETTINGS = {
     "good": ["up", "down"],
     "idle_days": [1, 2],
     "bank": [True, False],
+    "corrections": [True, False],
     "prior.refit_days": [1, 3],
     "prior.null_weight": [4, 9],
 }

@@ -55,12 +55,29 @@ def test_one_user_or_no_variance(house):
     assert "variance is zero" in found["flat"]["reason"]
 
 
-def test_a_control_that_never_converts_has_no_lift(house):
-    rows = [arm(4, "a", name, n=500, conversions=k) for name, k in (("control", 0), ("b", 5))]
+def test_a_control_that_never_converts_can_lose_but_has_no_lift(house):
+    rows = [
+        arm(d, "a", name, n=500 * d, conversions=k * d)
+        for d in range(1, 7)
+        for name, k in (("control", 0), ("b", 9))
+    ]
     found = run(house, rows)["a"]
 
-    assert (found["status"], found["raw_effect"], found["effect"]) == ("running", None, None)
-    assert "mean is zero" in found["reason"]
+    assert (found["verdict"], found["raw_effect"], found["effect"]) == ("better", None, None)
+    assert (found["mean_c"], found["mean_t"]) == (0, pytest.approx(0.018))
+    assert "no lift to give" in house.amset("explain", "a").stdout
+
+
+def test_a_small_arm_with_no_events_is_no_discovery(house):
+    rows = [
+        arm(d, "a", name, n=users * d, conversions=events * d)
+        for d in range(1, 7)
+        for name, users, events in (("control", 49_000, 6), ("b", 1000, 0))
+    ]
+    found = run(house, rows)["a"]
+
+    assert house.sql("SELECT min(z) AS z FROM observations")[0]["z"] < -5.9
+    assert (found["status"], abs(found["z"]) < 1) == ("running", True)
 
 
 def test_a_negative_control_mean(house):
@@ -231,7 +248,7 @@ def test_the_machines_time_zone_changes_nothing(tmp_path):
 def test_a_corrected_day_is_backfilled(house, tmp_path):
     def drop_days(house, third):
         for d, mean in enumerate((10, 11, third, 11), 1):
-            rows = pair(d, "a", n=(40 * d,) * 2, mean=(10, 10 if d == 1 else mean), variance=1)
+            rows = pair(d, "a", n=(60 * d,) * 2, mean=(10, 10 if d == 1 else mean), variance=1)
             house.drop(f"{day(d)}.csv", rows + pair(d, "other", n=(1000 * d,) * 2))
 
     drop_days(house, "oops")

@@ -45,6 +45,7 @@ def test_status_fails_when_no_stage_has_run_for_too_long(house):
 
 
 def test_status_gives_the_command_that_mends_a_stale_day(house, amset):
+    house.configure("[input]\nlate_days = 0")
     house.amset("ingest", house.drop(f"{day(2)}.csv", flipped(TABLES[day(2)])))
     facts = status(house)
     assert (facts["healthy"], facts["stale_days"]) == (False, [str(day(2))])

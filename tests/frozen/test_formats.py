@@ -41,6 +41,12 @@ def test_its_state_replays_and_carries_on(house):
     house.amset("verify")
 
 
+def test_no_prior_on_lifts_serves_a_new_stage(house):
+    house.run()
+    served = "FROM stages JOIN priors USING (metric, prior_id) WHERE status = 'running'"
+    assert {row["symmetric"] for row in house.sql(f"{served} AND date = '{day(5)}'")} == {True}
+
+
 def formats(house):
     commits = sorted(house.path.glob("commits/*.json"))
     return [json.loads(commit.read_text())["format"] for commit in commits]

@@ -12,7 +12,10 @@ def policy(**keys):
 
 
 def test_every_choice_of_the_method_is_a_setting():
-    assert {field.name for field in fields(Policy)} - set(MethodSettings.model_fields) == {"totals"}
+    assert {field.name for field in fields(Policy)} - set(MethodSettings.model_fields) == {
+        "totals",
+        "late_days",
+    }
     assert {field.name for field in fields(PriorPolicy)} - set(PriorSettings.model_fields) == {
         "fixed"
     }

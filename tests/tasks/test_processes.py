@@ -12,6 +12,9 @@ TABLES = world(days=8, metrics=["a", "b", "c"])
 POOL = """
 import sys
 from tasks.runners import direct
+import pytest
+
+pytestmark = pytest.mark.slow
 direct.CORES = 2
 with direct.Runner() as pool:
     pool.expect(rows=10**9)

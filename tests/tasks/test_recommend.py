@@ -101,6 +101,7 @@ def test_an_experiment_with_an_empty_arm_is_not_shipped(house):
     assert "arm empty" in winner["reason"]
 
 
+@pytest.mark.slow
 def test_nightly_updates_agree_with_one_catch_up(tmp_path):
     """Metrics of one experiment settle on different days, and some return."""
     rng, table = np.random.default_rng(4), []

@@ -7,6 +7,7 @@ from itertools import count
 import pyarrow.parquet as pq
 import pytest
 
+from tests.driver import Driver
 from tests.kills import kill_at_write
 from tests.world import day, drop_all, results, world
 from warehouse.catalog.catalog import Change
@@ -18,12 +19,12 @@ from warehouse.tables.results import PRIOR_COMPONENTS, PRIORS
 NEW = "true_effect"
 
 
-def as_format_1(catalog, without=NEW):
+def as_format_1(catalog, without=(NEW,)):
     def older(part):
         (rows,) = read_parts(catalog.storage, [part])
-        if without not in rows.column_names:
+        if not (later := [name for name in without if name in rows.column_names]):
             return part
-        rows = rows.drop_columns(without)
+        rows = rows.drop_columns(later)
         return write_part(catalog.storage, part.table, rows, day=part.day, since=part.since)
 
     write_commit(replace(catalog, parts=tuple(map(older, catalog.parts)), format=1, columns={}))
@@ -83,4 +84,29 @@ def test_of_two_fits_for_one_stage_the_upgrade_keeps_the_one_that_served(house):
     assert len(house.table("priors")) > len(published["priors"])
     house.run()
     assert results(house) == published
+    house.amset("verify")
+
+
+def rare_events(experiment, days):
+    arms = {"control": (49_000, 6), "b": (1000, 0)}
+    return [
+        {"date": day(d), "metric": "m", "experiment": experiment, "team": "web", "variant": name}
+        | {"n": users * d, "conversions": events * d}
+        for d in days
+        for name, (users, events) in arms.items()
+    ]
+
+
+def test_a_backfill_finds_the_variances_in_the_files_that_remain(tmp_path):
+    house = Driver.init(tmp_path / "old").configure("[defaults]\ncorrections = false")
+    files = [house.drop(f"{name}.csv", rare_events(name, range(1, 7))) for name in ("gone", "kept")]
+    house.run()
+    assert {row["status"] for row in house.table("decisions")} == {"discovery"}
+    as_format_1(head(Folder(house.path)), ["variance_c", "variance_t", "team", "_format"])
+    files[0].unlink()
+
+    house.configure("").backfill(day(1))
+    gone, kept = house.sql("FROM decisions ORDER BY experiment")
+    assert (gone["team"], gone["z"]) == (None, pytest.approx(-6, abs=0.01))
+    assert (kept["team"], kept["status"], abs(kept["z"]) < 1) == ("web", "running", True)
     house.amset("verify")

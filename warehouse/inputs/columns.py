@@ -25,6 +25,7 @@ _COMMON = {
     "phase": ("phase_id",),
     "allocation": (),
     "planned_days": (),
+    "team": (),
     "is_aa": (),
     "true_effect": (),
 }
@@ -35,7 +36,7 @@ FIELDS = frozenset(
     chain(_COMMON, *(chain(shape.columns, *shape.extras) for shape in SHAPES)),
 )
 ID_FIELDS = ("metric", "experiment", "variant", "phase")
-TEXT_FIELDS = (*ID_FIELDS, "dimension", "metric_type", "date", "start_date", "is_aa")
+TEXT_FIELDS = (*ID_FIELDS, "dimension", "metric_type", "date", "start_date", "team", "is_aa")
 """Every other field holds numbers."""
 
 

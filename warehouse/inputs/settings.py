@@ -33,6 +33,10 @@ class InputSettings(Section):
     sheet: str | None = None
     """The sheet to read in workbooks that have a table on several."""
 
+    late_days: int = Field(3, ge=0, le=365)
+    """Rows that come up to this many days late, or are corrected this soon, are ordinary. They
+    count from the next stage, and need no backfill."""
+
     max_gap_days: int = Field(180, ge=1)
     """Rows cut off from the rest of the data by a longer gap are rejected as mistyped dates."""
 

@@ -10,6 +10,7 @@ from warehouse.inputs.arrays import Floats, Indices
 from warehouse.inputs.comparing.compare import Contrasts
 from warehouse.inputs.keys.read import Keys
 from warehouse.inputs.parsing.dates import NO_DATE
+from warehouse.inputs.parsing.labels import Labels
 from warehouse.inputs.row_status import RowStatus, RowStatuses
 from warehouse.tables.inputs import OBSERVATIONS, REJECTED_ROWS, SUPERSEDED_ROWS
 from warehouse.tables.schema import Table
@@ -24,6 +25,9 @@ def observations(name: str, keys: Keys, found: Contrasts, statuses: RowStatuses)
     rows, contrast = found.rows[kept], found.contrast
     columns = {field: _numbers(values[kept]) for field, values in contrast.columns.items()}
     columns["scale"] = _repeated(pa.scalar(contrast.scale), len(rows))
+    if "team" in statuses.cells.columns:
+        teams = Labels.of(statuses.cells.columns["team"]).take(rows)
+        columns["team"] = pc.if_else(pc.equal(teams, ""), None, teams)
     if contrast.problem.any():
         columns["problem"] = pa.array(contrast.problems).take(contrast.problem[kept])
     return _table(OBSERVATIONS, columns | _origin(name, keys, rows, statuses))

@@ -15,6 +15,9 @@ from warehouse.tables.schema import KEY_NAMES
 
 _ORIGIN = ("file", "line", "control_line")
 CONTENT = [name for name in OBSERVATIONS.schema.names if name not in _ORIGIN]
+# Format 1 did not keep these.
+_LATER_COLUMNS = ("variance_c", "variance_t", "team")
+_FORMAT_1 = [name for name in CONTENT if name not in _LATER_COLUMNS]
 REPLACED = "A later row for the same day replaced it."
 
 
@@ -63,6 +66,19 @@ def merge_day(stored: DayRows, arrivals: Sequence[Arrival]) -> DayRows:
     return DayRows(observations, rejected, superseded)
 
 
+def completed(stored: pa.Table, reread: pa.Table) -> pa.Table:
+    """Stored observations, with the columns that format 1 did not keep filled in from their files.
+
+    A row that has since been corrected, or whose file is gone, stays as it is.
+    """
+    mine, theirs = codes([stored, reread], _FORMAT_1)
+    source = pc.index_in(pa.array(mine), pa.array(theirs))
+    for name in _LATER_COLUMNS:
+        filled = pc.coalesce(stored[name], reread[name].take(source))
+        stored = stored.set_column(stored.column_names.index(name), name, filled)
+    return stored
+
+
 def add_new(stored: pa.Table, rows: pa.Table, *, ignoring: Sequence[str] = ()) -> pa.Table:
     """`stored`, and those `rows` that it does not already hold from a copy of the same file."""
     if not len(rows):
@@ -80,6 +96,10 @@ def _news(stored: pa.Table, superseded: pa.Table, arrival: Arrival) -> pa.Table:
     if resent.any():
         corrections = stored.filter(~_from_file(stored, arrival.file))
         rows = rows.filter(~(resent & matches(rows, corrections, KEY_NAMES)))
+    # Nor are the rows that an earlier release stored corrected by being sent again with more.
+    bare = stored.filter(pc.and_(stored["baseline"].is_valid(), stored["variance_c"].is_null()))
+    if len(bare):
+        rows = rows.filter(~matches(rows, bare, _FORMAT_1))
     if arrival.misread is None:
         return rows
     as_before = matches(rows, arrival.misread.observations, CONTENT)

@@ -13,7 +13,7 @@ import pyarrow.compute as pc
 from warehouse.catalog.catalog import STAGE_INPUTS, Catalog, Change
 from warehouse.catalog.parts import Part
 from warehouse.inputs.reading import Reading
-from warehouse.intake.merge import REPLACED, Arrival, DayRows, add_new, merge_day
+from warehouse.intake.merge import REPLACED, Arrival, DayRows, add_new, completed, merge_day
 from warehouse.rows import groups, matches, spans
 from warehouse.tables.inputs import OBSERVATIONS, REJECTED_ROWS, SUPERSEDED_ROWS
 from warehouse.tables.schema import KEY_NAMES, Table
@@ -54,6 +54,17 @@ def store(catalog: Catalog, intakes: Sequence[Intake]) -> Catalog:
     if not unplaced.equals(stored_unplaced):
         catalog = catalog.overwrite(REJECTED_ROWS, unplaced)
     return catalog
+
+
+def complete(catalog: Catalog, reread: pa.Table) -> Catalog:
+    """The catalog with what these observations add to the same ones as format 1 stored them."""
+    changes = []
+    for day, rows in groups(reread, "date").items():
+        parts = catalog.of_day(OBSERVATIONS, day)
+        stored = catalog.read(OBSERVATIONS, parts)
+        if not (new := completed(stored, rows)).equals(stored):
+            changes.append(Change(_write(catalog, OBSERVATIONS, new, day), retired=parts))
+    return catalog.apply(*changes)
 
 
 def overridden(before: Catalog, after: Catalog, files: Collection[str]) -> dict[str, int]:

@@ -8,6 +8,7 @@ PUBLISHED = (
     results.STAGES,
     results.MFDR_AUDIT,
     audits.AUDIT_CHECKS,
+    results.CALIBRATION,
     results.PRIORS,
     results.PRIOR_COMPONENTS,
     inputs.OBSERVATIONS,

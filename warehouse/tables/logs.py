@@ -45,6 +45,7 @@ INGESTED_FILES = Table.of(
     Column("stamp", TEXT, "Its size and times, or its ETag, which show if it may have changed."),
     Column("settings", TEXT, "The input settings that it was read with, as JSON."),
     Column("flags", TEXT, "The `amset ingest` flags that it was read with, as JSON."),
+    private=[Column("_format", INTEGER, "The format that its rows are stored in; null for 1.")],
 )
 
 METRICS = Table.of(

@@ -28,19 +28,28 @@ _STANDING = (
         "The chance that there is no effect. A discovery keeps its day's, except under `mset`. "
         "Under `msprt` and `prior_bh`, a discovery's comes from its p-value.",
     ),
-    Column("lfsr", NUMBER, "The chance of no effect or the other sign. Kept like `lfdr`."),
-    Column("always_valid_p", NUMBER, "A p-value that allows daily looks. Kept like `lfdr`."),
+    Column(
+        "lfsr", NUMBER, "The chance of no effect or the other sign. A discovery keeps its day's."
+    ),
+    Column(
+        "always_valid_p", NUMBER, "A p-value that allows daily looks. A discovery keeps its day's."
+    ),
     Column("effect", NUMBER, "The posterior mean: `raw_effect`, drawn towards the prior."),
     Column("effect_low", NUMBER, "The lower end of a 95% interval, if the effect is real."),
     Column("effect_high", NUMBER, "Its upper end. Only `status` says if an effect is real."),
     Column(
         "raw_effect",
         NUMBER,
-        "The latest trusted estimate: lift over |control mean| where arms are given.",
+        "The latest trusted estimate: lift over |control mean| where arms are given, and null if "
+        "that mean is 0.",
     ),
-    Column("raw_se", NUMBER, "The standard error of `raw_effect`."),
+    Column(
+        "raw_se",
+        NUMBER,
+        "The standard error of `raw_effect`, corrected for small arms but not by `calibration`.",
+    ),
     Column("z", NUMBER, "`raw_effect` over `raw_se`."),
-    Column("prior_id", TEXT, "The prior used. Kept like `lfdr`."),
+    Column("prior_id", TEXT, "The prior used. A discovery keeps its day's."),
     Column("decided_effect", NUMBER, "`raw_effect` on the day of the discovery."),
     Column("decided_se", NUMBER, "`raw_se` on the day of the discovery."),
     Column(
@@ -51,10 +60,24 @@ _STANDING = (
     ),
     Column("is_aa", FLAG, "Whether the input marks this as an A/A test."),
     Column("true_effect", NUMBER, "The real effect, known only in simulated data."),
+    Column("team", TEXT, "The team that runs the experiment, if one is named."),
+    Column(
+        "current_lfdr",
+        NUMBER,
+        "The chance that there is no effect, on all the data so far. "
+        "Unlike `lfdr`, it goes on moving after a discovery.",
+    ),
+    Column(
+        "lasting_effect",
+        NUMBER,
+        "The effect that later data is expected to show, "
+        "given how this metric's discoveries have held up.",
+    ),
+    Column("users_c", NUMBER, "Users in control behind `raw_effect`, where arms are given."),
+    Column("users_t", NUMBER, "Users in the variant."),
+    Column("mean_c", NUMBER, "The control's mean."),
+    Column("mean_t", NUMBER, "The variant's mean."),
 )
-
-AUDIT_NOTES = {"_promised": NUMBER, "_non_null": NUMBER, "_mark_effect": NUMBER, "_mark_se": NUMBER}
-"""What the audit has each comparison carry from stage to stage: see `amset_lib.checks.Notes`."""
 
 DECISIONS = Table.of("decisions", "One row per comparison, as it stands now.", *KEY, *_STANDING)
 
@@ -105,7 +128,29 @@ MFDR_AUDIT = Table.of(
         Column("_ceiling", NUMBER, "The highest `estimated_mfdr` that the day may end with."),
         Column("_total", TEXT, "The audit's sums over the metric's whole life, as JSON."),
         Column("_past", TEXT, "The part of them that is out of the daily state."),
+        Column("_calibration", TEXT, "The corrections and their evidence, as JSON."),
+        Column("_newest", DATE, "The date of the metric's newest row."),
+        Column("_interval", INTEGER, "The days that it last took to send newer rows."),
+        Column("_due_on", DATE, "The stage by which it should have sent more."),
     ),
+)
+
+CALIBRATION = Table.of(
+    "calibration",
+    "One row per metric, day and correction: what the decisions were corrected by, and why.",
+    METRIC,
+    _STAGE,
+    Column(
+        "correction",
+        TEXT,
+        "What is corrected: `standard_errors`; the prior's `odds` of a real effect, the `sizes` "
+        "of real effects, or one team's odds (`team`); or `lasting_effect`.",
+    ),
+    Column("team", TEXT, "The team, for its own correction; otherwise null."),
+    Column("factor", NUMBER, "What it is multiplied by. For a prior, the mean over the folds."),
+    Column("in_force", FLAG, "Whether that makes any difference."),
+    Column("sample_size", INTEGER, "The moves, tests or discoveries that the factor rests on."),
+    Column("evidence", TEXT, "The correction and its cause, in words."),
 )
 
 PRIORS = Table.of(
@@ -136,6 +181,12 @@ PRIORS = Table.of(
         "The simulated mFDR if real effects are half as common and a quarter smaller.",
     ),
     Column("settings", TEXT, "The settings that shaped it, as JSON."),
+    Column(
+        "symmetric",
+        FLAG,
+        "Whether, where arms are given, its effects are shares of both arms' mean, and not lifts "
+        "over the control's. Null is no.",
+    ),
     private=(
         Column("loaded_history", INTEGER, "The metric's comparisons from before `first_stage`."),
         Column(
@@ -144,6 +195,8 @@ PRIORS = Table.of(
         Column("_stress_alpha", NUMBER, "The alpha of the stress test."),
         Column("_forecast", TEXT, "Its history beside its forecast, bin by bin, as JSON."),
         Column("_basis", TEXT, "For a requested fit, a digest of all that it rested on."),
+        Column("_se_factor", NUMBER, "What its history's standard errors were multiplied by."),
+        Column("_teams", TEXT, "Each team's shift of its log odds, as JSON."),
     ),
 )
 

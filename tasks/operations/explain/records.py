@@ -9,7 +9,7 @@ import duckdb
 
 from amset_lib import Policy, State
 from amset_lib.procedures import schedule
-from tasks.audit.cases import Row, read_ledgers
+from tasks.audit.cases import Row, corrections_on, read_ledgers
 from tasks.audit.checks import OVERALL
 from tasks.audit.results import checks_on
 from tasks.operations.explain.story import Comparison, Story, tell
@@ -25,7 +25,18 @@ from warehouse.tables.results import DECISIONS, PRIORS
 from warehouse.wording import did_you_mean
 
 _MOST_STORIES = 12
-_CALENDAR = [STATE_COLUMNS[name] for name in ("first_day", "head_start", "planned_days")]
+_CALENDAR = [
+    STATE_COLUMNS[name]
+    for name in (
+        "first_day",
+        "head_start",
+        "planned_days",
+        "last_day",
+        "paced_day",
+        "final_day",
+        "status",
+    )
+]
 
 
 @dataclass(frozen=True)
@@ -80,6 +91,11 @@ def _arm(connection: duckdb.DuckDBPyConnection, catalog: Catalog, today: date, a
         day = _last_judged(catalog, today, row, state)
         policy, number = _policy(catalog, day, name), day.toordinal()
         left = int(schedule.days_left(state, policy, day=number)[0])
+        in_force = [
+            each
+            for each in corrections_on(catalog, day, [name])[name]
+            if each["team"] in (None, row["team"])
+        ]
         comparison = Comparison(
             row=row,
             day=day,
@@ -90,6 +106,17 @@ def _arm(connection: duckdb.DuckDBPyConnection, catalog: Catalog, today: date, a
             prior=priors.get(row["prior_id"]),
             audit=audits[name],
             lifts=scales.get(name, {}).get("scale") == "arms",
+            corrections=[each["evidence"] for each in in_force],
+            se_factor=max(
+                [
+                    1,
+                    *(
+                        each["factor"]
+                        for each in in_force
+                        if each["correction"] == "standard_errors"
+                    ),
+                ]
+            ),
         )
         stories.append(tell(comparison))
     untold = len(table) - len(rows)
@@ -101,9 +128,11 @@ def _last_judged(catalog: Catalog, today: date, row: Row, state: State) -> date:
     if row["status"] == "running" or row["last_date"] is None:
         return today
     day: date = max(row["decided_on"] or row["last_date"], min(catalog.stages))
+    if row["status"] == "ended" and state.final_day[0]:
+        return max(date.fromordinal(state.final_day[0]), min(catalog.stages))
     policy = _policy(catalog, day, row["metric"])
     left = int(schedule.days_left(state, policy, day=day.toordinal())[0])
-    if row["status"] == "ended" and left < policy.idle_days:
+    if row["status"] == "ended" and left < policy.idle_days and not policy.corrections:
         return min(max(day + timedelta(left), min(catalog.stages)), today)
     return day
 

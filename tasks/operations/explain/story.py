@@ -1,5 +1,6 @@
 """One comparison's story: evidence, prior, threshold, and why it was or was not called."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
 
@@ -28,6 +29,8 @@ class Comparison:
     prior: Row | None
     audit: Row
     lifts: bool
+    corrections: Sequence[str]
+    se_factor: float
 
     @property
     def by_p_value(self) -> bool:
@@ -55,6 +58,8 @@ def tell(case: Comparison) -> Story:
         paragraphs["Prior"] = _prior(case)
         if row["effect"] is not None:
             paragraphs["Effect"] = _effect(case)
+        if case.corrections:
+            paragraphs["Corrected"] = " ".join(case.corrections)
         paragraphs["Threshold"] = _threshold(case)
     paragraphs["Decision"] = _called(case) if row["verdict"] else _not_called(case)
     if case.audit["verdict"] != Verdict.PASS:
@@ -67,6 +72,12 @@ def _evidence(case: Comparison) -> str:
     row = case.row
     if row["last_date"] is None:
         return "It has no rows left."
+    if row["raw_effect"] is None and row["lfdr"] is not None:
+        return (
+            f"After {count(row['days'], 'day')} of data up to {row['last_date']}, the variant's "
+            f"mean is {row['mean_t']:.3g} (z = {row['z']:.2f}). The control's is 0, so there is "
+            "no lift to give."
+        )
     if row["raw_effect"] is None:
         return f"No row from {row['first_date']} to {row['last_date']} has a usable estimate."
     text = (
@@ -74,7 +85,7 @@ def _evidence(case: Comparison) -> str:
         f"{case.size(row['raw_effect'])}, with a standard error of {case.size(row['raw_se'])[1:]} "
         f"(z = {row['z']:.2f})."
     )
-    if row["decided_on"] and row["decided_se"] != row["raw_se"]:
+    if row["decided_se"] and row["decided_se"] != row["raw_se"]:
         z = row["decided_effect"] / row["decided_se"]
         text += f" When called, it was {case.size(row['decided_effect'])} (z = {z:.2f})."
     return text
@@ -94,13 +105,18 @@ def _prior(case: Comparison) -> str:
             f"{text}When it was called, its p-value put the chance of no effect (lfdr) at {lfdr}."
         )
     if row["verdict"] and case.policy.procedure != "mset":
-        return f"{text}When it was called, the chance of no effect (lfdr) was {lfdr}."
+        text += f"When it was called, the chance of no effect (lfdr) was {lfdr}."
+        if row["current_lfdr"] is not None and percent(row["current_lfdr"]) != lfdr:
+            text += f" On all the data so far it is {percent(row['current_lfdr'])}."
+        return text
     return f"{text}With the evidence, the chance of no effect (lfdr) is {lfdr}."
 
 
 def _effect(case: Comparison) -> str:
     mean, low, high = (case.size(case.row[key]) for key in ("effect", "effect_low", "effect_high"))
     text = f"Allowing for the prior, it is {mean}. If real, its 95% interval is {low} to {high}."
+    if (lasting := case.row["lasting_effect"]) is not None and case.size(lasting) != mean:
+        text += f" Later data is expected to show {case.size(lasting)}."
     if case.policy.statistic == "product":
         text += " This takes it to persist and the lfdr does not, so the two can disagree."
     return text
@@ -120,7 +136,7 @@ def _threshold(case: Comparison) -> str:
         )
         needs.append(f"an lfdr of at most {percent(case.cap)}{later}")
     if policy.min_z:
-        needs.append(f"|z| of at least {policy.min_z:g}")
+        needs.append(f"|z| of at least {policy.min_z * case.se_factor:.3g}")
     budget = f"the mean lfdr of this metric's discoveries must stay within {alpha}."
     return f"A discovery needs {' and '.join(needs)}, and {budget}" if needs else f"T{budget[1:]}"
 
@@ -161,11 +177,11 @@ def _obstacle(case: Comparison) -> str:
         return f"Its always-valid p-value, {row['always_valid_p']:.2g}, is not small enough."
     if row["lfdr"] > case.cap:
         return f"Its lfdr, {percent(row['lfdr'])}, is above {percent(case.cap)}."
-    if abs(row["z"]) < policy.min_z:
-        return f"Its |z| of {abs(row['z']):.2f} is below {policy.min_z:g}."
+    if abs(row["z"]) < policy.min_z * case.se_factor:
+        return f"Its |z| of {abs(row['z']):.2f} is below {policy.min_z * case.se_factor:.3g}."
     if row["last_date"] > case.day:
         return "This evidence came after its final look."
-    if row["last_date"] < case.day and case.days_left != 0:
+    if (case.day - row["last_date"]).days > policy.late_days and case.days_left != 0:
         return "It is looked at only on days that bring it a row."
     first = policy.first_cap(known_prior=policy.prior.method == "fixed")
     if case.ledger and not case.ledger["discoveries"] and row["lfdr"] > first:

@@ -21,6 +21,14 @@ function versus({ today, shared }) {
     ". Days after a test's data ends are not counted.");
 }
 
+function corrections(metric) {
+  if (!metric.corrections.length) return el("p", "No correction is in force.");
+  return [
+    ...metric.corrections.map(([team, evidence]) => el("p", team !== null && el("b", `${team}. `), evidence)),
+    el("p.note", "Decisions already allow for these. The checks on this page do not, so that they still show what to mend."),
+  ];
+}
+
 function rejections(metric) {
   return data.rejected
     .filter((group) => group.metric === metric.name || group.metric === null)
@@ -48,6 +56,7 @@ function cards(metric) {
         ["Realised", "realised_mfdr", RED],
         ["α", "alpha", GREY, { dash: "dash", shape: "hv" }],
       ], SHARES))),
+    card("div.card.wide", "What is being corrected?", "corrections", corrections(metric)),
     card("div.card.wide", "Does the prior fit?", "prior", charts(
       metric.forecast && priorChart(metric),
       overTime("Share of effects that the prior expects to be real, fit by fit", series, [

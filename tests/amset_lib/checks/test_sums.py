@@ -6,7 +6,6 @@ from scipy import stats
 
 from amset_lib import Evidence, Policy, Prior, PriorFit, State, describe, stage
 from amset_lib.checks.estimates import move_scale, odds_factor, scale_odds, share_kept
-from amset_lib.checks.notes import Notes, take_notes
 from amset_lib.checks.sums import ODDS_FACTORS, Sums, sum_comparisons, sum_rows
 
 N, DAYS = 4000, 8
@@ -17,15 +16,14 @@ def run(*, believed=0.2, real=0.2, noise=1.0, kept=1.0):
     rng = np.random.default_rng(1)
     fit, policy = PriorFit.of(Prior(believed, [-1.5, 1.5])), Policy(totals="daily")
     effect = rng.choice([-1.5, 1.5], N) * (rng.random(N) < real)
-    state, notes, rows = State.blank(N), Notes.blank(N), Sums()
+    state, rows = State.blank(N, is_aa=effect == 0), Sums()
     for day in range(1, DAYS + 1):
         mean = np.where(state.decided_day > 0, kept * effect, effect)
         evidence = Evidence(rng.normal(mean, noise), np.ones(N))
         after = describe(stage(state, evidence, fit, policy, day=day), fit, policy, day=day)
-        notes, moves = take_notes(notes, state, after, fit, day=day)
-        rows += sum_rows(state, after, evidence, moves, faulty=np.zeros(N, bool))
+        rows += sum_rows(state, after, evidence, faulty=np.zeros(N, bool))
         state = after
-    return state, rows + sum_comparisons(state, notes, is_aa=effect == 0, true_effect=effect)
+    return state, rows + sum_comparisons(state, true_effect=effect)
 
 
 @pytest.mark.parametrize("noise", [1, 1.5])

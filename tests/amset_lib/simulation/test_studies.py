@@ -12,6 +12,8 @@ import pytest
 from amset_lib.simulation import our_studies, paper_studies
 from amset_lib.simulation.company import Lifts
 
+pytestmark = pytest.mark.slow
+
 STUDIES = paper_studies.STUDIES | our_studies.STUDIES
 MOST_MISSED = {"2": 0.07, "1.2": 0.72, "uniform(1,3)": 0.22, "±uniform(1,3)": 0.26}
 
@@ -82,9 +84,44 @@ def test_where_nothing_works_next_to_nothing_is_found(run):
             assert (row["mfdr"] <= 0.05) == (row["procedure"] != "peeking"), row
 
 
-def test_the_simulation_sees_control_fail_after_a_drift(run):
-    rows = run("limits", 15, lambda worlds: [replace(worlds[2], m=1000)])
-    assert next(row for row in rows if row["p"] == 0.02)["mfdr"] > 0.1
+def test_small_arms_make_no_false_discoveries_and_still_show_a_tripling(run, errors):
+    rows = run("small-arms", 2, lambda worlds: worlds[1::3] + worlds[-1:])
+    assert max(row["false_discoveries"] for row in rows if row["procedure"] == "uncorrected") > 50
+    for row in rows:
+        if row["procedure"] == "robust" and "tripled" in row["world"]:
+            assert row["mdr"] <= 0.2, row
+        elif row["procedure"] == "robust":
+            assert row["false_discoveries"] <= 1, row
+
+
+MISLED = {
+    "2% real, after 30%": 0.06,
+    "two teams, 45% and 3% real": 0.1,
+    "errors understated 1.25 times": 0.065,
+}
+
+
+@pytest.mark.parametrize("world", MISLED)
+def test_the_corrections_restore_control_where_it_is_lost(world, errors, exhaustive):
+    study = STUDIES["misleading"]
+    worlds = [
+        replace(each, m=each.m if exhaustive else 800)
+        for each in study.worlds
+        if each.name == world
+    ]
+    rows = {
+        row["procedure"]: row for row in replace(study, worlds=worlds).run(500 if exhaustive else 8)
+    }
+    assert rows["robust"]["mfdr"] <= MISLED[world] + errors * rows["robust"]["mfdr_se"]
+    assert rows["uncorrected"]["mfdr"] > 0.12
+
+
+def test_lasting_effect_comes_true_whether_effects_fade_or_last(run, errors):
+    rows = run("fading", 4)
+    assert max(row["ratio"] for row in rows) > 1.4
+    for row in rows:
+        if row["forecast"].startswith("lasting_effect"):
+            assert abs(row["ratio"] - 1) <= 0.15 + errors * row["ratio_se"], row
 
 
 def test_chances_and_intervals_come_true_as_often_as_claimed(run, errors):

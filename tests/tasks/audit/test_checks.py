@@ -10,6 +10,8 @@ from tasks.audit.results import failures
 from tests.tasks.audit.worlds import FAULTS, START, World, run_worlds
 from warehouse.catalog.commits import head, open_storage
 
+pytestmark = pytest.mark.slow
+
 QUICK = {"days": 8, "stagger": 1}
 
 

@@ -4,6 +4,7 @@ import pytest
 from playwright.sync_api import expect
 
 from tests.tasks.report.browser import CHROMIUM, PHONE, chromium, draw_all, opened
+from tests.tasks.test_calibration import in_force, misled  # noqa: F401
 from tests.tasks.test_recommend import rows
 
 pytestmark = [pytest.mark.slow, pytest.mark.skipif(not CHROMIUM, reason="needs `chromium` on PATH")]
@@ -61,6 +62,14 @@ def test_search_and_charts_work_offline(browser, request, name):
         expect(page.locator("tr.detail .scatterlayer .trace")).to_have_count(4)
 
 
+def test_corrections_are_told_in_words(browser, misled):  # noqa: F811
+    with opened(browser, misled.path / "report.html") as page:
+        draw_all(page)
+        for correction in in_force(misled).values():
+            expect(page.locator("#cards")).to_contain_text(correction["evidence"])
+        expect(page.locator("#cards")).to_contain_text("<b>bold</b>")
+
+
 def test_a_phone_never_scrolls_sideways(browser, demo_house):
     with opened(browser, demo_house.path / "report.html", PHONE) as page:
         page.locator("#comparisons tbody tr").first.click()
@@ -96,6 +105,14 @@ ODD_INPUTS = {
         "z\n2026-02-27,m,e,1\n2026-03-09,m,e,1",
     ),
     "nothing usable": ("", "estimate,se\n2026-03-01,m,e,1,0\n2026-03-01,m,f,x,1\nsoon,,g,1,1"),
+    "a control of zero": (
+        "",
+        "variant,n,conversions\n"
+        + "".join(
+            f"2026-03-0{d},m,e,control,{d}000,0\n2026-03-0{d},m,e,b,{d}000,{d}0\n"
+            for d in (1, 2, 3)
+        ),
+    ),
     "vast numbers": (
         '[defaults]\npreset = "paper"',
         "estimate,se\n"

@@ -57,6 +57,8 @@ def of_arms(control: Arm, variant: Arm) -> Contrast:
         "baseline": control.mean,
         "count_c": control.users,
         "count_t": variant.users,
+        "variance_c": control.error * control.users,
+        "variance_t": variant.error * variant.users,
     }
     return _screened("arms", columns, problems)
 

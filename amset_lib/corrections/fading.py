@@ -1,0 +1,72 @@
+"""How much of a discovery's effect the data after it shows, and what that says of the next one."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from amset_lib.arrays import Floats, Mask, Rows
+from amset_lib.state import State, Status
+
+# Less new precision than this is lost in the noise of the standard errors themselves.
+_LEAST_GAIN = 1.1
+# Real effects wander a little, so no one discovery, however precise, may outweigh the rest.
+_WANDER = 0.25
+_OUTLIER_SIGMAS = 4.0
+# Before any evidence, effects are taken to last, give or take this share.
+_PRIOR_SD = 0.3
+
+
+@dataclass(frozen=True, eq=False)
+class FollowUp:
+    """Discoveries with later data. That played no part in them, so it has no winner's curse.
+
+    Attributes:
+        rows: Their places in the state.
+        share: The effect in the later data alone, as a share of the one promised.
+        noise: The variance of that share, from the later data's noise.
+        doubt: Its variance from the promise's own uncertainty.
+    """
+
+    rows: Rows
+    share: Floats
+    noise: Floats
+    doubt: Floats
+
+    @classmethod
+    def of(cls, state: State) -> Self:
+        found = np.flatnonzero(state.status == Status.DISCOVERY.value)
+        promised = state.promised[found] * (state.promised[found] * state.direction[found] > 0)
+        then, se = state.decided_effect[found], state.decided_se[found]
+        with np.errstate(all="ignore"):
+            gain = (se / state.raw_se[found]) ** 2
+            share = (gain * state.raw_effect[found] - then) / (gain - 1) / promised
+            # The promise is uncertain too, by about the standard error of its day.
+            noise, doubt = (se / promised) ** 2 / (gain - 1), (se / promised) ** 2 + _WANDER**2
+        usable = (gain >= _LEAST_GAIN) & np.isfinite(share) & np.isfinite(noise + doubt)
+        noise, doubt = noise[usable], doubt[usable]
+        reach = _OUTLIER_SIGMAS * np.sqrt(noise + doubt)
+        return cls(found[usable], np.clip(share[usable], 1 - reach, 1 + reach), noise, doubt)
+
+    @property
+    def sums(self) -> Floats:
+        """Their number, the weighted sum of their shares, and the sum of the weights."""
+        weight = 1 / (self.noise + self.doubt)
+        return np.array([weight.size, (self.share * weight).sum(), weight.sum()])
+
+
+def forecast(state: State, *, where: Mask) -> State:
+    """Fill in `lasting_effect`: the effect, times the share that the family's discoveries keep.
+
+    A discovery that has later data of its own is drawn towards what that shows.
+    """
+    own = FollowUp.of(state)
+    followed, kept, weight = own.sums + state.calibration.follow_up
+    kept = round(float(np.clip((kept + _PRIOR_SD**-2) / (weight + _PRIOR_SD**-2), 0, 1)), 3)
+    lasting = kept * state.effect
+    share = kept + (own.share - kept) * (own.doubt / (own.noise + own.doubt))
+    lasting[own.rows] = share * state.promised[own.rows]
+    return state.replace(
+        lasting_effect=np.where(where, lasting, state.lasting_effect),
+        calibration=replace(state.calibration, kept=kept, followed=followed),
+    )
