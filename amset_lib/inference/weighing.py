@@ -92,10 +92,9 @@ def _doubt_single_days(
     cap = schedule.lfdr_caps(state, policy, day=day)
     weaker = (state.lfdr > policy.cap(final=False)) & (state.lfdr <= cap)
     doubted |= can_wait & weaker & (yesterday > cap)
-    if policy.corrections:
+    rest = glitch.Remainder.of(state, se)
+    if policy.corrections and (rows := np.flatnonzero(near & rest.fault)).size:
         # Where a day is plainly a fault, the other days must make the discovery by themselves.
-        rest = glitch.Remainder.of(state, se)
-        rows = np.flatnonzero(near & rest.fault)
         z, error = rest.z / state.calibration.se_factor, belief.se * rest.se / se
         evidence = log_bayes_factor(belief.prior, state.fold[rows], z[rows], error[rows])
         doubted[rows] |= local_fdr(belief.log_odds[rows] + evidence) > cap[rows]

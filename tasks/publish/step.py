@@ -1,8 +1,10 @@
 """The publish step."""
 
+from concurrent.futures import ThreadPoolExecutor
+
 from tasks.run import Run, step
 from warehouse.catalog.catalog import Catalog
-from warehouse.sql.published import REPORT, is_published, publish_tables
+from warehouse.sql.published import REPORT, build_database, is_published, publish_tables
 
 
 @step
@@ -19,8 +21,10 @@ def publish(run: Run) -> Run:
 
 def publish_commit(catalog: Catalog, *, report: bool = True) -> None:
     """The tables go last: once they show this commit, nothing is left for a rerun to finish."""
-    if report and catalog.stages:
-        from tasks.report import render_report
+    with ThreadPoolExecutor(1) as meanwhile:
+        database = meanwhile.submit(build_database, catalog)
+        if report and catalog.stages:
+            from tasks.report import render_report
 
-        catalog.storage.write(REPORT, render_report(catalog).encode())
-    publish_tables(catalog)
+            catalog.storage.write(REPORT, render_report(catalog).encode())
+    publish_tables(catalog, database.result())

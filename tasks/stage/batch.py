@@ -1,6 +1,7 @@
 """Staging a batch of metrics, from yesterday's state and today's rows."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import asdict, dataclass, replace
 from datetime import date
 from typing import Any
@@ -19,7 +20,7 @@ from tasks.settings.schema import Settings
 from tasks.stage.calibration import calibration_rows
 from tasks.stage.rows import stage_rows
 from tasks.state import sums
-from tasks.state.comparisons import team_number
+from tasks.state.comparisons import Comparisons, team_number
 from tasks.state.context import StageContext
 from tasks.state.evidence import attach_rows, read_rows
 from tasks.state.settled import Recalled, index_settled, partition, remove_recalled
@@ -63,22 +64,34 @@ def stage_batch(catalog: Catalog, settings: Settings, day: date, batch: Batch) -
         past[metric] += sum_rows(before, after, evidence, faulty=faulty[span])
     comparisons = comparisons.with_families(list(states.values()))
     comparisons = comparisons.with_notes(_settled=pa.array(done))
-    parts = catalog.write(STAGES, stage_rows(comparisons, context), day=day, since=day)
-    parts += catalog.write(SETTLED, leaving, day=day, since=day)
+    with ThreadPoolExecutor(1) as meanwhile:  # Writing is mostly a wait for the disk.
+        rows = stage_rows(comparisons, context)
+        written = meanwhile.submit(catalog.write, STAGES, rows, day=day, since=day)
+        audit_rows, corrections = _by_metric(context, comparisons, states, past)
+    parts = written.result() + catalog.write(SETTLED, leaving, day=day, since=day)
+    return StagedBatch(parts, audit_rows, corrections, recalled)
 
+
+def _by_metric(
+    context: StageContext,
+    comparisons: Comparisons,
+    states: Mapping[str, State],
+    past: Mapping[str, Sums],
+) -> tuple[list[dict[str, Any]], list[dict[str, Any]]]:
+    """The day's rows of `mfdr_audit` and of `calibration`."""
     present, audit_rows, corrections = sums.sum_families(comparisons), [], []
     teams = {
         team_number(name): name
         for name in comparisons.notes["team"].unique().drop_null().to_pylist()
     }
-    for metric in batch:
+    for metric in context.batch:
         state = (
             states[metric] if metric in states else _opening(context, metric, _EMPTY, past[metric])
         )
         total = past[metric] + present.get(metric, _NOTHING)
         audit_rows.append(_audit_row(context, metric, state, past[metric], total))
         corrections += calibration_rows(context, metric, state, teams)
-    return StagedBatch(parts, audit_rows, corrections, recalled)
+    return audit_rows, corrections
 
 
 def close_day(

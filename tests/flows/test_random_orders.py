@@ -247,7 +247,7 @@ def test_any_order_of_operations_keeps_the_warehouse_sound(
     if seed >= FEW:
         # These two files take half of the time, and no operation reads them.
         monkeypatch.setattr("tasks.report.render_report", lambda catalog: "")
-        monkeypatch.setattr("warehouse.sql.published._database", lambda catalog: b"")
+        monkeypatch.setattr("tasks.publish.step.build_database", lambda catalog: b"")
     operator = start = Operator(house, random.Random(seed))
     try:
         start.add()

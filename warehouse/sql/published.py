@@ -37,16 +37,16 @@ def is_published(catalog: Catalog, *, here: bool = False) -> bool:
     return bool(seen == due if here else _contents(seen) == _contents(due))
 
 
-def publish_tables(catalog: Catalog) -> None:
+def publish_tables(catalog: Catalog, database: bytes) -> None:
     storage, index = catalog.storage, json.dumps(_index(catalog)).encode()
     if not isinstance(storage, Folder):
-        storage.write(DATABASE, _database(catalog))
+        storage.write(DATABASE, database)
         storage.write(INDEX, index)
         return
 
     if _is_foreign(storage.root / PUBLISHED_FOLDER):
         raise UserError(f"{storage.url(PUBLISHED_FOLDER)} is in the way of the tables. Rename it.")
-    files = {PurePosixPath(INDEX).name: index, DATABASE: _database(catalog)}
+    files = {PurePosixPath(INDEX).name: index, DATABASE: database}
     links: dict[str, str] = {}
     for table in PUBLISHED:
         paths = [part.path for part in catalog.live(table)]
@@ -83,7 +83,7 @@ def _contents(index: dict[str, Any]) -> tuple[int, set[str]]:
     return index["run_id"], {url.rpartition("/")[2] for url in urls}
 
 
-def _database(catalog: Catalog) -> bytes:
+def build_database(catalog: Catalog) -> bytes:
     with tempfile.TemporaryDirectory() as scratch:
         path = Path(scratch, DATABASE)
         with connect(catalog) as connection:
