@@ -1,5 +1,7 @@
 """Learning a family's prior from its past comparisons."""
 
+from dataclasses import replace
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -122,7 +124,9 @@ def _fit(effect: Floats, se: Floats, policy: Policy) -> tuple[Prior, Diagnostics
     null_weight = policy.prior.null_weight
     if effect.size < _MIN_HISTORY:
         return default_prior(null_weight=null_weight), Diagnostics("default", effect.size)
+    typical_se = None if policy.statistic == "product" else float(np.median(se))
     if policy.prior.method == "robust":
-        return fit_robust(effect, se, null_weight=null_weight)
-    unit = 1.0 if policy.statistic == "product" else float(np.median(se))
-    return fit_paper(effect, se, policy.prior, unit=unit)
+        prior, diagnostics = fit_robust(effect, se, null_weight=null_weight)
+    else:
+        prior, diagnostics = fit_paper(effect, se, policy.prior, unit=typical_se or 1.0)
+    return prior, replace(diagnostics, typical_se=typical_se)

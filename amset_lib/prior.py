@@ -78,6 +78,7 @@ class Diagnostics:
         converged: Whether the optimiser proved that it had reached the maximum.
         iterations: The optimiser's steps.
         log_likelihood: The mean log density of the history's z-scores; 0 with no fit.
+        typical_se: The history's median standard error, if the prior is on effects.
 
     >>> fit_prior([], policy=Policy()).diagnostics[0].method
     'default'
@@ -88,6 +89,7 @@ class Diagnostics:
     converged: bool = True
     iterations: int = 0
     log_likelihood: float = 0.0
+    typical_se: float | None = None
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,6 +7,7 @@ import numpy as np
 
 from amset_lib.arrays import Days, Mask, Rows, check_day, expect
 from amset_lib.corrections.daily import calibrate, retire
+from amset_lib.corrections.teams import team_cap
 from amset_lib.evidence import Evidence
 from amset_lib.inference.description import describe
 from amset_lib.inference.observation import forget, mark_long_moves, take_rows
@@ -69,6 +70,9 @@ def stage(
     if policy.procedure in ("msprt", "prior_bh"):
         state = _always_valid_bh(state, policy, candidates, day=day)
     elif yesterday.ledger.discoveries or _opens(state, prior, policy, candidates):
+        if any(prior.teams):
+            shift = prior.team_shift(state.team, state.fold)
+            candidates &= state.lfdr <= team_cap(policy, np.exp(shift))
         if policy.procedure == "mset":
             state = _mset(state, yesterday, policy, candidates, day=day)
         else:

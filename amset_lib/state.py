@@ -236,6 +236,15 @@ class State:
     plain_lfdr: Floats = field(metadata=_NUMBER)
     # A discovery's `effect` on its day, which later data should bear out.
     promised: Floats = field(metadata=_NUMBER)
+    # For launches: the chance that a real effect is negative, what `raw_se` was multiplied by,
+    # and the error that the metric's tests usually end with.
+    negative: Floats = field(metadata=_NUMBER)
+    se_factor: Floats = field(metadata=_NUMBER)
+    usual_se: Floats = field(metadata=_NUMBER)
+    # Also the day of the trusted snapshot, the days run without pauses, and the days planned.
+    trusted_day: Days = field(metadata=_DAY)
+    days_run: Days = field(metadata=_DAY)
+    days_planned: Days = field(metadata=_DAY)
     # Whether `calibration` has taken in its evidence for good.
     retired: Mask = field(metadata=_FLAG)
 

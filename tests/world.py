@@ -6,6 +6,7 @@ import numpy as np
 
 START = date(2026, 3, 2)
 RESULTS = ("decisions", "stages", "mfdr_audit", "priors", "prior_components", "experiments")
+RESULTS += ("recommendation_changes", "launch_audit", "impact")
 
 
 def day(number):

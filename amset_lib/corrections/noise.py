@@ -29,6 +29,8 @@ _ENOUGH = 4000.0
 _EVEN = 0.5
 # Discoveries are made at about this |z|, so that is where the corrected null must be right.
 _DECISIVE_Z = 3.5
+# Some wide moves pass for glitches or returning users, which leaves a factor this much too small.
+_ALLOWANCE = 1.03
 
 _STEP = 0.02
 _SCALES = np.exp(_STEP * np.arange(-60, 141))
@@ -128,6 +130,5 @@ def _factor(log_likelihood: Floats) -> float:
     posterior /= posterior.sum()
     if posterior[_FACTORS > 1].sum() <= _EVEN:
         return 1.0
-    return round(
-        float(np.interp(posterior @ _NULL_DENSITY, _NULL_DENSITY[_RISING], _FACTORS[_RISING])), 3
-    )
+    factor = np.interp(posterior @ _NULL_DENSITY, _NULL_DENSITY[_RISING], _FACTORS[_RISING])
+    return round(_ALLOWANCE * float(factor), 3)

@@ -4,6 +4,7 @@ import numpy as np
 
 from amset_lib.arrays import Floats
 from amset_lib.inference.likelihood import local_fdr, log_bayes_factor
+from amset_lib.policy import Policy
 from amset_lib.prior import Prior, PriorFit
 
 _SHIFTS = np.linspace(-4, 2.5, 27)
@@ -37,3 +38,11 @@ def team_shifts(prior: Prior, effect: Floats, se: Floats, team: Floats) -> dict[
     shifts = np.log(share / (1 - share)) - components.log_odds
     # Rounded, so that the order of the teams cannot matter.
     return dict(zip(teams.tolist(), shifts.round(3).tolist(), strict=True))
+
+
+def team_cap(policy: Policy, odds: Floats) -> Floats:
+    """The largest lfdr for a team that has this multiple of the metric's odds of a real effect.
+
+    One that seldom succeeds would otherwise make most of its discoveries on the others' budget.
+    """
+    return np.where(odds < 1, np.maximum(policy.cap(final=True) * odds, policy.cap(final=False)), 1)

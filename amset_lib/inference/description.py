@@ -10,6 +10,7 @@ from amset_lib.inference.outlook import Outlook
 from amset_lib.inference.posterior import Posterior
 from amset_lib.policy import Policy
 from amset_lib.prior import Prior, PriorFit
+from amset_lib.procedures import schedule
 from amset_lib.state import State, Status
 
 LEVEL = 0.95
@@ -39,17 +40,16 @@ def describe(state: State, prior: Prior | PriorFit, policy: Policy, *, day: int)
         due = (state.last_day == day) | (state.decided_day == day) | np.isnan(state.effect)
         due = (due | (state.status == Status.RUNNING.value)) & ~np.isnan(belief.se)
         rows, outlook = np.flatnonzero(due), Outlook(state, belief, policy, day=day)
-        null, wrong_sign, mean, low, high = np.empty((5, rows.size))
+        null, negative, mean, low, high = np.empty((5, rows.size))
         for block in blocks(rows.size):
             at = rows[block]
             real = Posterior.of(
                 Mixture.of(belief.prior, state.fold[at], belief.se[at]), belief.z[at]
             )
             null[block] = local_fdr(belief.log_odds[at] + real.log_bayes_factor)
-            negative = real.cdf(np.zeros(at.size)).clip(0, 1)
-            wrong_sign[block] = np.minimum(negative, 1 - negative)
+            negative[block] = real.cdf(np.zeros(at.size)).clip(0, 1)
             mean[block] = (1 - null[block]) * real.mean
-            low[block], high[block] = _interval(real, belief.z[at], negative)
+            low[block], high[block] = _interval(real, belief.z[at], negative[block])
             outlook.add(at, real, null[block])
         shares = policy.corrections and not fit.is_fixed
         mean, low, high = _published(state, rows, np.array([mean, low, high]), shares=shares)
@@ -62,11 +62,28 @@ def describe(state: State, prior: Prior | PriorFit, policy: Policy, *, day: int)
         effect=mean,
         effect_low=np.minimum(low, mean),
         effect_high=np.maximum(high, mean),
-        lfsr=np.where(frozen, state.lfsr[rows], lfdr + (1 - lfdr) * wrong_sign),
+        lfsr=np.where(
+            frozen, state.lfsr[rows], lfdr + (1 - lfdr) * np.minimum(negative, 1 - negative)
+        ),
         current_lfdr=np.where(found & ~is_new, null, lfdr),
         promised=np.where(is_new, mean, state.promised[rows]),
+        negative=negative,
     )
-    return fading.forecast(state, where=due)
+    return fading.forecast(_note_for_launches(state, rows, fit, policy), where=due)
+
+
+def _note_for_launches(state: State, rows: Rows, fit: PriorFit, policy: Policy) -> State:
+    run, planned = schedule.days_used(state), schedule.days_planned(state, policy)
+    # A history that is young overstates the usual error, and so do running tests that are small.
+    usual = [each.typical_se for each in fit.diagnostics if each.typical_se]
+    done = run.clip(1) / np.maximum(planned, run).clip(1) if usual else 1
+    final = (state.raw_se * np.sqrt(done))[rows]
+    if (known := final[final > 0]).size:
+        usual.append(float(np.median(known)))
+    state = state.replace(days_run=run, days_planned=planned)
+    return state.with_rows(
+        rows, se_factor=state.calibration.se_factor, usual_se=min(usual, default=np.nan)
+    )
 
 
 def _published(state: State, rows: Rows, scores: Floats, *, shares: bool) -> Floats:

@@ -52,7 +52,9 @@ def take_rows(state: State, evidence: Evidence, policy: Policy, *, day: int) -> 
             state, evidence, policy, _growth(before, after, evidence), day=day
         )
     state, accepted, continues = _admit(state, evidence, before, row, after, policy)
-    state = _trust(state, _after(before, row, policy, continues), where=accepted)
+    state = _trust(state, _after(before, row, policy, continues), where=accepted).with_rows(
+        accepted, trusted_day=day
+    )
 
     se = Snapshot.trusted(state, policy).effect_se
     updated = accepted & ~np.isnan(se)

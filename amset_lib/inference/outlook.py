@@ -39,7 +39,9 @@ class Outlook:
     def __init__(self, state: State, belief: Belief, policy: Policy, *, day: int) -> None:
         self._state, self._belief, self._policy = state, belief, policy
         self._se = Snapshot.trusted(state, policy).effect_se
-        self._age = schedule.age(state, day=day)
+        self._age = (
+            schedule.days_used(state) if policy.corrections else schedule.age(state, day=day)
+        )
         self._left = schedule.days_left(state, policy, day=day)
         self._open = _can_be_forecast(state, policy) & ~np.isnan(belief.se) & (self._left > 0)
         loosest = min(policy.cap(final=True), _LOOSEST_CUTOFF)

@@ -12,7 +12,7 @@ UNPLANNED = 2**30
 """Stands for the planned length of a comparison that has none."""
 
 # Most tests run for one to four weeks.
-_USUAL_LENGTHS = (7, 28)
+USUAL_LENGTHS = (7, 28)
 # A row is a repeat if it brings less than this share of a usual day, and absent days were a pause
 # if they brought less than that share of theirs. The second allows for a busy day after them.
 _REPEAT, _PAUSE = 0.05, 0.15
@@ -68,7 +68,7 @@ def keep_pace(
     )
 
     planned, running = _planned(state, policy), state.status == Status.RUNNING.value
-    left = planned - _days_used(state)
+    left = planned - days_used(state)
     final_day = np.where(news & (left > 0), np.int32(0), state.final_day)
     # If only its last row is missing, that may be late. If more are, it may have been paused.
     overdue = (left <= np.maximum(state.interval, 1)) & (now >= planned + policy.late_days)
@@ -87,7 +87,7 @@ def age(state: State, *, day: int) -> Days:
 def days_left(state: State, policy: Policy, *, day: int) -> Days:
     """Days until the final look: 0 on that day, negative after it, and vast with no plan."""
     if policy.corrections:
-        left = _planned(state, policy) - _days_used(state)
+        left = _planned(state, policy) - days_used(state)
         left = np.where(state.final_day > 0, state.final_day - day, np.where(left > 0, left, -1))
     else:
         left = _planned(state, policy) - age(state, day=day)
@@ -105,11 +105,16 @@ def _planned(state: State, policy: Policy) -> Days:
     return np.where(state.planned_days > 0, state.planned_days, default)
 
 
+def days_planned(state: State, policy: Policy) -> Days:
+    """The day of the final look, or 0 with no plan."""
+    return _planned(state, policy) * has_plan(state, policy)
+
+
 def _last_news(state: State) -> Days:
     return np.where(state.paced_day > 0, state.paced_day, state.last_day)
 
 
-def _days_used(state: State) -> Days:
+def days_used(state: State) -> Days:
     """Its age when it last brought news. Until more comes, it may have been paused."""
     return state.head_start - state.first_day + 1 + _last_news(state)
 
@@ -126,7 +131,7 @@ def lfdr_caps(state: State, policy: Policy, *, day: int) -> Floats:
         return caps
     # With no final look any day may be the last, the more so as the test ages.
     ends = early, (last if policy.lfdr_cap is None else early)
-    return np.where(planned, caps, np.interp(age(state, day=day), _USUAL_LENGTHS, ends))
+    return np.where(planned, caps, np.interp(age(state, day=day), USUAL_LENGTHS, ends))
 
 
 def has_plan(state: State, policy: Policy) -> Mask:

@@ -139,6 +139,7 @@ def nights(
     *,
     days: int = DAYS,
     past: tuple[Floats, Floats] | None = None,
+    fold: ArrayLike | None = None,
     team: ArrayLike = 0,
     is_aa: ArrayLike = False,
     described: bool = False,
@@ -150,11 +151,12 @@ def nights(
         policy: How to test them.
         days: For how long.
         past: Effects and errors that the priors also learn from. Without them the start is cold.
+        fold: Each test's fold.
         team: Each test's team.
         is_aa: Which are A/A tests.
         described: Whether to work out effects, intervals and chances, which no decision needs.
     """
-    state = State.blank(feed.size, team=team, is_aa=is_aa)
+    state = State.blank(feed.size, fold=fold, team=team, is_aa=is_aa)
     past_effect, past_se = past or (np.empty(0), np.empty(0))
     folds = np.append(np.arange(past_se.size) % FOLDS, state.fold)
     teams = np.append(np.zeros(past_se.size), state.team)

@@ -30,9 +30,11 @@ def demo(folder: str | None, warehouse: str, direct: bool) -> None:
     run = start_nightly(storage, None, direct=direct)
     summary.print_ingested(run)
 
-    click.echo("\nThe latest discoveries:\n")
+    click.echo("\nThe latest launches:\n")
     names, latest = ask(run.catalog, "latest")
     print_table(names, latest)
+    click.echo("\nAll launches against the truth, with 5% allowed to be wrong:\n")
+    print_table(*ask(run.catalog, "launches"))
     click.echo("\nAll discoveries against the truth, with 5% allowed to be false:\n")
     print_table(*ask(run.catalog, "score"))
     click.echo()
@@ -42,7 +44,7 @@ def demo(folder: str | None, warehouse: str, direct: bool) -> None:
     where = f"-w {shlex.quote(folder or warehouse)}"
     click.echo(
         "\nTry next:\n"
-        f"  {amset} explain {latest[0][0]} {where}\n"
+        f"  {amset} explain {latest[0][0] if latest else 'EXPERIMENT'} {where}\n"
         f"  {amset} sql \"FROM experiments WHERE recommendation = 'ship'\" {where}\n"
         f"  {amset} init my-warehouse"
     )

@@ -44,7 +44,7 @@ def simulate(
 ) -> None:
     """Run the paper's studies and ours, and write CSV and plots.
 
-    With no STUDY all of them run, in about 90 CPU-minutes, or two with --quick.
+    With no STUDY all of them run, in about three CPU-hours, or four minutes with --quick.
 
     \b
     fixed        The paper's three fixed-horizon settings
@@ -59,6 +59,7 @@ def simulate(
     small-arms   Rare events and skewed values, from 99/1 to 1/99
     misleading   Drift, unlike teams and wrong standard errors
     fading       Whether `lasting_effect` comes true
+    launches     Wrong launches, futility and impact, with 1 to 25 goals
     calibration  Whether chances and intervals come true as often as claimed
     """
     from amset_pipeline.studies import run

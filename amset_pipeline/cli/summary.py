@@ -5,10 +5,11 @@ import shlex
 import click
 
 from amset_pipeline.cli.display import print_table, printable, warn
-from tasks.operations.summary import new_discoveries
+from tasks.operations.summary import new_advice, new_discoveries
 from tasks.planning.freshness import stale_days
 from tasks.run import Run
 from tasks.settings.method import policy_for
+from tasks.settings.names import unmatched
 from tasks.settings.schema import Settings
 from warehouse.catalog.catalog import Catalog
 from warehouse.errors import InputError
@@ -50,6 +51,10 @@ def print_days(run: Run) -> None:
         click.echo()
         print_rows(found[:MOST_ROWS].to_pylist(), of=len(found), table="decisions")
         click.echo()
+    if len(advice := new_advice(run.catalog, since=days[0])):
+        click.echo("New advice to act on; `amset explain EXPERIMENT` says why:\n")
+        print_rows(advice[:MOST_ROWS].to_pylist(), of=len(advice), table="experiments")
+        click.echo()
 
 
 def print_rows(rows: list[dict[str, object]], *, of: int, table: str) -> None:
@@ -71,6 +76,9 @@ def print_problems(run: Run) -> None:
         warn(problem)
     if others := run.audit_failures[_MOST_FAILURES:]:
         warn(f"The report shows {count(len(others), 'more metric')} whose audit failed.")
+    missing_arms = list(dict.fromkeys(run.ingested.cautions))[:MOST_ROWS]
+    for caution in (*missing_arms, *unmatched(catalog, run.settings)):
+        warn(caution)
     if run.days:
         for caution in _cautions(Settings.from_record(catalog.stages[run.days[-1]])):
             warn(caution)

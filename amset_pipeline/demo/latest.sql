@@ -1,13 +1,15 @@
+-- The newest launches, each with the goal that it was expected to lift most surely.
 SELECT
     experiment,
     variant,
-    metric,
-    verdict,
-    days AS day,
-    printf('%+.1f%%', 100 * effect) AS lift,
-    printf('%.3f', lfdr) AS lfdr,
+    date AS launched_on,
+    printf('%.1f%%', 100 * risk) AS risk,
+    metric AS "main gain",
+    printf('%+.1f%%', 100 * launches.effect) AS lift,
     printf('%+.1f%%', 100 * true_effect) AS "true lift"
-FROM decisions
-WHERE status = 'discovery'
-ORDER BY decided_on DESC, experiment, variant, metric
+FROM launches
+JOIN decisions USING (metric, experiment, variant, phase)
+WHERE metric NOT IN (SELECT metric FROM guardrails)
+QUALIFY row_number() OVER (PARTITION BY experiment, variant ORDER BY z DESC) = 1
+ORDER BY date DESC, experiment, variant
 LIMIT 6

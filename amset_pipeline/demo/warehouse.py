@@ -2,16 +2,21 @@
 
 import csv
 import io
+import math
 from importlib.resources import files
 from typing import Any
 
+import pyarrow as pa
+
 from amset_pipeline.demo.shop import export
 from tasks.operations.create import create_warehouse
+from tasks.settings.file import load_settings
 from warehouse.catalog.catalog import Catalog
 from warehouse.catalog.commits import SETTINGS_FILE
 from warehouse.errors import UserError
 from warehouse.sql.database import connect, sql_file
 from warehouse.storage import INBOX, Storage
+from warehouse.tables.launches import LAUNCHES
 from warehouse.tables.results import DECISIONS
 
 
@@ -36,6 +41,10 @@ def prepare_demo(storage: Storage) -> None:
 
 def ask(catalog: Catalog, query: str) -> tuple[list[str], list[tuple[Any, ...]]]:
     """The column names and rows of one of the demo's queries."""
-    with connect(catalog, [DECISIONS]) as connection:
+    sections = load_settings(catalog.storage).metrics.items()
+    margins = {name: own.margin or math.inf for name, own in sections if own.guardrail}
+    guardrails = {"metric": pa.array(margins, pa.string()), "margin": list(margins.values())}
+    with connect(catalog, [DECISIONS, LAUNCHES]) as connection:
+        connection.register("guardrails", pa.table(guardrails))
         result = connection.sql(sql_file(__name__, query))
         return result.columns, result.fetchall()

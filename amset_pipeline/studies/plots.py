@@ -121,6 +121,23 @@ def _corrections(figure: Figure, table: pd.DataFrame) -> None:
     _name_lines(errors, list(names.unique()))
 
 
+def _launches(figure: Figure, table: pd.DataFrame) -> None:
+    """A line for each world: wrong launches under each rule, and the sound ones that are kept."""
+    figure.set_size_inches(11, 1.6 + 0.36 * table.world.nunique())
+    wrong, kept = figure.subplots(1, 2, sharey=True, width_ratios=[3, 2])
+    rules = table[table.measure == "launches"]
+    ours, rival = rules[rules.rule == "launch ledger"], rules[rules.rule != "launch ledger"]
+    _dots(wrong, ours, "wrong", _BLUE, "launch ledger", -0.15)
+    _dots(wrong, rival, "wrong", _ORANGE, "a gain and no loss; or the primary metric alone", 0.15)
+    wrong.axvline(_ALPHA, color=_GREY, linewidth=0.8)
+    wrong.set_xlabel("Launches that are wrong")
+    _dots(kept, ours, "sound_kept", _BLUE, "launch ledger")
+    kept.set(xlabel="Sound launches, of the other rule's", xlim=(0, 1.05))
+    for axes in (wrong, kept):
+        axes.xaxis.set_major_formatter(PercentFormatter(1, decimals=0))
+    _name_lines(wrong, list(ours.world))
+
+
 def _forecasts(figure: Figure, table: pd.DataFrame) -> None:
     figure.set_size_inches(11, 3.2)
     axes = figure.subplots()
@@ -181,5 +198,6 @@ _PLOTS = {
     **dict.fromkeys(["calendar", "levels", "stress", "limits"], _worlds),
     **dict.fromkeys(["small-arms", "misleading"], _corrections),
     "fading": _forecasts,
+    "launches": _launches,
     "calibration": _calibration,
 }

@@ -145,7 +145,7 @@ def _loaded(context: StageContext, start: date) -> Comparisons:
     column = rows.column_names.index("day")
     rows = rows.set_column(column, "day", rows["day"].fill_null(pa.array(age)))
     turns = ((step + 1, rows.filter(turn == step)) for step in range(count.max()))
-    comparisons = observe_days(comparisons, turns, context.default_method)
+    comparisons = observe_days(comparisons, turns, context.default_method, context.details)
     return comparisons.with_families(
         [comparisons.state.replace(last_day=number[first + count - 1])]
     )

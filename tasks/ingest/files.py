@@ -1,15 +1,17 @@
 """Which files are new or changed, and what became of each."""
 
 import hashlib
+import json
 import time
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date
 from pathlib import Path
 
 import pyarrow.compute as pc
 
-from tasks.ingest.sources import FileOptions, Source, inbox_sources
+from tasks.ingest import controls
+from tasks.ingest.sources import FileOptions, Source, inbox_sources, unchanged_source
 from tasks.planning.calendar import today
 from tasks.settings.schema import Settings
 from warehouse.catalog.catalog import FORMAT_VERSION, Catalog
@@ -49,6 +51,8 @@ class FileRecord:
     first_date: date | None = None
     last_date: date | None = None
     _format: int | None = FORMAT_VERSION
+    _controls: str | None = None
+    _checked: str | None = None
 
     @property
     def refused(self) -> bool:
@@ -68,6 +72,7 @@ class IngestReport:
     """Stored files that could not be read again under new settings, and why. Their rows stay."""
     overridden: dict[str, int] = field(default_factory=dict)
     """New files with rows that another file replaced at once, and how many."""
+    cautions: list[str] = field(default_factory=list)
     descriptions: dict[str, list[tuple[str, str]]] = field(default_factory=dict)
     """From a `preview`: how each file was understood."""
 
@@ -93,7 +98,7 @@ def ingest_inbox(catalog: Catalog, settings: Settings) -> tuple[Catalog, IngestR
     sources = inbox_sources(catalog.storage)
     run = _Ingestion(catalog, settings)
     run.forget_removed(sources)
-    return run.take(sources), run.report
+    return run.take([*run.with_other_controls(sources), *sources]), run.report
 
 
 def ingest_sources(
@@ -126,6 +131,26 @@ class _Ingestion:
         self._scales = {row["metric"]: row["scale"] for row in catalog.read(METRICS).to_pylist()}
         self._waiting: list[tuple[FileRecord, Intake]] = []
         self._waiting_rows = 0
+        self._controls = controls.named_controls(catalog, settings)
+        self._checked = controls.digest(self._controls)
+        self._stale: set[str] = set()
+
+    def with_other_controls(self, inbox: Sequence[Source]) -> list[Source]:
+        """Mark the files in which a control has changed, and return those outside the inbox."""
+        unchecked = [record for record in self._known.values() if record._checked != self._checked]
+        wanted = controls.by_file(self._catalog, self._controls) if unchecked else {}
+        present, outside = {source.name for source in inbox}, []
+        for record in unchecked:
+            if record.refused or record._controls != controls.as_json(wanted.get(record.file, {})):
+                self._stale.add(record.file)
+                if record.file in present or not record.rows:
+                    continue
+                if source := unchanged_source(self._catalog.storage, record.file, record.stamp):
+                    outside.append(source)
+                    continue
+                self.report.not_reread[record.file] = "it has changed or is gone"
+            self._known[record.file] = replace(record, _checked=self._checked)
+        return outside
 
     def forget_removed(self, inbox: Sequence[Source]) -> None:
         """A refused file that has left the inbox is no longer a problem."""
@@ -157,7 +182,9 @@ class _Ingestion:
         # A file that was first read with flags keeps them in the inbox, until its content changes.
         kept = known.flags if known and not source.flags else flags
         number = self._catalog.number + 1
-        record = FileRecord(source.name, number, source.stamp, self._settings_json, kept)
+        record = FileRecord(
+            source.name, number, source.stamp, self._settings_json, kept, _checked=self._checked
+        )
         # Naming a refused file asks for another try, since the data around it may have changed.
         retry = bool(known and known.problem and source.flags)
         current = known if known and self._is_current(known, record) and not retry else None
@@ -201,13 +228,13 @@ class _Ingestion:
     def _is_current(self, known: FileRecord, record: FileRecord) -> bool:
         same_way = (known.settings, known.flags) == (record.settings, record.flags)
         settled = known.sha256 is not None and known.stamp != _TRY_AGAIN
-        return same_way and settled and not self._dry_run
+        return same_way and settled and not self._dry_run and known.file not in self._stale
 
     def _read(self, path: Path, record: FileRecord, *, earlier: FileRecord | None) -> None:
         """`earlier` is how the same bytes were read before, which this reading replaces."""
         before = path.stat()
         try:
-            reading, misread = read_as(path, record), None
+            reading, misread = read_as(path, record, self._controls), None
             if earlier and earlier.rows and _same_subject(earlier, record):
                 misread = read_as(path, earlier)
         except InputError as error:
@@ -217,6 +244,8 @@ class _Ingestion:
         if (before.st_size, before.st_mtime_ns) != (after.st_size, after.st_mtime_ns):
             self.report.unfinished.append(record.file)
         else:
+            record = replace(record, _controls=controls.as_json(reading.controls))
+            self.report.cautions += reading.cautions
             self._waiting.append((record, Intake(reading, misread)))
             self._waiting_rows += reading.rows
 
@@ -263,12 +292,18 @@ class _Ingestion:
             self.report.read.append(record)
 
 
-def read_as(path: Path, record: FileRecord) -> Reading:
-    """Read a file with the settings and flags of this record."""
+def read_as(path: Path, record: FileRecord, named: Mapping[str, str] | None = None) -> Reading:
+    """Read a file with the settings and flags of this record, and its controls or those `named`."""
+    named = json.loads(record._controls or "{}") if named is None else named
     settings = Settings.from_record(record.settings)
     flags = FileOptions.model_validate_json(record.flags)
     return read_file(
-        path, settings.input, name=record.file, timezone=settings.timezone, **vars(flags)
+        path,
+        settings.input,
+        name=record.file,
+        timezone=settings.timezone,
+        controls=named,
+        **vars(flags),
     )
 
 

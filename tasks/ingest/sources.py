@@ -64,6 +64,14 @@ def named_sources(storage: Storage, paths: Sequence[Path], flags: FileOptions) -
     return sources
 
 
+def unchanged_source(storage: Storage, name: str, stamp: str) -> Source | None:
+    """A file that was once named on the command line, if it is still as it was."""
+    file = Path(storage.location, name)
+    if not file.is_file() or FileInfo.of_local(file, name).stamp != stamp:
+        return None
+    return Source(name, stamp, partial(_in_place, file))
+
+
 def _in_place(file: Path) -> AbstractContextManager[Path]:
     return nullcontext(file)
 

@@ -6,6 +6,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from warehouse.catalog.catalog import Catalog
+from warehouse.rows import matches
+from warehouse.tables.launches import EXPERIMENTS, RECOMMENDATION_CHANGES
 from warehouse.tables.results import DECISIONS, MFDR_AUDIT, PRIORS
 from warehouse.tables.schema import KEY_NAMES
 
@@ -17,6 +19,16 @@ def new_discoveries(catalog: Catalog, *, since: date) -> pa.Table:
     rows = catalog.read(DECISIONS, parts, columns=columns)
     rows = rows.filter(pc.greater_equal(rows["decided_on"], since))
     return rows.sort_by([("decided_on", "descending"), ("lfdr", "ascending")])
+
+
+def new_advice(catalog: Catalog, *, since: date) -> pa.Table:
+    """The variants that have come to call for action since a day, and still do."""
+    parts = [part for part in catalog.live(RECOMMENDATION_CHANGES) if part.since >= since]
+    changes, key = catalog.read(RECOMMENDATION_CHANGES, parts), ["experiment", "variant"]
+    rows = catalog.read(EXPERIMENTS, columns=[*key, "recommendation", "risk"])
+    rows = rows.filter(matches(rows, changes, key))
+    rows = rows.filter(pc.field("recommendation").isin(["ship", "roll_back", "review"]))
+    return rows.sort_by([("recommendation", "descending"), ("risk", "ascending")])
 
 
 def audit_summary(catalog: Catalog) -> pa.Table:

@@ -7,19 +7,27 @@ from functools import partial
 import numpy as np
 import pyarrow as pa
 
+from tasks.audit.launches import launch_fault
 from tasks.planning.batches import divide, workload
+from tasks.recommend.day import recommend_day
+from tasks.recommend.history import experiments_on
 from tasks.runners.direct import Runner
 from tasks.settings.schema import Settings
 from tasks.stage.batch import close_day, stage_batch
-from warehouse.catalog.catalog import Catalog, Change
+from warehouse.catalog.catalog import ONE_DAY, Catalog, Change
 from warehouse.catalog.parts import damage
 from warehouse.storage import rehearsal
+from warehouse.tables.launches import EXPERIMENT_STAGES, LAUNCH_AUDIT
 from warehouse.tables.results import MFDR_AUDIT, PRIOR_COMPONENTS, PRIORS, STAGES
 from warehouse.tables.schema import KEY_NAMES, NUMBER
 
 _COMPARED = {
     STAGES: [*KEY_NAMES, "status", "decided_on", "verdict", "z", "lfdr"],
     MFDR_AUDIT: ["metric", "tested", "discoveries", "expected_false"],
+}
+_ADVICE = {
+    EXPERIMENT_STAGES: [*KEY_NAMES[1:], "recommendation", "risk", "launched_on"],
+    LAUNCH_AUDIT: ["launches", "expected_wrong"],
 }
 # Another processor or NumPy may round differently.
 _TOLERANCE = 1e-6
@@ -40,8 +48,13 @@ def replay(catalog: Catalog, day: date, runner: Runner) -> list[str]:
         batches = divide(workload(again, settings, day), workers=runner.workers)
         staged = runner.map(f"replay {day}", partial(stage_batch, again, settings, day), batches)
         again = close_day(again, settings, day, staged)
-        faults = []
-        for table, columns in _COMPARED.items():
+        compared, faults = _COMPARED, []
+        if catalog.of_day(LAUNCH_AUDIT, day):
+            again, _ = recommend_day(again, experiments_on(again, day - ONE_DAY), day)
+            compared = _COMPARED | _ADVICE
+            if fault := launch_fault(catalog, day):
+                faults.append(f"{day}, table {LAUNCH_AUDIT.name}: {fault}")
+        for table, columns in compared.items():
             stored, replayed = (
                 each.read(table, each.of_day(table, day), columns=columns)
                 for each in (catalog, again)

@@ -7,6 +7,7 @@ from tasks.planning import calendar
 from tasks.planning.batches import rows_dated
 from tasks.planning.freshness import missing_data
 from tasks.run import Run, step
+from tasks.settings.details import keep_details
 from tasks.settings.schema import Settings
 from warehouse.wording import count
 
@@ -30,4 +31,5 @@ def with_plan(run: Run, days: Mapping[date, Settings]) -> Run:
     run.runner.expect(rows=rows_dated(run.catalog, days))
     span = f", from {min(days)} to {max(days)}" if days else ""
     run.log(f"{count(len(days), 'day')} to run{span}.")
-    return run.with_(plan=days)
+    catalog = keep_details(run.catalog, run.settings.details) if days else run.catalog
+    return run.with_(catalog=catalog, plan=days)

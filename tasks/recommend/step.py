@@ -1,20 +1,36 @@
 """The recommend step."""
 
-from tasks.recommend.rule import recommendations
+from tasks.audit.launches import check_launches
+from tasks.recommend.day import recommend_day
+from tasks.recommend.history import experiments_on
+from tasks.recommend.impact import impact
 from tasks.run import Run, step
-from warehouse.catalog.catalog import Change
-from warehouse.tables.audits import EXPERIMENTS
+from tasks.settings.names import unmatched
+from warehouse.catalog.catalog import ONE_DAY
+from warehouse.tables.launches import EXPERIMENTS, IMPACT
 
 
 @step
 def recommend(run: Run) -> Run:
-    """Bring `experiments` up to the last day."""
-    if not run.days:
+    """Advise on each day in turn, as its own night would have, and then sum up the launches.
+
+    A broken launch ledger stops the run here, before anything is live.
+    """
+    catalog = run.catalog
+    if run.days:
+        advice = experiments_on(catalog, run.days[0] - ONE_DAY)
+        for day in run.days:
+            catalog, advice = recommend_day(catalog, advice, day)
+            check_launches(catalog, day)
+        catalog = catalog.without(catalog.live(EXPERIMENTS) + catalog.live(IMPACT))
+        catalog = catalog.overwrite(EXPERIMENTS, advice, day=run.days[-1])
+        catalog = catalog.overwrite(IMPACT, impact(catalog), day=run.days[-1])
+        counts = advice["recommendation"].value_counts().to_pylist()
+        run.log(
+            ", ".join(f"{each['values']}: {each['counts']:,}" for each in counts) or "No variants."
+        )
+    else:
         run.log("No new day, so the advice stands.")
-        return run.with_()
-    catalog, day = run.catalog, run.days[-1]
-    rows = recommendations(catalog, day)
-    written = catalog.write(EXPERIMENTS, rows, day=day, since=day)
-    advice = rows["recommendation"].value_counts().to_pylist()
-    run.log(", ".join(f"{each['values']}: {each['counts']:,}" for each in advice) or "No variants.")
-    return run.with_(catalog=catalog.without(catalog.live(EXPERIMENTS)).apply(Change(written)))
+    for caution in unmatched(catalog, run.settings):
+        run.log(caution)
+    return run.with_(catalog=catalog)

@@ -8,13 +8,14 @@ from datetime import date
 from typing import Any
 
 import duckdb
+import pyarrow as pa
+import pyarrow.compute as pc
 
-from tasks.recommend.rule import recommendations
+from tasks.recommend.history import experiments_on, ledger_on
 from tasks.report.bounds import spread
 from warehouse.catalog.catalog import Catalog
 from warehouse.catalog.parts import Part
 from warehouse.sql.database import connect, create_view, fetch, literal, sql_file
-from warehouse.tables.audits import EXPERIMENTS
 from warehouse.tables.inputs import REJECTED_ROWS
 from warehouse.tables.results import SETTLED, STAGES
 
@@ -78,16 +79,19 @@ def _newest(parts: Sequence[Part], rows: int) -> list[Part]:
     return taken
 
 
-def _experiments(catalog: Catalog, day: date) -> dict[str, Any]:
-    if stored := catalog.of_day(EXPERIMENTS, day):
-        table = catalog.read(EXPERIMENTS, stored)
-    else:
-        table = recommendations(catalog, day)
-    names = ["experiment", "variant", "recommendation", "reason", "decided_on", "last_date"]
-    newest = table.select(names).sort_by(
-        [("last_date", "descending"), ("decided_on", "descending")]
-    )
-    return {"rows": newest[:MOST_EXPERIMENTS].to_pylist(), "total": len(table)}
+def _experiments(catalog: Catalog, day: date) -> dict[str, Any] | None:
+    """The newest, with those that call for action first. Format 1 kept no advice of past days."""
+    if not len(table := experiments_on(catalog, day)):
+        return None
+    newest = table.sort_by([("last_date", "descending"), ("decided_on", "descending")])
+    newest = newest[:MOST_EXPERIMENTS]
+    urgency = pc.index_in(newest["recommendation"], pa.array(["ship", "roll_back", "review"]))
+    names = ["experiment", "variant", "title", "recommendation", "reason", "days_left"]
+    return {
+        "rows": newest.select([*names, "last_date"]).take(pc.sort_indices(urgency)).to_pylist(),
+        "total": len(table),
+        "ledger": ledger_on(catalog, day),
+    }
 
 
 def _paths(

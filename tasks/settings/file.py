@@ -9,6 +9,7 @@ from typing import Any, get_args
 
 from pydantic import ValidationError
 
+from tasks.settings.details import DETAILS_FILE, Details
 from tasks.settings.schema import Settings, overlay
 from warehouse.catalog.commits import SETTINGS_FILE
 from warehouse.errors import SettingsError
@@ -23,15 +24,22 @@ def settings_template(*, totals: str, preset: str) -> str:
 
 
 def load_settings(storage: Storage, *, overrides: str | None = None) -> Settings:
-    """The warehouse's settings, with those of the local file `overrides` laid over them."""
+    """amset.toml with the local file `overrides` laid over it, and experiments.csv."""
     name, data = storage.url(SETTINGS_FILE), storage.read(SETTINGS_FILE)
     settings = parse_settings(data, name=name)
-    if overrides is None:
+    if overrides is not None:
+        if not Path(overrides).is_file():
+            raise SettingsError(f"There is no settings file at {overrides}.")
+        base = tomllib.loads(_decode(data, name))
+        settings = parse_settings(Path(overrides).read_bytes(), name=overrides, base=base)
+    if not storage.exists(DETAILS_FILE):
         return settings
-    if not Path(overrides).is_file():
-        raise SettingsError(f"There is no settings file at {overrides}.")
-    base = tomllib.loads(_decode(data, name))
-    return parse_settings(Path(overrides).read_bytes(), name=overrides, base=base)
+
+    from warehouse.inputs.details import read_details_file
+
+    with storage.local_copy(DETAILS_FILE) as path:
+        rows = read_details_file(path, settings.input, name=storage.url(DETAILS_FILE))
+    return settings.with_details(Details.of(rows)) if len(rows) else settings
 
 
 def parse_settings(data: bytes, *, name: str, base: object = None) -> Settings:

@@ -9,6 +9,7 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 from pydantic import Field, field_validator, model_validator
 
 from amset_lib.policy import Policy
+from tasks.settings.details import Details
 from tasks.settings.method import MethodSettings, policy_for
 from warehouse.catalog.catalog import FORMAT_VERSION
 from warehouse.inputs.settings import InputSettings
@@ -19,6 +20,7 @@ _DECISIVE: dict[str, Any] = {
     "input": {"totals", "late_days"},
     "defaults": True,
     "metrics": True,
+    "launch": True,
 }
 
 
@@ -30,6 +32,21 @@ class MetricSettings(MethodSettings):
 
     guardrail: bool = False
     """A guardrail can stop a launch, but is never the reason for one."""
+
+    margin: float | None = Field(None, gt=0, le=1e50)
+    """The harm that a guardrail may take, in the units of `raw_effect`. By default it is twice
+    the standard error that the metric's tests usually end with, and at most a 10% lift."""
+
+
+class LaunchSettings(Section):
+    alpha: float = Field(0.05, gt=0, lt=1)
+    """The share of launches that may be wrong."""
+
+    max_risk: float = Field(0.2, gt=0, le=1)
+    """The most risk that one launch may carry."""
+
+    min_days: int = Field(0, ge=0, le=36_500)
+    """The days of data that a test needs before `ship`. It never delays `roll_back`."""
 
 
 class DaskSettings(Section):
@@ -50,8 +67,10 @@ class Settings(Section):
     input: InputSettings = InputSettings()
     defaults: MetricSettings = MetricSettings()
     metrics: dict[str, MetricSettings] = Field(default_factory=dict)
+    launch: LaunchSettings = LaunchSettings()
     dask: DaskSettings | None = None
     _rules: int = FORMAT_VERSION
+    _details: Details | None = None
 
     def for_metric(self, metric: str) -> MetricSettings:
         return self.metrics.get(metric, self.defaults)
@@ -71,18 +90,29 @@ class Settings(Section):
         current._rules = FORMAT_VERSION
         return current
 
+    @property
+    def details(self) -> Details | None:
+        """The version of experiments.csv that goes with these settings."""
+        return self._details
+
+    def with_details(self, details: Details) -> Self:
+        described = self.model_copy()
+        described._details = details
+        return described
+
     def record(self) -> str:
         """All that decides a stage's result, as JSON that `from_record` reads back."""
         keys = self.model_dump(mode="json", exclude_none=True, include=_DECISIVE)
+        keys |= {"details": self.details.sha256} if self.details else {}
         return json.dumps(keys | {"rules": self.rules}, separators=(",", ":"))
 
     @staticmethod
     @lru_cache(maxsize=16)
     def from_record(record: str) -> "Settings":
         keys = json.loads(record)
-        rules = keys.pop("rules", 1)
+        rules, details = keys.pop("rules", 1), keys.pop("details", None)
         settings = Settings.model_validate(keys)
-        settings._rules = rules
+        settings._rules, settings._details = rules, details and Details(details)
         return settings
 
     @field_validator("timezone")

@@ -54,7 +54,7 @@ def stage_batch(catalog: Catalog, settings: Settings, day: date, batch: Batch) -
         for metric in batch
     }
 
-    comparisons, families = attach_rows(context.comparisons(stored, today), today)
+    comparisons, families = attach_rows(context.comparisons(stored, today), today, context.details)
     faulty = comparisons.notes["_problem"].is_valid().to_numpy()
     states, done = {}, np.zeros(len(comparisons), bool)
     for metric, span, evidence in families:

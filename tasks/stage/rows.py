@@ -28,11 +28,11 @@ def stage_rows(comparisons: Comparisons, context: StageContext) -> pa.Table:
         "date": pa.repeat(pa.scalar(context.day, DATE), len(comparisons)),
         "status": _words([status.name.lower() for status in Status], state.status),
         "reason": _reasons(comparisons),
-        "decided_on": _dates(state.decided_day),
+        "decided_on": dates(state.decided_day),
         "direction": pa.array(state.direction, mask=state.direction == 0),
         "verdict": _verdicts(comparisons, context),
-        "first_date": _dates(state.first_day),
-        "last_date": _dates(state.last_day),
+        "first_date": dates(state.first_day),
+        "last_date": dates(state.last_day),
         "mean_c": _nullable(state.baseline),
         "mean_t": _nullable(state.baseline + state.z * state.se),
         "days": pa.array(state.days),
@@ -79,7 +79,7 @@ def _words(words: Sequence[str | None], codes: NDArray[Any]) -> pa.Array:
     return pa.array(words, TEXT).take(codes)
 
 
-def _dates(numbers: NDArray[np.int32]) -> pa.Array:
+def dates(numbers: NDArray[np.int32]) -> pa.Array:
     return pa.array(numbers - np.int32(EPOCH), mask=numbers == 0).view(DATE)
 
 

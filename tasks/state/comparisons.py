@@ -2,7 +2,7 @@
 
 import hashlib
 import zlib
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
@@ -118,6 +118,11 @@ class Comparisons:
 
 
 _NO_NOTES = pa.table([pa.nulls(1, field.type) for field in NOTES], schema=NOTES)
+
+
+def partial_state(stored: pa.Table, names: Iterable[str]) -> State:
+    """A state that has only these arrays, in the order of the stored rows."""
+    return State.blank(0).replace(**{name: _array(stored, name)[:-1] for name in names})
 
 
 def _array(stored: pa.Table, name: str) -> NDArray[Any]:

@@ -13,6 +13,7 @@ from amset_lib.policy import Policy
 from amset_lib.prior import PriorFit
 from amset_lib.state import Ledger
 from tasks.planning.batches import Batch
+from tasks.settings.details import read_details
 from tasks.settings.schema import Settings
 from tasks.state.comparisons import Comparisons
 from tasks.state.evidence import revise, revised_rows
@@ -82,6 +83,10 @@ class StageContext:
         first = self.settings.first_stage
         return revised_rows(self.catalog, self.batch, stage=self.day, as_of=self.as_of, first=first)
 
+    @cached_property
+    def details(self) -> pa.Table:
+        return read_details(self.catalog, self.settings.details)
+
     def comparisons(self, stored: pa.Table, *newcomers: pa.Table) -> Comparisons:
         """These comparisons as they stood last night, with late and corrected rows taken in."""
         comparisons = Comparisons.of(stored, self.revised, *newcomers)
@@ -90,6 +95,7 @@ class StageContext:
             self.revised,
             self.catalog,
             self._old_method,
+            self.details,
             stage=self.day,
             as_of=self.as_of,
             owed_a_look=self.settings.rules >= 2,

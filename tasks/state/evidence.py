@@ -65,21 +65,26 @@ def revised_rows(
 
 
 def attach_rows(
-    comparisons: Comparisons, rows: pa.Table
+    comparisons: Comparisons, rows: pa.Table, details: pa.Table
 ) -> tuple[Comparisons, Iterator[tuple[str, slice, Evidence]]]:
     """The comparisons with the notes that `rows` bring, and each family's evidence from them."""
     aligned = comparisons.align(rows)
+    if len(details):
+        own = details.take(pc.index_in(comparisons.keys["experiment"], details["experiment"]))
+        for name in ("team", "planned_days"):
+            given = pc.coalesce(own[name], aligned[name])
+            aligned = aligned.set_column(aligned.column_names.index(name), name, given)
     notes = comparisons.notes
     comparisons = comparisons.with_notes(
         _problem=pc.if_else(aligned["seen"], aligned["problem"], notes["_problem"]),
         **{name: pc.coalesce(aligned[name], notes[name]) for name in _LABELS},
     ).labelled()
-    given = {"estimate": "estimate", "se": "se", "seen": "seen"} | {
+    names = {"estimate": "estimate", "se": "se", "seen": "seen"} | {
         column: name
         for column, name in _OPTIONAL.items()
         if aligned[column].null_count < len(aligned)
     }
-    arrays = {name: aligned[column].to_numpy() for column, name in given.items()}
+    arrays = {name: aligned[column].to_numpy() for column, name in names.items()}
     families = (
         (metric, span, Evidence(**{name: values[span] for name, values in arrays.items()}))
         for metric, span in comparisons.families()
@@ -88,11 +93,14 @@ def attach_rows(
 
 
 def observe_days(
-    comparisons: Comparisons, days: Iterable[tuple[int, pa.Table]], method: Method
+    comparisons: Comparisons,
+    days: Iterable[tuple[int, pa.Table]],
+    method: Method,
+    details: pa.Table,
 ) -> Comparisons:
     """Take in numbered days of rows, in order, without deciding anything."""
     for day, rows in days:
-        comparisons, families = attach_rows(comparisons, rows)
+        comparisons, families = attach_rows(comparisons, rows, details)
         states = []
         for metric, span, evidence in families:
             state = comparisons.family(span)
@@ -110,6 +118,7 @@ def revise(
     revised: pa.Table,
     catalog: Catalog,
     method: Method,
+    details: pa.Table,
     *,
     stage: date,
     as_of: date,
@@ -130,7 +139,7 @@ def revise(
     )
     blank = forget(subset.state, np.ones(len(subset), bool))
     blank = blank.replace(revised=np.full(len(subset), owed_a_look))
-    rebuilt = observe_days(subset.with_families([blank]), days, method)
+    rebuilt = observe_days(subset.with_families([blank]), days, method, details)
     if owed_a_look:
         # Only a row that is newer than any before it has made a move that is still to be counted.
         counted = rebuilt.state.last_day <= subset.state.last_day

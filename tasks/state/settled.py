@@ -84,7 +84,7 @@ def recall(context: StageContext, wanted: pa.Table, everyone: Sequence[str] = ()
     absent = wanted.filter(~matches(wanted, context.yesterday, KEY_NAMES))
     if not everyone:
         # Most absent comparisons are simply new, which the experiments' ids alone can show.
-        parts = _holding(catalog, parts, pc.unique(absent["experiment"]))
+        parts = holding(catalog, parts, pc.unique(absent["experiment"]))
     recalled = {}
     for part in parts:
         rows = catalog.read(SETTLED, [part], metrics=batch)
@@ -108,7 +108,7 @@ def index_settled(catalog: Catalog) -> Catalog:
     return catalog.without(catalog.live(_INDEX)).append(_INDEX, index)
 
 
-def _holding(catalog: Catalog, parts: Sequence[Part], experiments: pa.Array) -> list[Part]:
+def holding(catalog: Catalog, parts: Sequence[Part], experiments: pa.Array) -> list[Part]:
     """The parts that may hold any of these experiments. One that is not indexed may."""
     if not len(experiments):
         return []

@@ -1,13 +1,14 @@
 """What each format asks of the one before it, besides new columns."""
 
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from datetime import date
 
 import pyarrow as pa
 
 from warehouse.catalog.catalog import Catalog, Change
 from warehouse.rows import matches
+from warehouse.tables.launches import EXPERIMENT_STAGES, EXPERIMENTS
 from warehouse.tables.results import PRIOR_COMPONENTS, PRIORS
 
 
@@ -30,5 +31,16 @@ def _drop_priors_that_never_served(catalog: Catalog) -> Catalog:
     return catalog
 
 
-MIGRATIONS: dict[int, Callable[[Catalog], Catalog]] = {2: _drop_priors_that_never_served}
+def _start_the_history_of_advice(catalog: Catalog) -> Catalog:
+    """Format 1 kept only the latest advice."""
+    for part in catalog.live(EXPERIMENTS):
+        rows = catalog.read(EXPERIMENTS, [part])
+        rows = rows.append_column("date", pa.repeat(part.day, len(rows)))
+        catalog = catalog.overwrite(EXPERIMENT_STAGES, rows, day=part.day)
+    return catalog
+
+
+MIGRATIONS: dict[int, Sequence[Callable[[Catalog], Catalog]]] = {
+    2: (_drop_priors_that_never_served, _start_the_history_of_advice)
+}
 """By the format that each leads to."""

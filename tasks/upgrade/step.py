@@ -37,7 +37,8 @@ def upgrade(run: Run) -> Run:
     parts = tuple(_conformed(old, part, _SCHEMAS.get(part.table)) for part in old.parts)
     catalog = replace(old, parts=parts, format=FORMAT_VERSION, columns=COLUMNS)
     for version in range(old.format + 1, FORMAT_VERSION + 1):
-        catalog = MIGRATIONS[version](catalog)
+        for migrate in MIGRATIONS[version]:
+            catalog = migrate(catalog)
     rewritten = count(len(set(catalog.parts) - set(old.parts)), "file")
     run.log(f"Upgraded from format {old.format} to {FORMAT_VERSION}, rewriting {rewritten}.")
     return run.with_(catalog=catalog)

@@ -29,6 +29,7 @@ HISTORY = [
 SETTINGS = {
     "alpha": [0.01, 0.05, 0.2],
     "good": ["up", "down"],
+    "guardrail": [False, False, True],
     "idle_days": [1, 2],
     "bank": [True, False],
     "corrections": [True, False],
@@ -47,6 +48,7 @@ WEIGHTS = {
     "fit": 2,
     "change_setting": 2,
     "change_procedure": 2,
+    "describe": 1,
     "backfill": 2,
     "vacuum": 1,
     "publish": 0.5,
@@ -57,6 +59,8 @@ KEYS = {
     "stages": "metric, experiment, variant, phase, date",
     "observations": "metric, experiment, variant, phase, date",
     "experiments": "experiment, variant",
+    "experiment_stages": "experiment, variant, date",
+    "launch_audit": "date",
     "mfdr_audit": "metric, date",
     "audit_checks": "metric, date, check_name",
     "priors": "metric, serves_from, fold",
@@ -79,6 +83,7 @@ class Operator:
 
     def __init__(self, house, rng):
         self.house, self.rng, self.log, self.files = house, rng, [], {}
+        self.details = ""
         self.head = {"first_stage": day(1)} if rng.random() < 0.5 else {}
         self.head["input.totals"] = rng.choice(["cumulative", "daily"])
         self.defaults = {"idle_days": 2}
@@ -136,6 +141,14 @@ class Operator:
         else:
             self.set("procedure", self.rng.choice(["amset", "mset", "mset", "msprt", "prior_bh"]))
 
+    def describe(self):
+        row = (
+            f"test-0{self.rng.randrange(3)},{self.rng.choice('ab')},clicks,{self.rng.randrange(4)}"
+        )
+        self.log.append(("describe", row))
+        self.details = f"experiment,team,primary_metric,min_days\n{row}\n"
+        self.configure(self.house)
+
     def backfill(self):
         start, end = sorted([self.some_day(), self.some_day()])
         before, dry = self.catalog, self.rng.random() < 0.3
@@ -189,7 +202,7 @@ class Operator:
             fresh.amset("fit", "--direct", "--date", before)
         if catalog.last_stage:
             fresh.run("--date", catalog.last_stage)
-            for table in ("decisions", "stages", "mfdr_audit", "experiments"):
+            for table in ("decisions", "stages", "mfdr_audit", "experiments", "launch_audit"):
                 assert published(self.house, table) == published(fresh, table), table
         shutil.rmtree(path)
 
@@ -228,6 +241,7 @@ class Operator:
             key: f'"{v}"' if isinstance(v, str) else str(v).lower() for key, v in keys.items()
         }
         house.configure("".join(f"{key} = {value}\n" for key, value in quoted.items()))
+        (house.path / "experiments.csv").write_text(self.details)
 
     def some_day(self):
         return day(self.rng.randint(1, DAYS + 1))

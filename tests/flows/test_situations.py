@@ -89,6 +89,7 @@ def test_a_negative_control_mean(house):
 
 
 def test_an_empty_arm(house):
+    house.configure("")
     empty = [arm(d, "a", "c", n=0, mean="", variance="") for d in SETTLING_DAYS]
     run(house, clear_effect("a") + empty)
 

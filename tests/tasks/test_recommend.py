@@ -17,16 +17,37 @@ sds = [0.1]
 [metrics.crashes]
 good = "down"
 guardrail = true
+[metrics.weight]
+good = "down"
+guardrail = true
+margin = 0.1
 [metrics.latency]
 good = "down"
 """
 
 
-def rows(experiment, *, variant="b", phase="", first=0, days=3, users=10_000, aa=False, **lifts):
+def rows(
+    experiment,
+    *,
+    variant="b",
+    phase="",
+    first=0,
+    days=3,
+    users=10_000,
+    aa=False,
+    planned=None,
+    **lifts,
+):
     """Cumulative rows with a standard error of 1% on day 2. A lift of None has no variance."""
     return [
         {"date": START + timedelta(first + day - 1), "metric": metric, "experiment": experiment}
-        | {"variant": variant, "phase": phase, "is_aa": aa, "allocation": 0.5}
+        | {
+            "variant": variant,
+            "phase": phase,
+            "is_aa": aa,
+            "planned_days": planned,
+            "allocation": 0.5,
+        }
         | {"count_c": 10_000 * day, "mean_c": 1, "variance_c": int(lift is not None)}
         | {"count_t": users * day, "mean_t": 1 + (lift or 0), "variance_t": int(lift is not None)}
         for metric, lift in lifts.items()
@@ -50,10 +71,10 @@ CASES = {
     "last threat": (
         rows("last threat", days=5, revenue=0.1, crashes=0.0192),
         "review",
-        "ended probably worse on crashes",
+        "crashes is not cleared",
     ),
     # At z = 3.48 the Bayes factor is 26, and 0.8 / (0.8 + 0.2 × 26) is 13%.
-    "modest": (rows("modest", days=5, revenue=0.022), "ship", "chance of no effect was 13%"),
+    "modest": (rows("modest", days=5, revenue=0.022), "ship", "launching is wrong is 13%"),
     "gap": (rows("gap", days=5, revenue=0, latency=None), "no_effect_found", "tested: latency"),
     "blind": (rows("blind", revenue=0.1, crashes=None), "review", "cannot be tested"),
     "only guardrail": (rows("only guardrail", days=5, crashes=-0.1), "no_effect_found", "Only"),
@@ -68,6 +89,18 @@ CASES = {
         "ship",
         "revenue",
     ),
+    "hopeless": (rows("hopeless", days=5, revenue=0, planned=6), "no_effect_found", "can stop"),
+    "unmeasured": (
+        rows("unmeasured", revenue=0.1),
+        "ship",
+        "never measured on the guardrail crashes",
+    ),
+    "tolerated": (
+        rows("tolerated", revenue=0.1, weight=0.06),
+        "ship",
+        "worse on weight, but probably within",
+    ),
+    "too heavy": (rows("too heavy", revenue=0.1, weight=0.2), "roll_back", "guardrail: weight"),
 }
 
 
@@ -113,11 +146,17 @@ def test_nightly_updates_agree_with_one_catch_up(tmp_path):
     nightly, at_once = (Driver.init(tmp_path / name).configure(SETTINGS) for name in "ab")
     for house in (nightly, at_once):
         house.drop("all.csv", table)
-    for day in (1, 2, 3, 6, 7, 8, 9, 11):
+    for day in range(30):
         nightly.run("--date", START + timedelta(day))
-    at_once.run("--date", START + timedelta(11))
+    at_once.run("--date", START + timedelta(29))
     assert len(at_once.table("experiments")) == 25
-    assert nightly.table("experiments") == at_once.table("experiments")
+    tables = ("experiments", "recommendation_changes", "launch_audit", "launches", "impact")
+    expected = [at_once.table(name) for name in tables]
+    assert all(expected)
+    assert [nightly.table(name) for name in tables] == expected
+    nightly.backfill(START + timedelta(4))
+    assert [nightly.table(name) for name in tables] == expected
+    nightly.amset("verify")
 
 
 def test_a_new_guardrail_applies_to_finished_experiments(house):

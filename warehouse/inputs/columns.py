@@ -6,6 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from itertools import chain
+from typing import Protocol
 
 from warehouse.inputs.refusal import Refusal, listed
 from warehouse.inputs.shapes import SHAPES
@@ -56,6 +57,28 @@ class Layout:
         return [name for at, name in enumerate(self.header) if name and at not in used]
 
 
+class Vocabulary(Protocol):
+    """The columns that a kind of table has."""
+
+    def known(self, cells: Iterable[str]) -> int:
+        """How many of these cells are column names, which shows how like a header they are."""
+
+    def recognise(self, header: Sequence[str]) -> Layout: ...
+
+
+@dataclass(frozen=True)
+class ResultColumns:
+    """The vocabulary of results, with the user's own names for some fields."""
+
+    mapping: Mapping[str, str]
+
+    def known(self, cells: Iterable[str]) -> int:
+        return len(set(map(fold, cells)) & (_KNOWN | set(map(fold, self.mapping.values()))))
+
+    def recognise(self, header: Sequence[str]) -> Layout:
+        return _recognise(tuple(name.strip() for name in header), tuple(self.mapping.items()))
+
+
 @lru_cache(maxsize=4096)
 def fold(name: str) -> str:
     """A name without its letter case, padding or punctuation."""
@@ -73,15 +96,6 @@ _KNOWN = frozenset(
         ),
     )
 )
-
-
-def known_names(cells: Iterable[str], mapping: Mapping[str, str]) -> int:
-    """How many of these cells are column names, which shows how like a header they are."""
-    return len(set(map(fold, cells)) & (_KNOWN | set(map(fold, mapping.values()))))
-
-
-def recognise(header: Sequence[str], mapping: Mapping[str, str]) -> Layout:
-    return _recognise(tuple(name.strip() for name in header), tuple(mapping.items()))
 
 
 @lru_cache(maxsize=16)  # A night's files mostly share their header.

@@ -1,6 +1,6 @@
 """Reading one file: cells → keys and numbers → the shape's arms → one contrast a day."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from datetime import date as Date
 from datetime import datetime
 from pathlib import Path
@@ -10,6 +10,7 @@ import numpy as np
 
 from warehouse.errors import InputError
 from warehouse.inputs import tabulate
+from warehouse.inputs.columns import ResultColumns
 from warehouse.inputs.comparing.compare import Contrasts, compare
 from warehouse.inputs.comparing.values import FileValues
 from warehouse.inputs.formats import read_cells
@@ -33,11 +34,12 @@ def read_file(
     metric: str | None = None,
     date: Date | None = None,
     start_date: Date | None = None,
+    controls: Mapping[str, str] | None = None,
 ) -> Reading:
     """Read a table in any supported format and shape, or raise InputError.
 
     `name` is the path by which users know the file. It supplies the keys that neither the file
-    nor `metric`, `date` and `start_date` do.
+    nor `metric`, `date` and `start_date` do. `controls` names some experiments' own.
     """
     name = name or path.as_posix()
     given = {"metric": metric and metric.strip(), "date": date, "start_date": start_date}
@@ -46,7 +48,8 @@ def read_file(
     try:
         # NaN stands for "nothing" throughout, and whatever a faulty row yields is masked out.
         with np.errstate(all="ignore"):
-            return _read(path, name, Context(settings, timezone, today, flags, from_path(name)))
+            context = Context(settings, timezone, today, flags, from_path(name))
+            return _read(path, name, context, controls or {})
     except Refusal as refusal:
         raise InputError(refusal.about(name)) from None
     except MemoryError:
@@ -55,15 +58,15 @@ def read_file(
         ) from None
 
 
-def _read(path: Path, name: str, context: Context) -> Reading:
+def _read(path: Path, name: str, context: Context, controls: Mapping[str, str]) -> Reading:
     settings = context.settings
-    cells = settle_day_column(read_cells(path, settings))
+    cells = settle_day_column(read_cells(path, settings, ResultColumns(settings.columns)))
     statuses = RowStatuses(cells)
     numbers = read_numbers(cells, settings.decimal)
     keys = read_keys(cells, numbers, context)
     skip_remarks(keys, numbers, statuses, settings.columns)
     keys = check_keys(keys, statuses, context)
-    found = compare(keys, FileValues(numbers, keys.ids["metric"], statuses), settings)
+    found = compare(keys, FileValues(numbers, keys.ids["metric"], statuses), settings, controls)
     return Reading(
         name,
         tabulate.observations(name, keys, found, statuses),
@@ -71,6 +74,14 @@ def _read(path: Path, name: str, context: Context) -> Reading:
         tabulate.superseded(name, keys, found, statuses),
         rows=int((~statuses[RowStatus.NOT_DATA]).sum()),
         recognised=list(_recognised(keys, found, statuses)),
+        controls={
+            name: controls[name]
+            for name in keys.ids["experiment"].names.to_pylist()
+            if name in controls
+        }
+        if controls
+        else {},
+        cautions=found.cautions,
     )
 
 

@@ -1,6 +1,6 @@
 """A file as read: each of its rows is in one of the three input tables."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -26,6 +26,9 @@ class Reading:
     """The file's data rows. Where each arm has its own, an observation accounts for two."""
     recognised: Sequence[tuple[str, str]]
     """The dialect, shape, columns and so on, for a person to check."""
+    controls: Mapping[str, str]
+    """Those that experiments.csv names, for the experiments in this file."""
+    cautions: Sequence[str]
 
     @property
     def accepted(self) -> int:

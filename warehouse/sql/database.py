@@ -23,6 +23,8 @@ SQL_TYPES: dict[pa.DataType, str] = {
     DATE: "DATE",
     TIMESTAMP: "TIMESTAMP",
 }
+MACROS = {"decisions_as_of": "stages", "experiments_as_of": "experiment_stages"}
+"""Each published macro, and the table that it reads."""
 _RAISED = re.compile(r"^([\w.]+)(?:: (.*))?$", re.MULTILINE)
 _LASTING_FAULTS = {kind.__name__: kind for kind in (FileNotFoundError, PermissionError)}
 
@@ -94,8 +96,7 @@ def select(
 def create_views(connection: duckdb.DuckDBPyConnection, catalog: Catalog, *, query: str) -> None:
     """Define the published views, comments and macros that a query can need."""
     words = set(re.findall(r"\w+", query.lower()))
-    if "decisions_as_of" in words:
-        words.add("stages")
+    words |= {table for macro, table in MACROS.items() if macro in words}
     # A view costs a file read, so a query that does not look at the schema gets only its own.
     browses = any(re.match("show|information_schema|duckdb_|pragma|sqlite_|pg_", w) for w in words)
     named = [] if browses else [table for table in PUBLISHED if table.name in words]
@@ -103,8 +104,9 @@ def create_views(connection: duckdb.DuckDBPyConnection, catalog: Catalog, *, que
         create_view(connection, catalog, table)
         if not named:
             connection.execute(comments(table, "VIEW"))
-    if not named or "stages" in words:
-        connection.execute(sql_file(__name__, "decisions_as_of"))
+    for macro, source in MACROS.items():
+        if not named or source in words:
+            connection.execute(sql_file(__name__, macro))
 
 
 def fetch(connection: duckdb.DuckDBPyConnection, query: str) -> pa.Table:

@@ -10,7 +10,7 @@ from warehouse.catalog.catalog import Catalog
 from warehouse.catalog.commits import INDEX, PUBLISHED_FOLDER
 from warehouse.catalog.parts import to_parquet
 from warehouse.errors import UserError
-from warehouse.sql.database import comments, connect, literal, select, sql_file
+from warehouse.sql.database import MACROS, comments, connect, literal, select, sql_file
 from warehouse.storage import Folder
 from warehouse.tables import PUBLISHED
 from warehouse.tables.schema import Table
@@ -94,7 +94,8 @@ def build_database(catalog: Catalog) -> bytes:
             connection.execute("USE amset; BEGIN")
             for table in PUBLISHED:
                 connection.execute(_definition(catalog, table))
-            connection.execute(sql_file(__name__, "decisions_as_of"))
+            for macro in MACROS:
+                connection.execute(sql_file(__name__, macro))
             connection.execute("COMMIT; CHECKPOINT amset")
         return path.read_bytes()
 

@@ -1,10 +1,15 @@
 """Every published table, declared once."""
 
-from warehouse.tables import audits, inputs, logs, results
+from warehouse.tables import audits, inputs, launches, logs, results
 
 PUBLISHED = (
     results.DECISIONS,
-    audits.EXPERIMENTS,
+    launches.EXPERIMENTS,
+    launches.RECOMMENDATION_CHANGES,
+    launches.EXPERIMENT_STAGES,
+    launches.LAUNCHES,
+    launches.LAUNCH_AUDIT,
+    launches.IMPACT,
     results.STAGES,
     results.MFDR_AUDIT,
     audits.AUDIT_CHECKS,

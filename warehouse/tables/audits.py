@@ -1,13 +1,11 @@
-"""The tables that the audit writes at the end of a run."""
+"""The table that the audit writes at the end of a run."""
 
 from warehouse.tables.schema import (
     DATE,
-    EXPERIMENT,
     INTEGER,
     METRIC,
     NUMBER,
     TEXT,
-    VARIANT,
     Column,
     Table,
 )
@@ -25,29 +23,4 @@ AUDIT_CHECKS = Table.of(
     Column("window_days", INTEGER, "The recent days that it looked at; null for all of them."),
     Column("finding", TEXT, "The result in words."),
     Column("remedy", TEXT, "What to do about it; null if nothing."),
-)
-
-EXPERIMENTS = Table.of(
-    "experiments",
-    "One row per experiment and variant: what to do with it, over all its metrics.",
-    EXPERIMENT,
-    VARIANT,
-    Column("phase", TEXT, "Its latest phase. Earlier phases do not count."),
-    Column(
-        "recommendation",
-        TEXT,
-        "`ship`, `roll_back`, `review`, `keep_running` or `no_effect_found`.",
-    ),
-    Column("reason", TEXT, "Why, in words."),
-    Column("metrics", INTEGER, "The metrics that it is measured on."),
-    Column("better", INTEGER, "Those with a discovery for the better, guardrails included."),
-    Column("worse", INTEGER, "Those with a discovery for the worse, guardrails included."),
-    Column("running", INTEGER, "Those still running."),
-    Column("chance", NUMBER, "The highest `chance` among its running metrics, guardrails aside."),
-    Column("first_date", DATE, "The first day with a row."),
-    Column("last_date", DATE, "The last day with a row."),
-    Column("decided_on", DATE, "The day of its latest discovery, on any metric."),
-    private=[
-        Column("_settled_from", DATE, "The first day on which any of its comparisons settled.")
-    ],
 )

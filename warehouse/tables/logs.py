@@ -45,7 +45,11 @@ INGESTED_FILES = Table.of(
     Column("stamp", TEXT, "Its size and times, or its ETag, which show if it may have changed."),
     Column("settings", TEXT, "The input settings that it was read with, as JSON."),
     Column("flags", TEXT, "The `amset ingest` flags that it was read with, as JSON."),
-    private=[Column("_format", INTEGER, "The format that its rows are stored in; null for 1.")],
+    private=[
+        Column("_format", INTEGER, "The format that its rows are stored in; null for 1."),
+        Column("_controls", TEXT, "The controls that its experiments were given, as JSON."),
+        Column("_checked", TEXT, "A digest of all experiments' controls when it was last seen."),
+    ],
 )
 
 METRICS = Table.of(

@@ -187,6 +187,7 @@ PRIORS = Table.of(
         "Whether, where arms are given, its effects are shares of both arms' mean, and not lifts "
         "over the control's. Null is no.",
     ),
+    Column("typical_se", NUMBER, "The median standard error of its history."),
     private=(
         Column("loaded_history", INTEGER, "The metric's comparisons from before `first_stage`."),
         Column(

@@ -6,8 +6,10 @@ from datetime import date, timedelta
 from typing import Any
 
 import duckdb
+import numpy as np
 
 from amset_lib import Policy, State
+from amset_lib.corrections.teams import team_cap
 from amset_lib.procedures import schedule
 from tasks.audit.cases import Row, corrections_on, read_ledgers
 from tasks.audit.checks import OVERALL
@@ -18,11 +20,11 @@ from tasks.state.comparisons import STATE_COLUMNS, Comparisons
 from warehouse.catalog.catalog import Catalog
 from warehouse.errors import UserError
 from warehouse.sql.database import connect, create_view, fetch, literal
-from warehouse.tables.audits import EXPERIMENTS
 from warehouse.tables.inputs import OBSERVATIONS
+from warehouse.tables.launches import EXPERIMENTS
 from warehouse.tables.logs import METRICS
 from warehouse.tables.results import DECISIONS, PRIORS
-from warehouse.wording import did_you_mean
+from warehouse.wording import count, did_you_mean
 
 _MOST_STORIES = 12
 _CALENDAR = [
@@ -96,31 +98,28 @@ def _arm(connection: duckdb.DuckDBPyConnection, catalog: Catalog, today: date, a
             for each in corrections_on(catalog, day, [name])[name]
             if each["team"] in (None, row["team"])
         ]
+        factors = {each["correction"]: each["factor"] for each in in_force}
+        caps = (
+            schedule.lfdr_caps(state, policy, day=number),
+            team_cap(policy, np.array([factors.get("team", 1)])),
+        )
         comparison = Comparison(
             row=row,
             day=day,
             days_left=left if schedule.has_plan(state, policy)[0] else None,
-            cap=float(schedule.lfdr_caps(state, policy, day=number)[0]),
+            cap=float(np.min(caps)),
             policy=policy,
             ledger=read_ledgers(catalog, day, [name]).get(name),
             prior=priors.get(row["prior_id"]),
             audit=audits[name],
             lifts=scales.get(name, {}).get("scale") == "arms",
             corrections=[each["evidence"] for each in in_force],
-            se_factor=max(
-                [
-                    1,
-                    *(
-                        each["factor"]
-                        for each in in_force
-                        if each["correction"] == "standard_errors"
-                    ),
-                ]
-            ),
+            se_factor=factors.get("standard_errors", 1),
         )
         stories.append(tell(comparison))
     untold = len(table) - len(rows)
-    return Arm(arm["variant"], arm["recommendation"], arm["reason"], stories, untold)
+    wait = f" It needs about {count(arm['days_left'], 'more day')}." if arm["days_left"] else ""
+    return Arm(arm["variant"], arm["recommendation"], arm["reason"] + wait, stories, untold)
 
 
 def _last_judged(catalog: Catalog, today: date, row: Row, state: State) -> date:

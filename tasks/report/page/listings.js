@@ -75,10 +75,13 @@ if (data.experiments) {
     rows: data.experiments.rows,
     kinds: RECOMMENDATIONS,
     kindOf: (row) => row.recommendation,
-    text: (row) => [row.experiment, row.variant, row.reason],
+    text: (row) => [row.experiment, row.variant, row.title ?? "", row.reason],
     columns: [
-      ["Experiment", "26%", "", arm],
-      ["Recommendation", "15%", "", (row) => badge(row.recommendation, RECOMMENDATIONS[row.recommendation])],
+      ["Experiment", "26%", "", (row) => [...arm(row), row.title && el("div.note", row.title)]],
+      ["Recommendation", "15%", "", (row) => [
+        badge(row.recommendation, RECOMMENDATIONS[row.recommendation]),
+        row.days_left && el("div.note", `about ${row.days_left} more ${row.days_left === 1 ? "day" : "days"}`),
+      ]],
       ["Why", "", ".long", (row) => row.reason],
       ["Last data", "12%", ".figure", (row) => row.last_date],
     ],

@@ -9,12 +9,12 @@ from dataclasses import replace
 
 import pytest
 
-from amset_lib.simulation import our_studies, paper_studies
+from amset_lib.simulation import launch_studies, our_studies, paper_studies
 from amset_lib.simulation.company import Lifts
 
 pytestmark = pytest.mark.slow
 
-STUDIES = paper_studies.STUDIES | our_studies.STUDIES
+STUDIES = paper_studies.STUDIES | our_studies.STUDIES | launch_studies.STUDIES
 MOST_MISSED = {"2": 0.07, "1.2": 0.72, "uniform(1,3)": 0.22, "±uniform(1,3)": 0.26}
 
 
@@ -122,6 +122,17 @@ def test_lasting_effect_comes_true_whether_effects_fade_or_last(run, errors):
     for row in rows:
         if row["forecast"].startswith("lasting_effect"):
             assert abs(row["ratio"] - 1) <= 0.15 + errors * row["ratio_se"], row
+
+
+def test_few_launches_are_wrong_where_many_would_be(run, errors):
+    rows = run("launches", 6, lambda worlds: [replace(worlds[2], m=900)])
+    ours, rival = (row for row in rows if row["world"].startswith("10 goals") and "rule" in row)
+    assert ours["wrong"] <= 0.05 + max(errors, 2) * ours["wrong_se"]
+    assert (rival["wrong"] > 0.15, ours["sound_kept"] > 0.7) == (True, True)
+    of = {row["measure"]: row for row in rows if row["world"] == ours["world"]}
+    assert of["futility"]["days_saved"] >= 0.15
+    assert of["futility"]["sound_lost"] <= 0.02
+    assert of["impact"]["over_truth"] == pytest.approx(1, abs=0.15)
 
 
 def test_chances_and_intervals_come_true_as_often_as_claimed(run, errors):

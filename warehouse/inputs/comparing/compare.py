@@ -1,6 +1,6 @@
 """The steps in order: read the shape, settle repeats, pair the arms, keep the last snapshot."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,7 +8,7 @@ import numpy as np
 from warehouse.inputs.arrays import Floats, Indices, Mask, combine, dense, mask
 from warehouse.inputs.comparing import contrast
 from warehouse.inputs.comparing.contrast import Contrast
-from warehouse.inputs.comparing.controls import control_names, find_controls, pair
+from warehouse.inputs.comparing.controls import control_names, find_controls, named_controls, pair
 from warehouse.inputs.comparing.repeats import keep_last_snapshots, settle_repeats
 from warehouse.inputs.comparing.values import FileValues, read_options
 from warehouse.inputs.keys.read import Keys, day_number
@@ -25,9 +25,12 @@ class Contrasts:
     """False where another snapshot of that day counts instead."""
     is_control: Mask
     """For every row of the file."""
+    cautions: Sequence[str]
 
 
-def compare(keys: Keys, values: FileValues, settings: InputSettings) -> Contrasts:
+def compare(
+    keys: Keys, values: FileValues, settings: InputSettings, named: Mapping[str, str]
+) -> Contrasts:
     statuses = values.statuses
     shape, size = statuses.cells.layout.shape, len(statuses.cells.lines)
     measured = shape.read(values)
@@ -36,10 +39,12 @@ def compare(keys: Keys, values: FileValues, settings: InputSettings) -> Contrast
     rows = settle_repeats(keys, content, statuses, timed=settings.totals == "cumulative")
 
     is_control, controls = np.zeros(size, bool), None
+    cautions: list[str] = []
     if isinstance(measured, Effect):
         result = contrast.of_effect(measured, rows)
     elif isinstance(measured, Arm):
-        is_control = find_controls(keys, control_names(settings, shape), statuses)
+        own, cautions = named_controls(keys, named)
+        is_control = find_controls(keys, control_names(settings, shape), own, statuses)
         rows, controls = pair(keys, rows, is_control, statuses) if size else (rows, rows)
         result = contrast.of_arms(measured.take(controls), measured.take(rows))
         result.columns["control_line"] = statuses.cells.lines[controls].astype(float)
@@ -51,7 +56,7 @@ def compare(keys: Keys, values: FileValues, settings: InputSettings) -> Contrast
     if controls is not None:
         idle = is_control & ~mask(controls[counts], size)
         statuses.supersede(idle, "Another snapshot of that day counts.")
-    return Contrasts(rows, result, counts, is_control)
+    return Contrasts(rows, result, counts, is_control, cautions)
 
 
 def _options(

@@ -1,5 +1,7 @@
 """Tables with one row per arm: finding each variant's control."""
 
+from collections.abc import Mapping
+
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -12,6 +14,7 @@ from warehouse.inputs.refusal import Refusal, listed
 from warehouse.inputs.row_status import RowStatus, RowStatuses
 from warehouse.inputs.settings import InputSettings
 from warehouse.inputs.shapes.shape import Shape
+from warehouse.wording import did_you_mean
 
 UNUSED_CONTROL = "No sound row of a variant goes with this control."
 
@@ -21,8 +24,27 @@ def control_names(settings: InputSettings, shape: Shape) -> list[str]:
     return [*names, shape.control] if shape.control and names == ["control"] else names
 
 
-def find_controls(keys: Keys, names: list[str], statuses: RowStatuses) -> Mask:
-    """The rows of each experiment's control: the first of `names` that it has, in any case."""
+def named_controls(keys: Keys, named: Mapping[str, str]) -> tuple[Mask, list[str]]:
+    """The rows of the controls that experiments.csv names, and a sentence for each one missing."""
+    variant, experiment = keys.ids["variant"], keys.ids["experiment"]
+    if not named:
+        return np.zeros(len(variant.codes), bool), []
+    names = experiment.names.to_pylist()
+    wanted = likeness(pa.array([named.get(name) for name in names], pa.string()).fill_null("\0"))
+    own = np.array(
+        pc.equal(wanted.take(experiment.codes), likeness(variant.names).take(variant.codes))
+    )
+    cautions = []
+    for code in np.setdiff1d(experiment.codes, experiment.codes[own]):
+        if control := named.get(names[code]):
+            arms = variant.used(experiment.codes == code)
+            hint = did_you_mean(control, arms) or f"Its arms are {listed(arms)}."
+            cautions.append(f"experiments.csv: {names[code]!r} has no arm {control!r}. {hint}")
+    return own, cautions
+
+
+def find_controls(keys: Keys, names: list[str], own: Mask, statuses: RowStatuses) -> Mask:
+    """The rows of each experiment's control: its `own`, or the first of `names` that it has."""
     variant, experiment = keys.ids["variant"], keys.ids["experiment"]
     wanted = likeness(pa.array([name.strip() for name in names]))
     rank = pc.index_in(likeness(variant.names), wanted).fill_null(len(names))
@@ -30,7 +52,8 @@ def find_controls(keys: Keys, names: list[str], statuses: RowStatuses) -> Mask:
     best = np.zeros(len(experiment.names), int)
     for choice in reversed(range(len(names))):
         best[experiment.codes[rank == choice]] = choice
-    is_control = rank == best[experiment.codes]
+    has_own = np.isin(experiment.codes, experiment.codes[own])
+    is_control = np.where(has_own, own, rank == best[experiment.codes])
     if statuses.standing.any() and not is_control.any():
         raise Refusal(
             f"no arm is called {listed(names)}. `{statuses.cells.layout.name_of('variant')}` has "

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pyarrow.compute as pc
 
-from warehouse.inputs.columns import ID_FIELDS
+from warehouse.inputs.columns import ID_FIELDS, Vocabulary
 from warehouse.inputs.formats.cells import Cells
 from warehouse.inputs.formats.delimited import read_delimited
 from warehouse.inputs.formats.json_lines import is_json, read_json
@@ -24,22 +24,22 @@ _NAME_THE_ENCODING = (
 )
 
 
-def read_cells(path: Path, settings: InputSettings) -> Cells:
+def read_cells(path: Path, settings: InputSettings, vocabulary: Vocabulary) -> Cells:
     check_limit(path.stat().st_size, FILE_BYTES, "bytes")
     with path.open("rb") as file:
         magic = file.read(4)
     if magic == b"PAR1":
-        return read_parquet(path, settings.columns)
+        return read_parquet(path, vocabulary)
     if magic == b"PK\x03\x04":
         from warehouse.inputs.formats.workbook import read_workbook
 
-        return read_workbook(path, settings)
+        return read_workbook(path, vocabulary, settings.sheet)
     if magic in _UNSUPPORTED:
         raise Refusal(f"it is {_UNSUPPORTED[magic]}.")
 
     text = read_text(path, settings.encoding)
     try:
-        cells = (read_json if is_json(text) else read_delimited)(text, settings.columns)
+        cells = (read_json if is_json(text) else read_delimited)(text, vocabulary)
     except Refusal as refusal:
         if text.undecoded and UNDECODED in str(refusal):
             raise Refusal(f"it is not UTF-8. {_NAME_THE_ENCODING}") from None

@@ -11,7 +11,7 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from warehouse.inputs.columns import TEXT_FIELDS, Layout, known_names, recognise
+from warehouse.inputs.columns import TEXT_FIELDS, Layout, Vocabulary
 from warehouse.inputs.refusal import Refusal
 
 HEADER_SEARCH_LINES = 100
@@ -71,13 +71,13 @@ def gather(layout: Layout, records: Iterable[Record], dialect: str) -> Cells:
     return Cells(layout, columns, np.array(lines, np.int64), dialect, damage)
 
 
-def likeliest_header(rows: Iterable[Sequence[str]], mapping: Mapping[str, str]) -> int:
+def likeliest_header(rows: Iterable[Sequence[str]], vocabulary: Vocabulary) -> int:
     """The first row that is a whole header. Failing that, the nearest, for its error message."""
     merits = []
     for at, row in enumerate(rows):
-        if (known := known_names(row, mapping)) > 1:
+        if (known := vocabulary.known(row)) > 1:
             with suppress(Refusal):
-                recognise(row, mapping)
+                vocabulary.recognise(row)
                 return at
         merits.append((known, 0) if known > 1 else (0, sum(map(bool, row))))
     return merits.index(max(merits))

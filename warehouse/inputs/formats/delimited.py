@@ -3,7 +3,7 @@
 import csv
 import io
 import re
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterator
 from dataclasses import replace
 from itertools import islice
 from statistics import mode
@@ -12,7 +12,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.csv
 
-from warehouse.inputs.columns import Layout, recognise
+from warehouse.inputs.columns import Layout, Vocabulary
 from warehouse.inputs.formats.cells import (
     HEADER_SEARCH_LINES,
     Cells,
@@ -29,13 +29,13 @@ _MOST_LINES_IN_A_ROW = 100
 _CUT_SHORT = "the file ends in the middle of a row. Export it again."
 
 
-def read_delimited(text: Text, mapping: Mapping[str, str]) -> Cells:
+def read_delimited(text: Text, vocabulary: Vocabulary) -> Cells:
     file = io.BytesIO(text.data)
-    delimiter, header_line = _find_header(file, mapping)
+    delimiter, header_line = _find_header(file, vocabulary)
     file.seek(0)
     *_, line = islice(file, header_line)
     start = file.tell()
-    layout = recognise(_split(line.decode(), delimiter), mapping)
+    layout = vocabulary.recognise(_split(line.decode(), delimiter))
     dialect = (
         f"text with {_DELIMITERS[delimiter]}, {text.description}, header on line {header_line}"
     )
@@ -49,10 +49,10 @@ def read_delimited(text: Text, mapping: Mapping[str, str]) -> Cells:
     return replace(cells, semicolons=delimiter == ";")
 
 
-def _find_header(file: io.BytesIO, mapping: Mapping[str, str]) -> tuple[str, int]:
+def _find_header(file: io.BytesIO, vocabulary: Vocabulary) -> tuple[str, int]:
     lines = (line.decode() for line in islice(file, HEADER_SEARCH_LINES))
     rows = (_split(line, delimiter) for line in lines for delimiter in _DELIMITERS)
-    line, delimiter = divmod(likeliest_header(rows, mapping), len(_DELIMITERS))
+    line, delimiter = divmod(likeliest_header(rows, vocabulary), len(_DELIMITERS))
     return list(_DELIMITERS)[delimiter], line + 1
 
 

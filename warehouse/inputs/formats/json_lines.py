@@ -3,10 +3,10 @@
 import io
 import json
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from itertools import chain
 
-from warehouse.inputs.columns import recognise
+from warehouse.inputs.columns import Vocabulary
 from warehouse.inputs.formats.cells import Cells, Damage, Number, Record, gather
 from warehouse.inputs.formats.text import Text
 from warehouse.inputs.refusal import Refusal
@@ -22,7 +22,7 @@ def is_json(text: Text) -> bool:
     return _START.match(text.data) is not None
 
 
-def read_json(text: Text, mapping: Mapping[str, str]) -> Cells:
+def read_json(text: Text, vocabulary: Vocabulary) -> Cells:
     start = _START.match(text.data)
     is_array = bool(start and start[1])
     objects = _array_objects if is_array else _line_objects
@@ -32,7 +32,7 @@ def read_json(text: Text, mapping: Mapping[str, str]) -> Cells:
     if not keys:
         start_of_file = text.data[:200].decode(errors="ignore").split("\n")[0]
         raise Refusal(f"no line is a whole JSON object. The first is `{start_of_file}`.")
-    layout = recognise([_text(key) or "" for key in keys], mapping)
+    layout = vocabulary.recognise([_text(key) or "" for key in keys])
     records: Iterator[Record] = (
         (line, row if isinstance(row, Damage) else [_text(row.get(key)) for key in keys])
         for line, row in objects(text.data)

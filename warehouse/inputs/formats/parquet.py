@@ -1,35 +1,34 @@
 """Parquet. Only the recognised columns are read."""
 
-from collections.abc import Mapping
 from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from warehouse.inputs.columns import TEXT_FIELDS, recognise
+from warehouse.inputs.columns import TEXT_FIELDS, Vocabulary
 from warehouse.inputs.formats.cells import Cells
 from warehouse.inputs.refusal import ROWS, UNPACKED_BYTES, Refusal, check_limit
 
 
-def read_parquet(path: Path, mapping: Mapping[str, str]) -> Cells:
+def read_parquet(path: Path, vocabulary: Vocabulary) -> Cells:
     with path.open("rb") as source:
         try:
-            return _read(pa.PythonFile(source, mode="r"), mapping)
+            return _read(pa.PythonFile(source, mode="r"), vocabulary)
         except MemoryError:
             raise
         except (pa.ArrowException, OSError, UnicodeError):
             raise Refusal("the Parquet data is cut short or damaged. Export it again.") from None
 
 
-def _read(source: pa.NativeFile, mapping: Mapping[str, str]) -> Cells:
+def _read(source: pa.NativeFile, vocabulary: Vocabulary) -> Cells:
     metadata = pq.read_metadata(source)
     check_limit(metadata.num_rows, ROWS, "rows")
     groups = map(metadata.row_group, range(metadata.num_row_groups))
     check_limit(sum(g.total_byte_size for g in groups), UNPACKED_BYTES, "bytes when unpacked")
 
     schema = metadata.schema.to_arrow_schema()
-    layout = recognise(schema.names, mapping)
+    layout = vocabulary.recognise(schema.names)
     names = {field: schema.names[at] for field, at in layout.positions.items()}
     for name in names.values():
         if pa.types.is_nested(kind := schema.field(name).type):

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from python_calamine import CalamineError, CalamineSheet, CalamineWorkbook, SheetVisibleEnum
 
-from warehouse.inputs.columns import Layout, known_names, recognise
+from warehouse.inputs.columns import Layout, Vocabulary
 from warehouse.inputs.formats.cells import (
     HEADER_SEARCH_LINES,
     Cells,
@@ -18,7 +18,6 @@ from warehouse.inputs.formats.cells import (
     likeliest_header,
 )
 from warehouse.inputs.refusal import SHEET_CELLS, UNPACKED_BYTES, Refusal, check_limit, listed
-from warehouse.inputs.settings import InputSettings
 
 _FILLED_CELL = re.compile(rb'<(?:\w+:)?c [^>]*?\br="([A-Z]+)(\d+)"[^>]*(?<!/)>')
 _DAMAGE = (
@@ -32,12 +31,14 @@ _DAMAGE = (
 )
 
 
-def read_workbook(path: Path, settings: InputSettings) -> Cells:
+def read_workbook(path: Path, vocabulary: Vocabulary, sheet_name: str | None) -> Cells:
     with path.open("rb") as file:
         try:
             _check_limits(zipfile.ZipFile(file))
             file.seek(0)
-            sheet, header_row, layout = _find_table(CalamineWorkbook.from_filelike(file), settings)
+            sheet, header_row, layout = _find_table(
+                CalamineWorkbook.from_filelike(file), vocabulary, sheet_name
+            )
             records = islice(enumerate(_rows(sheet), 1), header_row, None)
             return gather(
                 layout, records, f"xlsx, sheet `{sheet.name}`, header on row {header_row}"
@@ -72,18 +73,18 @@ def _column_number(letters: bytes) -> int:
 
 
 def _find_table(
-    book: CalamineWorkbook, settings: InputSettings
+    book: CalamineWorkbook, vocabulary: Vocabulary, wanted: str | None
 ) -> tuple[CalamineSheet, int, Layout]:
     names = [s.name for s in book.sheets_metadata if s.visible == SheetVisibleEnum.Visible]
     tables, nearest = [], (-1, Refusal("the workbook is empty. Export it again, or remove it."))
-    for name in [settings.sheet] if settings.sheet in book.sheet_names else names:
+    for name in [wanted] if wanted in book.sheet_names else names:
         sheet = book.get_sheet_by_name(name)
         if top := list(islice(_rows(sheet), HEADER_SEARCH_LINES)):
-            at = likeliest_header(top, settings.columns)
+            at = likeliest_header(top, vocabulary)
             try:
-                tables.append((sheet, at + 1, recognise(top[at], settings.columns)))
+                tables.append((sheet, at + 1, vocabulary.recognise(top[at])))
             except Refusal as refusal:
-                known = known_names(top[at], settings.columns)
+                known = vocabulary.known(top[at])
                 nearest = (known, refusal) if known > nearest[0] else nearest
     if len(tables) > 1:
         raise Refusal(

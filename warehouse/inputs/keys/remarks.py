@@ -10,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 
 from warehouse.inputs.arrays import Floats, Mask
-from warehouse.inputs.columns import ID_FIELDS, fold, known_names
+from warehouse.inputs.columns import ID_FIELDS, ResultColumns, fold
 from warehouse.inputs.keys.read import Keys
 from warehouse.inputs.parsing.dates import NO_DATE
 from warehouse.inputs.parsing.labels import Labels
@@ -84,7 +84,9 @@ def _are_headers(
     """Files that were joined end to end repeat their header, which must then be the same."""
     layout = statuses.cells.layout
     same = np.all([text.map(fold) == fold(layout.name_of(f)) for f, text in texts.items()], axis=0)
-    names = sum(text.map(lambda cell: known_names([cell], mapping)) for text in texts.values())
+    names = sum(
+        text.map(lambda cell: ResultColumns(mapping).known([cell])) for text in texts.values()
+    )
     other = ~same & (2 * names > len(texts))
     if other.any():
         raise Refusal(

@@ -1,0 +1,57 @@
+"""Which variant to launch, where several could ship."""
+
+from collections import defaultdict
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from amset_lib.arrays import Mask, Rows
+from amset_lib.launch.readings import Readings
+
+_CLEAR_Z = 1.96
+
+
+class Lead(NamedTuple):
+    """The best candidate's and the runner-up's comparisons, on the metric that ranks them."""
+
+    first: int
+    second: int
+    is_clear: bool
+
+
+@dataclass(frozen=True, eq=False)
+class Leads:
+    best: Mask
+    contests: Mapping[int, Lead]
+    """By candidate, for those that have a rival."""
+
+    @classmethod
+    def of(cls, readings: Readings, metric: Rows, test: Rows, *, ships: Mask) -> Self:
+        """Rank by `effect`, on the goal that most of them gain on, and then most surely."""
+        tests, counts = np.unique(test[ships], return_counts=True)
+        contested = ships & np.isin(test, tests[counts > 1])
+        goals: dict[int, dict[int, list[int]]] = defaultdict(lambda: defaultdict(list))
+        usable = readings.is_goal & ~readings.untested & contested[readings.candidate]
+        for row in np.flatnonzero(usable).tolist():
+            goals[test[readings.candidate[row]]][metric[row]].append(row)
+
+        best, contests, state = ships & ~contested, dict[int, Lead](), readings.state
+        for number, by_metric in goals.items():
+            rows = max(
+                by_metric.values(),
+                key=lambda own: (
+                    readings.gain[own].sum(),
+                    (readings.good[own] * state.z[own]).sum(),
+                ),
+            )
+            # Against a control of zero there is no lift, and only z can rank them.
+            sizes = state.z if np.isnan(state.effect[rows]).any() else state.effect
+            rows.sort(key=lambda row: (-readings.good[row] * sizes[row], readings.candidate[row]))
+            best[readings.candidate[rows[0]]] = True
+            if len(pair := rows[:2]) == 2:
+                gap = np.abs(np.diff(state.raw_effect[pair])[0]) / np.hypot(*readings.se[pair])
+                rivals = np.flatnonzero(contested & (test == number)).tolist()
+                contests |= dict.fromkeys(rivals, Lead(pair[0], pair[1], bool(gap > _CLEAR_Z)))
+        return cls(best, contests)

@@ -1,0 +1,213 @@
+"""What each comparison says about its candidate: a gain, a loss, a doubt, or nothing."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from amset_lib.arrays import Days, Floats, Mask, Rows
+from amset_lib.guards.traffic import is_held_for_traffic
+from amset_lib.launch.risk import chance_of_harm
+from amset_lib.state import Hold, State, Status
+
+FIELDS = (
+    *("status", "hold", "direction", "z", "raw_effect", "raw_se", "baseline", "se_factor"),
+    *("usual_se", "lfdr", "current_lfdr", "negative", "chance"),
+    *("first_day", "last_day", "decided_day", "paced_day", "trusted_day", "interval"),
+    *("days_run", "days_planned", "fold"),
+)
+"""The arrays of `State` that the advice depends on."""
+
+# A default margin is this many of the metric's usual standard errors, but no more than this lift.
+_USUAL_ERRORS, _LARGEST_MARGIN = 2.0, 0.1
+# Whatever the prior, the data alone must rule out this many margins, at this one-sided z.
+_MOST_MARGINS, _RULES_OUT_Z = 2.0, 1.645
+_TURNED_Z, _LIKELY = 3.0, 0.5
+
+
+@dataclass(frozen=True, eq=False)
+class Readings:
+    """Comparisons of any metrics, side by side.
+
+    Attributes:
+        state: Their described `FIELDS`. Rows of an earlier release may have some of them blank.
+        candidate: The number of each one's candidate. Every number from 0 up has a comparison.
+        good: The sign of an improvement.
+        is_goal: Whether it can be the reason for a launch.
+        is_guardrail: Whether harm to it must be ruled out.
+        given_margin: The harm that a guardrail may take; NaN for the default.
+        late_days: How far its rows may trail those of its candidate's other metrics.
+    """
+
+    state: State
+    candidate: Rows
+    good: Floats
+    is_goal: Mask
+    is_guardrail: Mask
+    given_margin: Floats
+    late_days: int
+
+    @cached_property
+    def size(self) -> int:
+        """The number of candidates."""
+        return int(self.candidate.max(initial=-1)) + 1
+
+    def any(self, rows: Mask) -> Mask:
+        return self.count(rows) > 0
+
+    def count(self, rows: Mask) -> Rows:
+        return np.bincount(self.candidate[rows], minlength=self.size)
+
+    def total(self, values: Floats, rows: Mask) -> Floats:
+        return np.bincount(self.candidate[rows], values[rows], self.size).astype(np.float64)
+
+    def largest(self, values: NDArray[Any], rows: Mask | slice = slice(None)) -> Floats:
+        """By candidate, leaving NaN aside. It is −∞ where there is none."""
+        found, own = np.full(self.size, -np.inf), values[rows].astype(np.float64)
+        np.maximum.at(found, self.candidate[rows], np.where(np.isnan(own), -np.inf, own))
+        return found
+
+    @cached_property
+    def everything(self) -> Mask:
+        return np.ones(self.good.size, bool)
+
+    @cached_property
+    def running(self) -> Mask:
+        return np.asarray(self.state.status == Status.RUNNING.value)
+
+    @cached_property
+    def better(self) -> Mask:
+        return np.asarray(self.good * self.state.direction > 0)
+
+    @cached_property
+    def worse(self) -> Mask:
+        return np.asarray(self.good * self.state.direction < 0)
+
+    @cached_property
+    def untested(self) -> Mask:
+        return np.asarray(np.isnan(self.state.z))
+
+    @cached_property
+    def bad_traffic(self) -> Mask:
+        return is_held_for_traffic(self.state)
+
+    @cached_property
+    def gain(self) -> Mask:
+        return self.better & self.is_goal
+
+    @cached_property
+    def side_gain(self) -> Mask:
+        """Better on a metric other than the primary one."""
+        return self.better & ~self.is_goal & ~self.is_guardrail
+
+    @cached_property
+    def loss(self) -> Mask:
+        return self._clearly_worse & ~self.is_guardrail
+
+    @cached_property
+    def breach(self) -> Mask:
+        """A guardrail that is clearly worse, unless probably within a margin that it was given."""
+        excused = ~np.isnan(self.given_margin) & (self.harm < _LIKELY)
+        return np.asarray(self._clearly_worse & self.is_guardrail & ~excused)
+
+    @cached_property
+    def excused(self) -> Mask:
+        return self.worse & self.is_guardrail & ~self.breach
+
+    @cached_property
+    def threat(self) -> Mask:
+        """A goal that is probably worse."""
+        looks_worse: Mask = self.good * self.state.z < 0
+        return self.is_goal & ~self.is_guardrail & (self.lfdr <= _LIKELY) & looks_worse
+
+    @cached_property
+    def jumped(self) -> Mask:
+        """A gain or a guardrail whose latest row was set aside, and may yet prove true."""
+        return np.asarray((self.gain | self.is_guardrail) & (self.state.hold == Hold.GLITCH.value))
+
+    @cached_property
+    def unguarded(self) -> Mask:
+        return np.asarray(self.is_guardrail & np.isnan(self.harm))
+
+    @cached_property
+    def stopped(self) -> Mask:
+        """A guardrail that has fallen behind its candidate's other metrics."""
+        behind = self.newest[self.candidate] - self.news_day
+        allowed = self.late_days + np.maximum(self.state.interval - 1, 0)
+        return np.asarray(self.is_guardrail & (behind > allowed))
+
+    @cached_property
+    def imprecise(self) -> Mask:
+        return np.asarray(self.is_guardrail & (self.worst_case > _MOST_MARGINS * self.margin))
+
+    @cached_property
+    def lfdr(self) -> Floats:
+        """Today's, also for a discovery."""
+        return _filled(self.state.current_lfdr, self.state.lfdr)
+
+    @cached_property
+    def se(self) -> Floats:
+        return self.state.raw_se * _filled(self.state.se_factor, 1)
+
+    @cached_property
+    def no_gain(self) -> Floats:
+        """The chance of no effect or a harmful one, on the comparison's own data."""
+        negative = _filled(self.state.negative, self.state.z < 0)
+        wrong_side = np.where(self.good > 0, negative, 1 - negative)
+        return _filled(self.lfdr + (1 - self.lfdr) * wrong_side, 1)
+
+    @cached_property
+    def margin(self) -> Floats:
+        usual = _USUAL_ERRORS * _filled(self.state.usual_se, self.se)
+        most = np.where(np.isnan(self.state.baseline), np.inf, _LARGEST_MARGIN)
+        return _filled(self.given_margin, np.minimum(usual, most))
+
+    @cached_property
+    def harm(self) -> Floats:
+        """A guardrail's chance of harm past its margin. NaN if it has no effect to judge."""
+        rows, harm = self.is_guardrail, np.zeros(self.good.size)
+        loss = -self.good[rows] * self.state.raw_effect[rows]
+        harm[rows] = chance_of_harm(loss, self.se[rows], self.margin[rows])
+        return harm
+
+    @cached_property
+    def worst_case(self) -> Floats:
+        """The largest harm that the data alone leaves open."""
+        return _RULES_OUT_Z * self.se - self.good * self.state.raw_effect
+
+    @cached_property
+    def growth_needed(self) -> Floats:
+        """How many times its data a guardrail needs to put its margin out of reach."""
+        room = self.margin + np.minimum(self.good * self.state.raw_effect, 0)
+        return np.where(room > 0, (_RULES_OUT_Z * self.se / room) ** 2, np.inf)
+
+    @cached_property
+    def news_day(self) -> Days:
+        """The last day that brought usable data, and not a repeat."""
+        state = self.state
+        trusted, paced = (
+            np.where(day > 0, day, state.last_day) for day in (state.trusted_day, state.paced_day)
+        )
+        return np.asarray(np.minimum(trusted, paced))
+
+    @cached_property
+    def newest(self) -> Floats:
+        return self.largest(self.news_day)
+
+    @cached_property
+    def days_run(self) -> Floats:
+        state = self.state
+        return self.largest(
+            np.where(state.days_run, state.days_run, state.last_day - state.first_day + 1)
+        )
+
+    @cached_property
+    def _clearly_worse(self) -> Mask:
+        """A discovery is final, so one that has turned is known only by today's evidence."""
+        return self.worse | (self.better & (self.good * self.state.z <= -_TURNED_Z))
+
+
+def _filled(values: Floats, otherwise: Floats | Mask | float) -> Floats:
+    return np.where(np.isnan(values), otherwise, values)

@@ -1,0 +1,53 @@
+"""The share of wrong launches, and what holding it costs."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from amset_lib.arrays import Floats
+from amset_lib.simulation.launch_world import LaunchWorld
+from amset_lib.simulation.rates import ratio
+from amset_lib.simulation.study import Labels, Row, Study
+
+_WORLDS = [
+    LaunchWorld("1 goal", 1),
+    LaunchWorld("4 goals, correlated at 0.8", 4, 0.8),
+    LaunchWorld("10 goals, correlated at 0.3", 10, 0.3),
+    LaunchWorld("25 independent goals", 25),
+    LaunchWorld("no real effects", 10, 0.3, moved=0, past=0),
+    LaunchWorld("a cold start", 4, 0.3, past=None),
+    LaunchWorld("drift from 50% moved to 10%", 4, 0.3, moved=0.1, past=0.5),
+    LaunchWorld("five variants on one control", 4, 0.3, variants=5),
+    LaunchWorld("one primary metric among 25", 25, primary=True),
+    LaunchWorld("25 goals that often move apart", 25, common=0.5),
+]
+
+
+def _summarise(counts: Mapping[Labels, Floats]) -> list[Row]:
+    rows: list[Row] = []
+    *_, rival = (each for labels, each in counts.items() if dict(labels)["measure"] == "launches")
+    for labels, each in counts.items():
+        once = np.ones(len(each))
+        match dict(labels)["measure"], each.T:
+            case "launches", columns:
+                launches, no_gain, harmed, wrong, sound = columns
+                # As for the mFDR, a family with no launch counts as having one.
+                most = np.maximum(launches, 1)
+                shares = {"launches": (launches, once), "no_gain": (no_gain, most)}
+                shares |= {"harmed": (harmed, most), "wrong": (wrong, most)}
+                shares |= {"sound_kept": (sound, rival[:, -1])}
+            case "risk", columns:
+                launches, risk, wrong = columns
+                shares = {"launches": (launches, once), "stated": (risk, launches)}
+                shares |= {"wrong": (wrong, launches)}
+            case "futility", columns:
+                shares = {"days_saved": tuple(columns[:2]), "sound_lost": tuple(columns[2:])}
+            case _, columns:
+                shares = {"over_truth": tuple(columns[:2]), "held": (columns[2], once)}
+        rows.append(dict(labels))
+        for name, parts in shares.items():
+            rows[-1][name], rows[-1][f"{name}_se"] = ratio(*parts)
+    return rows
+
+
+STUDIES = {"launches": Study("Wrong launches", _WORLDS, _summarise)}

@@ -1,0 +1,38 @@
+"""What earlier days advised."""
+
+from dataclasses import fields
+from datetime import date, timedelta
+from typing import Any
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from amset_lib.launch.risk import Odds
+from warehouse.catalog.catalog import Catalog
+from warehouse.rows import distinct
+from warehouse.tables.launches import EXPERIMENT_STAGES, EXPERIMENTS, LAUNCH_AUDIT
+
+ARM = ("experiment", "variant")
+_REMEMBERED = timedelta(365)
+
+
+def experiments_on(catalog: Catalog, day: date) -> pa.Table:
+    """The rows of `experiments` after the stage of `day`."""
+    if stored := catalog.of_day(EXPERIMENTS, day):
+        return EXPERIMENTS.conform(catalog.read(EXPERIMENTS, stored))
+    parts = [part for part in catalog.live(EXPERIMENT_STAGES) if part.since <= day]
+    parts.sort(key=lambda part: part.since, reverse=True)
+    return EXPERIMENTS.conform(distinct(catalog.read(EXPERIMENT_STAGES, parts), ARM))
+
+
+def ledger_on(catalog: Catalog, day: date) -> dict[str, Any] | None:
+    """That day's row of `launch_audit`, if it has one."""
+    rows = catalog.read(LAUNCH_AUDIT, catalog.of_day(LAUNCH_AUDIT, day)).to_pylist()
+    return rows[0] if rows else None
+
+
+def recent_odds(advice: pa.Table, day: date) -> Odds:
+    names = [f"_{field.name}" for field in fields(Odds)]
+    recent = pc.greater(advice["last_date"], day - _REMEMBERED)
+    rows = advice.select(names).filter(recent).drop_null()
+    return Odds(*(column.to_numpy() for column in rows.columns))

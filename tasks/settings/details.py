@@ -1,0 +1,39 @@
+"""experiments.csv, as a stage records it: by the hash of a part, since it can be long."""
+
+import hashlib
+from dataclasses import dataclass, field
+from typing import Self
+
+import pyarrow as pa
+
+from warehouse.catalog.catalog import Catalog
+from warehouse.catalog.parts import to_parquet
+from warehouse.tables.launches import DETAILS
+
+DETAILS_FILE = "experiments.csv"
+
+
+@dataclass(frozen=True)
+class Details:
+    sha256: str
+    fresh: pa.Table | None = field(default=None, compare=False)
+    """The rows, if they come from the file and not from a record."""
+
+    @classmethod
+    def of(cls, rows: pa.Table) -> Self:
+        return cls(hashlib.sha256(to_parquet(rows)).hexdigest(), rows)
+
+
+def read_details(catalog: Catalog, details: Details | None) -> pa.Table:
+    if details is None:
+        return DETAILS.empty
+    if details.fresh is not None:
+        return details.fresh
+    return catalog.read(DETAILS, [p for p in catalog.live(DETAILS) if p.sha256 == details.sha256])
+
+
+def keep_details(catalog: Catalog, details: Details | None) -> Catalog:
+    """The catalog with this version in it, for replays."""
+    if details is None or any(part.sha256 == details.sha256 for part in catalog.live(DETAILS)):
+        return catalog
+    return catalog.append(DETAILS, details.fresh)

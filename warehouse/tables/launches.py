@@ -1,0 +1,136 @@
+"""The tables of advice and launches."""
+
+from warehouse.tables.schema import (
+    DATE,
+    EXPERIMENT,
+    FLAG,
+    INTEGER,
+    METRIC,
+    NUMBER,
+    PHASE,
+    TEXT,
+    VARIANT,
+    Column,
+    Table,
+)
+
+_STAGE = Column("date", DATE, "The stage.")
+_TITLE = Column("title", TEXT, "Its title in experiments.csv.")
+_TEAM = Column("team", TEXT, "The team that runs it, if one is named.")
+_PRIMARY = Column("primary_metric", TEXT, "The only metric that can be its gain, if one is named.")
+
+DETAILS = Table.of(
+    "experiment_details",
+    "Each version of experiments.csv that a stage ran with.",
+    EXPERIMENT,
+    _TITLE,
+    _TEAM,
+    _PRIMARY,
+    Column("control", TEXT, "Its control's name."),
+    Column("planned_days", INTEGER, "The day of its final look."),
+    Column("min_days", INTEGER, "The days that it must run before a launch."),
+)
+
+EXPERIMENTS = Table.of(
+    "experiments",
+    "One row per experiment and variant: what to do with it, over all its metrics.",
+    EXPERIMENT,
+    VARIANT,
+    Column("phase", TEXT, "Its latest phase. Earlier phases do not count."),
+    Column(
+        "recommendation",
+        TEXT,
+        "`ship`, `roll_back`, `review`, `keep_running` or `no_effect_found`.",
+    ),
+    Column("reason", TEXT, "Why, in words."),
+    Column("metrics", INTEGER, "The metrics that it is measured on."),
+    Column("better", INTEGER, "Those with a discovery for the better, guardrails included."),
+    Column("worse", INTEGER, "Those with a discovery for the worse, guardrails included."),
+    Column("running", INTEGER, "Those still running."),
+    Column("chance", NUMBER, "The highest `chance` among its running metrics, guardrails aside."),
+    Column("first_date", DATE, "The first day with a row."),
+    Column("last_date", DATE, "The last day with a row."),
+    Column("decided_on", DATE, "The day of its latest discovery, on any metric."),
+    _TITLE,
+    _TEAM,
+    _PRIMARY,
+    Column("primary_effect", NUMBER, "That metric's `effect`."),
+    Column(
+        "risk",
+        NUMBER,
+        "The chance that launching is wrong: no goal truly gains, or a guardrail is harmed "
+        "past its margin.",
+    ),
+    Column("best", FLAG, "Whether it is the one to launch, of the variants that can ship."),
+    Column("days_left", INTEGER, "For `keep_running`, about how many more days it needs."),
+    Column("launched_on", DATE, "The first day that said `ship`. It stays if the advice changes."),
+    private=[
+        Column("_total", NUMBER, "This and the next four are `amset_lib.launch.risk.Odds`."),
+        Column("_goals", NUMBER, ""),
+        Column("_borderline", NUMBER, ""),
+        Column("_is_clean", FLAG, ""),
+        Column("_fold", INTEGER, ""),
+    ],
+)
+
+EXPERIMENT_STAGES = Table.of(
+    "experiment_stages",
+    "The rows of `experiments` that each day judged. See `experiments_as_of`.",
+    _STAGE,
+    *EXPERIMENTS.columns,
+    private=EXPERIMENTS.private,
+)
+
+RECOMMENDATION_CHANGES = Table.of(
+    "recommendation_changes",
+    "One row each time that a variant's recommendation or phase changed.",
+    _STAGE,
+    EXPERIMENT,
+    VARIANT,
+    PHASE,
+    Column("old_recommendation", TEXT, "The day before's; null on its first day."),
+    Column("new_recommendation", TEXT, "This day's."),
+    Column("reason", TEXT, "Why, in words."),
+)
+
+LAUNCH_AUDIT = Table.of(
+    "launch_audit",
+    "The launches' error ledger: one row per day, with totals up to that day.",
+    _STAGE,
+    Column("alpha", NUMBER, "The share of launches that may be wrong."),
+    Column("max_risk", NUMBER, "The most risk that one launch may carry."),
+    Column("launches", INTEGER, "Variants that have ever been advised to ship."),
+    Column("new_launches", INTEGER, "Those first advised on this day."),
+    Column("expected_wrong", NUMBER, "The sum of their risks on their first day."),
+    Column("estimated_mfdr", NUMBER, "That over `launches`: the share expected to be wrong."),
+)
+
+LAUNCHES = Table.of(
+    "launches",
+    "One row per launch and metric, as things stood on the first day that said `ship`.",
+    _STAGE,
+    EXPERIMENT,
+    VARIANT,
+    PHASE,
+    METRIC,
+    Column("risk", NUMBER, "The launch's risk, as it entered the ledger."),
+    Column(
+        "chosen", FLAG, "Whether it was the first, and then the best, of its experiment's phase."
+    ),
+    Column("effect", NUMBER, "The lasting effect that was expected, given that it was launched."),
+    Column("effect_sd", NUMBER, "The standard deviation of that."),
+)
+
+IMPACT = Table.of(
+    "impact",
+    "One row per team, metric and month: what was tested, and what its launches should bring.",
+    _TEAM,
+    METRIC,
+    Column("month", DATE, "The first day of the month of the launch, or else of the last row."),
+    Column("tests", INTEGER, "Variants tested on the metric, A/A tests aside."),
+    Column("wins", INTEGER, "Those launched. An experiment's phase counts only its `chosen` one."),
+    Column("better", INTEGER, "Those with a discovery for the better, launched or not."),
+    Column("effect", NUMBER, "The sum of the wins' effects in `launches`."),
+    Column("effect_low", NUMBER, "The lower end of its 95% interval."),
+    Column("effect_high", NUMBER, "Its upper end."),
+)
