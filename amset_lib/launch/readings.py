@@ -65,8 +65,8 @@ class Readings:
 
     def largest(self, values: NDArray[Any], rows: Mask | slice = slice(None)) -> Floats:
         """By candidate, leaving NaN aside. It is −∞ where there is none."""
-        found, own = np.full(self.size, -np.inf), values[rows].astype(np.float64)
-        np.maximum.at(found, self.candidate[rows], np.where(np.isnan(own), -np.inf, own))
+        found = np.full(self.size, -np.inf)
+        np.fmax.at(found, self.candidate[rows], values[rows].astype(np.float64, copy=False))
         return found
 
     @cached_property
@@ -210,4 +210,5 @@ class Readings:
 
 
 def _filled(values: Floats, otherwise: Floats | Mask | float) -> Floats:
-    return np.where(np.isnan(values), otherwise, values)
+    missing = np.isnan(values)
+    return np.where(missing, otherwise, values) if missing.any() else values

@@ -58,6 +58,7 @@ def read_standing(
 ) -> Standing:
     """The experiments of the day's stage, and `also` these; or all of them if that is None."""
     rows, candidate, first = _latest_phases(_comparisons(catalog, day, also))
+    columns, rows = dict(zip(_COLUMNS, rows.columns, strict=True)), rows.select(_NOTES)
     candidates = rows.select(CANDIDATE).take(first)
     own = details.take(pc.index_in(candidates["experiment"], details["experiment"]))
     for name in ("title", "team", "primary_metric", "min_days"):
@@ -70,7 +71,7 @@ def read_standing(
     primary = pc.index_in(own["primary_metric"], encoded.dictionary).fill_null(-1).to_numpy()
     has_primary = own["primary_metric"].is_valid().to_numpy()
     readings = Readings(
-        partial_state(rows, _STATE),
+        partial_state(columns, len(rows), _STATE),
         candidate,
         good=np.array([1.0 if each.good == "up" else -1.0 for each in sections])[metric],
         is_goal=np.where(has_primary[candidate], primary[candidate] == metric, ~is_guardrail),
@@ -78,7 +79,7 @@ def read_standing(
         given_margin=np.array([each.margin for each in sections], np.float64)[metric],
         late_days=settings.input.late_days,
     )
-    return Standing(rows.select(_NOTES), candidates, metrics, metric, readings)
+    return Standing(rows, candidates, metrics, metric, readings)
 
 
 def _comparisons(catalog: Catalog, day: date, also: pa.Array | None) -> pa.Table:
@@ -102,16 +103,21 @@ def _read(catalog: Catalog, parts: Sequence[Part]) -> list[pa.Table]:
 
 
 def _latest_phases(rows: pa.Table) -> tuple[pa.Table, Rows, Rows]:
-    """Those rows, each one's candidate, and each candidate's first row."""
+    """Those rows, each one's candidate, and a row of each candidate."""
     (key,) = codes([rows], CANDIDATE)
-    _, first, candidate = np.unique(key, return_index=True, return_inverse=True)
+    found = pc.dictionary_encode(pa.array(key))
+    candidate = np.argsort(np.argsort(found.dictionary.to_numpy()))[found.indices.to_numpy()]
+    first = np.zeros(len(found.dictionary), np.intp)
+    first[candidate] = np.arange(len(rows))
     (arm,) = codes([rows.select(CANDIDATE).take(first)], CANDIDATE[:2])
     if np.unique(arm).size == arm.size:
         return rows, candidate, first
-    days = partial_state(rows, ["first_day", "last_day"])
+    began_on, ended_on = (
+        rows[STATE_COLUMNS[name]].to_numpy() for name in ("first_day", "last_day")
+    )
     began, ended = np.full(arm.size, np.inf), np.zeros(arm.size, np.int32)
-    np.minimum.at(began, candidate, np.where(days.first_day, days.first_day, np.inf))
-    np.maximum.at(ended, candidate, days.last_day)
+    np.minimum.at(began, candidate, np.where(began_on, began_on, np.inf))
+    np.maximum.at(ended, candidate, ended_on)
     order = np.lexsort((ended, np.nan_to_num(began, posinf=0), arm))
     latest = order[np.diff(arm[order], append=-1) != 0]
     return _latest_phases(rows.filter(np.isin(candidate, latest)))

@@ -93,7 +93,7 @@ def _teams(fit: PriorFit, state: State, names: Mapping[int, str]) -> Iterator[_C
             odds,
             None,
             f"This team's odds of a real effect are {odds:.2g} times the metric's, because its "
-            f"own tests have had one {'more' if odds > 1 else 'less'} often.",
+            f"own tests have found real effects {'more' if odds > 1 else 'less'} often.",
             "Nothing sets this team's tests apart, so it has the metric's prior.",
             name,
         )

@@ -56,7 +56,11 @@ class Comparisons:
         keys = pa.concat_tables(tables).take(source)
         # Row `len(stored)` stands for the blank comparison.
         source = np.minimum(source, len(stored))
-        arrays: dict[str, Any] = {name: _array(stored, name)[source] for name in STORED}
+        columns = dict(zip(stored.column_names, stored.columns, strict=True))
+        arrays: dict[str, Any] = {}
+        for name in STORED:
+            known = _array(columns.get(STATE_COLUMNS[name]), len(stored), name)
+            arrays[name] = np.append(known, BLANKS[name])[source]
         arrays |= {name: np.full(len(keys), BLANKS[name]) for name in BLANKS.keys() - arrays}
         arrays["fold"] = _per_name(keys["experiment"], _fold, np.int8)
         notes = pa.concat_tables(
@@ -120,20 +124,20 @@ class Comparisons:
 _NO_NOTES = pa.table([pa.nulls(1, field.type) for field in NOTES], schema=NOTES)
 
 
-def partial_state(stored: pa.Table, names: Iterable[str]) -> State:
-    """A state that has only these arrays, in the order of the stored rows."""
-    return State.blank(0).replace(**{name: _array(stored, name)[:-1] for name in names})
+def partial_state(columns: dict[str, pa.ChunkedArray], size: int, names: Iterable[str]) -> State:
+    """A state with only these arrays. Each leaves `columns` as it is copied, to save memory."""
+    arrays = {name: _array(columns.pop(STATE_COLUMNS[name]), size, name) for name in names}
+    return State.blank(0).replace(**arrays)
 
 
-def _array(stored: pa.Table, name: str) -> NDArray[Any]:
-    """One array of the state, and a blank after it. Rows from an earlier release may lack it."""
-    blank, column = BLANKS[name], STATE_COLUMNS[name]
-    if column not in stored.column_names or stored[column].null_count == len(stored):
-        return np.full(len(stored) + 1, blank)
-    values = stored[column]
+def _array(values: pa.ChunkedArray | None, size: int, name: str) -> NDArray[Any]:
+    """One array of the state. Rows from an earlier release may lack it."""
+    blank = BLANKS[name]
+    if values is None or values.null_count == size:
+        return np.full(size, blank)
     if values.null_count and values.type != NUMBER:
         values = values.fill_null(blank.item())
-    return np.append(values.to_numpy(), blank).astype(blank.dtype, copy=False)
+    return np.asarray(values.combine_chunks().to_numpy(zero_copy_only=False), blank.dtype)
 
 
 def team_number(name: str) -> int:

@@ -72,7 +72,7 @@ UNSHIPPABLE = {
         "crashes jumped",
     ),
     "guardrail turns": (
-        GAIN + series("crashes", [-0.05 + 0.007 * max(d - 2, 0) for d in range(DAYS)]),
+        GAIN + series("crashes", [0.045 - 0.095 * min(3 / d, 1) for d in range(1, 13)]),
         "roll_back",
         "guardrail: crashes",
     ),

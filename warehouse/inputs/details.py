@@ -29,8 +29,10 @@ _SPELLINGS = {
     "planned_days": (),
     "min_days": ("minimum_days",),
 }
-_LEAST_DAYS = {"planned_days": 1, "min_days": 0}
-_DAYS = re.compile(r"(\d{1,4})(?:[.,]0{1,2}|\.0000)?(?: ?d(?:ays?)?)?", re.IGNORECASE)
+_LEAST_MOST_DAYS = 36_500
+_DAYS = re.compile(r"(\d{1,4}(?:[.,]\d\d?|\.\d{4,})?(?:e\+?0?\d)?) ?(?:d|days?)?", re.IGNORECASE)
+_MOST_DAYS = 36_500
+_DAYS = re.compile(r"(\d{1,4}(?:[.,]\d\d?|\.\d{4,})?(?:e\+?0?\d)?) ?(?:d|days?)?", re.IGNORECASE)
 _NOTHING = ("", "-", "n/a", "#n/a", "na", "nan", "null", "none", "\\n")
 
 
@@ -115,6 +117,7 @@ def _value(field: str, text: str, line: int) -> str | int | None:
         return None
     if field not in _LEAST_DAYS:
         return text
-    if (days := _DAYS.fullmatch(text)) and int(days[1]) >= _LEAST_DAYS[field]:
-        return int(days[1])
+    days = float(found[1].replace(",", ".")) if (found := _DAYS.fullmatch(text)) else -1.0
+    if days.is_integer() and _LEAST_DAYS[field] <= days <= _MOST_DAYS:
+        return int(days)
     raise Refusal(f"`{field}` is {text!r}. It must be a whole number of days.", line=line)
