@@ -29,8 +29,7 @@ _SPELLINGS = {
     "planned_days": (),
     "min_days": ("minimum_days",),
 }
-_LEAST_MOST_DAYS = 36_500
-_DAYS = re.compile(r"(\d{1,4}(?:[.,]\d\d?|\.\d{4,})?(?:e\+?0?\d)?) ?(?:d|days?)?", re.IGNORECASE)
+_LEAST_DAYS = {"planned_days": 1, "min_days": 0}
 _MOST_DAYS = 36_500
 _DAYS = re.compile(r"(\d{1,4}(?:[.,]\d\d?|\.\d{4,})?(?:e\+?0?\d)?) ?(?:d|days?)?", re.IGNORECASE)
 _NOTHING = ("", "-", "n/a", "#n/a", "na", "nan", "null", "none", "\\n")
