@@ -9,7 +9,7 @@ from typing import Concatenate, ParamSpec, Self
 
 import pyarrow as pa
 
-from tasks.ingest.files import IngestReport
+from tasks.ingest.report import IngestReport
 from tasks.planning.batches import Batch
 from tasks.planning.calendar import now
 from tasks.runners.direct import Runner

@@ -11,7 +11,7 @@ from amset_pipeline.cli.options import DAY, warehouse_option
 from warehouse.wording import count
 
 if TYPE_CHECKING:
-    from tasks.ingest.files import IngestReport
+    from tasks.ingest.report import IngestReport
 
 _MOST_PROBLEMS = 10
 

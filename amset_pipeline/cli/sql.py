@@ -1,5 +1,6 @@
 """amset sql: query the published tables."""
 
+import io
 import json
 import math
 import re
@@ -67,6 +68,8 @@ def _write_table(names: Sequence[str], rows: Rows) -> None:
 
 
 def _write_csv(names: Sequence[str], rows: Rows) -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(encoding="utf-8")  # A file must not depend on the locale.
     sys.stdout.writelines(
         (",".join(map(_cell, row)) or '""') + "\n" for row in chain([names], rows)
     )

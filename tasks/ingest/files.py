@@ -1,25 +1,23 @@
 """Which files are new or changed, and what became of each."""
 
-import hashlib
-import json
 import time
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
-from datetime import date
+from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 
-import pyarrow.compute as pc
-
 from tasks.ingest import controls
+from tasks.ingest.exports import exports
+from tasks.ingest.records import FileRecord, file_hash
+from tasks.ingest.report import IngestReport
 from tasks.ingest.sources import FileOptions, Source, inbox_sources, unchanged_source
 from tasks.planning.calendar import today
 from tasks.settings.schema import Settings
-from warehouse.catalog.catalog import FORMAT_VERSION, Catalog
+from warehouse.catalog.catalog import Catalog
 from warehouse.errors import ArchivedError, InputError
 from warehouse.inputs.inbox import is_being_written
-from warehouse.inputs.read import read_file
-from warehouse.inputs.reading import Reading
-from warehouse.inputs.refusal import FILE_BYTES
+from warehouse.inputs.parts import read_together
+from warehouse.inputs.reading import NoControlError
 from warehouse.intake.screening import screen
 from warehouse.intake.store import Intake, overridden, store
 from warehouse.storage import INBOX
@@ -31,67 +29,6 @@ GROUP_ROWS = 2_000_000
 # In place of a stamp, for a file that must be read again.
 _TRY_AGAIN = ""
 _LONGEST_PAUSE_HOURS = 6
-
-
-@dataclass(frozen=True)
-class FileRecord:
-    """A row of `ingested_files`."""
-
-    file: str
-    run_id: int
-    stamp: str
-    settings: str
-    flags: str
-    sha256: str | None = None
-    rows: int = 0
-    accepted: int = 0
-    superseded: int = 0
-    rejected: int = 0
-    problem: str | None = None
-    first_date: date | None = None
-    last_date: date | None = None
-    _format: int | None = FORMAT_VERSION
-    _controls: str | None = None
-    _checked: str | None = None
-
-    @property
-    def refused(self) -> bool:
-        """Whether the file was turned away whole, and not row by row."""
-        return bool(self.problem) and 2 * self.rejected <= self.rows
-
-
-@dataclass
-class IngestReport:
-    read: list[FileRecord] = field(default_factory=list)
-    unchanged: list[FileRecord] = field(default_factory=list)
-    unfinished: list[str] = field(default_factory=list)
-    """Files that were still being written, which wait for the next run."""
-    stalled: list[str] = field(default_factory=list)
-    """A sentence for each of those whose writer seems to have stopped."""
-    not_reread: dict[str, str] = field(default_factory=dict)
-    """Stored files that could not be read again under new settings, and why. Their rows stay."""
-    overridden: dict[str, int] = field(default_factory=dict)
-    """New files with rows that another file replaced at once, and how many."""
-    cautions: list[str] = field(default_factory=list)
-    descriptions: dict[str, list[tuple[str, str]]] = field(default_factory=dict)
-    """From a `preview`: how each file was understood."""
-
-    @property
-    def summary(self) -> str:
-        files = self.read
-        rejected = sum(file.rejected for file in files)
-        return (
-            f"Read {count(sum(file.rows for file in files), 'row')} from "
-            f"{count(len(files), 'file')}: {sum(file.accepted for file in files):,} accepted, "
-            f"{sum(file.superseded for file in files):,} superseded, {rejected:,} rejected"
-            f"{' (see the table rejected_rows)' if rejected else ''}."
-        )
-
-    @property
-    def problems(self) -> list[str]:
-        """A refused file counts on every run until it is mended or removed."""
-        refusals = [file.problem for file in (*self.read, *self.unchanged) if file.problem]
-        return refusals + self.stalled
 
 
 def ingest_inbox(catalog: Catalog, settings: Settings) -> tuple[Catalog, IngestReport]:
@@ -134,6 +71,7 @@ class _Ingestion:
         self._controls = controls.named_controls(catalog, settings)
         self._checked = controls.digest(self._controls)
         self._stale: set[str] = set()
+        self._told: set[str] = set()
 
     def with_other_controls(self, inbox: Sequence[Source]) -> list[Source]:
         """Mark the files in which a control has changed, and return those outside the inbox."""
@@ -161,11 +99,13 @@ class _Ingestion:
 
     def take(self, sources: Sequence[Source]) -> Catalog:
         before = self._catalog
-        for source in {source.name: source for source in sources}.values():
+        by_name = {source.name: source for source in sources}
+        for source in by_name.values():
             self._take(source)
             if self._waiting_rows >= GROUP_ROWS:
                 self._store()
         self._store()
+        self._join_parts(by_name)
         if self._dry_run or (not self.report.read and self._known.keys() == self._stored.keys()):
             return self._catalog
         self.report.overridden = overridden(
@@ -175,6 +115,25 @@ class _Ingestion:
         scales = [{"metric": name, "scale": self._scales[name]} for name in sorted(self._scales)]
         catalog = self._catalog.overwrite(INGESTED_FILES, INGESTED_FILES.of_rows(files))
         return catalog.overwrite(METRICS, METRICS.of_rows(scales))
+
+    def _join_parts(self, sources: Mapping[str, Source]) -> None:
+        """Read again, together, the parts of each export whose arms did not pair up."""
+        self._told = {record.file for record in (*self.report.read, *self.report.unchanged)}
+        records = [self._known[name] for name in sources if name in self._known]
+        whole = [each for each in records if each.stamp == sources[each.file].stamp]
+        for group in list(exports(whole, new={record.file for record in self.report.read})):
+            tables = {}
+            for record in group:
+                with (
+                    suppress(InputError, FileNotFoundError, PermissionError),
+                    sources[record.file].fetch() as path,
+                ):
+                    if file_hash(path) == record.sha256:
+                        tables[record.file] = record.open(path, self._controls)
+            lone = {record.file for record in group if record.lone}
+            for reading in read_together(tables, lone=lone):
+                self._waiting.append((self._known[reading.name], Intake(reading, resaved=True)))
+            self._store()
 
     def _take(self, source: Source) -> None:
         known = self._known.get(source.name)
@@ -188,6 +147,14 @@ class _Ingestion:
         # Naming a refused file asks for another try, since the data around it may have changed.
         retry = bool(known and known.problem and source.flags)
         current = known if known and self._is_current(known, record) and not retry else None
+        if source.refusal:
+            self._record(
+                replace(
+                    known if known and known.rows else record,
+                    problem=f"{source.name}: {source.refusal}",
+                )
+            )
+            return
         if current and current.stamp == source.stamp:
             self.report.unchanged.append(current)
             return
@@ -234,17 +201,19 @@ class _Ingestion:
         """`earlier` is how the same bytes were read before, which this reading replaces."""
         before = path.stat()
         try:
-            reading, misread = read_as(path, record, self._controls), None
-            if earlier and earlier.rows and _same_subject(earlier, record):
-                misread = read_as(path, earlier)
+            reading, misread = record.read(path, self._controls), None
+            if earlier and earlier.rows and earlier.has_subject_of(record):
+                misread = earlier.read(path)
         except InputError as error:
-            self._refuse(record, str(error))
+            lone = error.lone if isinstance(error, NoControlError) else None
+            self._refuse(record.with_lone(lone), str(error))
             return
         after = path.stat()
         if (before.st_size, before.st_mtime_ns) != (after.st_size, after.st_mtime_ns):
             self.report.unfinished.append(record.file)
         else:
             record = replace(record, _controls=controls.as_json(reading.controls))
+            record = record.with_lone(reading.lone)
             self.report.cautions += reading.cautions
             self._waiting.append((record, Intake(reading, misread)))
             self._waiting_rows += reading.rows
@@ -269,9 +238,9 @@ class _Ingestion:
             if isinstance(result, InputError):
                 self._refuse(record, str(result))
                 continue
-            record, known = _with_counts(record, result), self._known.get(record.file)
-            resaved = bool(known and _same_subject(known, record) and _same_days(known, record))
-            intakes.append(replace(intake, reading=result, resaved=resaved))
+            record, known = record.with_counts(result), self._known.get(record.file)
+            resaved = bool(known and known.has_subject_of(record) and known.has_days_of(record))
+            intakes.append(replace(intake, reading=result, resaved=resaved or intake.resaved))
             self._record(record)
         if not self._dry_run:
             self._catalog = store(self._catalog, intakes)
@@ -284,56 +253,13 @@ class _Ingestion:
         self._record(replace(record, problem=problem))
 
     def _record(self, record: FileRecord) -> None:
-        known = self._known.get(record.file)
+        known, report = self._known.get(record.file), self.report
         if known and not self._dry_run and replace(known, run_id=record.run_id) == record:
-            self.report.unchanged.append(known)
+            if record.file not in self._told:
+                report.unchanged.append(known)
         else:
-            self._known[record.file] = record
-            self.report.read.append(record)
-
-
-def read_as(path: Path, record: FileRecord, named: Mapping[str, str] | None = None) -> Reading:
-    """Read a file with the settings and flags of this record, and its controls or those `named`."""
-    named = json.loads(record._controls or "{}") if named is None else named
-    settings = Settings.from_record(record.settings)
-    flags = FileOptions.model_validate_json(record.flags)
-    return read_file(
-        path,
-        settings.input,
-        name=record.file,
-        timezone=settings.timezone,
-        controls=named,
-        **vars(flags),
-    )
-
-
-def _with_counts(record: FileRecord, reading: Reading) -> FileRecord:
-    span = pc.min_max(reading.observations["date"]).as_py()
-    return replace(
-        record,
-        rows=reading.rows,
-        accepted=reading.accepted,
-        superseded=len(reading.superseded),
-        rejected=len(reading.rejected),
-        problem=reading.problem,
-        first_date=span["min"],
-        last_date=span["max"],
-    )
-
-
-def _same_subject(one: FileRecord, other: FileRecord) -> bool:
-    """False if flags make the two readings about different metrics or days."""
-    first, second = (FileOptions.model_validate_json(record.flags) for record in (one, other))
-    return (first.metric, first.date) == (second.metric, second.date)
-
-
-def _same_days(one: FileRecord, other: FileRecord) -> bool:
-    return (one.first_date, one.last_date) == (other.first_date, other.last_date)
-
-
-def file_hash(path: Path) -> str | None:
-    """None for a file that is too large to be read."""
-    if path.stat().st_size > FILE_BYTES:
-        return None
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
+            if record.file in self._told:  # It has been read again, with its export's other parts.
+                for told in (report.read, report.unchanged):
+                    told[:] = [each for each in told if each.file != record.file]
+            self._known[record.file] = record = replace(record, run_id=self._catalog.number + 1)
+            report.read.append(record)

@@ -1,17 +1,23 @@
 """Where input comes from: the inbox, or files named on the command line."""
 
-from collections.abc import Callable, Sequence
+import re
+from collections.abc import Callable, Collection, Iterable, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from datetime import date as Date
 from functools import partial
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 
 from pydantic import BaseModel
 
 from warehouse.errors import UserError
 from warehouse.inputs.inbox import is_data_file
+from warehouse.inputs.keys.engines import is_part
+from warehouse.inputs.keys.paths import stem_of
 from warehouse.storage import INBOX, Bucket, FileInfo, Folder, Storage
+
+_TABLE_LOGS = {"_delta_log": "a Delta", ".hoodie": "a Hudi"}
+_LOG = re.compile(f".*/(?:{'|'.join(map(re.escape, _TABLE_LOGS))})/")
 
 
 class FileOptions(BaseModel, frozen=True):
@@ -31,12 +37,14 @@ class Source:
     """None for a file found in the inbox, which keeps any flags that it was first read with."""
     is_local: bool = True
     """An object in a bucket appears whole. A local file may still be growing."""
+    refusal: str | None = None
+    """Why it must not be read, whatever it holds."""
 
 
 def inbox_sources(storage: Storage) -> list[Source]:
     """The inbox's data files, oldest first, so that a correction follows what it corrects."""
     files = sorted(storage.list(INBOX), key=lambda file: file.modified)
-    is_local = not isinstance(storage, Bucket)
+    is_local, logs = not isinstance(storage, Bucket), _logs(file.path for file in files)
     return [
         Source(
             _printable(file.path),
@@ -44,9 +52,10 @@ def inbox_sources(storage: Storage) -> list[Source]:
             partial(storage.local_copy, file.path),
             None,
             is_local,
+            _table_format(file.path, logs),
         )
         for file in files
-        if is_data_file(file.path.removeprefix(f"{INBOX}/"))
+        if is_data_file(file.path.removeprefix(f"{INBOX}/")) and not _is_empty_part(file)
     ]
 
 
@@ -60,7 +69,9 @@ def named_sources(storage: Storage, paths: Sequence[Path], flags: FileOptions) -
                 place = place.relative_to(storage.location)
             name = _printable(place.as_posix())
             stamp = FileInfo.of_local(file, name).stamp
-            sources.append(Source(name, stamp, partial(_in_place, file), flags))
+            sources.append(
+                Source(name, stamp, partial(_in_place, file), flags, True, _in_table(file))
+            )
     return sources
 
 
@@ -81,11 +92,39 @@ def _files_at(path: Path) -> list[Path]:
         return [path]
     if not path.is_dir():
         raise UserError(f"{path} is not a file. Check its name.")
-    names = (file.path.removeprefix("./") for file in Folder(path).list("."))
+    found = (file for file in Folder(path).list(".") if not _is_empty_part(file))
+    names = (file.path.removeprefix("./") for file in found)
     files = [path / name for name in names if is_data_file(name)]
     if not files:
         raise UserError(f"The folder {path} holds no data files.")
     return files
+
+
+def _is_empty_part(file: FileInfo) -> bool:
+    """An engine's worker that got no rows still writes its file."""
+    return not file.size and is_part(stem_of(file.path))
+
+
+def _logs(paths: Iterable[str]) -> set[str]:
+    return {found[0] for path in paths if (found := _LOG.match(path))}
+
+
+def _table_format(path: str, logs: Collection[str]) -> str | None:
+    """Such a table's folder keeps the files that its log has removed."""
+    for folder in PurePosixPath(path).parents if logs else ():
+        for log, name in _TABLE_LOGS.items():
+            if f"{folder / log}/" in logs:
+                return (
+                    f"it belongs to {name} table, whose folder also holds deleted rows. "
+                    "Export the table as Parquet."
+                )
+    return None
+
+
+def _in_table(file: Path) -> str | None:
+    file = file.resolve()
+    logs = (folder / log for folder in file.parents for log in _TABLE_LOGS)
+    return _table_format(file.as_posix(), {f"{log}/" for log in logs if log.is_dir()})
 
 
 def _printable(name: str) -> str:

@@ -9,7 +9,8 @@ from pathlib import Path
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from tasks.ingest.files import GROUP_ROWS, FileRecord, file_hash, read_as
+from tasks.ingest.files import GROUP_ROWS
+from tasks.ingest.records import FileRecord, file_hash
 from warehouse.catalog.catalog import FORMAT_VERSION, Catalog
 from warehouse.errors import InputError
 from warehouse.intake.store import complete
@@ -52,6 +53,6 @@ def _readings(catalog: Catalog, records: list[FileRecord]) -> Iterator[tuple[Fil
                 else catalog.storage.local_copy(record.file) as path
             ):
                 if file_hash(path) == record.sha256:
-                    yield record, read_as(path, record).observations
+                    yield record, record.read(path).observations
         except (InputError, FileNotFoundError, PermissionError):
             continue

@@ -43,7 +43,7 @@ def stop(t):
 
 
 def ready(t):
-    return [r for r in t.experiments if r["recommendation"] == "ship" and r["last_date"] == t.today]
+    return [r for r in t.experiments if r["best"] and r["last_date"] == t.today]
 
 
 def ship(t):

@@ -61,7 +61,7 @@ def test_an_unchanged_file_is_not_read_again(inbox, monkeypatch):
     file = inbox.drop("a.csv", scores(a=1))
     inbox.drop("broken.csv", "no table\n")
     inbox.ingest()
-    monkeypatch.delattr(ingest_module, "read_file")
+    monkeypatch.delattr(ingest_module.FileRecord, "read")
     os.utime(file, (0, 0))
 
     report = inbox.ingest()

@@ -28,16 +28,32 @@ _COMMON = {
     "planned_days": (),
     "team": (),
     "is_aa": (),
+    "is_control": ("is_baseline", "control_flag"),
+    "control_name": ("control_variant", "control_group_name", "control_arm"),
+    "segment": ("segment_name", "breakdown", "breakdown_value", "slice", "dimension_value"),
     "true_effect": (),
 }
 # These could mean something else, so they give way to a shape's own spellings.
-_LAST_RESORT = {"date": ("day", "timestamp"), "variant": ("group",)}
+_LAST_RESORT = {"date": ("day", "timestamp"), "variant": ("group",), "segment": ("dimension",)}
+# Beside sums or conversions, a column like these means that they are not plain per-user values.
+_CHANGES_THE_MEANING = re.compile("denom|^weights?$|(sum|total)(of)?weights?|weights?(sum|total)")
 
 FIELDS = frozenset(
     chain(_COMMON, *(chain(shape.columns, *shape.extras) for shape in SHAPES)),
 )
 ID_FIELDS = ("metric", "experiment", "variant", "phase")
-TEXT_FIELDS = (*ID_FIELDS, "dimension", "metric_type", "date", "start_date", "team", "is_aa")
+TEXT_FIELDS = (
+    *ID_FIELDS,
+    "dimension",
+    "metric_type",
+    "date",
+    "start_date",
+    "team",
+    "is_aa",
+    "is_control",
+    "control_name",
+    "segment",
+)
 """Every other field holds numbers."""
 
 
@@ -71,12 +87,15 @@ class ResultColumns:
     """The vocabulary of results, with the user's own names for some fields."""
 
     mapping: Mapping[str, str]
+    has_variant: bool = False
+    """Whether the file's path names its variant."""
 
     def known(self, cells: Iterable[str]) -> int:
         return len(set(map(fold, cells)) & (_KNOWN | set(map(fold, self.mapping.values()))))
 
     def recognise(self, header: Sequence[str]) -> Layout:
-        return _recognise(tuple(name.strip() for name in header), tuple(self.mapping.items()))
+        names = tuple(name.strip() for name in header)
+        return _recognise(names, tuple(self.mapping.items()), self.has_variant)
 
 
 @lru_cache(maxsize=4096)
@@ -99,7 +118,9 @@ _KNOWN = frozenset(
 
 
 @lru_cache(maxsize=16)  # A night's files mostly share their header.
-def _recognise(header: tuple[str, ...], mapping: tuple[tuple[str, str], ...]) -> Layout:
+def _recognise(
+    header: tuple[str, ...], mapping: tuple[tuple[str, str], ...], has_variant: bool
+) -> Layout:
     places: dict[str, list[int]] = {}
     for at, name in enumerate(header):
         places.setdefault(fold(name), []).append(at)
@@ -110,20 +131,33 @@ def _recognise(header: tuple[str, ...], mapping: tuple[tuple[str, str], ...]) ->
         found = {field: mapped.get(field) or _spelling(shape, field, free) for field in fields}
         return {field: name for field, name in found.items() if name}
 
+    def required(shape: Shape) -> tuple[str, ...]:
+        return (*shape.columns, *["variant"] * (shape.row == "arm" and not has_variant))
+
     def merit(shape: Shape) -> tuple[float, int]:
-        found = find(shape, _required(shape))
+        found = find(shape, required(shape))
         values = found.keys() & shape.columns
         # Among complete shapes, mapping a shape's columns chooses it.
-        return len(found) / len(_required(shape)) * bool(values), len(values & mapped.keys())
+        return len(found) / len(required(shape)) * bool(values), len(values & mapped.keys())
 
     shape = max(SHAPES, key=merit)
     names = find(shape, chain(_COMMON, shape.columns, *shape.extras))
-    _check_complete(shape, names, header)
+    _check_complete(shape, required(shape), names, header)
     for name in names.values():
         if len(places[name]) > 1:
             twins = listed([header[at] for at in places[name]])
             raise Refusal(f"the columns {twins} have the same name. Rename or remove one.")
-    return Layout(shape, header, {field: places[name][0] for field, name in names.items()})
+    if "dimension" in names and names.get("segment") == names["dimension"]:
+        del names["segment"]
+    layout = Layout(shape, header, {field: places[name][0] for field, name in names.items()})
+    for name in layout.ignored if shape.counts_each_user else ():
+        if _CHANGES_THE_MEANING.search(fold(name)):
+            raise Refusal(
+                f"the column `{name}` suggests a ratio or weights, and would be ignored. For a "
+                "ratio, give sums with `denominator_sum`, `denominator_sum_squares` and "
+                "`main_denominator_sum_product`. If it does not matter, leave it out."
+            )
+    return layout
 
 
 def missing_column(field: str, header: Sequence[str], otherwise: str = "") -> Refusal:
@@ -133,17 +167,15 @@ def missing_column(field: str, header: Sequence[str], otherwise: str = "") -> Re
     )
 
 
-def _required(shape: Shape) -> tuple[str, ...]:
-    return (*shape.columns, "variant") if shape.row == "arm" else shape.columns
-
-
 def _spelling(shape: Shape, field: str, names: set[str]) -> str | None:
     tables = (_COMMON, shape.spellings, _LAST_RESORT)
     spellings = chain([field], *(table.get(field, ()) for table in tables))
     return next((name for name in map(fold, spellings) if name in names), None)
 
 
-def _check_complete(shape: Shape, found: Mapping[str, str], header: Sequence[str]) -> None:
+def _check_complete(
+    shape: Shape, required: Iterable[str], found: Mapping[str, str], header: Sequence[str]
+) -> None:
     if not found.keys() & shape.columns:
         raise Refusal(
             "no column of results was recognised. It needs `z`; or `estimate` and `se`; or each "
@@ -151,7 +183,7 @@ def _check_complete(shape: Shape, found: Mapping[str, str], header: Sequence[str
             f"them under [input.columns]. The header has {_shown(header)}."
         )
     begun = (extra for extra in shape.extras if found.keys() & extra)
-    for field in chain(_required(shape), *begun):
+    for field in chain(required, *begun):
         if field not in found:
             raise missing_column(field, header, f' to complete the shape "{shape.name}"')
 

@@ -1,55 +1,58 @@
 """Reading one file: cells → keys and numbers → the shape's arms → one contrast a day."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
 from datetime import date as Date
 from datetime import datetime
 from pathlib import Path
+from typing import Any, Self
 from zoneinfo import ZoneInfo
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from warehouse.errors import InputError
 from warehouse.inputs import tabulate
+from warehouse.inputs.arrays import Floats
 from warehouse.inputs.columns import ResultColumns
 from warehouse.inputs.comparing.compare import Contrasts, compare
+from warehouse.inputs.comparing.controls import NO_CONTROL, UNUSED_CONTROL
 from warehouse.inputs.comparing.values import FileValues
 from warehouse.inputs.formats import read_cells
+from warehouse.inputs.formats.cells import Cells
 from warehouse.inputs.keys.check import check_keys
 from warehouse.inputs.keys.paths import from_path
 from warehouse.inputs.keys.read import Context, Keys, read_keys, settle_day_column
 from warehouse.inputs.keys.remarks import skip_remarks
+from warehouse.inputs.parsing.dates import NO_DATE
 from warehouse.inputs.parsing.numbers import read_numbers
-from warehouse.inputs.reading import Reading
-from warehouse.inputs.refusal import Refusal, listed
+from warehouse.inputs.reading import NoControlError, Reading, Span
+from warehouse.inputs.refusal import NoControl, Refusal, listed
 from warehouse.inputs.row_status import RowStatus, RowStatuses
 from warehouse.inputs.settings import InputSettings
 
 
 def read_file(
-    path: Path,
-    settings: InputSettings,
-    *,
-    name: str | None = None,
-    timezone: str = "UTC",
-    metric: str | None = None,
-    date: Date | None = None,
-    start_date: Date | None = None,
-    controls: Mapping[str, str] | None = None,
+    path: Path, settings: InputSettings, *, name: str | None = None, **options: Any
 ) -> Reading:
     """Read a table in any supported format and shape, or raise InputError.
 
     `name` is the path by which users know the file. It supplies the keys that neither the file
-    nor `metric`, `date` and `start_date` do. `controls` names some experiments' own.
+    nor the `options` do, which are those of `Table.open`.
     """
     name = name or path.as_posix()
-    given = {"metric": metric and metric.strip(), "date": date, "start_date": start_date}
-    flags = {field: str(value) for field, value in given.items() if value}
-    today = datetime.now(ZoneInfo(timezone)).date()
+    with refusals(name):
+        return Table.open(path, settings, name=name, **options).read([name])[0]
+
+
+@contextmanager
+def refusals(name: str) -> Iterator[None]:
     try:
         # NaN stands for "nothing" throughout, and whatever a faulty row yields is masked out.
         with np.errstate(all="ignore"):
-            context = Context(settings, timezone, today, flags, from_path(name))
-            return _read(path, name, context, controls or {})
+            yield
     except Refusal as refusal:
         raise InputError(refusal.about(name)) from None
     except MemoryError:
@@ -58,31 +61,91 @@ def read_file(
         ) from None
 
 
-def _read(path: Path, name: str, context: Context, controls: Mapping[str, str]) -> Reading:
-    settings = context.settings
-    cells = settle_day_column(read_cells(path, settings, ResultColumns(settings.columns)))
-    statuses = RowStatuses(cells)
-    numbers = read_numbers(cells, settings.decimal)
-    keys = read_keys(cells, numbers, context)
-    skip_remarks(keys, numbers, statuses, settings.columns)
-    keys = check_keys(keys, statuses, context)
-    found = compare(keys, FileValues(numbers, keys.ids["metric"], statuses), settings, controls)
-    return Reading(
-        name,
-        tabulate.observations(name, keys, found, statuses),
-        tabulate.rejected(name, keys, found, statuses),
-        tabulate.superseded(name, keys, found, statuses),
-        rows=int((~statuses[RowStatus.NOT_DATA]).sum()),
-        recognised=list(_recognised(keys, found, statuses)),
-        controls={
-            name: controls[name]
-            for name in keys.ids["experiment"].names.to_pylist()
-            if name in controls
-        }
-        if controls
-        else {},
-        cautions=found.cautions,
-    )
+@dataclass(frozen=True)
+class Table:
+    """Cells, and what is known of them from outside."""
+
+    cells: Cells
+    context: Context
+    controls: Mapping[str, str]
+    """Some experiments' own."""
+
+    @classmethod
+    def open(
+        cls,
+        path: Path,
+        settings: InputSettings,
+        *,
+        name: str,
+        timezone: str = "UTC",
+        metric: str | None = None,
+        date: Date | None = None,
+        start_date: Date | None = None,
+        controls: Mapping[str, str] | None = None,
+    ) -> Self:
+        given = {"metric": metric and metric.strip(), "date": date, "start_date": start_date}
+        flags = {field: str(value) for field, value in given.items() if value}
+        named = from_path(name)
+        columns = ResultColumns(settings.columns, has_variant="variant" in named)
+        cells = settle_day_column(read_cells(path, settings, columns))
+        if cells.layout.shape.is_one_experiment and "metric" in named:
+            named = {"experiment": named.pop("metric")} | named
+        today = datetime.now(ZoneInfo(timezone)).date()
+        return cls(cells, Context(settings, timezone, today, flags, named), controls or {})
+
+    def parse(self) -> tuple[Keys, Mapping[str, Floats], RowStatuses]:
+        statuses, settings = RowStatuses(self.cells), self.context.settings
+        numbers = read_numbers(self.cells, settings.decimal)
+        keys = read_keys(self.cells, numbers, self.context)
+        skip_remarks(keys, numbers, statuses, settings.columns)
+        return keys, numbers, statuses
+
+    def read(self, names: Sequence[str]) -> list[Reading]:
+        """A reading for each of the files that the cells came from."""
+        keys, numbers, statuses = self.parse()
+        keys = check_keys(keys, statuses, self.context)
+        values = FileValues(numbers, keys.ids["metric"], statuses)
+        try:
+            found = compare(keys, values, self.context.settings, self.controls)
+        except NoControl as refusal:
+            raise NoControlError(refusal.about(names[0]), _span(keys)) from None
+        makers = (tabulate.observations, tabulate.rejected, tabulate.superseded)
+        tables = [make(names, keys, found, statuses) for make in makers]
+        experiments = keys.ids["experiment"].names.to_pylist() if self.controls else ()
+        whole = Reading(
+            names[0],
+            tables[0],
+            tables[1],
+            tables[2],
+            rows=int((~statuses[RowStatus.NOT_DATA]).sum()),
+            recognised=list(_recognised(keys, found, statuses)),
+            controls={name: self.controls[name] for name in experiments if name in self.controls},
+            cautions=found.cautions,
+            lone=_span(keys) if _is_lone(keys, tables[1], statuses) else None,
+        )
+        if self.cells.part is None:
+            return [whole]
+        sizes = np.bincount(self.cells.part[~statuses[RowStatus.NOT_DATA]], minlength=len(names))
+        return [_part_of(whole, name, int(rows)) for name, rows in zip(names, sizes, strict=True)]
+
+
+def _is_lone(keys: Keys, rejected: pa.Table, statuses: RowStatuses) -> bool:
+    unpaired = pc.is_in(rejected["reason"], pa.array([NO_CONTROL, UNUSED_CONTROL]))
+    only_segments = keys.sliced & ~statuses[RowStatus.SUPERSEDED]
+    return bool(pc.any(unpaired).as_py() or only_segments.any())
+
+
+def _span(keys: Keys) -> Span | None:
+    days = keys.dates.days[keys.dates.days != NO_DATE]
+    return (Date.fromordinal(days.min()), Date.fromordinal(days.max())) if days.size else None
+
+
+def _part_of(whole: Reading, name: str, rows: int) -> Reading:
+    own = {
+        table: getattr(whole, table).filter(pc.field("file") == name)
+        for table in ("observations", "rejected", "superseded")
+    }
+    return replace(whole, name=name, rows=rows, **own)
 
 
 def _recognised(keys: Keys, found: Contrasts, statuses: RowStatuses) -> Iterator[tuple[str, str]]:

@@ -2,17 +2,28 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from datetime import date
 
-import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from warehouse.errors import InputError
 from warehouse.inputs.comparing.controls import UNUSED_CONTROL
 from warehouse.inputs.refusal import listed
 from warehouse.rows import distinct
 from warehouse.tables.schema import KEY_NAMES
 
 _EXAMPLES = 5
+
+Span = tuple[date, date]
+
+
+class NoControlError(InputError):
+    """A file of variants alone, over these days."""
+
+    def __init__(self, message: str, lone: Span | None = None) -> None:
+        super().__init__(message)
+        self.lone = lone
 
 
 @dataclass(frozen=True)
@@ -29,11 +40,12 @@ class Reading:
     controls: Mapping[str, str]
     """Those that experiments.csv names, for the experiments in this file."""
     cautions: Sequence[str]
+    lone: Span | None
+    """Its first and last day, if some of its rows may need another part of the same export."""
 
     @property
     def accepted(self) -> int:
-        controls = self.observations["control_line"].drop_null().to_numpy()
-        return len(self.observations) + int(np.count_nonzero(np.bincount(controls)))
+        return self.rows - len(self.rejected) - len(self.superseded)
 
     @property
     def problem(self) -> str | None:

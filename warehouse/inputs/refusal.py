@@ -24,6 +24,10 @@ class Refusal(Exception):
         return f"{file}: {self}" if self.line is None else f"{file}, line {self.line}: {self}"
 
 
+class NoControl(Refusal):
+    """Another part of the same export may hold it."""
+
+
 def check_limit(amount: int, limit: int, unit: str) -> None:
     if amount > limit:
         raise Refusal(f"it is past the limit of {limit:,} {unit}. Split it, by day or by metric.")

@@ -1,5 +1,6 @@
 """Writing a file's statuses and contrasts out as rows of the three input tables."""
 
+from collections.abc import Sequence
 from datetime import date
 
 import numpy as np
@@ -20,7 +21,9 @@ _BLOCK_ROWS = 250_000
 _LINE_CHARACTERS = 500
 
 
-def observations(name: str, keys: Keys, found: Contrasts, statuses: RowStatuses) -> pa.Table:
+def observations(
+    names: Sequence[str], keys: Keys, found: Contrasts, statuses: RowStatuses
+) -> pa.Table:
     kept = slice(None) if found.counts.all() else found.counts
     rows, contrast = found.rows[kept], found.contrast
     columns = {field: _numbers(values[kept]) for field, values in contrast.columns.items()}
@@ -30,14 +33,14 @@ def observations(name: str, keys: Keys, found: Contrasts, statuses: RowStatuses)
         columns["team"] = pc.if_else(pc.equal(teams, ""), None, teams)
     if contrast.problem.any():
         columns["problem"] = pa.array(contrast.problems).take(contrast.problem[kept])
-    return _table(OBSERVATIONS, columns | _origin(name, keys, rows, statuses))
+    return _table(OBSERVATIONS, columns | _origin(names, keys, rows, statuses))
 
 
-def rejected(name: str, keys: Keys, found: Contrasts, statuses: RowStatuses) -> pa.Table:
+def rejected(names: Sequence[str], keys: Keys, found: Contrasts, statuses: RowStatuses) -> pa.Table:
     rows = np.flatnonzero(statuses[RowStatus.REJECTED])
     if not len(rows):
         return REJECTED_ROWS.empty
-    columns = _origin(name, keys, rows, statuses)
+    columns = _origin(names, keys, rows, statuses)
     # A row with a whole key stands for a comparison in `decisions`, which a control is not.
     columns["variant"] = pc.if_else(found.is_control[rows], "", columns["variant"])
     for field in ("metric", "experiment", "variant"):
@@ -46,11 +49,13 @@ def rejected(name: str, keys: Keys, found: Contrasts, statuses: RowStatuses) -> 
     return _table(REJECTED_ROWS, columns | texts)
 
 
-def superseded(name: str, keys: Keys, found: Contrasts, statuses: RowStatuses) -> pa.Table:
+def superseded(
+    names: Sequence[str], keys: Keys, found: Contrasts, statuses: RowStatuses
+) -> pa.Table:
     rows = np.flatnonzero(statuses[RowStatus.SUPERSEDED])
     if not len(rows):
         return SUPERSEDED_ROWS.empty
-    columns = _origin(name, keys, rows, statuses) | {"reason": statuses.reasons(rows)}
+    columns = _origin(names, keys, rows, statuses) | {"reason": statuses.reasons(rows)}
     for field in found.contrast.columns.keys() & {"estimate", "se"}:
         values = np.full(len(statuses.cells.lines), np.nan)
         values[found.rows] = found.contrast.columns[field]
@@ -58,10 +63,15 @@ def superseded(name: str, keys: Keys, found: Contrasts, statuses: RowStatuses) -
     return _table(SUPERSEDED_ROWS, columns)
 
 
-def _origin(name: str, keys: Keys, rows: Indices, statuses: RowStatuses) -> dict[str, pa.Array]:
+def _origin(
+    names: Sequence[str], keys: Keys, rows: Indices, statuses: RowStatuses
+) -> dict[str, pa.Array]:
     days = keys.dates.days[rows]
+    part = statuses.cells.part
     return {
-        "file": _repeated(pa.scalar(name), len(rows)),
+        "file": _repeated(pa.scalar(names[0]), len(rows))
+        if part is None
+        else pa.array(names).take(part[rows]),
         "line": pa.array(statuses.cells.lines[rows]),
         "date": pa.array(days - _EPOCH, mask=days == NO_DATE),
         **{field: labels.take(rows) for field, labels in keys.ids.items()},

@@ -49,6 +49,8 @@ INGESTED_FILES = Table.of(
         Column("_format", INTEGER, "The format that its rows are stored in; null for 1."),
         Column("_controls", TEXT, "The controls that its experiments were given, as JSON."),
         Column("_checked", TEXT, "A digest of all experiments' controls when it was last seen."),
+        Column("_lone_from", DATE, "The first of its days, if it needs its export's other parts."),
+        Column("_lone_to", DATE, "The last of them."),
     ],
 )
 

@@ -73,7 +73,7 @@ def test_a_repeated_row_counts_once(read):
 def test_rows_that_disagree_point_to_an_ignored_column(read):
     reading = read([KEY | {"bucket": name, "z": z} for name, z in (("b", 1), ("c", 2))])
 
-    assert "Look at the ignored `bucket`: add up" in reading.problem
+    assert "Look at the ignored `bucket`: name any key" in reading.problem
 
 
 @pytest.mark.parametrize("shares", [(0.6, 0.2, 0.2), (60, 20, 20), ("60%", "20%", "20%")])

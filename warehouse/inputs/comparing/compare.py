@@ -8,7 +8,14 @@ import numpy as np
 from warehouse.inputs.arrays import Floats, Indices, Mask, combine, dense, mask
 from warehouse.inputs.comparing import contrast
 from warehouse.inputs.comparing.contrast import Contrast
-from warehouse.inputs.comparing.controls import control_names, find_controls, named_controls, pair
+from warehouse.inputs.comparing.controls import (
+    control_names,
+    find_controls,
+    marked_controls,
+    named_controls,
+    pair,
+    prefer,
+)
 from warehouse.inputs.comparing.repeats import keep_last_snapshots, settle_repeats
 from warehouse.inputs.comparing.values import FileValues, read_options
 from warehouse.inputs.keys.read import Keys, day_number
@@ -33,6 +40,9 @@ def compare(
 ) -> Contrasts:
     statuses = values.statuses
     shape, size = statuses.cells.layout.shape, len(statuses.cells.lines)
+    marked = marked_controls(keys, statuses)
+    if shape.row == "comparison":
+        statuses.supersede(marked, "It is the control's own row, which compares nothing.")
     measured = shape.read(values)
     options = read_options(values)
     content = {**values.numbers, **options}.values()
@@ -44,6 +54,7 @@ def compare(
         result = contrast.of_effect(measured, rows)
     elif isinstance(measured, Arm):
         own, cautions = named_controls(keys, named)
+        own = prefer(keys, own, marked)
         is_control = find_controls(keys, control_names(settings, shape), own, statuses)
         rows, controls = pair(keys, rows, is_control, statuses) if size else (rows, rows)
         result = contrast.of_arms(measured.take(controls), measured.take(rows))

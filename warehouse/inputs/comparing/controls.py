@@ -6,17 +6,23 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from warehouse.inputs.arrays import Indices, Mask, combine, mask
+from warehouse.inputs.arrays import Indices, Mask, combine, dense, mask
+from warehouse.inputs.comparing.values import read_flags
 from warehouse.inputs.keys.read import Keys
 from warehouse.inputs.keys.spellings import likeness
 from warehouse.inputs.parsing.dates import NO_DATE
-from warehouse.inputs.refusal import Refusal, listed
+from warehouse.inputs.parsing.labels import Labels
+from warehouse.inputs.refusal import NoControl, Refusal, listed
 from warehouse.inputs.row_status import RowStatus, RowStatuses
 from warehouse.inputs.settings import InputSettings
 from warehouse.inputs.shapes.shape import Shape
 from warehouse.wording import did_you_mean
 
 UNUSED_CONTROL = "No sound row of a variant goes with this control."
+NO_CONTROL = (
+    "The file has no control row for this experiment, metric and date. "
+    "If the control has another name, add it to `control` under [input]."
+)
 
 
 def control_names(settings: InputSettings, shape: Shape) -> list[str]:
@@ -43,6 +49,40 @@ def named_controls(keys: Keys, named: Mapping[str, str]) -> tuple[Mask, list[str
     return own, cautions
 
 
+def marked_controls(keys: Keys, statuses: RowStatuses) -> Mask:
+    """The rows of the arms that the file's own columns call controls."""
+    columns, variant = statuses.cells.columns, keys.ids["variant"]
+    marked = np.zeros(len(variant.codes), bool)
+    if "is_control" in columns:
+        marked = read_flags(statuses, "is_control") == 1
+    elif "control_name" in columns:
+        named = Labels.of(columns["control_name"])
+        same = pc.equal(
+            likeness(named.names).take(named.codes), likeness(variant.names).take(variant.codes)
+        )
+        marked = np.array(same) & ~named.empty
+    if not marked.any():
+        return marked
+    test = dense(combine(keys.ids["experiment"].codes, keys.ids["phase"].codes))
+    arm = combine(test, variant.codes)
+    _, first = np.unique(arm[marked], return_index=True)
+    rows = np.flatnonzero(marked)[first]
+    if (twice := rows[np.bincount(test[rows])[test[rows]] > 1]).size:
+        own = twice[test[twice] == test[twice[0]]]
+        raise Refusal(
+            f"the experiment {listed(keys.ids['experiment'].used(own))} has the controls "
+            f"{listed(variant.used(own))}. Mark only one.",
+            line=int(statuses.cells.lines[own.max()]),
+        )
+    return np.isin(arm, arm[marked])
+
+
+def prefer(keys: Keys, first: Mask, otherwise: Mask) -> Mask:
+    """The `first` rows for each experiment that has any, and else the others."""
+    experiment = keys.ids["experiment"].codes
+    return np.where(np.isin(experiment, experiment[first]), first, otherwise)
+
+
 def find_controls(keys: Keys, names: list[str], own: Mask, statuses: RowStatuses) -> Mask:
     """The rows of each experiment's control: its `own`, or the first of `names` that it has."""
     variant, experiment = keys.ids["variant"], keys.ids["experiment"]
@@ -52,11 +92,12 @@ def find_controls(keys: Keys, names: list[str], own: Mask, statuses: RowStatuses
     best = np.zeros(len(experiment.names), int)
     for choice in reversed(range(len(names))):
         best[experiment.codes[rank == choice]] = choice
-    has_own = np.isin(experiment.codes, experiment.codes[own])
-    is_control = np.where(has_own, own, rank == best[experiment.codes])
+    is_control = prefer(keys, own, rank == best[experiment.codes])
     if statuses.standing.any() and not is_control.any():
-        raise Refusal(
-            f"no arm is called {listed(names)}. `{statuses.cells.layout.name_of('variant')}` has "
+        layout = statuses.cells.layout
+        holder = f"`{layout.name_of('variant')}`" if "variant" in layout.positions else "Its path"
+        raise NoControl(
+            f"no arm is called {listed(names)}. {holder} has "
             f"{listed(variant.used(statuses.standing))}. Give the control's name under [input], "
             'as control = "its name".'
         )
@@ -82,11 +123,7 @@ def pair(
     control[variants] = np.append(controls, 0)[nearest]
     found = is_control[control] & (occasion[control] == occasion)
 
-    statuses.reject(
-        ~is_control & ~found,
-        "The file has no control row for this experiment, metric and date. "
-        "If the control has another name, add it to `control` under [input].",
-    )
+    statuses.reject(~is_control & ~found, NO_CONTROL)
     statuses.reject(
         ~is_control & ~statuses.standing[control],
         *("Its control, on line ", statuses.line_of(control), ", was rejected: "),

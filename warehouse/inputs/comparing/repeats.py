@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from warehouse.inputs.arrays import Floats, Indices, Mask, combine, mask, starts
+from warehouse.inputs.arrays import Floats, Indices, Mask, combine, dense, mask, starts
 from warehouse.inputs.keys.read import Keys
 from warehouse.inputs.refusal import listed
 from warehouse.inputs.row_status import RowStatuses
@@ -18,6 +18,11 @@ def settle_repeats(
     Returns the rows that stand, sorted by date, comparison and time.
     """
     key = combine(keys.dates.days, keys.comparison, *([keys.moment] if timed else []))
+    if (part := statuses.cells.part) is not None:
+        same, standing = dense(key), statuses.standing
+        latest = np.zeros(len(key), part.dtype)
+        np.maximum.at(latest, same[standing], part[standing])
+        statuses.supersede(part < latest[same], "A later file of its export has this row too.")
     rows: Indices = np.flatnonzero(statuses.standing)
     rows = rows[np.argsort(key[rows])]
     is_first = starts(key[rows])
@@ -41,8 +46,8 @@ def settle_repeats(
     remedy = "Keep one of them"
     if ignored := statuses.cells.layout.ignored:
         remedy = (
-            f"Look at the ignored {listed(ignored, 5)}: add up rows that are slices of one result, "
-            "and name any key under [input.columns]. Otherwise keep one row"
+            f"Look at the ignored {listed(ignored, 5)}: name any key or `segment` under "
+            "[input.columns]. Otherwise keep one row"
         )
     statuses.reject(
         mask(rows[in_conflict], len(key)),

@@ -12,6 +12,8 @@ from warehouse.inputs.row_status import RowStatuses
 
 _TRUTHS = dict.fromkeys(("true", "t", "yes", "y", "1", "1.0"), 1.0)
 _TRUTHS |= dict.fromkeys(("false", "f", "no", "n", "0", "0.0"), 0.0)
+# Statsig's units for these are the users who took part, which an effect may change.
+_COUNTS_SOME_USERS = ("ratio", "mean", "funnel")
 _LONGEST_PLAN = 10_000
 
 
@@ -61,15 +63,24 @@ def read_options(values: FileValues) -> dict[str, Floats]:
             options[field] = values.need(field, _is_filled(values, field))
     if (share := options.get("allocation")) is not None:
         statuses.reject_cell(share < 0, "allocation", "cannot be negative")
+        if "metric_type" in statuses.cells.columns:
+            kinds = Labels.of(statuses.cells.columns["metric_type"])
+            of_some = kinds.map(lambda kind: kind.lower() in _COUNTS_SOME_USERS)
+            options["allocation"] = np.where(of_some, np.nan, share)
     if (days := options.get("planned_days")) is not None:
         odd = (days < 1) | (days > _LONGEST_PLAN) | (days % 1 > 0)
         statuses.reject_cell(odd, "planned_days", f"must be a whole number, 1 to {_LONGEST_PLAN:,}")
     if "is_aa" in statuses.cells.columns:
-        flags = Labels.of(statuses.cells.columns["is_aa"])
-        options["is_aa"] = flags.map(lambda text: _TRUTHS.get(text.lower(), np.nan))
-        odd = flags.map(lambda text: text.lower() not in (*_TRUTHS, *MISSING))
-        statuses.reject_cell(odd, "is_aa", "must be true or false")
+        options["is_aa"] = read_flags(statuses, "is_aa")
     return options
+
+
+def read_flags(statuses: RowStatuses, field: str) -> Floats:
+    """1 for true, 0 for false, and NaN for nothing."""
+    flags = Labels.of(statuses.cells.columns[field])
+    odd = flags.map(lambda text: text.lower() not in (*_TRUTHS, *MISSING))
+    statuses.reject_cell(odd, field, "must be true or false")
+    return flags.map(lambda text: _TRUTHS.get(text.lower(), np.nan))
 
 
 def _is_filled(values: FileValues, field: str) -> Mask:

@@ -38,6 +38,8 @@ class Cells:
     """By row. Such a row's cells are null."""
     semicolons: bool = False
     """Whether semicolons part the cells, as they do where the decimal mark is a comma."""
+    part: NDArray[np.int32] | None = None
+    """Each row's file, by age, where several are read as one."""
 
 
 class Number(str):

@@ -42,6 +42,10 @@ def _read(source: pa.NativeFile, vocabulary: Vocabulary) -> Cells:
     )
     table = file.read(sorted(set(names.values())), use_threads=False)
     columns = {field: _plain(table[name]) for field, name in names.items()}
+    # Spark's timestamps are instants in UTC, though the file does not say so.
+    instants = {column.name for column in metadata.schema if column.physical_type == "INT96"}
+    for field in (field for field, name in names.items() if name in instants):
+        columns[field] = columns[field].cast(pa.timestamp(columns[field].type.unit, "UTC"))
     return Cells(layout, columns, np.arange(1, len(table) + 1), "Parquet")
 
 

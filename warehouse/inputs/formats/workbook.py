@@ -3,13 +3,14 @@
 import re
 import zipfile
 import zlib
+from collections import defaultdict
 from collections.abc import Iterator
 from itertools import islice
 from pathlib import Path
 
 from python_calamine import CalamineError, CalamineSheet, CalamineWorkbook, SheetVisibleEnum
 
-from warehouse.inputs.columns import Layout, Vocabulary
+from warehouse.inputs.columns import TEXT_FIELDS, Layout, Vocabulary
 from warehouse.inputs.formats.cells import (
     HEADER_SEARCH_LINES,
     Cells,
@@ -39,7 +40,7 @@ def read_workbook(path: Path, vocabulary: Vocabulary, sheet_name: str | None) ->
             sheet, header_row, layout = _find_table(
                 CalamineWorkbook.from_filelike(file), vocabulary, sheet_name
             )
-            records = islice(enumerate(_rows(sheet), 1), header_row, None)
+            records = islice(enumerate(_unmerged(sheet, layout), 1), header_row, None)
             return gather(
                 layout, records, f"xlsx, sheet `{sheet.name}`, header on row {header_row}"
             )
@@ -99,6 +100,23 @@ def _find_table(
 def _rows(sheet: CalamineSheet) -> Iterator[list[str]]:
     """The sheet's rows from its first, as text."""
     return (list(map(_text, row)) for row in (sheet.iter_rows() if sheet.start else ()))
+
+
+def _unmerged(sheet: CalamineSheet, layout: Layout) -> Iterator[list[str]]:
+    """The rows, with a key that is merged down over several of them given to each."""
+    keys = {at for field, at in layout.positions.items() if field in TEXT_FIELDS}
+    left = sheet.start[1] if sheet.start else 0
+    continued = defaultdict(list)
+    for (top, column), (bottom, _) in sheet.merged_cell_ranges or ():
+        if column - left in keys:
+            for row in range(top + 1, min(bottom, sheet.total_height) + 1):
+                continued[row].append(column - left)
+    above: list[str] = []
+    for number, cells in enumerate(_rows(sheet)):
+        for at in continued.get(number, ()) if any(cells) else ():
+            cells[at] = above[at]
+        above = cells if any(cells) else above or cells
+        yield cells
 
 
 def _text(cell: object) -> str:

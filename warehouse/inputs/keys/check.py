@@ -5,19 +5,18 @@ from dataclasses import replace
 from datetime import date
 
 import numpy as np
-import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from warehouse.inputs.arrays import Mask
+from warehouse.inputs.arrays import Mask, combine, dense
 from warehouse.inputs.columns import ID_FIELDS
-from warehouse.inputs.keys.read import Context, Keys
+from warehouse.inputs.keys.read import OVERALL, Context, Keys
 from warehouse.inputs.keys.spellings import slips
 from warehouse.inputs.parsing.dates import NO_DATE
 from warehouse.inputs.parsing.labels import Labels
 from warehouse.inputs.refusal import FIRST_DATE, ID_CHARACTERS, YEARS, Refusal, listed
 from warehouse.inputs.row_status import RowStatuses
 
-_OVERALL = ("", "all", "!statsig_topline")
+_SEVERAL_ARMS = ("__multiple__", "$multiple", "multiple_exposures")
 
 
 def check_keys(keys: Keys, statuses: RowStatuses, context: Context) -> Keys:
@@ -36,9 +35,10 @@ def check_keys(keys: Keys, statuses: RowStatuses, context: Context) -> Keys:
         ids[field] = _without_slips(field, ids, days, statuses)
     keys = replace(keys, ids=ids, dates=replace(keys.dates, days=days))
     _check_flags(keys, statuses, context.flags)
-    if (multiple := pc.index(ids["variant"].names, "__multiple__").as_py()) >= 0:
-        reason = "It is GrowthBook's count of the users who saw several variants, and no arm."
-        statuses.supersede(ids["variant"].codes == multiple, reason)
+    multiple = ids["variant"].map(lambda name: name.lower() in _SEVERAL_ARMS).astype(bool)
+    statuses.supersede(multiple, "It counts the users who saw several variants, and is no arm.")
+    if keys.segment:
+        _set_segments_aside(keys, keys.segment, statuses)
     if "dimension" in cells.columns:
         _set_slices_aside(Labels.of(cells.columns["dimension"]), ids["metric"], statuses)
     return keys
@@ -105,7 +105,21 @@ def _without_slips(
 
 
 def _set_slices_aside(dimension: Labels, metric: Labels, statuses: RowStatuses) -> None:
-    sliced: Mask = dimension.map(lambda name: name.lower() not in _OVERALL)
+    sliced: Mask = dimension.map(lambda name: name.lower() not in OVERALL)
     has_overall = np.isin(metric.codes, metric.codes[~sliced])
     statuses.supersede(sliced & has_overall, "It is one slice of a metric that has overall rows.")
     statuses.reject_cell(sliced, "dimension", "only a metric's overall rows can be tested")
+
+
+def _set_segments_aside(keys: Keys, segment: Labels, statuses: RowStatuses) -> None:
+    """An experiment that ran on one segment needs no overall rows."""
+    sliced = keys.sliced
+    series = dense(combine(keys.ids["metric"].codes, keys.ids["experiment"].codes))
+    has_overall = np.isin(series, series[~sliced])
+    statuses.supersede(sliced & has_overall, "It is one segment of a result that has overall rows.")
+    _, first = np.unique(combine(series, segment.codes), return_index=True)
+    statuses.reject(
+        sliced & (np.bincount(series[first])[series] > 1),
+        *('It is for the segment "', segment.take, '". Segments may share users, so they are '),
+        'not added up. Send a row for all users too, as "all".',
+    )

@@ -6,20 +6,25 @@ from datetime import date
 from pathlib import PurePosixPath
 from urllib.parse import unquote
 
+from warehouse.inputs.keys.engines import chosen_name
+
 _PARTITIONS = {
     **{name: name for name in ("metric", "experiment", "variant", "phase", "date", "start_date")},
     **{f"{name}_id": name for name in ("metric", "experiment", "variant", "phase")},
-    **{"metric_name": "metric", "ds": "date", "dt": "date", "day": "date"},
+    **{"metric_name": "metric", "ds": "date", "dt": "date", "day": "date", "segment": "segment"},
 }
 _DATE = re.compile(r"(?<!\d)(20\d\d)([-_.]?)(\d\d)\2(\d\d)(?!\d)(?:T[\d:.-]+Z?)?")
 _NESTED_DATE = re.compile(r"(?:^|/)(?:year=)?(20\d\d)/(?:month=)?(\d\d?)/(?:day=)?(\d\d?)(?=/|$)")
 _EXTENSIONS = re.compile(
-    r"(\.(csv|tsv|tab|txt|parquet|pq|jsonl?|ndjson|xlsx|gz|snappy|zstd))+$", re.I
+    r"(\.(csv|tsv|tab|txt|parquet|pq|jsonl?|ndjson|xlsx|parq"
+    r"|gz(ip)?|snappy|zstd?|lz4|c\d{3}))+$",
+    re.I,
 )
 # What people and query engines call a table or its pieces, whatever its metric.
 _NO_METRIC = re.compile(
-    r"part[-_.]?\d.*|[\d_ -]*"
-    r"|(data|export|result|output|report|summary|table|metrics|experiment|book)s?([_ -]?\d+)?",
+    r"[\d_ -]*"
+    r"|(data|export|result|output|report|summary|table|metrics|experiment|book|shard|chunk)"
+    r"s?([_ -]?\d+)?",
     re.IGNORECASE,
 )
 _COPY = re.compile(r" \(\d+\)$")
@@ -27,7 +32,9 @@ _COPY = re.compile(r" \(\d+\)$")
 
 def from_path(name: str) -> dict[str, str]:
     """The keys that a path names, by field. Dates are in ISO form."""
-    path = _EXTENSIONS.sub("", name)
+    folder, slash, _ = name.rpartition("/")
+    # An export whose own name has gone is still a file, below the folders that may name it.
+    path = folder + slash + (chosen_name(stem_of(name)) or "data")
     found: dict[str, str] = {}
     if nested := _NESTED_DATE.search(path):
         found |= _dated(*nested.groups())
@@ -51,6 +58,15 @@ def from_path(name: str) -> dict[str, str]:
         if "=" not in part and not _NO_METRIC.fullmatch(metric):
             return {"metric": metric} | found
     return found
+
+
+def stem_of(name: str) -> str:
+    return _EXTENSIONS.sub("", name.rpartition("/")[2])
+
+
+def export_of(name: str) -> str:
+    """The folder that holds all of an export's partitions."""
+    return "/".join(folder for folder in name.split("/")[:-1] if "=" not in folder)
 
 
 def _dated(year: str, month: str, day: str) -> dict[str, str]:

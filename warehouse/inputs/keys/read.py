@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from warehouse.inputs.arrays import Floats, combine
+from warehouse.inputs.arrays import Floats, Mask, combine
 from warehouse.inputs.columns import ID_FIELDS, fold, missing_column
 from warehouse.inputs.formats.cells import Cells
 from warehouse.inputs.parsing.dates import NO_DATE, Dates, read_dates
@@ -18,6 +18,7 @@ from warehouse.inputs.parsing.labels import Labels
 from warehouse.inputs.refusal import YEARS, Refusal
 from warehouse.inputs.settings import InputSettings
 
+OVERALL = ("", "all", "overall", "total", "all users", "__all__", "!statsig_topline")
 _OTHERWISE = {
     "metric": ", pass --metric",
     "date": ", pass --date, put the file in a folder such as inbox/2026-03-02/",
@@ -45,6 +46,14 @@ class Keys:
     """Where the keys that are not in the file came from."""
     elapsed: Floats | None = None
     """Days since the experiment's start."""
+    segment: Labels | None = None
+
+    @cached_property
+    def sliced(self) -> Mask:
+        """The rows that are for only some of the users."""
+        if self.segment is None:
+            return np.zeros(len(self.dates.days), bool)
+        return self.segment.map(lambda name: name.lower() not in OVERALL).astype(bool)
 
     @cached_property
     def comparison(self) -> NDArray[np.int64]:
@@ -106,15 +115,16 @@ def read_keys(cells: Cells, numbers: Mapping[str, Floats], context: Context) -> 
     elapsed = numbers.get("time_since_start")
     elapsed = None if elapsed is None else elapsed.round(_ELAPSED_DECIMALS)
     given = {*cells.columns, *context.flags, *context.path}
+    segment = labels("segment") if "segment" in given else None
     if elapsed is None or "date" in cells.columns or given & {"date", "start_date"} == {"date"}:
-        return Keys(ids, dates("date"), origins, elapsed)
+        return Keys(ids, dates("date"), origins, elapsed, segment)
     if "start_date" not in given:
         raise Refusal(
             f"`{cells.layout.name_of('time_since_start')}` counts days, but nothing says which "
             "date is day 1. Pass --start-date to `amset ingest`, add a `start_date` column, or "
             "put the file in a folder such as inbox/start_date=2026-03-02/."
         )
-    return Keys(ids, _count_from(dates("start_date").days, elapsed), origins, elapsed)
+    return Keys(ids, _count_from(dates("start_date").days, elapsed), origins, elapsed, segment)
 
 
 def day_number(elapsed: Floats) -> Floats:

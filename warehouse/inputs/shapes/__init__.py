@@ -1,8 +1,8 @@
 """The shapes that a table can have. To add one, write its `Shape` and list it here."""
 
 from warehouse.inputs.shapes.effects import ESTIMATES, Z_SCORES
-from warehouse.inputs.shapes.growthbook import GROWTHBOOK
-from warehouse.inputs.shapes.statsig import STATSIG_EXPERIMENT, STATSIG_GATE
+from warehouse.inputs.shapes.growthbook import GROWTHBOOK, GROWTHBOOK_EXPORT
+from warehouse.inputs.shapes.statsig import STATSIG_EXPERIMENT, STATSIG_GATE, STATSIG_RESULTS
 from warehouse.inputs.shapes.summaries import CONVERSIONS, ONE_ARM, TWO_ARMS
 from warehouse.inputs.shapes.sums import SUMS
 
@@ -15,6 +15,8 @@ SHAPES = (
     *ONE_ARM,
     SUMS,
     CONVERSIONS,
+    GROWTHBOOK_EXPORT,
+    STATSIG_RESULTS,
     ESTIMATES,
     Z_SCORES,
 )

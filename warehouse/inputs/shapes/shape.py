@@ -74,3 +74,7 @@ class Shape:
     """Names that are safe to recognise only beside this shape's columns."""
     control: str | None = None
     """What the exporting tool calls the control."""
+    counts_each_user: bool = False
+    """Whether its mean is a total over the users, which a denominator would contradict."""
+    is_one_experiment: bool = False
+    """Whether a file holds one experiment, and is named after it."""

@@ -74,4 +74,5 @@ CONVERSIONS = Shape(
     ("n", "conversions"),
     _conversions,
     spellings={"n": USERS, "conversions": ("converted", "successes")},
+    counts_each_user=True,
 )

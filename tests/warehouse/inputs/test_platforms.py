@@ -1,0 +1,177 @@
+"""Other platforms' exports, and columns that must not be ignored."""
+
+import io
+from datetime import UTC, date, datetime
+
+import openpyxl
+import pyarrow as pa
+import pyarrow.parquet as pq
+import pytest
+
+from tests.warehouse.inputs.files import as_csv, column, content, read_content, reasons
+from warehouse.errors import InputError
+from warehouse.inputs.keys.paths import from_path
+
+KEY = {"date": "2026-05-04", "experiment": "e"}
+OLD = KEY | {"variant": "old", "n": 800, "conversions": 80}
+NEW = KEY | {"variant": "new", "n": 800, "conversions": 120}
+CONTROL = OLD | {"variant": "control"}
+UUID = "1b9d6bcd-bbfd-4b2d-9b5d-ab8dfbbd4bed"
+
+
+def lifts(reading):
+    return {row["variant"]: round(row["estimate"] / row["baseline"], 3) for row in content(reading)}
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        f"part-00003-{UUID}-c000.snappy.parquet",
+        f"20260509_101500_00012_k3x9p_{UUID}.gz",
+        f"data_{UUID}_0_3_1.csv.gz",
+        f"{UUID}.csv",
+        f"{UUID.replace('-', '')}-0.parquet",
+        f"00000-4-{UUID}-00001.parquet",
+        "000002_0",
+        "data_0_1_0.snappy.parquet",
+        "0003_part_01",
+        "000000000007.csv",
+        "run-1777000000000-part-r-00001",
+        "bq-results-20260509-101500-1778321700000.csv",
+        "signups_000000000007.csv",
+        "signups0003_part_01.gz",
+        "signups_000",
+        "signups_0_2_0.csv.gz",
+        "signups-00001-of-00004.csv",
+    ],
+)
+def test_an_engines_name_is_neither_the_metric_nor_the_date(name):
+    assert from_path(f"inbox/signups/dt=2026-05-04/{name}") == {
+        "metric": "signups",
+        "date": "2026-05-04",
+    }
+
+
+@pytest.mark.parametrize("metric", ["kpi_001", "errors_500", "p_95", "retention_7_14", "m000"])
+def test_a_persons_numbers_stay_in_the_name(metric):
+    assert from_path(f"inbox/{metric}_2026_05_04.csv")["metric"] == metric
+    assert from_path(f"inbox/2026-05-04/{metric}.csv")["metric"] == metric
+
+
+def test_a_denominator_is_used_or_the_file_is_refused(tmp_path):
+    def arm(variant, total, sessions):
+        sums = {"sum": total, "sum_squares": total**2 / 50, "denominator_sum": sessions}
+        sums |= {"denominator_sum_squares": sessions**2 / 80}
+        return (
+            KEY
+            | {"variant": variant, "n": 100}
+            | sums
+            | {"numerator_denominator_sum_product": total * sessions / 90}
+        )
+
+    assert lifts(read_content(tmp_path, [arm("control", 400, 200), arm("b", 450, 300)])) == {
+        "b": -0.25
+    }
+    with pytest.raises(InputError, match="`Denominator` suggests a ratio"):
+        read_content(tmp_path, [row | {"Denominator": 900} for row in (CONTROL, NEW)])
+
+
+def test_a_file_may_say_which_arm_is_the_control(tmp_path):
+    flagged = [OLD | {"Is Control": "no"}, NEW | {"Is Control": "yes"}]
+    assert lifts(read_content(tmp_path, flagged, control="old")) == {"old": -0.333}
+    assert lifts(read_content(tmp_path, flagged, controls={"e": "old"})) == {"new": 0.5}
+    named = [row | {"control_variant": "Old"} for row in (OLD, NEW)]
+    assert lifts(read_content(tmp_path, named)) == {"new": 0.5}
+    with pytest.raises(InputError, match="Mark only one"):
+        read_content(tmp_path, [row | {"is_control": 1} for row in (OLD, NEW)])
+
+
+def test_a_controls_own_row_among_z_scores_is_no_variant(tmp_path):
+    rows = [
+        KEY | {"variant": "a", "is_control": True, "z": ""},
+        KEY | {"variant": "b", "is_control": False, "z": 2},
+    ]
+    reading = read_content(tmp_path, rows)
+    assert (column(reading.observations, "variant"), reasons(reading)) == (["b"], {})
+
+
+def test_users_seen_in_several_arms_are_no_arm(tmp_path):
+    assert lifts(read_content(tmp_path, [CONTROL, NEW, NEW | {"variant": "$multiple"}])) == {
+        "new": 0.5
+    }
+
+
+def test_segments_give_way_to_overall_rows_and_are_never_added_up(tmp_path):
+    def segments(*names):
+        return read_content(
+            tmp_path,
+            [
+                row | {"segment": name, "n": 800 - 100 * at}
+                for at, name in enumerate(names)
+                for row in (CONTROL, NEW)
+            ],
+        )
+
+    assert column(segments("ios", "Overall").observations, "count_c") == [700]
+    assert column(segments("ios").observations, "count_c") == [800]
+    assert "not added up" in reasons(segments("ios", "web"))[2]
+
+
+def test_statsigs_units_for_a_ratio_are_not_held_to_the_allocation(tmp_path):
+    rows = [
+        {"name": "e", "experiment_group": arm, "end_date": "2026-05-04", "metric_name": kind}
+        | {"metric_type": kind, "units": 900, "mean": 3, "stderr": 0.1, "allocation": 0.5}
+        for kind in ("ratio", "user")
+        for arm in ("Control", "Test")
+    ]
+    assert column(read_content(tmp_path, rows).observations, "allocation") == [None, 0.5]
+
+
+def test_statsigs_interval_must_agree_with_its_p_value(tmp_path):
+    row = {"ds": "2026-05-04", "experimentName": "e", "testGroupName": "b", "metricName": "m"}
+    row |= {"controlUnits": 900, "testUnits": 300, "controlMean": 4, "absoluteDelta": 0.2}
+    row |= {"absoluteDeltaPValue": 0.0455}
+    [found] = content(read_content(tmp_path, [row | {"absoluteDeltaCI": 0.196}]))
+    assert (found["z"], found["baseline"]) == (pytest.approx(2), 4)
+    assert "95%" in reasons(read_content(tmp_path, [row | {"absoluteDeltaCI": 0.1645}]))[2]
+
+
+def test_growthbooks_export_is_named_after_its_experiment(tmp_path):
+    header = "metric,variation,users,totalValue,perUserValue,perUserValueStdDev\n"
+    lines = "Spend,Control,800,4000,5,2\nSpend,B,800,4400,5.5,2\nAOV,Control,800,4000,50,2\n"
+    reading = read_content(tmp_path, header + lines, name="inbox/2026-05-04/dark-mode.csv")
+    [found] = content(reading)
+    assert (found["experiment"], found["metric"], found["z"]) == (
+        "dark-mode",
+        "Spend",
+        pytest.approx(5),
+    )
+    assert "ratio metric" in reasons(reading)[4]
+
+
+def test_sparks_timestamps_are_instants(tmp_path):
+    evening = datetime(2026, 5, 3, 15, tzinfo=UTC)
+    table, sink = (
+        pa.Table.from_pylist([row | {"date": evening} for row in (CONTROL, NEW)]),
+        io.BytesIO(),
+    )
+    pq.write_table(table, sink, use_deprecated_int96_timestamps=True, store_schema=False)
+    reading = read_content(tmp_path, sink.getvalue(), timezone="Asia/Tokyo")
+    assert column(reading.observations, "date") == [date(2026, 5, 4)]
+
+
+def test_merged_keys_belong_to_each_of_their_rows_and_merged_numbers_do_not(tmp_path):
+    def merged(*ranges):
+        book, sink = openpyxl.Workbook(), io.BytesIO()
+        for cells in (CONTROL, CONTROL.values(), NEW.values()):
+            book.active.append(list(cells))
+        book.active.move_range("A1:E3", rows=1, cols=1)
+        for cells in ranges:
+            book.active.merge_cells(cells)
+        book.save(sink)
+        return read_content(tmp_path, sink.getvalue())
+
+    assert content(merged("B3:B4", "C3:C4")) == content(
+        read_content(tmp_path, as_csv([CONTROL, NEW]))
+    )
+    assert "`n` is empty" in reasons(merged("E3:E4"))[4]
