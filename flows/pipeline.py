@@ -1,6 +1,6 @@
 """The order of the steps, written once for Prefect and for `--direct`.
 
-ingest → plan → (fit → stage, for each day) → audit → recommend → commit → publish
+fetch → ingest → plan → (fit → stage, for each day) → audit → recommend → commit → publish → export
 """
 
 from collections.abc import Callable, Iterable, Sequence
@@ -10,6 +10,7 @@ from datetime import date
 from flows.transaction import conclude, transaction
 from tasks.audit.step import audit
 from tasks.backfill.step import compare, rewind
+from tasks.databases.step import export, fetch
 from tasks.fit.step import fit, fit_all, request_fit
 from tasks.ingest.sources import Source
 from tasks.ingest.step import ingest
@@ -47,9 +48,15 @@ def nightly(
         check_continuity(run.catalog, run.settings)
         # After a large night, workers start while the inbox is read.
         runner.expect(rows=rows_dated(run.catalog, [run.catalog.last_stage]))
+        run = fetch(run, through=through) if run.settings.sources else run
         planned = plan(ingest(run), through=through, wait_for_data=wait_for_data)
         staged = check_freshness(_run_days(planned), expected=through)
-        return conclude(recommend(audit(staged)))
+        return _exported(conclude(recommend(audit(staged))))
+
+
+def decide(run: Run) -> Run:
+    """Run every day of what has been ingested, and neither audit nor commit."""
+    return recommend(_run_days(plan(run, through=None, wait_for_data=False)))
 
 
 def fit_priors(storage: Storage, runner: Runner, *, before: date | None = None) -> Run:
@@ -83,7 +90,11 @@ def backfill(
             settings = load_settings(storage, overrides=config)
             return restate(Run("backfill", head(scratch), settings, runner))
     with transaction(storage, "backfill", runner, overrides=config) as run:
-        return conclude(recommend(audit(restate(run))))
+        return _exported(conclude(recommend(audit(restate(run)))))
+
+
+def _exported(run: Run) -> Run:
+    return export(run) if run.settings.export else run
 
 
 def _run_days(run: Run) -> Run:

@@ -1,10 +1,12 @@
 """Real servers on loopback, each in a process group that is ended with its test."""
 
 import os
+import shutil
 import signal
 import socket
 import subprocess
 import sys
+import tempfile
 import time
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
@@ -100,3 +102,55 @@ def prefect_server(folder):
         server = PrefectServer(url, env)
         eventually(lambda: server.call("GET", "/health"))
         yield server
+
+
+POSTGRES = max(Path("/usr/lib/postgresql").glob("*/bin"), default=None)
+
+
+class Postgres:
+    """A server of the test's own, on loopback, that asks for a password."""
+
+    PASSWORD = "hunter2-s3cr3t"
+
+    def __init__(self, folder):
+        self._data, self._port = folder / "data", free_port()
+        self.url = f"postgresql+psycopg://amset:{self.PASSWORD}@127.0.0.1:{self._port}/postgres"
+        # It refuses to run as root.
+        self._user = "postgres" if os.getuid() == 0 else None
+        (folder / "password").write_text(self.PASSWORD)
+        if self._user:
+            shutil.chown(folder, self._user)
+        self._call(
+            "initdb",
+            "-U",
+            "amset",
+            "-A",
+            "scram-sha-256",
+            "--no-sync",
+            "-E",
+            "UTF8",
+            f"--pwfile={folder / 'password'}",
+        )
+
+    def start(self):
+        options = f"-p {self._port} -h 127.0.0.1 -k '' -F"
+        self._call("pg_ctl", "start", "-w", "-o", options, "-l", self._data / "log")
+
+    def stop(self):
+        if (self._data / "postmaster.pid").exists():
+            self._call("pg_ctl", "stop", "-m", "immediate")
+
+    def _call(self, program, *arguments):
+        command = [POSTGRES / program, "-D", self._data, *arguments]
+        subprocess.run(command, user=self._user, cwd="/", check=True, stdout=subprocess.DEVNULL)
+
+
+@contextmanager
+def postgres_server():
+    with tempfile.TemporaryDirectory() as folder:
+        server = Postgres(Path(folder))
+        server.start()
+        try:
+            yield server
+        finally:
+            server.stop()

@@ -11,6 +11,7 @@ from pathlib import Path
 import click
 
 import amset_lib
+import amset_pipeline
 from amset_pipeline.cli import amset
 from flows import prefect_flows
 from tasks.settings.file import sections
@@ -20,8 +21,7 @@ from warehouse.tables import PUBLISHED
 
 
 def surface():
-    for name in amset_lib.__all__:
-        yield from _python(name, getattr(amset_lib, name))
+    yield from _libraries()
     context = click.Context(amset)
     for name in amset.list_commands(context):
         yield f"command {name}"
@@ -30,10 +30,25 @@ def surface():
     for flow in (prefect_flows.nightly, prefect_flows.fit_priors, prefect_flows.backfill):
         yield from _parameters(f"flow {flow.name} {flow.fn.__name__}", flow.fn)
     for heading, section in sections(Settings).items():
-        yield from (f"setting {f'{heading}.{key}'.lstrip('.')}" for key in section.model_fields)
+        keys = (field.alias or key for key, field in section.model_fields.items())
+        yield from (f"setting {f'{heading}.{key}'.lstrip('.')}" for key in keys)
     for table in PUBLISHED:
         for column in table.columns:
             yield f"column {table.name}.{column.name} {SQL_TYPES[column.type]}"
+
+
+def _libraries():
+    for name in amset_lib.__all__:
+        yield from _python(name, getattr(amset_lib, name))
+    for name in amset_pipeline.__all__:
+        value = getattr(amset_pipeline, name)
+        if name.endswith("Error"):
+            yield f"python amset_pipeline.{name}"
+        else:
+            yield from _python(f"amset_pipeline.{name}", value)
+    for name in ("ingest", "run", "sql"):
+        method = getattr(amset_pipeline.Warehouse, name)
+        yield from _parameters(f"python amset_pipeline.Warehouse.{name}", method)
 
 
 def _python(name, value):
@@ -45,7 +60,7 @@ def _python(name, value):
         for member in {*vars(value), *(field.name for field in dataclasses.fields(value))}:
             if f" {member}: " in value.__doc__ or f"{name}.{member}" in value.__doc__:
                 yield f"python {name}.{member}"
-        if name != "State":
+        if name not in ("State", "amset_pipeline.Analysis", "amset_pipeline.Night"):
             yield from _parameters(f"python {name}", value)
     else:
         yield from _parameters(f"python {name}", value)

@@ -180,7 +180,9 @@ def advise(
 def _odds(readings: Readings) -> Odds:
     counted = readings.is_goal & ~readings.untested
     # Evidence that a guard doubts must not carry a launch.
-    believed = counted & (readings.state.hold == Hold.NONE.value)
+    hold = readings.state.hold
+    lone_final_row = readings.better & (hold == Hold.UNCONFIRMED.value)
+    believed = counted & ((hold == Hold.NONE.value) | lone_final_row)
     odds = (1 - readings.no_gain) / np.maximum(readings.no_gain, _SUREST)
     return Odds(
         readings.total(odds, believed),

@@ -1,12 +1,15 @@
 """`amset ingest`."""
 
+import math
+from collections.abc import Sequence
+from contextlib import ExitStack
 from datetime import date
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Literal
 
 import click
 
-from amset_pipeline.cli.display import print_table, printable
+from amset_pipeline.cli.display import print_table, printable, warn
 from amset_pipeline.cli.options import DAY, warehouse_option
 from warehouse.wording import count
 
@@ -23,6 +26,32 @@ _MOST_PROBLEMS = 10
 @click.option("--metric", metavar="NAME", help="The metric, for files with no metric column.")
 @click.option("--date", "day", type=DAY, help="The date, for files with no date column.")
 @click.option("--start-date", type=DAY, help="Day 1, for files that count days since the start.")
+@click.option(
+    "--per-user",
+    metavar="COLUMNS",
+    help="The file has a row for each user. Test these columns, as in orders,revenue.",
+)
+@click.option(
+    "--experiment", metavar="NAME", help="With --per-user: for a file with no such column."
+)
+@click.option(
+    "--covariate",
+    multiple=True,
+    metavar="METRIC=COLUMN",
+    help="With --per-user: a measure from before the test, for CUPED.",
+)
+@click.option(
+    "--cap",
+    multiple=True,
+    metavar="METRIC=VALUE",
+    help="With --per-user: the most that one user counts for.",
+)
+@click.option(
+    "--blanks",
+    type=click.Choice(["refuse", "zero", "skip"]),
+    default="refuse",
+    help="With --per-user: what an empty value means. By default it is refused.",
+)
 @click.option("--dry-run", is_flag=True, help="Show how each file is understood; store nothing.")
 @warehouse_option
 def ingest(
@@ -30,6 +59,11 @@ def ingest(
     metric: str | None,
     day: date | None,
     start_date: date | None,
+    per_user: str | None,
+    experiment: str | None,
+    covariate: tuple[str, ...],
+    cap: tuple[str, ...],
+    blanks: Literal["refuse", "zero", "skip"],
     dry_run: bool,
     warehouse: str,
 ) -> None:
@@ -51,13 +85,35 @@ def ingest(
     sources = named_sources(
         storage, files, FileOptions(metric=metric, date=day, start_date=start_date)
     )
-    if dry_run:
-        report = preview(head(storage), load_settings(storage), sources)
-        _print_descriptions(report)
-    else:
-        report = ingest_files(storage, sources, Runner()).ingested
-        _print_counts(report)
-        print_overridden(report.overridden)
+    with ExitStack() as summaries:
+        if per_user is not None:
+            from tasks.ingest.users import summarised
+            from warehouse.inputs.users.summary import PerUser
+
+            metrics = list(dict.fromkeys(filter(None, map(str.strip, per_user.split(",")))))
+            if metric or not metrics:
+                raise click.UsageError(
+                    "--per-user names the metrics' columns, in place of --metric."
+                )
+            caps = {name: _number(text) for name, text in _by_metric(cap, metrics).items()}
+            plan = PerUser(metrics, experiment, _by_metric(covariate, metrics), caps, blanks)
+            summary, mixed = summaries.enter_context(
+                summarised(sources, plan, load_settings(storage).input)
+            )
+            sources = [summary]
+            if mixed:
+                warn(f"Set aside {count(mixed, 'user')} seen in more than one arm.")
+        elif experiment or covariate or cap or blanks != "refuse":
+            raise click.UsageError("--experiment, --covariate, --cap and --blanks need --per-user.")
+        if dry_run:
+            report = preview(head(storage), load_settings(storage), sources)
+            _print_descriptions(report)
+        else:
+            report = ingest_files(storage, sources, Runner()).ingested
+            _print_counts(report)
+            print_overridden(report.overridden)
+    for caution in dict.fromkeys(report.cautions):
+        warn(caution)
 
     problems = report.problems + [f"{name}: {why}." for name, why in report.not_reread.items()]
     problems += [f"{name}: it is still being written. Try again." for name in report.unfinished]
@@ -65,6 +121,26 @@ def ingest(
         problems[_MOST_PROBLEMS:] = [f"And {count(len(problems) - _MOST_PROBLEMS, 'more file')}."]
     if problems:
         raise InputError("\n".join(map(printable, problems)))
+
+
+def _by_metric(pairs: Sequence[str], metrics: Sequence[str]) -> dict[str, str]:
+    """The name and its `=` may be left out if there is one metric."""
+    found = {}
+    for pair in pairs:
+        name, _, value = pair.rpartition("=")
+        name = name or (metrics[0] if len(metrics) == 1 else "")
+        if name not in metrics:
+            raise click.UsageError(
+                f"{pair!r} must start with one of the metrics, as in {metrics[0]}={value}."
+            )
+        found[name] = value
+    return found
+
+
+def _number(text: str) -> float:
+    if not math.isfinite(number := float(click.FLOAT(text))):
+        raise click.UsageError(f"A cap must be a finite number, and not {text}.")
+    return number
 
 
 def _print_descriptions(report: "IngestReport") -> None:

@@ -129,11 +129,12 @@ def vacuum(warehouse: str, keep_days: int, dry_run: bool) -> None:
 @click.command()
 @warehouse_option
 def publish(warehouse: str) -> None:
-    """Rebuild amset.duckdb and the report, as after a move.
+    """Rebuild amset.duckdb and the report, as after a move, and export.
 
     Every run does this by itself. No decision changes.
     """
     from tasks.publish.step import publish_commit
+    from tasks.settings.file import load_settings
     from warehouse.catalog.commits import head, open_storage
     from warehouse.storage import INBOX
 
@@ -142,4 +143,8 @@ def publish(warehouse: str) -> None:
         catalog = head(storage)
         publish_commit(catalog)
         storage.make_folder(INBOX)  # A backup need not hold it.
+        if export := load_settings(storage).export:
+            from tasks.databases.export import export_tables
+
+            export_tables(catalog, export)
     click.echo(f"Published run {catalog.number} of {storage.location}.")

@@ -24,7 +24,7 @@ def check_freshness(run: Run, *, expected: date | None) -> Run:
     """Note the data that should have arrived, and has not."""
     missing = missing_data(run.catalog, run.days, expected=expected)
     run.log(" ".join(missing) or "No data is missing.")
-    return run.with_(missing=missing)
+    return run.with_(missing=[*run.missing, *missing])
 
 
 def with_plan(run: Run, days: Mapping[date, Settings]) -> Run:

@@ -28,10 +28,9 @@ def load_settings(storage: Storage, *, overrides: str | None = None) -> Settings
     name, data = storage.url(SETTINGS_FILE), storage.read(SETTINGS_FILE)
     settings = parse_settings(data, name=name)
     if overrides is not None:
-        if not Path(overrides).is_file():
-            raise SettingsError(f"There is no settings file at {overrides}.")
-        base = tomllib.loads(_decode(data, name))
-        settings = parse_settings(Path(overrides).read_bytes(), name=overrides, base=base)
+        keys = overlay(_keys(_decode(data, name), name), read_settings(Path(overrides)))
+        text = _decode(Path(overrides).read_bytes(), overrides)
+        settings = validate_settings(keys, name=overrides, text=text)
     if not storage.exists(DETAILS_FILE):
         return settings
 
@@ -42,18 +41,34 @@ def load_settings(storage: Storage, *, overrides: str | None = None) -> Settings
     return settings.with_details(Details.of(rows)) if len(rows) else settings
 
 
-def parse_settings(data: bytes, *, name: str, base: object = None) -> Settings:
+def parse_settings(data: bytes, *, name: str) -> Settings:
     text = _decode(data, name)
+    return validate_settings(_keys(text, name), name=name, text=text)
+
+
+def read_settings(file: Path) -> Any:
+    """A local file's keys."""
+    if not file.is_file():
+        raise SettingsError(f"There is no settings file at {file}.")
+    return _keys(_decode(file.read_bytes(), str(file)), str(file))
+
+
+def validate_settings(keys: object, *, name: str, text: str = "") -> Settings:
     try:
-        return Settings.model_validate(overlay(base, tomllib.loads(text)))
-    except tomllib.TOMLDecodeError as error:
-        raise SettingsError(
-            f"{name} is not valid TOML: {error}. Text needs quotes, and decimals a point."
-        ) from None
+        return Settings.model_validate(keys)
     except ValidationError as error:
         fault = error.errors()[0]
         path = [str(key) for key in fault["loc"]]
         raise SettingsError(f"{name}{_line_of(path, text)}: {_explain(path, fault)}") from None
+
+
+def _keys(text: str, name: str) -> dict[str, Any]:
+    try:
+        return tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        raise SettingsError(
+            f"{name} is not valid TOML: {error}. Text needs quotes, and decimals a point."
+        ) from None
 
 
 def _decode(data: bytes, name: str) -> str:
@@ -71,7 +86,12 @@ def _explain(path: Sequence[str], fault: Mapping[str, Any]) -> str:
     remedy = fault["msg"].removeprefix("Value error, ").replace("Input should", "it should", 1)
     if fault["type"] == "model_type":
         remedy = f"it should be a section, headed [{setting}]"
-    value = "" if isinstance(fault["input"], dict) else f" = {fault['input']!r}"
+    # A URL may have been put where the name of its variable belongs.
+    value = (
+        ""
+        if isinstance(fault["input"], dict) or path[0] in ("sources", "export")
+        else f" = {fault['input']!r}"
+    )
     return f"`{setting}`{value} is not valid: {remedy.rstrip('.')}."
 
 
@@ -79,6 +99,8 @@ def _suggest(path: Sequence[str]) -> str:
     *section, key = path
     if section[:1] == ["metrics"]:
         section = ["defaults", *section[2:]]
+    elif section[:1] == ["sources"]:
+        section = ["sources"]
     known = sections(Settings)
     for name, model in known.items():
         if key in model.model_fields:

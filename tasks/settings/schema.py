@@ -1,6 +1,7 @@
 """The sections of amset.toml."""
 
 import json
+import re
 from datetime import date
 from functools import lru_cache
 from typing import Any, Literal, Self
@@ -9,6 +10,7 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 from pydantic import Field, field_validator, model_validator
 
 from amset_lib.policy import Policy
+from tasks.settings.databases import ExportSettings, SourceSettings
 from tasks.settings.details import Details
 from tasks.settings.method import MethodSettings, policy_for
 from warehouse.catalog.catalog import FORMAT_VERSION
@@ -68,6 +70,8 @@ class Settings(Section):
     defaults: MetricSettings = MetricSettings()
     metrics: dict[str, MetricSettings] = Field(default_factory=dict)
     launch: LaunchSettings = LaunchSettings()
+    sources: dict[str, SourceSettings] = Field(default_factory=dict)
+    export: ExportSettings | None = None
     dask: DaskSettings | None = None
     _rules: int = FORMAT_VERSION
     _details: Details | None = None
@@ -124,6 +128,13 @@ class Settings(Section):
             raise ValueError('use a zone name such as "UTC" or "Europe/London"') from None
         return name
 
+    @field_validator("sources")
+    @classmethod
+    def _plain_names(cls, sources: dict[str, SourceSettings]) -> dict[str, SourceSettings]:
+        if not all(re.fullmatch(r"[A-Za-z][\w-]*", name, re.ASCII) for name in sources):
+            raise ValueError("a source's name is a folder's too, so use letters, digits, _ and -")
+        return sources
+
     @model_validator(mode="before")
     @classmethod
     def _inherit_defaults(cls, data: Any) -> Any:
@@ -133,7 +144,7 @@ class Settings(Section):
         return {**data, "metrics": {name: overlay(defaults, own) for name, own in metrics.items()}}
 
 
-def overlay(base: object, own: object) -> object:
+def overlay(base: object, own: object) -> Any:
     """`own`, with each key that it leaves out taken from `base`."""
     if not isinstance(base, dict) or not isinstance(own, dict):
         return own

@@ -3,10 +3,10 @@
 import sys
 from importlib import import_module
 
-from tests.benchmarks import pipeline
+from tests.benchmarks import pipeline, ways_in
 
 BENCHMARKS = {
-    **pipeline.BENCHMARKS,
+    **pipeline.BENCHMARKS | ways_in.BENCHMARKS,
     "ingest": lambda: import_module("tests.benchmarks.ingest").main(),
     "npmle": lambda: import_module("tests.benchmarks.npmle").main(),
     "report": lambda: import_module("tests.benchmarks.report").main(),

@@ -18,11 +18,13 @@ MARK = "<!-- The rest of this page is written by `make docs`. -->\n"
 
 def settings_reference():
     for heading, model in sections(Settings).items():
-        yield f"\n## {f'[{heading}]' if heading else 'Above the first section'}\n"
+        title = heading.replace("sources", "sources.NAME")
+        yield f"\n## {f'[{title}]' if heading else 'Above the first section'}\n"
         yield "| Key | Default | Meaning |\n|---|---|---|"
         for key, field in model.model_fields.items():
             if key != "metrics" and f"{heading}.{key}".lstrip(".") not in sections(Settings):
-                yield f"| `{key}` | {_default(heading, key, field)} | {_cell(field.description)} |"
+                default = "required" if field.is_required() else _default(heading, key, field)
+                yield f"| `{field.alias or key}` | {default} | {_cell(field.description)} |"
 
 
 def tables_reference():

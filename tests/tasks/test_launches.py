@@ -158,6 +158,13 @@ def test_an_obvious_win_ships_with_no_history_once_it_is_old_enough(house):
     assert (then["recommendation"], then["days_left"]) == ("keep_running", 3)
 
 
+def test_so_does_a_lone_final_row(house):
+    row = GAIN[-1] | {"experiment": "e", "planned_days": 1}
+    house.configure("").drop("a.csv", [row])
+    house.run()
+    assert advice(house, "e")[0]["recommendation"] == "ship"
+
+
 def test_the_best_variant_is_marked_and_counts_once(judged):
     rivals = advice(judged, "rivals")
     assert [(row["recommendation"] == "ship", row["best"]) for row in rivals] == [

@@ -33,26 +33,19 @@ _COMMON = {
     "segment": ("segment_name", "breakdown", "breakdown_value", "slice", "dimension_value"),
     "true_effect": (),
 }
+_OF_USERS = {"user_id": ("user", "unit_id", "visitor_id", "customer_id", "distinct_id")}
 # These could mean something else, so they give way to a shape's own spellings.
 _LAST_RESORT = {"date": ("day", "timestamp"), "variant": ("group",), "segment": ("dimension",)}
 # Beside sums or conversions, a column like these means that they are not plain per-user values.
 _CHANGES_THE_MEANING = re.compile("denom|^weights?$|(sum|total)(of)?weights?|weights?(sum|total)")
 
 FIELDS = frozenset(
-    chain(_COMMON, *(chain(shape.columns, *shape.extras) for shape in SHAPES)),
+    chain(_COMMON, _OF_USERS, *(chain(shape.columns, *shape.extras) for shape in SHAPES)),
 )
 ID_FIELDS = ("metric", "experiment", "variant", "phase")
 TEXT_FIELDS = (
-    *ID_FIELDS,
-    "dimension",
-    "metric_type",
-    "date",
-    "start_date",
-    "team",
-    "is_aa",
-    "is_control",
-    "control_name",
-    "segment",
+    *(*ID_FIELDS, "dimension", "segment", "metric_type", "date", "start_date", "team"),
+    *("is_aa", "is_control", "control_name", "user_id"),
 )
 """Every other field holds numbers."""
 
@@ -158,6 +151,11 @@ def _recognise(
                 "`main_denominator_sum_product`. If it does not matter, leave it out."
             )
     return layout
+
+
+def spellings_of(field: str) -> tuple[str, ...]:
+    """The names of a key, in order of choice."""
+    return (field, *(_COMMON | _OF_USERS).get(field, ()), *_LAST_RESORT.get(field, ()))
 
 
 def missing_column(field: str, header: Sequence[str], otherwise: str = "") -> Refusal:

@@ -9,11 +9,12 @@ from itertools import chain, pairwise
 from typing import Any
 
 import duckdb
+import pyarrow as pa
 
 from warehouse.catalog.catalog import Catalog
 from warehouse.catalog.parts import DATA
 from warehouse.errors import DamageError, UserError
-from warehouse.sql.database import connect, create_views, literal
+from warehouse.sql.database import connect, create_views, fetch, literal
 from warehouse.tables import PUBLISHED
 
 _BATCH = 10_000
@@ -33,23 +34,34 @@ class Result:
 @contextmanager
 def run_query(catalog: Catalog, query: str) -> Iterator[Result]:
     """The result of one reading statement. An error while it is read is the query's, too."""
+    with _reading(catalog, query) as connection:
+        cursor = connection.execute(query)
+        # Fetched now, so that most failures come before any output.
+        first = cursor.fetchmany(_BATCH)
+        rest = iter(lambda: cursor.fetchmany(_BATCH), [])
+        columns = [column[0] for column in cursor.description]
+        yield Result(columns, chain(first, chain.from_iterable(rest)))
+
+
+def query_table(catalog: Catalog, query: str) -> pa.Table:
+    with _reading(catalog, query) as connection:
+        return fetch(connection, query)
+
+
+@contextmanager
+def _reading(catalog: Catalog, query: str) -> Iterator[duckdb.DuckDBPyConnection]:
     try:
         with connect(catalog) as connection:
             _check_reads_only(connection, query)
             _confine(connection, catalog)
             create_views(connection, catalog, query=query)
-            cursor = connection.execute(query)
-            # Fetched now, so that most failures come before any output.
-            first = cursor.fetchmany(_BATCH)
-            rest = iter(lambda: cursor.fetchmany(_BATCH), [])
-            columns = [column[0] for column in cursor.description]
-            yield Result(columns, chain(first, chain.from_iterable(rest)))
+            yield connection
     except duckdb.PermissionException as error:
         raise UserError(
             "`amset sql` reads only the warehouse's tables. To join other files, open "
             "amset.duckdb in DuckDB itself."
         ) from error
-    except duckdb.Error as error:
+    except (duckdb.Error, pa.ArrowException) as error:
         raise _explain(catalog, query, str(error).strip()) from error
 
 

@@ -31,11 +31,11 @@ _CUT_SHORT = "the file ends in the middle of a row. Export it again."
 
 def read_delimited(text: Text, vocabulary: Vocabulary) -> Cells:
     file = io.BytesIO(text.data)
-    delimiter, header_line = _find_header(file, vocabulary)
+    delimiter, header_line = find_header((line.decode() for line in file), vocabulary)
     file.seek(0)
     *_, line = islice(file, header_line)
     start = file.tell()
-    layout = vocabulary.recognise(_split(line.decode(), delimiter))
+    layout = vocabulary.recognise(split_line(line.decode(), delimiter))
     dialect = (
         f"text with {_DELIMITERS[delimiter]}, {text.description}, header on line {header_line}"
     )
@@ -49,9 +49,9 @@ def read_delimited(text: Text, vocabulary: Vocabulary) -> Cells:
     return replace(cells, semicolons=delimiter == ";")
 
 
-def _find_header(file: io.BytesIO, vocabulary: Vocabulary) -> tuple[str, int]:
-    lines = (line.decode() for line in islice(file, HEADER_SEARCH_LINES))
-    rows = (_split(line, delimiter) for line in lines for delimiter in _DELIMITERS)
+def find_header(lines: Iterator[str], vocabulary: Vocabulary) -> tuple[str, int]:
+    lines = islice(lines, HEADER_SEARCH_LINES)
+    rows = (split_line(line, delimiter) for line in lines for delimiter in _DELIMITERS)
     line, delimiter = divmod(likeliest_header(rows, vocabulary), len(_DELIMITERS))
     return list(_DELIMITERS)[delimiter], line + 1
 
@@ -122,7 +122,7 @@ def _rows(
     number = 0
     while line := file.readline().decode():
         number += 1
-        cells = _split(line, delimiter)
+        cells = split_line(line, delimiter)
         if '"' not in line or not _ends_in_quotes(line, cells, delimiter):
             yield number, cells, line
             continue
@@ -138,7 +138,7 @@ def _rows(
 
 def _ends_in_quotes(line: str, cells: list[str], delimiter: str) -> bool:
     """An open quotation takes the line's end into its cell."""
-    return (cells if line.endswith("\n") else _split(f"{line}\n", delimiter))[-1].endswith("\n")
+    return (cells if line.endswith("\n") else split_line(f"{line}\n", delimiter))[-1].endswith("\n")
 
 
 def _continue_row(line: str, file: io.BytesIO, delimiter: str) -> tuple[list[str], int]:
@@ -153,7 +153,7 @@ def _continue_row(line: str, file: io.BytesIO, delimiter: str) -> tuple[list[str
         return [], 0
 
 
-def _split(line: str, delimiter: str) -> list[str]:
+def split_line(line: str, delimiter: str) -> list[str]:
     if '"' in line:
         try:
             return next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))

@@ -1,11 +1,15 @@
 """Rows that give an arm's users, mean and spread; or its users and conversions."""
 
+from dataclasses import replace
 from typing import Literal
 
-from warehouse.inputs.shapes.shape import Arm, Shape, Values
+import numpy as np
+
+from warehouse.inputs.shapes.shape import Arm, Covariate, Shape, Values
 
 Spread = Literal["variance", "sd", "stderr"]
 
+COVARIATE = ("covariate_mean", "covariate_variance", "covariance")
 USERS = ("users", "units", "visitors", "sample_size", "n_users", "count")
 _SPELLINGS = {
     "variance": ("var",),
@@ -24,12 +28,26 @@ def summary(values: Values, n: str, mean: str, spread: str, kind: Spread) -> Arm
     return Arm(users, centre, (size if kind == "variance" else size**2) / users)
 
 
+def _with_covariate(arm: Arm, values: Values) -> Arm:
+    """Metrics with no covariate leave its columns empty."""
+    if COVARIATE[0] not in values:
+        return arm
+    used = values.in_any_row_of_metric(~np.isnan(values[COVARIATE[0]])) & (arm.users > 1)
+    mean, variance, covariance = (np.where(used, values.need(name, used), 0) for name in COVARIATE)
+    values.reject(
+        covariance**2 > 1.001 * variance * arm.error * arm.users,
+        "{covariance} does not fit the variances: the correlation would be beyond 1.",
+    )
+    return replace(arm, covariate=Covariate(mean, variance, covariance))
+
+
 def _one_arm(kind: Spread) -> Shape:
     return Shape(
         f"one arm a row, with mean and {kind}",
         "arm",
         ("n", "mean", kind),
-        lambda values: summary(values, "n", "mean", kind, kind),
+        lambda values: _with_covariate(summary(values, "n", "mean", kind, kind), values),
+        extras=(COVARIATE,),
         spellings={"n": USERS, "mean": ("avg", "average"), kind: _SPELLINGS[kind]},
     )
 

@@ -1,0 +1,114 @@
+"""`Warehouse`: the `amset` command's main work, from Python."""
+
+import uuid
+from dataclasses import dataclass, replace
+from datetime import date as Date
+from os import PathLike, fspath
+from pathlib import Path
+
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from amset_pipeline.api.frames import CallersRunner, Frame, to_arrow, to_date, to_pandas
+from flows import pipeline
+from tasks.ingest.sources import FileOptions, inbox_sources, named_sources
+from tasks.operations.create import create_warehouse
+from tasks.run import Run
+from tasks.settings.file import settings_template
+from tasks.settings.names import unmatched
+from warehouse.catalog.commits import SETTINGS_FILE, head, open_storage
+from warehouse.errors import InputError
+from warehouse.sql.query import query_table
+from warehouse.storage import INBOX, Storage, storage_at
+
+
+@dataclass(frozen=True)
+class Night:
+    """What a run did.
+
+    Attributes:
+        days: The days that it ran.
+        status: `ok`, `audit_failed` or `missing_data`, as in the table `runs`.
+        problems: A sentence for each thing that needs attention.
+    """
+
+    days: tuple[Date, ...]
+    status: str
+    problems: tuple[str, ...]
+
+
+class Warehouse:
+    """The warehouse in a folder or at an s3:// URL. The first `ingest` makes it, if need be."""
+
+    def __init__(self, location: str | PathLike[str]) -> None:
+        self.location = storage_at(fspath(location)).location
+
+    def __repr__(self) -> str:
+        return f"Warehouse({self.location!r})"
+
+    def ingest(
+        self,
+        data: Frame | pd.DataFrame | str | PathLike[str],
+        *,
+        metric: str | None = None,
+        date: Date | str | None = None,
+        start_date: Date | str | None = None,
+    ) -> None:
+        """Store a data frame, a file or a folder for the next run, as `amset ingest` does.
+
+        A frame is kept as a file in the inbox. Rows that cannot be used go to `rejected_rows`.
+
+        Raises:
+            InputError: If it is refused, or most of its rows are.
+        """
+        flags = FileOptions(metric=metric, date=to_date(date), start_date=to_date(start_date))
+        storage = storage_at(self.location)
+        if not storage.exists(SETTINGS_FILE):
+            create_warehouse(storage, settings_template(totals="cumulative", preset="robust"))
+        if isinstance(data, str | PathLike):
+            _checked(
+                pipeline.ingest_files(
+                    storage, named_sources(storage, [Path(data)], flags), CallersRunner()
+                )
+            )
+        else:
+            _ingest_frame(storage, to_arrow(data), flags)
+
+    def run(self, date: Date | str | None = None) -> Night:
+        """Run each day that has not run, up to `date` or the newest, as `amset run --direct` does.
+
+        Raises:
+            InputError: If the inbox holds a refused file. The rest has been published.
+            BusyError: If another run is writing.
+        """
+        storage = open_storage(self.location)
+        run = _checked(pipeline.nightly(storage, CallersRunner(), through=to_date(date)))
+        problems = (*run.problems, *run.ingested.cautions, *unmatched(run.catalog, run.settings))
+        return Night(tuple(run.days), run.health.value, problems)
+
+    def sql(self, query: str) -> pd.DataFrame:
+        """The result of a read-only DuckDB query on the published tables."""
+        return to_pandas(query_table(head(open_storage(self.location)), query))
+
+
+def _ingest_frame(storage: Storage, table: pa.Table, flags: FileOptions) -> None:
+    # A name that says nothing of the metric or the date.
+    name, sink = f"{INBOX}/data/{uuid.uuid4()}.parquet", pa.BufferOutputStream()
+    pq.write_table(table, sink)
+    with storage.lock():
+        storage.write(name, memoryview(sink.getvalue()))
+        try:
+            sources = [
+                replace(each, flags=flags) for each in inbox_sources(storage) if each.name == name
+            ]
+            _checked(pipeline.ingest_files(storage, sources, CallersRunner()))
+        except Exception:
+            storage.delete(name)  # The caller still has it, and it would fail every night.
+            raise
+
+
+def _checked(run: Run) -> Run:
+    if run.ingested.problems:
+        raise InputError("\n".join(run.ingested.problems))
+    return run

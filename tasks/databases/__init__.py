@@ -1,0 +1,1 @@
+"""A company's databases: fetching each day's rows from them, and writing results back."""

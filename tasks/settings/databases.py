@@ -1,0 +1,63 @@
+"""The sections of amset.toml that name a database. They hold no secret, only where to find it."""
+
+from datetime import date
+from typing import Annotated, Self
+
+from pydantic import AfterValidator, Field, field_validator, model_validator
+
+from warehouse.section import Section
+from warehouse.tables import PUBLISHED
+from warehouse.wording import did_you_mean
+
+_EXPORTED = (
+    *("decisions", "experiments", "recommendation_changes", "impact"),
+    *("launch_audit", "mfdr_audit", "audit_checks", "calibration"),
+)
+
+
+def _variable(name: str) -> str:
+    if not name.isidentifier():
+        raise ValueError("give the name of an environment variable, and put the URL in that")
+    return name
+
+
+_Variable = Annotated[str, AfterValidator(_variable)]
+
+
+class SourceSettings(Section):
+    url_env: _Variable
+    """The environment variable that holds the database's SQLAlchemy URL."""
+
+    query: str | None = None
+    """SQL for one day's rows, in which `:day` stands for that day."""
+
+    query_file: str | None = None
+    """In place of `query`: a file that holds it, by its path in the warehouse."""
+
+    start: date
+    """The first day to fetch."""
+
+    @model_validator(mode="after")
+    def _one_query(self) -> Self:
+        if (self.query is None) == (self.query_file is None):
+            raise ValueError("give one of query and query_file")
+        return self
+
+
+class ExportSettings(Section):
+    url_env: _Variable
+    """The environment variable that holds the database's SQLAlchemy URL."""
+
+    schema_name: str | None = Field(None, alias="schema")
+    """Where the tables go. It must exist. By default it is the connection's own."""
+
+    tables: tuple[str, ...] = _EXPORTED
+    """The published tables to write, each under its own name."""
+
+    @field_validator("tables")
+    @classmethod
+    def _published(cls, tables: tuple[str, ...]) -> tuple[str, ...]:
+        names = [table.name for table in PUBLISHED]
+        for name in (name for name in tables if name not in names):
+            raise ValueError(f"there is no table {name!r}. {did_you_mean(name, names)}".rstrip())
+        return tuple(dict.fromkeys(tables))

@@ -1,0 +1,113 @@
+"""`amset ingest --per-user`, against SciPy and tea-tasting."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+from tests.world import day, files
+from warehouse.inputs.users import opening
+
+FLAGS = ("--experiment", "banner", "--date", day(1))
+
+
+@pytest.fixture(scope="module")
+def users():
+    rng, n = np.random.default_rng(0), 6000
+    before = rng.gamma(4, 5, n)
+    frame = pd.DataFrame(
+        {"user_id": np.arange(n), "variant": np.resize(["control", "NA", "007"], n)}
+    )
+    return frame.assign(
+        before=before,
+        revenue=before + rng.normal(0, 4, n) + (frame.variant == "NA"),
+        bought=rng.random(n) < 0.3,
+    )
+
+
+def ingest(house, frame, columns, *flags, name="users.csv", check=True, **options):
+    file = house.path.parent / name
+    frame.to_parquet(file) if name.endswith("parquet") else frame.to_csv(
+        file, index=False, **options
+    )
+    return house.amset("ingest", file, "--per-user", columns, *FLAGS, *flags, check=check)
+
+
+def scores(house):
+    return {(row["metric"], row["variant"]): row["z"] for row in house.table("observations")}
+
+
+def welch(frame, column, variant):
+    arms = (
+        frame[column][frame.variant == name].dropna().astype(float) for name in (variant, "control")
+    )
+    return pytest.approx(stats.ttest_ind(*arms, equal_var=False).statistic, rel=1e-6)
+
+
+@pytest.mark.parametrize("kind", ["csv", "streamed", "parquet", "german"])
+def test_z_is_welchs(house, users, kind, monkeypatch):
+    if kind == "streamed":
+        monkeypatch.setattr(opening, "_SMALL_BYTES", 0)
+    frame = users.assign(huge=users.revenue + 3e9, cents=(users.before * 1e8).astype(int))
+    options = {"sep": ";", "decimal": ",", "encoding": "utf-16"} if kind == "german" else {}
+    columns = ["revenue", "bought", "huge", "cents"]
+    ingest(
+        house,
+        frame,
+        ",".join(columns),
+        name="users.parquet" if kind == "parquet" else "u.csv",
+        **options,
+    )
+    expected = {(c, v): welch(frame, c, v) for c in columns for v in ("NA", "007")}
+    assert scores(house) == expected | {
+        key: pytest.approx(z.expected, abs=1e-3) for key, z in expected.items() if key[0] == "huge"
+    }
+
+
+def test_cuped_is_tea_tastings(house, users):
+    import tea_tasting
+
+    ingest(house, users, "revenue,bought", "--covariate", "revenue=before")
+    experiment = tea_tasting.Experiment(revenue=tea_tasting.Mean("revenue", "before"))
+    theirs = experiment.analyze(users[users.variant != "007"], control="control")["revenue"]
+    assert scores(house)["revenue", "NA"] == pytest.approx(theirs.statistic, rel=1e-9)
+    assert scores(house)["bought", "NA"] == welch(users, "bought", "NA")
+
+
+@pytest.mark.parametrize("blanks", ["zero", "skip"])
+def test_one_cap_serves_all_arms_and_a_blank_is_not_capped(house, users, blanks):
+    frame = users.assign(revenue=users.revenue.mask(users.user_id % 7 == 0))
+    assert "--blanks zero" in ingest(house, frame, "revenue", check=False).stderr
+    ingest(house, frame, "revenue", "--cap", 30, "--blanks", blanks)
+    capped = frame.assign(
+        revenue=(frame.revenue.fillna(0) if blanks == "zero" else frame.revenue).clip(upper=30)
+    )
+    assert scores(house)["revenue", "NA"] == welch(capped, "revenue", "NA")
+
+
+def test_users_in_two_arms_are_set_aside_and_no_user_is_stored(house, users):
+    frame = users.assign(user_id="person-" + users.user_id.astype(str))
+    twice = frame[frame.variant == "NA"].head(5).assign(variant="control")
+    assert "Set aside 5 users" in ingest(house, pd.concat([frame, twice]), "revenue").stderr
+    assert scores(house)["revenue", "NA"] == welch(frame.drop(twice.index), "revenue", "NA")
+    assert not any(b"person-" in data for data in files(house).values())
+
+
+@pytest.mark.parametrize(
+    ("change", "words"),
+    [
+        (lambda frame: pd.concat([frame, frame.head(1)]), "the user '0' has several rows"),
+        (lambda frame: frame.assign(revenue="maybe"), "not a finite number"),
+        (lambda frame: frame.assign(variant=frame.variant.shift()), "no `variant`"),
+        (lambda frame: frame.rename(columns={"revenue": "revenues"}), "Did you mean `revenues`"),
+    ],
+)
+def test_a_doubtful_file_is_refused(house, users, change, words):
+    refused = ingest(house, change(users), "revenue", check=False)
+    assert (refused.exit_code, words in refused.stderr) == (2, True), refused.stderr
+
+
+def test_the_settings_name_the_columns_and_the_control(house, users):
+    house.configure('[input]\ncontrol = "007"\n[input.columns]\nvariant = "bucket"')
+    ingest(house, users.rename(columns={"variant": "bucket"}).drop(columns="user_id"), "bought")
+    assert set(scores(house)) == {("bought", "NA"), ("bought", "control")}

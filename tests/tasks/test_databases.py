@@ -1,0 +1,249 @@
+"""SQL sources and the export, against SQLite and a real PostgreSQL server."""
+
+import re
+from decimal import Decimal
+from pathlib import Path
+
+import pytest
+import sqlalchemy as sa
+
+from tasks.databases import connection, export, sources
+from tests.driver import Driver
+from tests.servers import POSTGRES, Postgres, free_port, postgres_server
+from tests.world import day, drop_all, files, flipped, results, world
+
+TABLES = world(days=14, experiments=10)
+QUERY = "SELECT * FROM daily -- note: one day\\nWHERE date = :day AND metric <> ':none'"
+SOURCE = f'[sources.daily]\nurl_env = "COMPANY_DB"\nquery = "{QUERY}"\nstart = {day(1)}\n'
+EXPORT = '[export]\nurl_env = "COMPANY_DB"\n'
+DAILY = sa.Table(
+    "daily",
+    sa.MetaData(),
+    sa.Column("date", sa.Date),
+    *(sa.Column(name, sa.Text) for name in ("metric", "experiment")),
+    *(sa.Column(name, sa.Numeric(12, 6, asdecimal=False)) for name in ("estimate", "se")),
+    sa.Column("planned_days", sa.Integer),
+)
+needs_postgres = [
+    pytest.mark.slow,
+    pytest.mark.skipif(not POSTGRES, reason="needs Debian's `postgresql`"),
+]
+
+
+class Company:
+    def __init__(self, url, server=None):
+        self.url, self.server = url, server
+        self.engine = sa.create_engine(url, poolclass=sa.NullPool)
+        DAILY.create(self.engine)
+
+    def load(self, rows):
+        with self.engine.begin() as session:
+            session.execute(DAILY.delete().where(DAILY.c.date == rows[0]["date"]))
+            session.execute(DAILY.insert(), rows)
+
+    def sql(self, query):
+        with self.engine.begin() as session:
+            result = session.exec_driver_sql(query)
+            return result.all() if result.returns_rows else None
+
+    def table(self, name):
+        with self.engine.connect() as session:
+            rows = session.execute(sa.Table(name, sa.MetaData(), autoload_with=session).select())
+            return sorted(
+                (
+                    {k: float(v) if isinstance(v, Decimal) else v for k, v in row.items()}
+                    for row in rows.mappings()
+                ),
+                key=str,
+            )
+
+
+@pytest.fixture(autouse=True)
+def no_waits(monkeypatch):
+    monkeypatch.setattr(connection, "RETRY_DELAYS", (0, 0))
+
+
+@pytest.fixture
+def sqlite(tmp_path, monkeypatch):
+    monkeypatch.setenv("COMPANY_DB", url := f"sqlite:///{tmp_path}/company.db")
+    return Company(url)
+
+
+@pytest.fixture
+def postgres(monkeypatch):
+    with postgres_server() as server:
+        monkeypatch.setenv("COMPANY_DB", server.url)
+        yield Company(server.url, server)
+
+
+def assert_exported(house, company):
+    for name in ("decisions", "experiments", "launch_audit", "audit_checks", "impact"):
+        assert company.table(name) == sorted(house.table(name), key=str), name
+
+
+def once(monkeypatch, module, name, action, *, after):
+    """Do something in the middle of a function's calls."""
+    calls, original = iter(range(10**9)), getattr(module, name)
+
+    def counted(value):
+        if next(calls) == after:
+            action()
+        return original(value)
+
+    monkeypatch.setattr(module, name, counted)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("database", ["sqlite", pytest.param("postgres", marks=needs_postgres)])
+def test_nights_from_a_source_equal_nights_from_files(house, tmp_path, database, request):
+    company, by_file = (
+        request.getfixturevalue(database),
+        Driver.init(tmp_path / "files").configure(""),
+    )
+    house.configure(SOURCE + EXPORT)
+    for number in range(1, 15):
+        news = {day(number): TABLES[day(number)]} | (
+            {day(4): flipped(TABLES[day(4)])} if number == 6 else {}
+        )
+        for rows in news.values():
+            company.load(rows)
+        house.run("--date", day(number))
+        drop_all(by_file, news).run("--date", day(number))
+        if number == 1:
+            company.sql(
+                "CREATE VIEW winners AS SELECT experiment FROM decisions WHERE verdict = 'better'"
+            )
+    assert results(house) == results(by_file)
+    assert_exported(house, company)
+    assert (
+        len(company.sql("SELECT * FROM winners"))
+        == len(house.sql("FROM decisions WHERE verdict = 'better'"))
+        > 0
+    )
+
+    company.sql("DROP TABLE daily")
+    for each in (house, by_file):
+        each.backfill(day(1))
+    assert results(house) == results(by_file)
+    assert_exported(house, company)
+
+
+@pytest.mark.parametrize(
+    "stopped_in", [pytest.param(each, marks=needs_postgres) for each in ("fetch", "export")]
+)
+def test_a_server_that_stops_loses_nothing(house, tmp_path, postgres, monkeypatch, stopped_in):
+    for number in (1, 2, 3):
+        postgres.load(TABLES[day(number)])
+    house.configure(SOURCE + EXPORT).run("--date", day(2))
+    postgres.sql("CREATE ROLE analyst; GRANT SELECT ON decisions TO analyst")
+    before = postgres.table("decisions"), postgres.table("experiments")
+
+    monkeypatch.setattr(sources, "_BATCH_ROWS", 2)
+    place = (sources, "_number") if stopped_in == "fetch" else (export, "_portable")
+    once(monkeypatch, *place, postgres.server.stop, after=3 if stopped_in == "fetch" else 400)
+    failed = house.run("--date", day(3), check=False)
+    assert (failed.exit_code, "its export failed" in failed.stderr) == (1, True)
+    assert Postgres.PASSWORD not in failed.stdout + failed.stderr
+    house.amset("verify")
+
+    postgres.server.start()
+    assert (postgres.table("decisions"), postgres.table("experiments")) == before
+    house.run("--date", day(3)) if stopped_in == "fetch" else house.amset("publish")
+    assert len(house.table("observations")) == sum(len(TABLES[day(n)]) for n in (1, 2, 3))
+    assert_exported(house, postgres)
+    assert postgres.sql("SELECT has_table_privilege('analyst', 'decisions', 'SELECT')") == [(True,)]
+
+
+@pytest.mark.parametrize("page", [pytest.param("databases.md", marks=needs_postgres)])
+def test_the_manuals_query_is_safe_with_integers(house, postgres, page):
+    text = (Path(__file__).parents[2] / "docs" / page).read_text()
+    (house.path / "daily.sql").write_text(re.search(r"```sql\n(.*?)```", text, re.DOTALL)[1])
+    postgres.sql(
+        """CREATE TABLE exposures AS SELECT 'e' AS experiment, i AS user_id,
+            CASE WHEN i <= 4 THEN 'control' ELSE 'b' END AS variant,
+            timestamptz '2026-03-02 23:00Z' AS exposed_at
+        FROM generate_series(1, 8) AS i;
+        CREATE TABLE orders AS SELECT i AS user_id, 50001 AS amount,
+            timestamptz '2026-03-02 23:30Z' AS ordered_at
+        FROM unnest(ARRAY[1, 5, 6]) AS i"""
+    )
+    house.configure(
+        f'[sources.revenue]\nurl_env = "COMPANY_DB"\nquery_file = "daily.sql"\nstart = {day(1)}'
+    )
+    house.run("--date", day(1))
+    [row] = house.table("observations")
+    assert (row["baseline"], row["estimate"], row["variance_c"]) == pytest.approx(
+        (12500.25, 12500.25, 50001**2 / 4)
+    )
+
+
+def test_a_source_that_is_empty_or_broken_is_missing_data(house, sqlite):
+    sqlite.load(TABLES[day(1)])
+    assert f"has no rows for {day(2)}" in house.configure(SOURCE).run("--date", day(2)).stderr
+    sqlite.sql("DROP TABLE daily")
+    assert "no such table" in house.run("--date", day(3)).stderr
+    assert {row["status"] for row in house.table("runs")} == {"missing_data"}
+    assert len(house.table("observations")) == len(TABLES[day(1)])
+
+
+@pytest.mark.parametrize(
+    ("query", "words"),
+    [
+        ("SELECT * FROM daily -- :day", "must use :day"),
+        ("SELECT * FROM daily WHERE date <= :day", f"gave rows dated {day(1)}"),
+        ("SELECT *, se AS SE FROM daily WHERE date = :day", "the same name"),
+        ("SELECT date FROM daily WHERE date = :day", "no column of results"),
+    ],
+)
+def test_a_wrong_query_is_named(house, sqlite, query, words):
+    sqlite.load(TABLES[day(1)])
+    refused = house.configure(SOURCE.replace(QUERY, query)).run("--date", day(2), check=False)
+    assert (refused.exit_code, words in refused.stderr) == (2, True)
+
+
+def test_a_companys_own_table_is_never_touched(house, sqlite):
+    sqlite.sql("CREATE TABLE experiments AS SELECT 'theirs' AS experiment")
+    drop_all(house.configure(EXPORT), {day(1): TABLES[day(1)]})
+    refused = house.run(check=False)
+    assert (refused.exit_code, "that amset did not create" in refused.stderr) == (2, True)
+    assert sqlite.sql("SELECT * FROM experiments") == [("theirs",)]
+    assert set(sa.inspect(sqlite.engine).get_table_names()) == {"daily", "experiments"}
+
+
+def test_a_table_that_an_earlier_release_exported_gains_its_new_columns(house, sqlite):
+    drop_all(house.configure(EXPORT), {day(1): TABLES[day(1)]}).run()
+    sqlite.sql("ALTER TABLE decisions DROP COLUMN mean_t")
+    house.amset("publish")
+    assert_exported(house, sqlite)
+
+
+@pytest.mark.parametrize(
+    "url",
+    [
+        "postgresql+psycopg://me:pa55word@127.0.0.1:{port}/db?application_name=t0ken",
+        "postgresql+psycopg://me:pa55word@127.0.0.1:t0ken/db",
+        "postgresql+psycopg://me:pa55word@127.0.0.1:{port}/db?connect_timeout=t0ken",
+        "postgresql+pg8000://me:pa55word@127.0.0.1:{port}/db?token=t0ken",
+        "nosuchbase://me:pa55word@127.0.0.1/db?token=t0ken",
+        "me:pa55word t0ken",
+    ],
+)
+@pytest.mark.parametrize("section", [SOURCE, EXPORT], ids=["source", "export"])
+def test_no_failure_shows_a_secret(house, monkeypatch, caplog, url, section):
+    monkeypatch.setenv("COMPANY_DB", url := url.format(port=free_port()))
+    house.configure(section).drop("a.csv", TABLES[day(1)])
+    result = house.run("--date", day(1), check=False)
+    assert result.stderr
+    shown = [
+        result.stdout.encode(),
+        result.stderr.encode(),
+        caplog.text.encode(),
+        *files(house).values(),
+    ]
+    misplaced = house.configure(section.replace("COMPANY_DB", url)).run(check=False)
+    assert "environment variable" in misplaced.stderr
+    assert not any(
+        secret in each
+        for each in [*shown, misplaced.stderr.encode()]
+        for secret in (b"pa55word", b"t0ken")
+    )
