@@ -29,8 +29,8 @@ _ENOUGH = 4000.0
 _EVEN = 0.5
 # Discoveries are made at about this |z|, so that is where the corrected null must be right.
 _DECISIVE_Z = 3.5
-# Some wide moves pass for glitches or returning users, which leaves a factor this much too small.
-_ALLOWANCE = 1.03
+# Where no users return, some wide moves still pass for theirs. A factor is then this much short.
+_ALLOWANCE = 0.03
 
 _STEP = 0.02
 _SCALES = np.exp(_STEP * np.arange(-60, 141))
@@ -126,9 +126,10 @@ def _factor(log_likelihood: Floats) -> float:
     on average, which leans towards the larger ones while the evidence is thin.
     """
     posterior = log_likelihood + _OF_FACTORS
-    posterior = np.atleast_2d(np.exp(np.maximum(posterior - posterior.max(), -50))).sum(axis=0)
-    posterior /= posterior.sum()
+    joint = np.atleast_2d(np.exp(np.maximum(posterior - posterior.max(), -50)))
+    posterior = joint.sum(axis=0) / joint.sum()
+    none_return = joint[_RETURN_STEPS == 0].sum() / joint.sum() if len(joint) > 1 else 1
     if posterior[_FACTORS > 1].sum() <= _EVEN:
         return 1.0
     factor = np.interp(posterior @ _NULL_DENSITY, _NULL_DENSITY[_RISING], _FACTORS[_RISING])
-    return round(_ALLOWANCE * float(factor), 3)
+    return round(float(factor * (1 + _ALLOWANCE * none_return)), 3)

@@ -55,7 +55,7 @@ class Analysis:
     rejected_rows: pd.DataFrame
 
     def __repr__(self) -> str:
-        return repr(self.experiments[_SHOWN])
+        return self.experiments[_SHOWN].to_string(index=False, max_rows=40, max_colwidth=80)
 
     def _repr_html_(self) -> str:
         with pd.option_context("display.max_colwidth", None):

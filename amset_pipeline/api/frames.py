@@ -53,4 +53,4 @@ def _column(values: "pd.Series[Any]") -> pa.Array:
     try:
         return pa.array(values, from_pandas=True)
     except (pa.ArrowException, OverflowError):  # Mixed types are read as a file's text is.
-        return pa.array(values.astype(str), pa.string(), mask=values.isna().to_numpy())
+        return pa.array(list(map(str, values)), pa.string(), mask=values.isna().to_numpy())

@@ -97,6 +97,7 @@ def test_users_in_two_arms_are_set_aside_and_no_user_is_stored(house, users):
     ("change", "words"),
     [
         (lambda frame: pd.concat([frame, frame.head(1)]), "the user '0' has several rows"),
+        (lambda frame: frame.replace({"variant": {"NA": "Control"}}), "spelt both"),
         (lambda frame: frame.assign(revenue="maybe"), "not a finite number"),
         (lambda frame: frame.assign(variant=frame.variant.shift()), "no `variant`"),
         (lambda frame: frame.rename(columns={"revenue": "revenues"}), "Did you mean `revenues`"),

@@ -10,6 +10,7 @@ import duckdb
 import pyarrow as pa
 
 from warehouse.inputs.columns import Layout
+from warehouse.inputs.keys.spellings import likeness
 from warehouse.inputs.refusal import Refusal
 from warehouse.inputs.settings import InputSettings
 from warehouse.inputs.users.opening import UserColumns, open_users
@@ -145,6 +146,14 @@ def _check(arms: Sequence[Mapping[str, Any]], plan: PerUser) -> None:
     for key in ("experiment", "variant"):
         if not all(arm[key] for arm in arms):
             raise Refusal(f"some rows have no `{key}`. Remove them, and any row of totals.")
+    spellings: dict[tuple[str, str], str] = {}
+    for arm, alike in zip(
+        arms, likeness(pa.array(each["variant"] for each in arms)).to_pylist(), strict=True
+    ):
+        if (first := spellings.setdefault((arm["experiment"], alike), arm["variant"])) != arm[
+            "variant"
+        ]:
+            raise Refusal(f"an arm is spelt both {first!r} and {arm['variant']!r}. Choose one.")
     for at, column in enumerate(plan.columns):
         blank, junk = (sum(arm[f"{kind}{at}"] or 0 for arm in arms) for kind in ("blank", "junk"))
         if junk:
