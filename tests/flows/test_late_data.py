@@ -7,6 +7,8 @@ import pytest
 from tests.driver import Driver
 from tests.world import day, results
 
+pytestmark = pytest.mark.slow
+
 
 def row(number, days, *, experiment="e", metric="m", lift=0.1, **cells):
     """A test's totals on the world's day `number`, after `days` days of traffic."""

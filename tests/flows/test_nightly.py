@@ -6,8 +6,9 @@ from tasks.fit import history
 from tests.driver import AMSET, Driver
 from tests.world import day, drop_all, files, flipped, results, world
 
+pytestmark = pytest.mark.slow
 
-@pytest.mark.slow
+
 def test_day_by_day_in_new_processes_equals_one_catch_up(house, tmp_path):
     tables = world(days=9)
     drop_all(house, tables).run()

@@ -113,7 +113,7 @@ def test_a_comparison_whose_rows_are_all_withdrawn_ends_and_does_not_ship(house)
         row | {"z": 0} if row["metric"] == "other" else row
         for row in rows([1, 2, 3], a=0, b=0, c=0, typo=0, winner=5)
     ]
-    house.drop("a.csv", first)
+    house.configure("").drop("a.csv", first)
     house.run()
     assert house.sql("SELECT experiment FROM experiments WHERE recommendation = 'ship'")
     house.drop("a.csv", [row for row in first if row["experiment"] != "typo" and not row["z"]])

@@ -14,6 +14,8 @@ from warehouse.catalog.commits import head, read_commit, write_commit
 from warehouse.storage import Folder
 from warehouse.tables.results import STAGES
 
+pytestmark = pytest.mark.slow
+
 TABLES = world(days=5)
 
 

@@ -229,6 +229,7 @@ def test_a_table_that_an_earlier_release_exported_gains_its_new_columns(house, s
     ],
 )
 @pytest.mark.parametrize("section", [SOURCE, EXPORT], ids=["source", "export"])
+@pytest.mark.slow
 def test_no_failure_shows_a_secret(house, monkeypatch, caplog, url, section):
     monkeypatch.setenv("COMPANY_DB", url := url.format(port=free_port()))
     house.configure(section).drop("a.csv", TABLES[day(1)])

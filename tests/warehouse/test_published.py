@@ -17,6 +17,8 @@ from warehouse.tables import PUBLISHED
 OLD_CLIENT = Path(__file__).parents[2] / ".venv/duckdb-1"
 READER = """
 import sys, duckdb
+
+pytestmark = pytest.mark.slow
 connection = duckdb.connect(sys.argv[1], read_only=True)
 print(duckdb.__version__)
 for source in sys.argv[2:]:

@@ -6,6 +6,8 @@ import pytest
 import tasks.stage.batch
 from tests.tasks.audit.worlds import START, World, run_worlds
 
+pytestmark = pytest.mark.slow
+
 WORLD = World(tests=120, days=8, stagger=3, real=0.4)
 
 

@@ -79,6 +79,7 @@ def test_a_phone_never_scrolls_sideways(browser, demo_house):
 
 def test_hostile_names_stay_text(browser, house):
     table = [row for name in HOSTILE for row in rows(name, variant=name, days=2, **{name: 0.1})]
+    house.configure("")
     house.drop("<img src=x>.csv", [*table, table[0] | {"experiment": "x", "mean_t": HOSTILE[1]}])
     house.run()
     with opened(browser, house.path / "report.html") as page:

@@ -1,7 +1,4 @@
--- Users with several rows. Hashes find the few suspects without holding every id in memory.
-CREATE TABLE suspects AS
-SELECT hash(experiment, phase, user_id) AS code FROM parsed GROUP BY code HAVING count(*) > 1;
-
+-- The users with several rows, among those whose hashes are `suspects`.
 CREATE TABLE repeated AS
 SELECT experiment, phase, user_id, count(*) AS rows, count(DISTINCT variant) AS arms
 FROM parsed

@@ -99,6 +99,13 @@ def _parsed(connection: duckdb.DuckDBPyConnection, layout: Layout, plan: PerUser
 
 
 def _set_mixed_users_aside(connection: duckdb.DuckDBPyConnection) -> int:
+    # Hashes find the few suspects without holding every id in memory.
+    code = "hash(experiment, phase, user_id)"
+    connection.execute(
+        f"CREATE TABLE suspects AS SELECT {code} FROM parsed GROUP BY 1 HAVING count(*) > 1"
+    )
+    if not connection.execute("FROM suspects LIMIT 1").fetchall():
+        return 0
     connection.execute(sql_file(__name__, "repeats"))
     query = "SELECT user_id FROM repeated WHERE rows > arms OR user_id = '' ORDER BY ALL LIMIT 1"
     for (user,) in connection.execute(query).fetchall():
