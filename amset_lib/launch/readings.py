@@ -156,7 +156,7 @@ class Readings:
         """The chance of no effect or a harmful one, on the comparison's own data."""
         negative = _filled(self.state.negative, self.state.z < 0)
         wrong_side = np.where(self.good > 0, negative, 1 - negative)
-        return _filled(self.lfdr + (1 - self.lfdr) * wrong_side, 1)
+        return np.where(self.untested, 1, _filled(self.lfdr + (1 - self.lfdr) * wrong_side, 1))
 
     @cached_property
     def margin(self) -> Floats:

@@ -14,11 +14,11 @@ from tests.world import day, drop_all, results, world
 from warehouse.sql import published
 from warehouse.tables import PUBLISHED
 
+pytestmark = pytest.mark.slow
+
 OLD_CLIENT = Path(__file__).parents[2] / ".venv/duckdb-1"
 READER = """
 import sys, duckdb
-
-pytestmark = pytest.mark.slow
 connection = duckdb.connect(sys.argv[1], read_only=True)
 print(duckdb.__version__)
 for source in sys.argv[2:]:
