@@ -3,6 +3,8 @@ PYTHON ?= python3
 BIN := .venv/bin
 PYTEST := $(BIN)/python -m pytest -n 2 --dist loadgroup
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c requirements.lock
+# As pip does for a wheel. Where Python may not write bytecode, each command would compile it all.
+COMPILE := $(BIN)/python -m compileall -q amset_pipeline amset_lib flows tasks warehouse
 
 .PHONY: demo test test-all lint bench docs lock
 
@@ -10,9 +12,11 @@ demo: .venv/core
 	$(BIN)/amset demo
 
 test: .venv/dev .venv/duckdb-1
+	$(COMPILE)
 	$(PYTEST) -m "not slow" $(ARGS)
 
 test-all: .venv/dev .venv/duckdb-1
+	$(COMPILE)
 	$(PYTEST) $(ARGS)
 
 lint: .venv/dev
@@ -22,6 +26,7 @@ lint: .venv/dev
 	$(BIN)/lint-imports
 
 bench: .venv/dev
+	$(COMPILE)
 	$(BIN)/python -m tests.benchmarks $(ARGS)
 
 # Rewrites the pages of the manual that follow from the code.

@@ -1,5 +1,7 @@
 """The `amset` command's entry, which `python -m amset_pipeline` shares."""
 
+import atexit
+import gc
 import os
 import sys
 
@@ -17,6 +19,9 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         # An experiment's name must not crash a terminal that cannot show it.
         stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
+    # Loading libraries makes many objects and no garbage, and neither does leaving.
+    gc.set_threshold(200_000)
+    atexit.register(gc.freeze)
     from amset_pipeline.cli import amset
 
     amset(prog_name="amset")

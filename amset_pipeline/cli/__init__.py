@@ -30,9 +30,14 @@ class _Commands(click.Group):
     cls=_Commands, commands=COMMANDS, context_settings={"help_option_names": ["-h", "--help"]}
 )
 @click.version_option(package_name="amset-pipeline")
-def amset() -> None:
+@click.pass_context
+def amset(context: click.Context) -> None:
     """Daily A/B test decisions that hold the false discovery rate under peeking.
 
     Start with `amset demo`. Exit status is 0 on success, 2 for a mistake in the input or the
     settings, and 1 otherwise.
     """
+    if context.invoked_subcommand != "simulate":
+        from tasks.runners.processes import spare_pandas
+
+        spare_pandas()

@@ -74,6 +74,6 @@ class Runner:
 
 
 def _load_libraries() -> None:
-    """This takes a second, in which the parent can do other work. Arrow loads pandas on use."""
-    for name in ("tasks.fit.step", "tasks.stage.step", "pandas"):
+    """This takes a second, in which the parent can do other work."""
+    for name in ("tasks.fit.step", "tasks.stage.step"):
         import_module(name)

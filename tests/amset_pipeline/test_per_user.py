@@ -1,12 +1,14 @@
 """`amset ingest --per-user`, against SciPy and tea-tasting."""
 
+import duckdb
 import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
 
 from tests.world import day, files
-from warehouse.inputs.users import opening
+from warehouse.inputs.settings import InputSettings
+from warehouse.inputs.users import opening, summary
 
 FLAGS = ("--experiment", "banner", "--date", day(1))
 
@@ -112,3 +114,14 @@ def test_the_settings_name_the_columns_and_the_control(house, users):
     house.configure('[input]\ncontrol = "007"\n[input.columns]\nvariant = "bucket"')
     ingest(house, users.rename(columns={"variant": "bucket"}).drop(columns="user_id"), "bought")
     assert set(scores(house)) == {("bought", "NA"), ("bought", "control")}
+
+
+@pytest.mark.slow
+def test_more_users_than_the_memory_holds_give_the_same_summary(tmp_path, monkeypatch):
+    rows = "SELECT i AS user_id, i % 2 AS variant, i % 7 AS orders FROM range(9000000) AS t(i)"
+    duckdb.sql(f"COPY ({rows}) TO '{tmp_path}/users.parquet'")
+    monkeypatch.setattr(summary, "_MEMORY", "100MB")
+    plan = summary.PerUser(["orders"], "banner")
+    arms, mixed = summary.summarise(tmp_path / "users.parquet", plan, InputSettings())
+    assert (arms["n"].to_pylist(), mixed) == ([4_500_000] * 2, 0)
+    assert arms["variance"].to_pylist() == pytest.approx([4, 4], rel=1e-5)

@@ -1,7 +1,10 @@
 """Writes the manual's two reference pages from the code. Run it with `make docs`."""
 
+import ast
+import inspect
 import json
 import re
+from itertools import pairwise
 from pathlib import Path
 
 from pydantic import BaseModel
@@ -24,7 +27,8 @@ def settings_reference():
         for key, field in model.model_fields.items():
             if key != "metrics" and f"{heading}.{key}".lstrip(".") not in sections(Settings):
                 default = "required" if field.is_required() else _default(heading, key, field)
-                yield f"| `{field.alias or key}` | {default} | {_cell(field.description)} |"
+                meaning = field.description or _docstrings(model)[key]
+                yield f"| `{field.alias or key}` | {default} | {_cell(meaning)} |"
 
 
 def tables_reference():
@@ -48,6 +52,22 @@ def page(name):
     """A page's own introduction, and after it what follows from the code."""
     introduction = (DOCS / name).read_text(encoding="utf-8").partition(MARK)[0]
     return introduction + MARK + "\n".join(PAGES[name]()) + "\n"
+
+
+def _docstrings(model):
+    """The text under each field. Pydantic could read it, but every command would wait for that."""
+    written = (each for each in model.__mro__ if each.__module__.startswith(("tasks", "warehouse")))
+    bodies = (
+        ast.parse(inspect.getsource(each)).body[0].body
+        for each in written
+        if not each.__name__.endswith("PolicyKeys")
+    )
+    return {
+        field.target.id: text.value.value
+        for body in bodies
+        for field, text in pairwise(body)
+        if isinstance(field, ast.AnnAssign) and isinstance(text, ast.Expr)
+    }
 
 
 def _default(heading, key, field):

@@ -9,7 +9,7 @@ import sqlalchemy as sa
 
 from tasks.databases import connection, export, sources
 from tests.driver import Driver
-from tests.servers import POSTGRES, Postgres, free_port, postgres_server
+from tests.servers import POSTGRES, Postgres, eventually, free_port, postgres_server
 from tests.world import day, drop_all, files, flipped, results, world
 
 TABLES = world(days=14, experiments=10)
@@ -248,3 +248,39 @@ def test_no_failure_shows_a_secret(house, monkeypatch, caplog, url, section):
         for each in [*shown, misplaced.stderr.encode()]
         for secret in (b"pa55word", b"t0ken")
     )
+
+
+@pytest.mark.parametrize(
+    "section",
+    [pytest.param(each, marks=needs_postgres) for each in (SOURCE, EXPORT)],
+    ids=["source", "export"],
+)
+def test_a_wrong_password_is_told_and_not_shown(house, postgres, monkeypatch, section):
+    monkeypatch.setenv("COMPANY_DB", postgres.url.replace(Postgres.PASSWORD, "pa55word"))
+    house.configure(section).drop("a.csv", TABLES[day(1)])
+    said = house.run("--date", day(1), check=False).stderr
+    assert ("password authentication failed" in said, "pa55word" in said) == (True, False)
+
+
+def test_what_a_database_may_not_hold_is_left_out_of_an_export():
+    values = [float("nan"), float("-inf"), 1e300, "a\0b"]
+    assert list(map(export._portable, values)) == [None, None, 1e300, "ab"]
+
+
+@pytest.mark.slow
+@pytest.mark.xdist_group("prefect")
+def test_fetch_and_export_are_tasks_that_keep_the_url_from_prefect(prefect, house, sqlite):
+    sqlite.load(TABLES[day(1)])
+    house.configure(SOURCE + EXPORT)
+    done = prefect.run("amset", "run", "--date", day(1), "-w", house.path, COMPANY_DB=sqlite.url)
+    assert done.returncode == 0, done.stderr
+    assert_exported(house, sqlite)
+    (run,) = prefect.runs_on(house)
+    eventually(
+        lambda: (
+            {"fetch", "export"} <= {task["name"] for task in prefect.belonging_to(run, "task_runs")}
+        )
+    )
+    logs = prefect.call("POST", "/logs/filter", logs={"flow_run_id": {"any_": [run["id"]]}})
+    assert logs
+    assert "company.db" not in str([run, logs, prefect.belonging_to(run, "task_runs")])

@@ -17,8 +17,8 @@ _TEMPORARY = re.compile(
     re.IGNORECASE,
 )
 _COMPANION = re.compile(
-    r"(^|/)(readme[^/]*|thumbs\.db|desktop\.ini|manifest(\.json)?)$"
-    r"|\.(md|log|sql|py|sh|pdf|png|crc|md5|sha256|done|ok)$|_\$folder\$$",
+    r"(^|/)(readme[^/]*|thumbs\.db|desktop\.ini|([0-9a-f-]{36}-)?manifest(\.json|\.csv)?)$"
+    r"|\.(md|log|sql|py|sh|pdf|png|crc|md5|sha256|done|ok|metadata)$|_\$folder\$$",
     re.IGNORECASE,
 )
 _QUIET_SECONDS = 0.5

@@ -10,6 +10,7 @@ import pytest
 
 from tests.warehouse.inputs.files import as_csv, column, content, read_content, reasons
 from warehouse.errors import InputError
+from warehouse.inputs.inbox import is_data_file
 from warehouse.inputs.keys.paths import from_path
 
 KEY = {"date": "2026-05-04", "experiment": "e"}
@@ -33,6 +34,12 @@ def lifts(reading):
         f"{UUID.replace('-', '')}-0.parquet",
         f"00000-4-{UUID}-00001.parquet",
         "000002_0",
+        "20260509_101500_00012_k3x9p_bucket-00003",
+        f"{UUID.replace('-', '')}_bucket-00001.snappy.parquet",
+        "14_000003_000000.parquet",
+        f"3_{UUID.replace('-', '')}_000003_000000-0.parquet",
+        "data_1.parquet",
+        "0.parquet",
         "data_0_1_0.snappy.parquet",
         "0003_part_01",
         "000000000007.csv",
@@ -175,3 +182,8 @@ def test_merged_keys_belong_to_each_of_their_rows_and_merged_numbers_do_not(tmp_
         read_content(tmp_path, as_csv([CONTROL, NEW]))
     )
     assert "`n` is empty" in reasons(merged("E3:E4"))[4]
+
+
+def test_athenas_notes_on_a_query_are_not_data():
+    names = [f"{UUID}.csv", f"{UUID}.csv.metadata", f"{UUID}-manifest.csv"]
+    assert [is_data_file(f"Unsaved/{name}") for name in names] == [True, False, False]

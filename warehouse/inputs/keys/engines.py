@@ -18,6 +18,8 @@ _ENDINGS = (
     r"(?<=[-_])000",  # Redshift without PARALLEL. A person may number metrics from 001.
     r"(?<!\d)00\d{3,10}",  # BigQuery, and any counter of five digits or more
     r"\d{5}-of-\d{5}",  # Beam
+    rf"(?:(?:{_UUID}|\d+)_)*0\d{{5}}[-_]0\d{{5}}(?:-\d+)?",  # Ray
+    rf"(?:{_UUID}_|(?<=_))bucket-\d{{5}}",  # The AWS SDK for pandas
     rf"(?:{_UUID}|(?<![\d])(?<!20\d\d))_\d{{1,3}}_\d{{1,3}}_\d{{1,3}}",  # Snowflake
     rf"{_UUID}(?:[-_]\d+)*",  # DuckDB, Arrow and Athena's results
     r"(?<=[-_.])(?:part|shard|chunk)[-_.]?\d+",

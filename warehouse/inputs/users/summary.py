@@ -2,12 +2,16 @@
 
 import tempfile
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
+from operator import itemgetter
 from pathlib import Path
 from typing import Any, Literal
 
 import duckdb
+import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from warehouse.inputs.columns import Layout
 from warehouse.inputs.keys.spellings import likeness
@@ -16,6 +20,9 @@ from warehouse.inputs.settings import InputSettings
 from warehouse.inputs.users.opening import UserColumns, open_users
 from warehouse.sql.database import fetch, literal, sql_file
 from warehouse.wording import count
+
+_HASH = "hash(experiment, phase, user_id)"
+_MEMORY = "500MB"
 
 
 @dataclass(frozen=True)
@@ -47,7 +54,7 @@ def summarise(path: Path, plan: PerUser, settings: InputSettings) -> tuple[pa.Ta
         config: dict[str, Any] = {
             "autoinstall_known_extensions": False,
             "temp_directory": scratch,
-            "memory_limit": "600MB",
+            "memory_limit": _MEMORY,
         }
         try:
             with duckdb.connect(config=config) as connection:
@@ -59,17 +66,12 @@ def summarise(path: Path, plan: PerUser, settings: InputSettings) -> tuple[pa.Ta
                 )
                 connection.execute(sql_file(__name__, "values"))
                 connection.execute(f"CREATE VIEW parsed AS {_parsed(connection, layout, plan)}")
-                mixed = _set_mixed_users_aside(connection) if "user_id" in layout.positions else 0
-                kept = (
-                    "parsed ANTI JOIN mixed USING (experiment, phase, user_id)"
-                    if mixed
-                    else "parsed"
-                )
-                arms = fetch(connection, _arms(plan, kept)).to_pylist()
+                arms, mixed = _reduce(connection, plan, has_ids="user_id" in layout.positions)
         except (duckdb.Error, pa.ArrowException) as error:
             raise Refusal(str(error).splitlines()[0]) from None
-    _check(arms, plan)
     keys = ("experiment", "phase", "variant")
+    arms.sort(key=itemgetter(*keys))
+    _check(arms, plan)
     rows = [
         {"metric": metric, **{key: arm[key] for key in keys}, **arm[f"m{at}"]}
         for arm in arms
@@ -98,14 +100,26 @@ def _parsed(connection: duckdb.DuckDBPyConnection, layout: Layout, plan: PerUser
     return f"SELECT {', '.join(columns)} FROM users"
 
 
+def _reduce(
+    connection: duckdb.DuckDBPyConnection, plan: PerUser, *, has_ids: bool
+) -> tuple[list[dict[str, Any]], int]:
+    """One pass is enough, unless a hash of the ids repeats, or the hashes outgrow the memory."""
+    if not has_ids:
+        return fetch(connection, _arms(plan, "parsed")).to_pylist(), 0
+    with suppress(duckdb.OutOfMemoryException, OSError):  # Arrow passes that fault on as this.
+        rows = fetch(connection, _arms(plan, "parsed", also=f"list({_HASH}) AS hashes,"))
+        hashes = np.sort(pc.list_flatten(rows["hashes"]).to_numpy())
+        if (hashes[1:] != hashes[:-1]).all():
+            return rows.drop_columns("hashes").to_pylist(), 0
+    mixed = _set_mixed_users_aside(connection)
+    kept = "parsed ANTI JOIN mixed USING (experiment, phase, user_id)"
+    return fetch(connection, _arms(plan, kept)).to_pylist(), mixed
+
+
 def _set_mixed_users_aside(connection: duckdb.DuckDBPyConnection) -> int:
-    # Hashes find the few suspects without holding every id in memory.
-    code = "hash(experiment, phase, user_id)"
     connection.execute(
-        f"CREATE TABLE suspects AS SELECT {code} FROM parsed GROUP BY 1 HAVING count(*) > 1"
+        f"CREATE TABLE suspects AS SELECT {_HASH} FROM parsed GROUP BY 1 HAVING count(*) > 1"
     )
-    if not connection.execute("FROM suspects LIMIT 1").fetchall():
-        return 0
     connection.execute(sql_file(__name__, "repeats"))
     query = "SELECT user_id FROM repeated WHERE rows > arms OR user_id = '' ORDER BY ALL LIMIT 1"
     for (user,) in connection.execute(query).fetchall():
@@ -118,7 +132,7 @@ def _set_mixed_users_aside(connection: duckdb.DuckDBPyConnection) -> int:
     return int(mixed)
 
 
-def _arms(plan: PerUser, source: str) -> str:
+def _arms(plan: PerUser, source: str, *, also: str = "") -> str:
     def value(column: str, *, blank_is_zero: bool) -> str:
         x = f"x{plan.columns.index(column)}"
         # Junk is infinite and is refused, but its moments must not overflow first.
@@ -144,7 +158,7 @@ def _arms(plan: PerUser, source: str) -> str:
             moments += f", covariance: covar_samp({x}, {y})"
         columns.append(f"{{{moments}}} AS m{at}")
     keys = "experiment, phase, variant"
-    return f"SELECT {keys}, {', '.join(columns)} FROM {source} GROUP BY ALL ORDER BY {keys}"
+    return f"SELECT {keys}, {also} {', '.join(columns)} FROM {source} GROUP BY ALL"
 
 
 def _check(arms: Sequence[Mapping[str, Any]], plan: PerUser) -> None:

@@ -1,7 +1,10 @@
--- An id as text. One null turns a data frame's whole ids into floats.
+-- An id as text. One null turns a data frame's whole ids into floats. Trimming is slow.
 CREATE MACRO id(x) AS coalesce(
-    CASE WHEN typeof(x) IN ('DOUBLE', 'FLOAT') THEN regexp_replace(x::VARCHAR, '\.0$', '')
-    ELSE trim(x::VARCHAR) END,
+    CASE
+        WHEN typeof(x) IN ('DOUBLE', 'FLOAT') THEN regexp_replace(x::VARCHAR, '\.0$', '')
+        WHEN contains(x::VARCHAR, ' ') OR contains(x::VARCHAR, chr(160)) THEN trim(x::VARCHAR)
+        ELSE x::VARCHAR
+    END,
     ''
 );
 
