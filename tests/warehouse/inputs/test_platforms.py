@@ -100,6 +100,8 @@ def test_a_controls_own_row_among_z_scores_is_no_variant(tmp_path):
     ]
     reading = read_content(tmp_path, rows)
     assert (column(reading.observations, "variant"), reasons(reading)) == (["b"], {})
+    unnamed = [{key: row[key] for key in row if key != "variant"} for row in rows]
+    assert column(read_content(tmp_path, unnamed).observations, "z") == [2]
 
 
 def test_users_seen_in_several_arms_are_no_arm(tmp_path):

@@ -61,7 +61,7 @@ def marked_controls(keys: Keys, statuses: RowStatuses) -> Mask:
             likeness(named.names).take(named.codes), likeness(variant.names).take(variant.codes)
         )
         marked = np.array(same) & ~named.empty
-    if not marked.any():
+    if not marked.any() or "variant" not in columns:
         return marked
     test = dense(combine(keys.ids["experiment"].codes, keys.ids["phase"].codes))
     arm = combine(test, variant.codes)
