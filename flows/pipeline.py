@@ -1,6 +1,7 @@
 """The order of the steps, written once for Prefect and for `--direct`.
 
-fetch → ingest → plan → (fit → stage, for each day) → audit → recommend → commit → publish → export
+fetch → ingest → plan → (fit → stage, for each day) → audit → recommend → commit → publish
+→ alert → export
 """
 
 from collections.abc import Callable, Iterable, Sequence
@@ -8,6 +9,7 @@ from contextvars import ContextVar
 from datetime import date
 
 from flows.transaction import conclude, transaction
+from tasks.alert.step import alert, note_news
 from tasks.audit.step import audit
 from tasks.backfill.step import compare, rewind
 from tasks.databases.step import export, fetch
@@ -51,7 +53,7 @@ def nightly(
         run = fetch(run, through=through) if run.settings.sources else run
         planned = plan(ingest(run), through=through, wait_for_data=wait_for_data)
         staged = check_freshness(_run_days(planned), expected=through)
-        return _exported(conclude(recommend(audit(staged))))
+        return _finish(recommend(audit(staged)))
 
 
 def decide(run: Run) -> Run:
@@ -90,10 +92,12 @@ def backfill(
             settings = load_settings(storage, overrides=config)
             return restate(Run("backfill", head(scratch), settings, runner))
     with transaction(storage, "backfill", runner, overrides=config) as run:
-        return _exported(conclude(recommend(audit(restate(run)))))
+        return _finish(recommend(audit(restate(run))))
 
 
-def _exported(run: Run) -> Run:
+def _finish(run: Run) -> Run:
+    """Commit and publish, and then tell whoever the settings name."""
+    run = alert(conclude(note_news(run))) if run.settings.alerts else conclude(run)
     return export(run) if run.settings.export else run
 
 

@@ -101,6 +101,8 @@ def _run(warehouse: str, steps: Callable[..., Run], *, on_cluster: bool = True) 
     run = _in_turn(partial(steps, storage, DaskRunner(dask) if dask else PrefectRunner()))
     attach_artifacts(run)
     match run.health:
+        case Health.OK if run.undelivered:
+            return Completed(name="AlertFailed", message=" ".join(run.undelivered), data=run)
         case Health.OK:
             return Completed(data=run)
         case Health.AUDIT_FAILED:

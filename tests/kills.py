@@ -21,15 +21,16 @@ def start(target, *arguments):
     return process
 
 
-def kill_at_write(point, *arguments):
+def kill_at_write(point, *arguments, env=()):
     """Run a command that dies, with no cleaning up, at one of its writes. False if it has fewer."""
-    process = start(_die_at, point, arguments)
+    process = start(_die_at, point, arguments, env)
     process.join()
     assert process.exitcode in (0, KILLED)
     return process.exitcode == KILLED
 
 
-def _die_at(point, arguments):
+def _die_at(point, arguments, env):
+    os.environ.update(env)  # The fork server keeps the environment that it started with.
     calls = count()
 
     def dying(write):

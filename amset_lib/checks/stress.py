@@ -51,7 +51,7 @@ def stress_mfdr(prior: Prior, truth: Prior, policy: Policy, *, se: Floats) -> fl
     # Under these two, a prior is in units of the first day's standard error.
     in_daily_units = prior.relative or policy.statistic == "product"
     daily_se = np.ones(size) if in_daily_units else rng.choice(np.sort(se), size) * np.sqrt(_LOOKS)
-    effect = _draw(truth, size, rng)
+    effect = draw_effects(truth, size, rng)
 
     # This shows how far the decisions lean on the prior, so nothing may correct it.
     policy = replace(policy, totals="daily", planned_days=_LOOKS, corrections=False)
@@ -70,7 +70,7 @@ def stress_mfdr(prior: Prior, truth: Prior, policy: Policy, *, se: Floats) -> fl
     return float(local_fdr(components.log_odds + evidence_of_effect).mean())
 
 
-def _draw(prior: Prior, size: int, rng: np.random.Generator) -> Floats:
+def draw_effects(prior: Prior, size: int, rng: np.random.Generator) -> Floats:
     """Effects with each component, and the null, as near to its exact share as can be."""
     shares = prior.non_null * np.cumsum(prior.weights)
     component = np.searchsorted(shares, (np.arange(size) + 0.5) / size)

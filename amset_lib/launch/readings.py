@@ -160,9 +160,7 @@ class Readings:
 
     @cached_property
     def margin(self) -> Floats:
-        usual = _USUAL_ERRORS * _filled(self.state.usual_se, self.se)
-        most = np.where(np.isnan(self.state.baseline), np.inf, _LARGEST_MARGIN)
-        return _filled(self.given_margin, np.minimum(usual, most))
+        return margins(self.given_margin, self.state.usual_se, self.se, self.state.baseline)
 
     @cached_property
     def harm(self) -> Floats:
@@ -207,6 +205,12 @@ class Readings:
     def _clearly_worse(self) -> Mask:
         """A discovery is final, so one that has turned is known only by today's evidence."""
         return self.worse | (self.better & (self.good * self.state.z <= -_TURNED_Z))
+
+
+def margins(given: Floats, usual_se: Floats, se: Floats, baseline: Floats) -> Floats:
+    """The harm that each guardrail may take: as given, or else the default."""
+    most = np.where(np.isnan(baseline), np.inf, _LARGEST_MARGIN)
+    return _filled(given, np.minimum(_USUAL_ERRORS * _filled(usual_se, se), most))
 
 
 def _filled(values: Floats, otherwise: Floats | Mask | float) -> Floats:

@@ -84,8 +84,8 @@ class Warehouse:
         """
         storage = open_storage(self.location)
         run = _checked(pipeline.nightly(storage, CallersRunner(), through=to_date(date)))
-        problems = (*run.problems, *run.ingested.cautions, *unmatched(run.catalog, run.settings))
-        return Night(tuple(run.days), run.health.value, problems)
+        cautions = (*run.undelivered, *run.ingested.cautions, *unmatched(run.catalog, run.settings))
+        return Night(tuple(run.days), run.health.value, (*run.problems, *cautions))
 
     def sql(self, query: str) -> pd.DataFrame:
         """The result of a read-only DuckDB query on the published tables."""

@@ -2,12 +2,12 @@
 
 import click
 
-from amset_pipeline.cli import create, ingest, nights, results, simulate, sql, upkeep
+from amset_pipeline.cli import alerts, create, ingest, nights, plan, results, simulate, sql, upkeep
 from warehouse.errors import AmsetError
 
 COMMANDS = (
     *(create.demo, create.init, ingest.ingest, nights.fit, nights.run, nights.backfill),
-    *(sql.sql, results.explain, upkeep.status, results.audit),
+    *(sql.sql, results.explain, plan.plan, upkeep.status, results.audit, alerts.alerts),
     *(upkeep.verify, upkeep.vacuum, upkeep.publish, simulate.simulate, nights.serve),
 )
 

@@ -4,6 +4,8 @@ import re
 import shutil
 import textwrap
 import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
 from datetime import date
 from pathlib import Path
 
@@ -11,6 +13,7 @@ import click
 
 from amset_pipeline.cli.display import print_table, printable
 from amset_pipeline.cli.options import DAY, warehouse_option
+from warehouse.errors import UserError
 
 _MARGIN = 13
 _LISTED = 20
@@ -19,13 +22,28 @@ _LISTED = 20
 @click.command()
 @click.argument("experiment")
 @click.option("--metric", help="Explain this metric only.")
+@click.option(
+    "--html",
+    metavar="FILE",
+    type=click.Path(dir_okay=False, writable=True, path_type=Path),
+    help="Write its page here instead: one file, to open or pass on.",
+)
 @warehouse_option
-def explain(experiment: str, metric: str | None, warehouse: str) -> None:
+def explain(experiment: str, metric: str | None, html: Path | None, warehouse: str) -> None:
     """Say why an experiment stands as it does: evidence, prior, threshold and decision."""
     from tasks.operations.explain.records import explain_experiment
     from warehouse.catalog.commits import head, open_storage
 
-    arms = explain_experiment(head(open_storage(warehouse)), experiment, metric=metric)
+    catalog = head(open_storage(warehouse))
+    arms = explain_experiment(catalog, experiment, metric=metric)
+    if html:
+        from tasks.report import render_experiment
+
+        page = render_experiment(catalog, experiment, metric=metric).encode()
+        with _writing(str(html), "--html"):
+            html.write_bytes(page)
+        click.echo(f"Page: {html}")
+        return
     for number, arm in enumerate(arms):
         title = f"{experiment}, variant {arm.variant}: {arm.recommendation.replace('_', ' ')}"
         click.secho("\n" * (number > 0) + printable(title), bold=True)
@@ -69,7 +87,6 @@ def audit(day: date | None, metric: str | None, output: Path | None, warehouse: 
     from tasks.audit.results import checks_on
     from tasks.report import render_report
     from warehouse.catalog.commits import head, open_storage
-    from warehouse.errors import UserError
 
     storage = open_storage(warehouse)
     catalog = head(storage)
@@ -77,12 +94,8 @@ def audit(day: date | None, metric: str | None, output: Path | None, warehouse: 
     day = day or catalog.last_stage
     path = _path(day, metric, is_last=day == catalog.last_stage)
     where = str(output or storage.url(path))
-    try:
+    with _writing(where, "--output"):
         output.write_bytes(page) if output else storage.write(path, page)
-    except OSError as error:
-        raise UserError(
-            f"Cannot write {where}: {error.strerror}. Choose another place with --output."
-        ) from error
 
     if day:
         checks = checks_on(catalog, day, None if metric is None else [metric]).to_pylist()
@@ -93,6 +106,16 @@ def audit(day: date | None, metric: str | None, output: Path | None, warehouse: 
         if len(verdicts) > _LISTED:
             click.echo(f"and {len(verdicts) - _LISTED:,} more metrics, none of them worse")
     click.echo(f"Report: {where}")
+
+
+@contextmanager
+def _writing(where: str, flag: str) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise UserError(
+            f"Cannot write {where}: {error.strerror}. Choose another place with {flag}."
+        ) from error
 
 
 def _path(day: date | None, metric: str | None, *, is_last: bool) -> str:

@@ -72,7 +72,7 @@ def print_report(catalog: Catalog) -> None:
 def print_problems(run: Run) -> None:
     """Warn of what needs attention. Refused input ends the command with status 2."""
     catalog = run.catalog
-    for problem in (*run.missing, *run.audit_failures[:_MOST_FAILURES]):
+    for problem in (*run.missing, *run.undelivered, *run.audit_failures[:_MOST_FAILURES]):
         warn(problem)
     if others := run.audit_failures[_MOST_FAILURES:]:
         warn(f"The report shows {count(len(others), 'more metric')} whose audit failed.")

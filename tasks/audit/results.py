@@ -19,15 +19,15 @@ def checks_on(catalog: Catalog, day: date, metrics: Sequence[str] | None = None)
     return run_checks(catalog, day, metrics)
 
 
-def failures(catalog: Catalog) -> list[str]:
+def failures(catalog: Catalog) -> dict[str, str]:
     """A sentence for each metric that failed its latest audit."""
     parts = catalog.of_day(AUDIT_CHECKS, catalog.last_stage)
     rows = catalog.read(AUDIT_CHECKS, parts, columns=["metric", "check_name", "verdict", "finding"])
-    return [
-        f"The metric {row['metric']!r} failed its audit. {row['finding']}"
+    return {
+        row["metric"]: f"The metric {row['metric']!r} failed its audit. {row['finding']}"
         for row in rows.to_pylist()
         if row["check_name"] == OVERALL and row["verdict"] == Verdict.FAIL
-    ]
+    }
 
 
 def run_checks(catalog: Catalog, day: date, metrics: Sequence[str] | None) -> pa.Table:

@@ -21,6 +21,6 @@ def audit(run: Run) -> Run:
     for day in run.days:
         if day in audited or day == catalog.last_stage:
             catalog = catalog.overwrite(AUDIT_CHECKS, run_checks(catalog, day, None), day=day)
-    failed = failures(catalog)
+    failed = list(failures(catalog).values())
     run.log(f"The ledgers add up, and {count(len(failed), 'metric')} failed the audit.")
     return run.with_(catalog=catalog, audit_failures=failed)

@@ -31,6 +31,10 @@ def read_status(catalog: Catalog, settings: Settings, *, max_age: timedelta) -> 
         problems.append(
             f"amset.duckdb is out of date, as after a crash. Run: amset publish {where}"
         )
+    if settings.alerts:
+        from tasks.alert.delivery import last_faults
+
+        problems += [f"{fault} Or run: amset alerts {where}" for fault in last_faults(storage)]
     nights = [run for run in runs if run["last_date"]]
     if not nights:
         problems.append(f"No stage has run yet. Run: amset run {where}")

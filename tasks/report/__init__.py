@@ -1,5 +1,7 @@
-"""Report: the audit as one HTML file that needs no network."""
+"""Report: one HTML file that needs no network. It has a list of experiments, a page for each,
+the programme's impact and the audit.
+"""
 
-from tasks.report.render import render_report
+from tasks.report.render import render_experiment, render_report
 
-__all__ = ["render_report"]
+__all__ = ["render_experiment", "render_report"]

@@ -1,33 +1,44 @@
--- The comparisons that the report lists, numbered from 0. Live ones come first: discoveries from
--- the newest, those that are held, and the rest from the most promising.
-WITH ranked AS (
-    SELECT *, CASE
-        WHEN status = 'discovery' AND date = report_day() THEN 0
-        WHEN status = 'running' AND reason IS NOT NULL THEN 1
-        WHEN status = 'running' THEN 2
-        WHEN status = 'discovery' THEN 3
-        ELSE 4
-    END AS urgency
+-- Each listed variant's comparisons, numbered from 0. `turn` says which to keep: its primary metric,
+-- then gains, losses, guardrails and holds by turns, and then the rest.
+CREATE TABLE comparisons AS
+WITH kinds AS (
+    SELECT standing.*, place,
+        coalesce(named.guardrail, {guardrail}) AS guardrail,
+        coalesce(current_lfdr, lfdr) AS no_effect,
+        CASE
+            WHEN metric = primary_metric THEN 0
+            WHEN coalesce(named.guardrail, {guardrail}) THEN 3
+            WHEN verdict = 'better' THEN 1
+            WHEN verdict = 'worse' THEN 2
+            WHEN standing.reason NOTNULL THEN 4
+            ELSE 5
+        END AS kind
     FROM standing
-    WHERE in_scope(metric)
-    ORDER BY urgency, decided_on DESC, lfdr, metric, experiment, variant, phase
-    LIMIT {most}
+    JOIN variants USING (experiment, variant, phase)
+    LEFT JOIN named USING (metric)
+    -- Sorting all of a large day would cost more than the rest of the report.
+    WHERE in_scope(metric) AND ({is_room} OR kind < 5 OR abs(z) > 2.5)
+), turns AS (
+    SELECT *, if(kind = 5, 1000000, 0) + row_number() OVER (
+        PARTITION BY place, kind ORDER BY verdict DESC, no_effect, metric
+    ) AS turn
+    FROM kinds
+), kept AS (
+    SELECT *, row_number() OVER (PARTITION BY place ORDER BY turn, kind) AS rank
+    FROM turns
+    QUALIFY rank <= {most}
 )
 SELECT
-    row_number() OVER (
-        ORDER BY urgency, decided_on DESC, lfdr, metric, experiment, variant, phase
-    ) - 1 AS place,
-    metric, experiment, variant, phase, status, reason, verdict, decided_on, first_date, days,
-    short(lfdr, digits := 8) AS lfdr,
-    short(chance, digits := 8) AS chance,
-    short(effect, digits := 8) AS effect,
-    short(effect_low, digits := 8) AS effect_low,
-    short(effect_high, digits := 8) AS effect_high,
-    short(_promised) AS promised,
+    row_number() OVER (ORDER BY place, kind, turn) - 1 AS row,
+    place, rank, experiment, variant, phase, metric, guardrail, status, reason, verdict, decided_on,
+    days, lfdr, no_effect, chance, effect, effect_low, effect_high, lasting_effect, raw_effect,
+    raw_se * coalesce(_se_factor, 1) AS se, users_c, users_t, mean_c, mean_t,
+    _usual_se::DOUBLE AS usual_se,
+    _promised::DOUBLE AS promised,
     -- The estimate from the data after a discovery alone, once that has added half as much again.
-    short(if(
+    if(
         decided_se ** 2 >= 1.5 * raw_se ** 2,
         (raw_effect * decided_se ** 2 - decided_effect * raw_se ** 2) / (decided_se ** 2 - raw_se ** 2),
         NULL
-    )) AS later_effect
-FROM ranked
+    ) AS later_effect
+FROM kept

@@ -1,4 +1,4 @@
-"""What the report shows of each metric: its findings, and the data behind its charts."""
+"""What the audit shows of each metric: findings, rejected rows, and the data behind its charts."""
 
 import json
 from collections import defaultdict
@@ -6,15 +6,19 @@ from collections.abc import Mapping, Sequence
 from datetime import date
 from typing import Any
 
+import duckdb
+
 from tasks.audit.cases import Row, corrections_on, priors_in_force, read_ledgers
 from tasks.audit.checks import OVERALL
 from tasks.audit.finding import Verdict
 from tasks.audit.results import checks_on
-from tasks.report.bounds import short, spread
+from tasks.report.bounds import Scope, short, spread
 from tasks.settings.schema import Settings
 from tasks.state.sums import TOTAL, read_sums
 from warehouse.catalog.catalog import ONE_DAY, Catalog
 from warehouse.rows import groups
+from warehouse.sql.database import create_view, fetch, sql_file
+from warehouse.tables.inputs import REJECTED_ROWS
 from warehouse.tables.logs import METRICS
 from warehouse.tables.results import MFDR_AUDIT
 
@@ -52,6 +56,7 @@ def read_metrics(catalog: Catalog, day: date, only: str | None) -> list[dict[str
                 "remedy": overall["remedy"],
                 "was": yesterday[name].get(OVERALL, {}).get("verdict"),
                 "guardrail": own.guardrail,
+                "good": 1 if own.good == "up" else -1,
                 "lifts": lifts,
                 # The paper's prior is on one day's z-score, whatever the metric's scale.
                 "priorOfLifts": lifts and statistic != "product",
@@ -98,3 +103,16 @@ def _forecast(prior: Row) -> dict[str, list[float | None]] | None:
     if not prior.get("_forecast"):
         return None
     return {name: list(map(short, bins)) for name, bins in json.loads(prior["_forecast"]).items()}
+
+
+def read_rejected(
+    connection: duckdb.DuckDBPyConnection, catalog: Catalog, scope: Scope
+) -> dict[str, Any]:
+    """Today's report also lists rows that were refused since its stage ran."""
+    is_last = scope.day == catalog.last_stage
+    parts = scope.newest_first(
+        catalog.live(REJECTED_ROWS) if is_last else catalog.seen_by(REJECTED_ROWS, scope.day)
+    )
+    create_view(connection, catalog, REJECTED_ROWS, parts=(read := scope.affordable(parts)))
+    rows = fetch(connection, sql_file(__name__, "rejected")).to_pylist()
+    return {"rejected": rows, "allRejected": read == parts}

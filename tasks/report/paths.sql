@@ -1,17 +1,16 @@
--- The day-by-day rows of the first listed comparisons, up to a number of points in all.
+-- The day-by-day rows of each variant's first comparisons, up to a number of points in all.
 WITH drawn AS (
-    SELECT place, metric, experiment, variant, phase
-    FROM listed
-    QUALIFY sum(least(days, {days})) OVER (ORDER BY place) <= {most}
+    SELECT row, metric, experiment, variant, phase
+    FROM comparisons
+    QUALIFY sum(least(days, {days})) OVER (ORDER BY rank, place) <= {most}
 )
 SELECT
-    place,
-    list(report_day() - date ORDER BY date) AS ago,
-    list(short(raw_effect) ORDER BY date) AS raw_effect,
-    list(short(raw_se) ORDER BY date) AS raw_se,
-    list(short(lfdr) ORDER BY date) AS lfdr
+    row,
+    report_day() - date AS ago,
+    raw_effect,
+    raw_se * coalesce(_se_factor, 1) AS se,
+    coalesce(current_lfdr, lfdr) AS no_effect
 FROM stages
 JOIN drawn USING (metric, experiment, variant, phase)
 WHERE in_scope(metric) AND raw_effect IS NOT NULL AND last_date = date
-GROUP BY place
-ORDER BY place
+ORDER BY row, date

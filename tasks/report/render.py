@@ -1,25 +1,35 @@
 """Putting the page together. Markup, style and scripts are in `page/`."""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from datetime import date
 from importlib.resources import files
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
+import duckdb
 import jinja2
+import pyarrow as pa
+import pyarrow.compute as pc
 from markupsafe import Markup, escape
 
 from amset_lib.checks.sums import MOVE_EDGES
 from tasks.audit.checks import CHECKS
-from tasks.report.listings import read_listings
-from tasks.report.metrics import read_metrics
+from tasks.recommend.history import ledger_on
+from tasks.report.bounds import Scope, columns
+from tasks.report.comparisons import list_comparisons, paths
+from tasks.report.experiments import advice_changes, doubted_users, list_variants, risks
+from tasks.report.metrics import read_metrics, read_rejected
 from warehouse import wording
 from warehouse.catalog.catalog import Catalog
 from warehouse.errors import UserError
+from warehouse.sql.database import connect, literal
+from warehouse.tables.launches import IMPACT
 
 _LABELS = {"fail": "Fail", "warn": "Warn", "too_little_data": "Too little data", "pass": "Pass"}
+_MOST_IMPACT_ROWS = 3_000
 
 
 def render_report(catalog: Catalog, *, day: date | None = None, metric: str | None = None) -> str:
@@ -31,28 +41,95 @@ def render_report(catalog: Catalog, *, day: date | None = None, metric: str | No
     metrics = read_metrics(catalog, day, metric) if day else []
     if metric is not None and not metrics:
         raise UserError(f"There is no metric {metric!r}. The table `metrics` lists them all.")
-    environment = _environment()
     if day is None or not metrics:
-        return environment.get_template("empty.html").render()
+        return _render("empty.html", {})
 
-    listings = read_listings(catalog, day, metric)
-    data = {
-        "day": day,
-        "labels": _LABELS,
-        "checks": {check.name: [check.title, check.section] for check in CHECKS},
-        "moveEdges": MOVE_EDGES.tolist(),
-        "metrics": metrics,
-        **listings,
-    }
-    return environment.get_template("report.html").render(
-        data,
+    scope = Scope(day, metric)
+    with _connected(catalog, scope) as connection:
+        blocks = _experiments(connection, catalog, scope, metrics)
+        blocks["audit"] = {
+            "labels": _LABELS,
+            "checks": {check.name: [check.title, check.section] for check in CHECKS},
+            "moveEdges": MOVE_EDGES.tolist(),
+            "metrics": metrics,
+            **read_rejected(connection, catalog, scope),
+        }
+    is_past = day != catalog.last_stage
+    blocks["impact"] = columns(_impact(catalog, None if is_past else scope))
+    return _render(
+        "report.html",
+        blocks,
+        day=day,
         only=metric,
-        is_past=day != catalog.last_stage,
+        is_past=is_past,
+        labels=_LABELS,
+        metrics=metrics,
+        ledger=ledger_on(catalog, day),
         verdicts=Counter(each["verdict"] for each in metrics),
         totals=_totals(metrics),
-        data=data,
         plotly=_plotly(),
     )
+
+
+def render_experiment(catalog: Catalog, experiment: str, *, metric: str | None = None) -> str:
+    """One experiment's page as a file of its own, with nothing left out."""
+    assert catalog.last_stage
+    scope = Scope(catalog.last_stage, metric, experiment)
+    with _connected(catalog, scope) as connection:
+        blocks = _experiments(connection, catalog, scope, read_metrics(catalog, scope.day, metric))
+    return _render("experiment.html", blocks, day=scope.day, name=experiment)
+
+
+@contextmanager
+def _connected(catalog: Catalog, scope: Scope) -> Iterator[duckdb.DuckDBPyConnection]:
+    with connect(catalog) as connection:
+        wanted = "true" if scope.metric is None else f"metric = {literal(scope.metric)}"
+        connection.execute(f"CREATE MACRO in_scope(metric) AS {wanted}")
+        connection.execute(f"CREATE MACRO report_day() AS DATE '{scope.day}'")
+        yield connection
+
+
+def _experiments(
+    connection: duckdb.DuckDBPyConnection,
+    catalog: Catalog,
+    scope: Scope,
+    metrics: Sequence[Mapping[str, Any]],
+) -> dict[str, Any]:
+    """The data of the list and of the pages, in blocks that a browser parses when it needs them."""
+    variants, total = list_variants(connection, catalog, scope)
+    comparisons = list_comparisons(connection, catalog, scope, variants)
+    shown = set(comparisons["metric"].unique().to_pylist())
+    told = ("name", "lifts", "good", "verdict", "finding", "corrections")
+    return {
+        "list": {
+            "day": scope.day,
+            "metric": scope.metric,
+            "total": total,
+            "variants": columns(variants),
+        },
+        "pages": {
+            "comparisons": columns(comparisons),
+            "paths": columns(paths(connection, catalog, scope), digits=4),
+            "risks": columns(risks(connection, catalog, scope), digits=3),
+            "doubted": columns(doubted_users(connection, catalog, scope)),
+            "changes": columns(advice_changes(connection)),
+            "metrics": [{key: own[key] for key in told} for own in metrics if own["name"] in shown],
+        },
+    }
+
+
+def _impact(catalog: Catalog, scope: Scope | None) -> pa.Table:
+    """The newest rows with a launch. Only the latest day's are stored."""
+    rows = catalog.read(
+        IMPACT, None if scope else [], metrics=[scope.metric] if scope and scope.metric else None
+    )
+    rows = rows.filter(pc.field("wins") > 0)
+    order = [("month", "descending"), ("better", "descending"), ("metric", "ascending")]
+    return rows.sort_by(order)[:_MOST_IMPACT_ROWS]
+
+
+def _render(page: str, blocks: Mapping[str, Any], **values: object) -> str:
+    return _environment().get_template(page).render(blocks=blocks, **values)
 
 
 def _environment() -> jinja2.Environment:

@@ -21,11 +21,11 @@ def _variable(name: str) -> str:
     return name
 
 
-_Variable = Annotated[str, AfterValidator(_variable)]
+Variable = Annotated[str, AfterValidator(_variable)]
 
 
 class SourceSettings(Section):
-    url_env: _Variable
+    url_env: Variable
     """The environment variable that holds the database's SQLAlchemy URL."""
 
     query: str | None = None
@@ -45,7 +45,7 @@ class SourceSettings(Section):
 
 
 class ExportSettings(Section):
-    url_env: _Variable
+    url_env: Variable
     """The environment variable that holds the database's SQLAlchemy URL."""
 
     schema_name: str | None = Field(None, alias="schema")

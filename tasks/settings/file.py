@@ -89,7 +89,7 @@ def _explain(path: Sequence[str], fault: Mapping[str, Any]) -> str:
     # A URL may have been put where the name of its variable belongs.
     value = (
         ""
-        if isinstance(fault["input"], dict) or path[0] in ("sources", "export")
+        if isinstance(fault["input"], dict) or path[0] in ("sources", "export", "alerts")
         else f" = {fault['input']!r}"
     )
     return f"`{setting}`{value} is not valid: {remedy.rstrip('.')}."

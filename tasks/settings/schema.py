@@ -10,7 +10,7 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 from pydantic import Field, field_validator, model_validator
 
 from amset_lib.policy import Policy
-from tasks.settings.databases import ExportSettings, SourceSettings
+from tasks.settings.databases import ExportSettings, SourceSettings, Variable
 from tasks.settings.details import Details
 from tasks.settings.method import MethodSettings, policy_for
 from warehouse.catalog.catalog import FORMAT_VERSION
@@ -51,6 +51,13 @@ class LaunchSettings(Section):
     """The days of data that a test needs before `ship`. It never delays `roll_back`."""
 
 
+class AlertSettings(Section):
+    urls_env: Variable
+    """The environment variable that holds Apprise URLs, with commas or spaces between them."""
+    link: str | None = Field(None, pattern=r"^\S+$")
+    """Where people open `report.html`. By default, messages give its place in the warehouse."""
+
+
 class DaskSettings(Section):
     address: str | None = None
     """A running scheduler, such as `tcp://10.0.0.5:8786`. Without it, a local cluster starts."""
@@ -72,6 +79,7 @@ class Settings(Section):
     launch: LaunchSettings = LaunchSettings()
     sources: dict[str, SourceSettings] = Field(default_factory=dict)
     export: ExportSettings | None = None
+    alerts: AlertSettings | None = None
     dask: DaskSettings | None = None
     _rules: int = FORMAT_VERSION
     _details: Details | None = None

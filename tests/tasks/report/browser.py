@@ -27,14 +27,17 @@ def chromium():
 
 
 @contextmanager
-def opened(browser, path, viewport=DESKTOP, **options):
+def opened(browser, path, viewport=DESKTOP, *, at="", **options):
     """The page. It is a failure if it logs an error, opens a dialog or requests anything."""
     page, faults, url = browser.new_page(viewport=viewport, **options), [], path.as_uri()
     page.on("console", lambda entry: entry.type == "error" and faults.append(entry.text))
     page.on("pageerror", lambda error: faults.append(error))
     page.on("dialog", lambda dialog: (faults.append(dialog.message), dialog.dismiss()))
-    page.on("request", lambda request: request.url != url and faults.append(request.url))
-    page.goto(url)
+    page.on(
+        "request",
+        lambda request: request.url.partition("#")[0] != url and faults.append(request.url),
+    )
+    page.goto(f"{url}#{at}" if at else url)
     try:
         yield page
     finally:

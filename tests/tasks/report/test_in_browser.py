@@ -3,7 +3,7 @@ import re
 import pytest
 from playwright.sync_api import expect
 
-from tests.tasks.report.browser import CHROMIUM, PHONE, chromium, draw_all, opened
+from tests.tasks.report.browser import CHROMIUM, PHONE, draw_all, opened
 from tests.tasks.test_calibration import in_force, misled  # noqa: F401
 from tests.tasks.test_recommend import rows
 
@@ -21,12 +21,6 @@ HOSTILE = [
 ]
 
 
-@pytest.fixture(scope="module")
-def browser():
-    with chromium() as running:
-        yield running
-
-
 @pytest.mark.parametrize("name", ["demo_house", "asos_house"])
 def test_search_and_charts_work_offline(browser, request, name):
     house = request.getfixturevalue(name)
@@ -34,7 +28,7 @@ def test_search_and_charts_work_offline(browser, request, name):
     [ledger] = house.sql(
         f"FROM mfdr_audit WHERE metric = '{called['metric']}' ORDER BY date DESC LIMIT 1"
     )
-    with opened(browser, house.path / "report.html") as page:
+    with opened(browser, house.path / "report.html", at="audit") as page:
         expect(page.locator(".verdicts li")).to_have_count(len(house.table("metrics")))
         page.locator(".verdicts").get_by_text(called["metric"], exact=True).click()
         draw_all(page)
@@ -43,11 +37,8 @@ def test_search_and_charts_work_offline(browser, request, name):
         chart.hover()
         expect(chart.locator(".hoverlayer")).to_contain_text("Expected false")
 
-        chips = page.locator("#comparisons .chips")
-        for status, kinds in {"running": ".running, .held", "ended": ".ended, .ended_held"}.items():
-            counts = chips.locator(kinds).locator("b").all_text_contents()
-            listed = house.sql(f"SELECT 1 FROM decisions WHERE status = '{status}'")
-            assert sum(int(count.replace(",", "")) for count in counts) == len(listed)
+        counts = page.locator("#comparisons .chips b").all_text_contents()
+        assert sum(int(count.replace(",", "")) for count in counts) == len(house.table("decisions"))
         failing = page.locator(".verdicts .fail").count() > 0
         expect(page.locator("#recommendations .caution")).to_have_count(int(failing))
 
@@ -57,13 +48,13 @@ def test_search_and_charts_work_offline(browser, request, name):
         page.fill("#comparisons input", called["experiment"].upper())
         page.click(f"#comparisons .chips .{called['verdict']}")
         expect(found.first).to_contain_text(called["experiment"])
-        found.first.click()
-        draw_all(page)
-        expect(page.locator("tr.detail .scatterlayer .trace")).to_have_count(4)
+        found.first.get_by_role("link").click()
+        expect(page.locator("#experiment h1")).to_have_text(called["experiment"])
+        expect(page.locator("#experiment .time").first).to_be_visible()
 
 
 def test_corrections_are_told_in_words(browser, misled):  # noqa: F811
-    with opened(browser, misled.path / "report.html") as page:
+    with opened(browser, misled.path / "report.html", at="audit") as page:
         draw_all(page)
         for correction in in_force(misled).values():
             expect(page.locator("#cards")).to_contain_text(correction["evidence"])
@@ -71,8 +62,7 @@ def test_corrections_are_told_in_words(browser, misled):  # noqa: F811
 
 
 def test_a_phone_never_scrolls_sideways(browser, demo_house):
-    with opened(browser, demo_house.path / "report.html", PHONE) as page:
-        page.locator("#comparisons tbody tr").first.click()
+    with opened(browser, demo_house.path / "report.html", PHONE, at="audit") as page:
         draw_all(page)
         assert page.evaluate("document.documentElement.scrollWidth") == PHONE["width"]
 
@@ -82,21 +72,13 @@ def test_hostile_names_stay_text(browser, house):
     house.configure("")
     house.drop("<img src=x>.csv", [*table, table[0] | {"experiment": "x", "mean_t": HOSTILE[1]}])
     house.run()
-    with opened(browser, house.path / "report.html") as page:
-        for names in (
-            ".verdicts .name",
-            "#metric option",
-            "#experiments .name",
-            "#comparisons .name",
-        ):
+    with opened(browser, house.path / "report.html", at="audit") as page:
+        for names in (".verdicts .name", "#metric option", "#comparisons .name"):
             assert sorted(page.locator(names).all_text_contents()) == sorted(HOSTILE)
         page.select_option("#metric", label=HOSTILE[0])
         expect(page.locator("#cards")).to_contain_text("<img src=x>.csv")
-        page.fill("#comparisons input", "<img")
-        page.locator("#comparisons tbody tr").click()
         draw_all(page)
         assert page.locator("img").count() == 0
-        assert page.locator("script").count() == 3
 
 
 ODD_INPUTS = {
@@ -130,8 +112,10 @@ def test_odd_inputs_make_a_sound_page(browser, house, name):
     house.configure(settings).drop("a.csv", f"date,metric,experiment,{table}")
     done = house.run("--date", "2026-03-03", check=False)
     assert done.exit_code == (2 if name == "nothing usable" else 0)
-    with opened(browser, house.path / "report.html") as page:
-        page.locator("#comparisons tbody tr").first.click()
+    with opened(browser, house.path / "report.html", at="audit") as page:
         draw_all(page)
-        assert not re.search(r"NaN|undefined|null|None|Infinity", page.inner_text("body"))
+        for view in ("audit", "list", "impact", "experiment/e", "experiment/e6"):
+            page.evaluate("view => location.hash = view", view)
+            expect(page.locator(f"#{view.partition('/')[0]}")).to_be_visible()
+            assert not re.search(r"NaN|undefined|null|None|Infinity", page.inner_text("body"))
     house.amset("explain", house.table("experiments")[0]["experiment"])

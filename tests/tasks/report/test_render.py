@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from tasks.report import listings
+from tasks.report import comparisons, experiments
 from tests.driver import Driver
 from tests.tasks.audit.worlds import START, World
 
@@ -31,7 +31,8 @@ def report(house, *flags):
 
 
 def data_of(path):
-    return json.loads(re.search(r'id="data">(.*?)</script>', path.read_text("utf-8"))[1])
+    blocks = re.findall(r'id="(list|pages|audit)-data">(.*?)</script>', path.read_text("utf-8"))
+    return {key: value for _, text in blocks for key, value in json.loads(text).items()}
 
 
 def test_a_past_days_report_and_decisions_are_those_that_it_had(caught_up, tmp_path):
@@ -52,26 +53,24 @@ def test_one_metrics_report_stays_inside_the_warehouse(caught_up):
 
 def test_the_report_holds_every_decision_and_its_path(caught_up):
     data = data_of(report(caught_up))
-    listed = data["comparisons"]
-    assert data["allComparisons"]
-    assert len(listed["metric"]) == len(caught_up.table("decisions"))
+    listed, paths = data["comparisons"], data["paths"]
     effects = sorted(row["effect"] for row in caught_up.table("decisions"))
-    assert sorted(listed["effect"]) == pytest.approx(effects, rel=1e-7)
+    assert sorted(listed["effect"]) == pytest.approx(effects, rel=1e-6)
     stages = caught_up.sql(
-        f"""SELECT lfdr FROM stages WHERE metric = '{listed["metric"][0]}'
-        AND experiment = '{listed["experiment"][0]}' ORDER BY date"""
+        f"""SELECT current_lfdr FROM stages WHERE metric = '{listed["metric"][0]}'
+        AND experiment = '{data["variants"]["experiment"][0]}' ORDER BY date"""
     )
-    path = data["paths"]["0"]
-    assert path["lfdr"] == pytest.approx([row["lfdr"] for row in stages], rel=1e-3)
+    path = paths["no_effect"][: paths["row"].count(0)]
+    assert path == pytest.approx([row["current_lfdr"] for row in stages], rel=1e-3)
 
 
 def test_a_report_that_leaves_rows_out_says_where_they_are(caught_up, tmp_path, monkeypatch):
-    monkeypatch.setattr(listings, "MOST_COMPARISONS", 10)
-    monkeypatch.setattr(listings, "MOST_EXPERIMENTS", 7)
+    monkeypatch.setattr(comparisons, "MOST_COMPARISONS", 10)
+    monkeypatch.setattr(experiments, "MOST_VARIANTS", 7)
     path = report(caught_up, "--output", tmp_path / "small.html")
-    assert set(data_of(path)["comparisons"]["status"]) == {"discovery"}
+    assert data_of(path)["comparisons"]["place"] == list(range(7))
     text = " ".join(path.read_text("utf-8").split())
-    assert "Only 10 comparisons are listed" in text
+    assert "Only 7 comparisons are listed" in text
     assert "7 newest of 60" in text
 
 

@@ -75,7 +75,7 @@ function priorChart(metric) {
 function movesChart(metric) {
   if (metric.findings.standard_errors.verdict === "too_little_data") return null;
   const total = metric.moves.reduce((sum, count) => sum + count, 0);
-  const edges = data.moveEdges, step = edges[1] - edges[0];
+  const edges = audit().moveEdges, step = edges[1] - edges[0];
   const x = centres([edges[0] - step, ...edges, edges.at(-1) + step]);
   const normal = x.map((z) => (step * Math.exp((-z * z) / 2)) / Math.sqrt(2 * Math.PI));
   return chart("How far estimates have moved as data came in, in standard deviations", [
@@ -85,7 +85,7 @@ function movesChart(metric) {
 }
 
 function followUpChart(metric) {
-  const followed = comparisons.filter((row) => row.metric === metric.name && row.later_effect !== null);
+  const followed = pages().comparisons.filter((row) => row.metric === metric.name && row.later_effect !== null);
   if (!followed.length) return null;
   const x = followed.map((row) => row.promised), y = followed.map((row) => row.later_effect);
   const ends = [Math.min(0, ...x), Math.max(0, ...x)];
@@ -107,24 +107,4 @@ function stressChart(metric) {
     ...bars("", ["Estimated now", "The limit, α", "Under stress"], shares, [BLUE, PALE, AMBER]),
     texttemplate: "%{y:.1%}", textposition: "outside", cliponaxis: false, hoverinfo: "skip",
   }], { y: { ...SHARES, range: [0, 1.2 * Math.max(...shares)] }, bargap: 0.5 });
-}
-
-function pathCharts(row, path) {
-  const x = path.ago.map(daysBefore);
-  const bound = (sign) => path.raw_effect.map((value, at) => value + sign * 1.96 * path.raw_se[at]);
-  const band = { width: 0 }, day = row.decided_on;
-  const common = {
-    x: dateAxis(x),
-    showlegend: false,
-    shapes: day ? [{ type: "line", x0: day, x1: day, yref: "paper", y0: 0, y1: 1, line: { color: AMBER, dash: "dot" } }] : [],
-  };
-  return el("div.charts",
-    chart("The unshrunk estimate, ± 1.96 standard errors", [
-      line("Low", x, bound(-1), PALE, band),
-      { ...line("High", x, bound(1), PALE, band), fill: "tonexty" },
-      line("Estimate", x, path.raw_effect, BLUE),
-    ], { ...common, y: effectAxis(metricsByName.get(row.metric)) }),
-    chart(`The chance of no effect${day ? ". The dotted line is the discovery." : ""}`, [
-      line("lfdr", x, path.lfdr, BLUE),
-    ], { ...common, y: { ...SHARES, range: [-0.02, 1.02] } }));
 }

@@ -1,11 +1,16 @@
 // One metric's findings and charts, as cards.
+const audit = once(() => {
+  const data = block("audit");
+  return { ...data, byName: new Map(data.metrics.map((metric) => [metric.name, metric])) };
+});
+
 function findings(metric, section) {
   return Object.entries(metric.findings)
-    .filter(([name]) => data.checks[name]?.[1] === section)
+    .filter(([name]) => audit().checks[name]?.[1] === section)
     .map(([name, { verdict, finding, remedy, window_days: days }]) => el("div.finding",
       el("p",
-        badge(verdict, data.labels[verdict]),
-        el("b", `${data.checks[name][0]}. `),
+        badge(verdict, audit().labels[verdict]),
+        el("b", `${audit().checks[name][0]}. `),
         prose(finding),
         days && el("span.tag", `last ${days} days`)),
       remedy && el("p.remedy", prose(remedy))));
@@ -30,10 +35,10 @@ function corrections(metric) {
 }
 
 function rejections(metric) {
-  return data.rejected
+  return audit().rejected
     .filter((group) => group.metric === metric.name || group.metric === null)
     .map(({ metric: name, rows, example: { file, line, reason } }) => el("p",
-      el("b", `${data.allRejected ? "" : "At least "}${counted(rows, "rejected row")}`),
+      el("b", `${audit().allRejected ? "" : "At least "}${counted(rows, "rejected row")}`),
       name === null && " with no readable metric",
       `, such as ${file}, line ${line}: `,
       prose(reason),
@@ -74,18 +79,15 @@ function cards(metric) {
   ];
 }
 
-const picker = document.getElementById("metric");
-
-function showMetric(index) {
-  const holder = document.getElementById("cards");
-  picker.value = index;
-  discard(holder);
-  holder.replaceChildren(...cards(data.metrics[index]));
+function fillEvidence() {
+  const picker = document.getElementById("metric"), holder = document.getElementById("cards");
+  function showMetric(index) {
+    picker.value = index;
+    discard(holder);
+    holder.replaceChildren(...cards(audit().metrics[index]));
+  }
+  picker.append(...audit().metrics.map((metric, index) => new Option(metric.name, index)));
+  picker.onchange = () => showMetric(picker.value);
+  for (const link of document.querySelectorAll("a[data-metric]")) link.onclick = () => showMetric(link.dataset.metric);
+  showMetric(0);
 }
-
-picker.append(...data.metrics.map((metric, index) => new Option(metric.name, index)));
-picker.addEventListener("change", () => showMetric(picker.value));
-for (const link of document.querySelectorAll("a[data-metric]")) {
-  link.addEventListener("click", () => showMetric(link.dataset.metric));
-}
-showMetric(0);

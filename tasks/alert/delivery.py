@@ -1,0 +1,87 @@
+"""Sending each destination what it has yet to receive.
+
+A receipt is written after its message has gone. So a crash or a slow answer may repeat a message,
+but cannot lose one.
+"""
+
+from pydantic import BaseModel, ValidationError
+
+from tasks.alert.digest import Digest
+from tasks.alert.news import read_news
+from tasks.settings.schema import AlertSettings
+from warehouse.catalog.catalog import Catalog
+from warehouse.errors import SettingsError
+from warehouse.sql.published import REPORT
+from warehouse.storage import Folder, Storage
+from warehouse.tables.launches import EXPERIMENTS
+
+RECEIPTS = "alerts.json"
+
+
+class _Receipts(BaseModel):
+    received: dict[str, list[str]] = {}
+    """By a destination's key, the runs whose news it has."""
+    faults: list[str] = []
+
+
+def deliver(catalog: Catalog, settings: AlertSettings) -> tuple[int, list[str]]:
+    """Return the number of messages sent, and a sentence for each that could not be."""
+    from tasks.alert.destinations import destinations
+
+    storage, news, sent = catalog.storage, read_news(catalog), 0
+    receipts, runs = _read(storage), sorted({each.run for each in news})
+    try:
+        listed, receipts.faults = destinations(settings.urls_env), []
+    except SettingsError as error:
+        listed, receipts.faults = [], [str(error)]
+    # A new destination, such as one with a new token, starts with what nobody has received.
+    known = sorted(set(runs) & {run for own in receipts.received.values() for run in own})
+    receipts.received = {each.key: known for each in listed} | receipts.received
+    _write(storage, receipts)
+    rows = catalog.read(EXPERIMENTS, columns=["experiment", "variant", "recommendation"])
+    advice = {
+        (row["experiment"], row["variant"]): row["recommendation"] for row in rows.to_pylist()
+    }
+    for destination in listed:
+        received = set(receipts.received[destination.key])
+        if waiting := [each for each in news if each.run not in received]:
+            digest = Digest(waiting, advice, link_to_report(storage, settings))
+            if fault := destination.send(digest.title, digest.body):
+                receipts.faults.append(f"{fault} The next run tries again.")
+            else:
+                receipts.received[destination.key], sent = runs, sent + 1
+            _write(storage, receipts)
+    return sent, receipts.faults
+
+
+def send_test(storage: Storage, settings: AlertSettings) -> dict[str, str | None]:
+    """Each destination's name, and what went wrong with it, if anything did."""
+    from tasks.alert.destinations import destinations
+
+    text = f"Alerts will arrive here.\n{link_to_report(storage, settings)}"
+    return {
+        each.name: each.send("Experiments: a test", lambda most: text)
+        for each in destinations(settings.urls_env)
+    }
+
+
+def last_faults(storage: Storage) -> list[str]:
+    return _read(storage).faults
+
+
+def link_to_report(storage: Storage, settings: AlertSettings) -> str:
+    if settings.link:
+        return settings.link.partition("#")[0]
+    return (storage.root / REPORT).as_uri() if isinstance(storage, Folder) else storage.url(REPORT)
+
+
+def _read(storage: Storage) -> _Receipts:
+    try:
+        return _Receipts.model_validate_json(storage.read(RECEIPTS))
+    except (FileNotFoundError, ValidationError):
+        return _Receipts()
+
+
+def _write(storage: Storage, receipts: _Receipts) -> None:
+    if receipts != _read(storage):
+        storage.write(RECEIPTS, receipts.model_dump_json().encode())

@@ -1,0 +1,115 @@
+"""What in a run is worth a message, as rows that wait in the warehouse to be sent."""
+
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import asdict, dataclass
+from datetime import date
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from tasks.audit.results import failures
+from tasks.recommend.history import ARM
+from tasks.run import Run
+from warehouse.catalog.catalog import Catalog
+from warehouse.rows import matches
+from warehouse.tables.launches import EXPERIMENTS, RECOMMENDATION_CHANGES
+from warehouse.tables.schema import DATE, TEXT, Column, Table
+from warehouse.wording import count, few
+
+KINDS = {
+    "roll_back": "Roll back",
+    "withdrawn": "Do not ship after all",
+    "data": "Data",
+    "audit": "Audit",
+    "ship": "Ship",
+    "review": "Review",
+    "summary": "Summary",
+    "no_effect_found": "No effect found",
+    "keep_running": "Keep running",
+}
+"""Each kind of news with its label, the most urgent first."""
+
+_NEWS = Table.of(
+    "news",
+    "What the latest runs had to tell.",
+    Column("run", TEXT, "When the run started. Unlike its number, that survives a restore."),
+    *(Column(name, TEXT, "") for name in ("kind", "text", "experiment", "variant", "advice")),
+    Column("day", DATE, "The stage that changed the advice."),
+)
+_RUNS_KEPT = 60
+
+
+@dataclass(frozen=True)
+class News:
+    run: str
+    kind: str
+    text: str
+    experiment: str | None = None
+    variant: str | None = None
+    advice: str | None = None
+    day: date | None = None
+
+
+def read_news(catalog: Catalog) -> list[News]:
+    return [News(**row) for row in catalog.read(_NEWS).to_pylist()]
+
+
+def with_news(run: Run) -> tuple[Catalog, int]:
+    """The run's catalog with its news in it, and how many pieces that is."""
+    earlier, name = read_news(run.catalog), run.started_at.isoformat()
+    told = {each.text for each in earlier}
+    news = [News(name, "data", text) for text in _data_faults(run) if text not in told]
+    if run.command == "backfill" or (not run.base.stages and len(run.days) > 1):
+        news += [News(name, "summary", text) for text in [" ".join(_summary(run))] if text]
+    else:
+        news += [News(name, "audit", text) for text in _new_failures(run).values()]
+        news += _changes(run, name)
+    if not news:
+        return run.catalog, 0
+    kept = set(list(dict.fromkeys(each.run for each in earlier))[1 - _RUNS_KEPT :])
+    rows = [asdict(each) for each in earlier if each.run in kept] + list(map(asdict, news))
+    return run.catalog.overwrite(_NEWS, _NEWS.of_rows(rows)), len(news)
+
+
+def _data_faults(run: Run) -> list[str]:
+    refused = (file.problem for file in run.ingested.read if file.problem)
+    return list(dict.fromkeys([*run.missing, *refused, *run.ingested.stalled]))
+
+
+def _new_failures(run: Run) -> dict[str, str]:
+    before = failures(run.base)
+    return {metric: text for metric, text in failures(run.catalog).items() if metric not in before}
+
+
+def _changes(run: Run, name: str) -> Iterator[News]:
+    parts = [part for part in run.catalog.live(RECOMMENDATION_CHANGES) if part.day in run.plan]
+    for row in run.catalog.read(RECOMMENDATION_CHANGES, parts).to_pylist():
+        old, new = row["old_recommendation"], row["new_recommendation"]
+        if new != "keep_running" or old not in (None, new):
+            kind = "withdrawn" if old == "ship" and new not in ("ship", "roll_back") else new
+            yield News(
+                name, kind, row["reason"], row["experiment"], row["variant"], new, row["date"]
+            )
+
+
+def _summary(run: Run) -> Iterator[str]:
+    key = [*ARM, "recommendation"]
+    before, after = (each.read(EXPERIMENTS, columns=key) for each in (run.base, run.catalog))
+    changed = after.filter(~matches(after, before, key))
+    if len(changed):
+        cause = "A backfill changed the" if run.base.stages else "The first run has"
+        counts = Counter(changed["recommendation"].to_pylist())
+        parts = [
+            f"{label.lower()} {counts[kind]:,}" for kind, label in KINDS.items() if counts[kind]
+        ]
+        yield f"{cause} advice for {count(len(changed), 'variant')}: {', '.join(parts)}."
+    shipped = before.filter(pc.field("recommendation") == "ship")
+    if names := _experiments(shipped.filter(~matches(shipped, after, key))):
+        yield f"It withdraws the advice to ship {few(names)}."
+    if failed := list(_new_failures(run)):
+        yield f"The audit fails for {few(failed)}."
+
+
+def _experiments(rows: pa.Table) -> list[str]:
+    return sorted(rows["experiment"].unique().to_pylist())

@@ -1,0 +1,76 @@
+"""The report's variants: their advice today, and how it came about."""
+
+from datetime import timedelta
+
+import duckdb
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from tasks.recommend.history import experiments_on
+from tasks.report.bounds import Scope
+from warehouse.catalog.catalog import Catalog
+from warehouse.sql.database import create_view, fetch, sql_file
+from warehouse.tables.inputs import OBSERVATIONS
+from warehouse.tables.launches import EXPERIMENT_STAGES, RECOMMENDATION_CHANGES
+
+MOST_VARIANTS = 5_000
+_MOST_POINTS = 60_000
+_MOST_CHANGES = 20_000
+
+
+def list_variants(
+    connection: duckdb.DuckDBPyConnection, catalog: Catalog, scope: Scope
+) -> tuple[pa.Table, int]:
+    """The newest variants, which also become the table `variants`, and the number of all."""
+    rows = experiments_on(catalog, scope.day)
+    if scope.experiment is not None:
+        rows = rows.filter(pc.field("experiment") == scope.experiment)
+    connection.register("advice", rows)
+    parts = scope.affordable(scope.newest_first(catalog.live(RECOMMENDATION_CHANGES)))
+    create_view(connection, catalog, RECOMMENDATION_CHANGES, parts=parts)
+    connection.execute(sql_file(__name__, "variants").format(most=MOST_VARIANTS))
+    return fetch(connection, "SELECT * EXCLUDE (place) FROM variants ORDER BY place"), len(rows)
+
+
+def advice_changes(connection: duckdb.DuckDBPyConnection) -> pa.Table:
+    """The newest changes of the listed variants' advice, by each one's place in the list."""
+    return fetch(
+        connection,
+        f"""SELECT place, changes.* EXCLUDE (experiment, variant)
+        FROM recommendation_changes AS changes JOIN variants USING (experiment, variant)
+        ORDER BY date DESC, place LIMIT {_MOST_CHANGES}""",
+    )
+
+
+def risks(connection: duckdb.DuckDBPyConnection, catalog: Catalog, scope: Scope) -> pa.Table:
+    """Each listed variant's risk on the latest days."""
+    [(first,)] = connection.execute("SELECT min(first_date) FROM variants").fetchall()
+    start = max(first or scope.day, scope.day - timedelta(36_500 if scope.experiment else 60))
+    parts = [part for part in catalog.live(EXPERIMENT_STAGES) if start <= part.since <= scope.day]
+    create_view(connection, catalog, EXPERIMENT_STAGES, parts=parts)
+    return fetch(
+        connection,
+        f"""SELECT place, report_day() - date AS ago, days.risk
+        FROM experiment_stages AS days JOIN variants USING (experiment, variant, phase)
+        WHERE days.risk NOTNULL AND date <= variants.last_date
+        ORDER BY ago, place LIMIT {_MOST_POINTS}""",
+    )
+
+
+def doubted_users(
+    connection: duckdb.DuckDBPyConnection, catalog: Catalog, scope: Scope
+) -> pa.Table:
+    """The arms' sizes in the last rows of variants that no metric trusts, which may show why."""
+    connection.execute(
+        """CREATE TABLE doubted AS FROM variants WHERE recommendation = 'review'
+        AND place NOT IN (SELECT place FROM comparisons WHERE reason ISNULL AND users_c NOTNULL)"""
+    )
+    days = {day for (day,) in connection.execute("SELECT last_date FROM doubted").fetchall()}
+    parts = scope.newest_first(p for p in catalog.seen_by(OBSERVATIONS, scope.day) if p.day in days)
+    create_view(connection, catalog, OBSERVATIONS, parts=scope.affordable(parts))
+    return fetch(
+        connection,
+        """SELECT place, max(count_c) AS users_c, max((count_c, count_t))[2] AS users_t
+        FROM observations JOIN doubted USING (experiment, variant, phase)
+        WHERE date = last_date AND count_c NOTNULL GROUP BY place ORDER BY place""",
+    )

@@ -1,0 +1,54 @@
+// A variant's advice, its reason and its risk, for a reader who knows no statistics.
+
+const ADVICE = {
+  ship: { label: "Ship", action: "Launch it." },
+  roll_back: { label: "Roll back", action: "Switch it off. It is doing harm." },
+  review: { label: "Review", action: "Do not launch it yet. Somebody must look at this first." },
+  keep_running: { label: "Keep running", action: "Leave it on, and do not act on its numbers yet." },
+  no_effect_found: { label: "No effect found", action: "Stop it. There is no case for a launch." },
+};
+
+const adviceBadge = (kind) => badge(kind, ADVICE[kind].label);
+
+function inOrder(arms) {
+  const place = (arm) => Object.keys(ADVICE).indexOf(arm.recommendation) - Boolean(arm.best);
+  return arms.toSorted((one, other) => place(one) - place(other) || one.variant.localeCompare(other.variant));
+}
+
+function action(arm, arms) {
+  const best = arms.find((each) => each.best && each.phase === arm.phase);
+  if (arm.recommendation === "ship" && best && best !== arm) return ["It could be launched, but ", named(best.variant), " leads."];
+  return [ADVICE[arm.recommendation].action, arm.days_left && ` It needs about ${counted(arm.days_left, "more day")}.`];
+}
+
+function riskInWords({ risk, recommendation }) {
+  if (risk >= 0.5) return "Too high for a launch: it has not been shown to be both better and safe.";
+  if (recommendation === "roll_back" || recommendation === "review") {
+    return `The chance of no real gain, or of too much harm to a guardrail, is ${percent(risk)}. That leaves out any other problem named above.`;
+  }
+  const odds = risk < 0.001 ? "Fewer than 1 in 1,000" : `About 1 in ${whole(Number((1 / risk).toPrecision(2)))}`;
+  return `${odds} launches with this evidence is a mistake (${percent(risk)}): it brings no real gain, or does too much harm to a guardrail.`;
+}
+
+function adviceCard(arm, arms) {
+  const failing = metricsOf(arm).filter((row) => row.about.verdict === "fail" && (row.verdict || row.guardrail));
+  const entry = (term, ...text) => el("div", el("dt", term), el("dd", text));
+  return el(`div.card.advice.${arm.recommendation}`,
+    el("h2", sign(arm.recommendation), `${ADVICE[arm.recommendation].label}: variant “`, named(arm.variant), "”"),
+    el("dl",
+      entry("What to do", el("b", action(arm, arms))),
+      entry("Why", prose(arm.reason), !arm.moved && arm.recommendation !== "review" && " No metric has moved by clearly more than chance would move it."),
+      arm.risk !== null && entry("Risk", riskInWords(arm)),
+      failing.length && entry("Take care", "The advice rests on ", failing.map((row, at) => [at && ", ", named(row.metric)]),
+        ", whose data fails our checks. Ask whoever looks after it before you act.")));
+}
+
+function adviceHistory(arm) {
+  const changes = pages().changes.get(arm.index) ?? [];
+  return el("div.card",
+    el("h3", "How the advice has changed"),
+    el("ol.history", changes.map((change) => el("li",
+      el("span.note", dayName(change.date)),
+      el("div", adviceBadge(change.new_recommendation), change.phase && el("span.tag", "phase ", named(change.phase)), el("p", prose(change.reason)))))),
+    changes.at(-1)?.old_recommendation !== null && el("p.aside", "Earlier changes are in the table ", el("code", "recommendation_changes"), "."));
+}

@@ -1,0 +1,138 @@
+"""The list of experiments and their pages, as their owners use them in Chromium."""
+
+import numpy as np
+import pytest
+from axe_playwright_python.sync_playwright import Axe
+from playwright.sync_api import expect
+
+from tasks.report import comparisons
+from tests.tasks.report import stories
+from tests.tasks.report.browser import CHROMIUM, DESKTOP, PHONE, opened
+from tests.tasks.report.test_in_browser import HOSTILE
+
+pytestmark = [pytest.mark.slow, pytest.mark.skipif(not CHROMIUM, reason="needs `chromium` on PATH")]
+
+NAMES = [*HOSTILE, 'say "hi"', "a#b", "a/b", "50%", "a%20b", "a b", "ניסוי (2)", "تجربة"]
+
+
+def listed(page):
+    return page.locator("#experiments .name").all_text_contents()
+
+
+def test_search_filter_follow_a_link_and_go_back(browser, shop):
+    with opened(browser, shop.path / "report.html") as page:
+        expect(page.get_by_role("heading", level=1)).to_have_text("5 experiments need action.")
+        assert listed(page)[-1] == "dark-mode"
+        page.get_by_role("searchbox").fill("PRODUCT videos")
+        assert listed(page) == ["autoplay"]
+        page.get_by_role("searchbox").fill("")
+        page.get_by_role("combobox", name="Team").select_option("checkout")
+        assert sorted(listed(page)) == ["button-colour", "one-click"]
+        page.get_by_role("button", name="Roll back").press("Enter")
+        page.keyboard.press("Tab")
+        while page.evaluate("document.activeElement.tagName") != "A":
+            page.keyboard.press("Tab")
+        page.keyboard.press("Enter")
+        expect(page.get_by_role("heading", level=1)).to_have_text("Five buy buttons")
+        expect(page.get_by_role("heading", level=1)).to_be_focused()
+        assert page.url.endswith("#experiment/button-colour")
+
+        page.go_back()
+        expect(page.get_by_role("link", name="button-colour")).to_be_focused()
+        assert listed(page) == ["button-colour"]
+        page.get_by_role("link", name="Impact").click()
+        expect(page.locator("#gains")).to_contain_text("conversion_rate")
+
+
+@pytest.mark.parametrize(
+    ("name", "words"),
+    [
+        ("one-click", ["Ship: variant “on”", "Launch it.", "About 1 in", "Called better"]),
+        (
+            "autoplay",
+            ["Switch it off", "harms a guardrail: crash_rate", "allowed to get 10% worse"],
+        ),
+        ("redirect", ["Do not launch it yet", "Users in control", "more users than planned"]),
+        ("dark-mode", ["Leave it on", "about 20 more days", "One day of data"]),
+        ("button-colour", ["its 5 variants", "but orange leads", "Roll back: variant “grey”"]),
+        ("new-ranking", ["190 more metrics"]),
+    ],
+)
+def test_a_page_says_what_to_do_and_is_the_same_as_a_file(browser, shop, tmp_path, name, words):
+    shop.amset("explain", name, "--html", file := tmp_path / "page.html")
+    with opened(browser, file, PHONE) as page:
+        text = page.text_content("#experiment")
+        assert page.evaluate("document.documentElement.scrollWidth") == PHONE["width"]
+    assert [each for each in words if each not in text] == []
+    with opened(browser, shop.path / "report.html", at=f"experiment/{name}") as page:
+        assert page.text_content("#experiment") == text
+
+
+def test_a_page_shows_the_tables_figures_with_the_primary_metric_first(browser, shop):
+    [row] = shop.sql("FROM decisions WHERE experiment = 'new-ranking' AND metric LIKE 'revenue%'")
+    with opened(browser, shop.path / "report.html", at="experiment/new-ranking") as page:
+        first = page.locator(".metrics li").first
+        expect(first).to_contain_text("revenue_per_userPrimary metric")
+        figures = first.locator(".figure").inner_text().replace("to", "").split()
+        wanted = [row["effect"], row["effect_low"], row["effect_high"]]
+        assert [float(each[:-1]) / 100 for each in figures] == pytest.approx(wanted, abs=5e-4)
+        expect(page.locator(".users")).to_contain_text(f"{row['users_t']:,.0f}")
+        page.get_by_text("190 more metrics").click()
+        expect(page.locator(".metrics li")).to_have_count(200)
+
+
+def test_harm_is_drawn_on_the_side_of_the_margin_for_a_metric_that_should_fall(browser, shop):
+    with opened(browser, shop.path / "report.html", at="experiment/autoplay") as page:
+        row = page.locator(".metrics li", has_text="crash_rate")
+        zero, limit, dot = (
+            row.locator(each).bounding_box()["x"] for each in (".zero", "line.limit", "circle")
+        )
+        assert zero < limit < dot
+        expect(row).to_contain_text("✕Worse")
+        expect(row).to_contain_text("worse →")
+
+
+def test_a_page_that_is_cut_short_keeps_what_matters_and_says_so(
+    browser, shop, tmp_path, monkeypatch
+):
+    monkeypatch.setattr(comparisons, "MOST_COMPARISONS", 50)
+    shop.amset("audit", "--output", file := tmp_path / "report.html")
+    with opened(browser, file, at="experiment/new-ranking") as page:
+        shown = page.locator(".metrics .name").all_text_contents()
+        assert {"revenue_per_user", "crash_rate", "page_load_ms"} < set(shown)
+        expect(page.locator("#experiment")).to_contain_text("5 of its 200 metrics")
+        expect(page.locator("#experiment")).to_contain_text("amset explain new-ranking --html")
+
+
+def test_any_name_stays_text_and_its_link_works(browser, house, tmp_path):
+    rng = np.random.default_rng(0)
+    table = [
+        row | {"team": name}
+        for name in NAMES
+        for row in stories.rows(rng, name, {name: {}}, days=2, metrics={name: (1, 1)})
+    ]
+    house.drop("a.csv", table)
+    house.run()
+    with opened(browser, house.path / "report.html") as page:
+        assert sorted(listed(page)) == sorted(NAMES)
+        for at, name in enumerate(listed(page)):
+            page.locator("#experiments a").nth(at).click()
+            for place in ("h1", ".advice h2 bdi", ".metrics .name"):
+                expect(page.locator(f"#experiment {place}")).to_have_text(name)
+            page.go_back()
+        for typed, title in {"50%": "50%", "a/b": "a/b", "nobody": "nobody"}.items():
+            page.evaluate("name => location.hash = `experiment/${name}`", typed)
+            expect(page.locator("#experiment h1")).to_have_text(title)
+            expect(page.locator(".advice")).to_have_count(int(typed in NAMES))
+    house.amset("explain", NAMES[0], "--html", file := tmp_path / "page.html")
+    with opened(browser, file) as page:
+        assert (page.inner_text("h1"), page.title().startswith(NAMES[0])) == (NAMES[0], True)
+
+
+@pytest.mark.parametrize("viewport", [DESKTOP, PHONE], ids=["desktop", "phone"])
+@pytest.mark.parametrize("view", ["list", "experiment/button-colour", "impact", "audit"])
+def test_an_accessibility_check_finds_nothing_serious(browser, shop, view, viewport):
+    with opened(browser, shop.path / "report.html", viewport, at=view) as page:
+        found = Axe().run(page).response["violations"]
+    serious = [each for each in found if each["impact"] in ("serious", "critical")]
+    assert [(each["id"], each["nodes"][0]["html"]) for each in serious] == []
