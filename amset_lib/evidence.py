@@ -73,3 +73,8 @@ class Evidence:
 
     def __len__(self) -> int:
         return self.estimate.size
+
+    def take(self, rows: Mask) -> "Evidence":
+        if rows.all():
+            return self
+        return Evidence(**{name: own[rows] for name, own in vars(self).items() if own is not None})

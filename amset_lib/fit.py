@@ -5,15 +5,17 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from amset_lib.arrays import Floats, expect, vector
+from amset_lib.arrays import Days, Floats, Mask, Rows, expect, vector
 from amset_lib.corrections.teams import team_shifts
+from amset_lib.families import FOLDS
 from amset_lib.guards.glitch import without_bad_day
+from amset_lib.inference.priors import Priors
 from amset_lib.inference.snapshot import Snapshot, is_measurement
 from amset_lib.policy import Policy
 from amset_lib.prior import Diagnostics, Prior, PriorFit
 from amset_lib.priors.paper import fit_paper
 from amset_lib.priors.robust import default_prior, fit_robust
-from amset_lib.state import FOLDS, State, read_folds
+from amset_lib.state import State, read_folds
 
 # With fewer comparisons than this to learn from, a prior is the default one.
 _MIN_HISTORY = 5
@@ -92,32 +94,37 @@ def history_of(state: State, policy: Policy) -> tuple[Floats, Floats]:
     z, se = without_bad_day(state, whole)
     if policy.statistic == "product":
         se = se / whole / np.sqrt(np.maximum(state.days, 1))
-    return z * se, se * state.calibration.se_factor
+    return z * se, se * state.error_factor
 
 
 def is_due(
-    fit: PriorFit, *, age_days: int, available: int, rescaled: float = 1.0, policy: Policy
-) -> bool:
-    """Whether to refit: on schedule, or sooner if its history is growing fast or was misread.
+    priors: Priors,
+    *,
+    age_days: Days | int,
+    available: Rows | int,
+    rescaled: Floats | float = 1.0,
+    policy: Policy,
+) -> Mask:
+    """Which families to refit: on schedule, or sooner if a history is growing fast or was misread.
 
     Args:
-        fit: The prior in use.
-        age_days: Days since it was fitted.
+        priors: Those in use.
+        age_days: Days since they were fitted.
         available: The number of comparisons that a fit today could learn from.
-        rescaled: The correction of the standard errors now, over that when it was fitted.
-        policy: The policy that it serves.
+        rescaled: The correction of the standard errors now, over that when they were fitted.
+        policy: The policy that they serve.
     """
-    if age_days >= policy.prior.refit_days:
-        return True
-    if age_days < 1 or policy.prior.method == "fixed":
-        return False
-    if not 1 / _MOST_RESCALING < rescaled < _MOST_RESCALING:
-        return True
     # Under cross-fitting each comparison is in the history of every fold but its own.
-    used = sum(each.history for each in fit.diagnostics) // max(len(fit.diagnostics) - 1, 1)
-    if any(each.method == "default" for each in fit.diagnostics):
-        return available >= _MIN_HISTORY and available > used
-    return used < _SHORT_HISTORY and available >= 2 * used
+    times = np.where(priors.is_shared[::FOLDS], FOLDS, FOLDS - 1)
+    used = priors.by_family(priors.history).sum(axis=1) // times
+    has_grown = np.where(
+        priors.by_family(priors.is_default).any(axis=1),
+        (available >= _MIN_HISTORY) & (available > used),
+        (used < _SHORT_HISTORY) & (available >= 2 * used),
+    )
+    was_misread = (rescaled <= 1 / _MOST_RESCALING) | (rescaled >= _MOST_RESCALING)
+    is_early = (has_grown | was_misread) & (age_days >= 1) & (policy.prior.method != "fixed")
+    return np.asarray(is_early | (age_days >= policy.prior.refit_days))
 
 
 def _fit(effect: Floats, se: Floats, policy: Policy) -> tuple[Prior, Diagnostics]:

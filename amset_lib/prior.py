@@ -2,14 +2,13 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from functools import cached_property
 from numbers import Real
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from amset_lib.arrays import Codes, Floats, expect, finite_vector, vector
-from amset_lib.state import FOLDS
+from amset_lib.arrays import Floats, expect, finite_vector, vector
+from amset_lib.families import FOLDS
 
 _LARGEST = 1e80  # Keeps squares finite when divided by the smallest usable standard error.
 
@@ -93,17 +92,6 @@ class Diagnostics:
 
 
 @dataclass(frozen=True, eq=False)
-class Components:
-    """Priors side by side: a row per component and a column per fold, padded to one height."""
-
-    log_odds: Floats
-    relative: Floats
-    means: Floats
-    variances: Floats
-    log_weights: Floats
-
-
-@dataclass(frozen=True, eq=False)
 class PriorFit:
     """One prior for all comparisons or one for each fold, as `fit_prior` returns them.
 
@@ -135,26 +123,3 @@ class PriorFit:
     @property
     def is_fixed(self) -> bool:
         return self.diagnostics[0].method == "fixed"
-
-    def team_shift(self, team: Floats, fold: Codes) -> Floats:
-        """What each comparison's team adds to its prior's log odds. A new team adds nothing."""
-        if not any(self.teams):
-            return np.zeros(team.size)
-        teams, member = np.unique(team, return_inverse=True)
-        table = np.array([[own.get(each, 0.0) for each in teams.tolist()] for own in self.teams])
-        return np.asarray(table[fold % len(self.teams), member])
-
-    @cached_property
-    def components(self) -> Components:
-        """The priors in the form that the posterior is computed from."""
-        shape = (max(prior.means.size for prior in self.priors), len(self.priors))
-        means, variances, log_weights = np.zeros(shape), np.zeros(shape), np.full(shape, -np.inf)
-        for fold, prior in enumerate(self.priors):
-            used = slice(prior.means.size), fold
-            means[used], variances[used] = prior.means, prior.sds**2
-            log_weights[used] = np.log(prior.weights)
-        non_null = np.array([prior.non_null for prior in self.priors])
-        with np.errstate(divide="ignore"):
-            log_odds = np.log(non_null) - np.log1p(-non_null)
-        relative = np.array([float(prior.relative) for prior in self.priors])
-        return Components(log_odds, relative, means, variances, log_weights)

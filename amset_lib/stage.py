@@ -1,16 +1,21 @@
-"""One stage of AMSET, MSET or always-valid BH, as a pure function."""
+"""One stage of AMSET, MSET or always-valid BH, as a pure function.
+
+The pipeline passes it many families that share a policy, with their `Priors` side by side.
+"""
 
 import math
 from dataclasses import replace
 
 import numpy as np
 
-from amset_lib.arrays import Days, Mask, Rows, check_day, expect
+from amset_lib.arrays import Days, Floats, Mask, Rows, check_day, expect
 from amset_lib.corrections.daily import calibrate, retire
 from amset_lib.corrections.teams import team_cap
 from amset_lib.evidence import Evidence
+from amset_lib.families import runs
 from amset_lib.inference.description import describe
 from amset_lib.inference.observation import forget, mark_long_moves, take_rows
+from amset_lib.inference.priors import Priors
 from amset_lib.inference.weighing import weigh
 from amset_lib.policy import Policy
 from amset_lib.prior import Prior, PriorFit
@@ -22,7 +27,7 @@ __all__ = ["describe", "forget", "observe", "settled", "stage"]
 
 
 def stage(
-    state: State, evidence: Evidence, prior: Prior | PriorFit, policy: Policy, *, day: int
+    state: State, evidence: Evidence, prior: Prior | PriorFit | Priors, policy: Policy, *, day: int
 ) -> State:
     """Take in one day's evidence for one family, and return the state after its decisions.
 
@@ -44,7 +49,7 @@ def stage(
     """
     expect("state", state, State)
     expect("evidence", evidence, Evidence)
-    prior = PriorFit.of(prior)
+    priors = Priors.of(prior)
     expect("policy", policy, Policy)
     check_day(day, earliest=state.latest_day + 1)
     if len(evidence) != len(state):
@@ -56,8 +61,8 @@ def stage(
     # NaN stands for "nothing" throughout, and whatever a faulty row yields is masked out.
     with np.errstate(all="ignore"):
         state, news = take_rows(state, evidence, policy, day=day)
-        state, witnesses = calibrate(mark_long_moves(state, policy), prior, policy, day=day)
-        state = weigh(state, news, prior, policy, day=day)
+        state, witnesses = calibrate(mark_long_moves(state, policy), priors, policy, day=day)
+        state = weigh(state, news, priors, policy, day=day)
     reported = (state.last_day == day) | state.revised
     state = _count(state, reported)
 
@@ -69,10 +74,10 @@ def stage(
     candidates = looked_at & running & ~discovered
     if policy.procedure in ("msprt", "prior_bh"):
         state = _always_valid_bh(state, policy, candidates, day=day)
-    elif yesterday.ledger.discoveries or _opens(state, prior, policy, candidates):
-        if any(prior.teams):
-            shift = prior.team_shift(state.team, state.fold)
-            candidates &= state.lfdr <= team_cap(policy, np.exp(shift))
+    else:
+        candidates &= _is_open(state, yesterday, priors, policy, candidates)
+        shift = priors.team_shift(state.team, state.column)
+        candidates &= state.lfdr <= team_cap(policy, np.exp(shift))
         if policy.procedure == "mset":
             state = _mset(state, yesterday, policy, candidates, day=day)
         else:
@@ -86,12 +91,10 @@ def stage(
     return retire(state, witnesses, policy)
 
 
-def observe(
-    state: State, evidence: Evidence, prior: PriorFit, policy: Policy, *, day: int
-) -> State:
+def observe(state: State, evidence: Evidence, priors: Priors, policy: Policy, *, day: int) -> State:
     """Take in a day's evidence as `stage` does, but learn no correction and decide nothing."""
     with np.errstate(all="ignore"):
-        return weigh(*take_rows(state, evidence, policy, day=day), prior, policy, day=day)
+        return weigh(*take_rows(state, evidence, policy, day=day), priors, policy, day=day)
 
 
 def settled(state: State, policy: Policy, *, day: int) -> Mask:
@@ -105,10 +108,8 @@ def settled(state: State, policy: Policy, *, day: int) -> Mask:
 def _count(state: State, reported: Mask) -> State:
     """Enter the comparisons tested for the first time in the ledger."""
     new = ~state.counted & reported & ~np.isnan(state.lfdr)
-    if not new.any():
-        return state
-    ledger = replace(state.ledger, tested=state.ledger.tested + int(new.sum()))
-    return state.replace(counted=state.counted | new, ledger=ledger)
+    ledgers = replace(state.ledgers, tested=state.ledgers.tested + state.count(new))
+    return state.replace(counted=state.counted | new, ledgers=ledgers)
 
 
 def _looked_at(state: State, left: Days, reported: Mask) -> Mask:
@@ -120,22 +121,25 @@ def _looked_at(state: State, left: Days, reported: Mask) -> Mask:
     return in_order & state.counted & due
 
 
-def _opens(state: State, prior: PriorFit, policy: Policy, candidates: Mask) -> bool:
-    """Whether a family with no discovery yet has evidence strong enough for its first."""
-    first_cap = policy.first_cap(known_prior=prior.is_fixed)
-    return bool((candidates & (state.lfdr <= first_cap)).any())
+def _is_open(
+    state: State, yesterday: State, priors: Priors, policy: Policy, candidates: Mask
+) -> Mask:
+    """Whose family has a discovery already, or evidence strong enough for its first."""
+    first_cap = policy.first_cap(known_prior=bool(priors.is_fixed.all()))
+    strong = state.count(candidates & (state.lfdr <= first_cap))
+    return np.asarray(yesterday.ledgers.discoveries + strong > 0)[state.family]
 
 
 def _amset(state: State, policy: Policy, candidates: Mask, *, day: int) -> State:
     """Algorithms 1 and 2: threshold the active set. A discovery leaves it for good."""
     cap = schedule.lfdr_caps(state, policy, day=day)
-    shown = np.abs(state.z) >= policy.min_z * state.calibration.se_factor
+    shown = np.abs(state.z) >= policy.min_z * state.error_factor
     rows = np.flatnonzero(candidates & (state.lfdr <= cap) & shown)
-    if not rows.size:
-        return state
-    rejected, expected_false = compound_threshold(
-        state.lfdr[rows], policy.alpha, state.ledger, bank=policy.bank
-    )
+    rejected, expected_false = np.zeros(rows.size, bool), state.ledgers.expected_false.copy()
+    for family, own in runs(state.family[rows]):
+        rejected[own], expected_false[family] = compound_threshold(
+            state.lfdr[rows[own]], policy.alpha, state.ledgers[family], bank=policy.bank
+        )
     return _discover(state, rows[rejected], expected_false, day=day)
 
 
@@ -165,12 +169,12 @@ def _revisable(state: State, policy: Policy, *, day: int) -> Mask:
 def _withdraw(state: State, evidence: Evidence, policy: Policy, *, day: int) -> State:
     """Take MSET's revisable discoveries back out of the ledger."""
     rows = _revisable(schedule.record_attendance(state, evidence, day=day), policy, day=day)
-    discoveries = state.ledger.discoveries - int(rows.sum())
-    remainder = max(state.ledger.expected_false - math.fsum(state.lfdr[rows]), 0.0)
-    ledger = replace(
-        state.ledger, discoveries=discoveries, expected_false=remainder if discoveries else 0.0
+    discoveries = state.ledgers.discoveries - state.count(rows)
+    remainder = np.maximum(state.ledgers.expected_false - _sum_lfdr(state, rows), 0.0)
+    ledgers = replace(
+        state.ledgers, discoveries=discoveries, expected_false=remainder * (discoveries > 0)
     )
-    return state.replace(ledger=ledger).with_rows(
+    return state.replace(ledgers=ledgers).with_rows(
         rows,
         status=Status.RUNNING,
         direction=0,
@@ -186,39 +190,45 @@ def _always_valid_bh(state: State, policy: Policy, candidates: Mask, *, day: int
     BH acts as if the odds of a real effect were its discoveries to the number tested. The lfdr
     that goes in the ledger is the one at those odds, and is below alpha for every discovery.
     """
-    ledger, rows = state.ledger, np.flatnonzero(candidates)
-    p = state.always_valid_p[rows]
-    rejected = benjamini_hochberg(
-        p, policy.alpha, tested=ledger.tested, rejected=ledger.discoveries
-    )
-    if not rejected.any():
-        return state
-    rows = rows[rejected]
-    null_odds = p[rejected] * ledger.tested / (ledger.discoveries + rows.size)
-    lfdr = null_odds / (1 + null_odds)
-    expected_false = ledger.expected_false + math.fsum(lfdr)
-    return _discover(state.with_rows(rows, lfdr=lfdr), rows, expected_false, day=day)
+    ledgers = state.ledgers
+    rows = _step_up(state, state.always_valid_p, candidates, ledgers.discoveries, policy)
+    family, found = state.family[rows], ledgers.discoveries + state.count(rows)
+    null_odds = state.always_valid_p[rows] * ledgers.tested[family] / found[family]
+    state = state.with_rows(rows, lfdr=null_odds / (1 + null_odds))
+    return _discover(state, rows, ledgers.expected_false + _sum_lfdr(state, rows), day=day)
 
 
 def _shadow_msprt(state: State, policy: Policy, candidates: Mask, *, day: int) -> State:
     """Note what mSPRT + BH would call today, for comparison only."""
-    ledger = state.ledger
-    rows = np.flatnonzero(candidates & (state.msprt_day == 0) & (state.msprt_p <= policy.alpha))
-    if not rows.size:
-        return state
-    called = benjamini_hochberg(
-        state.msprt_p[rows], policy.alpha, tested=ledger.tested, rejected=ledger.msprt_discoveries
-    )
-    if not called.any():
-        return state
-    ledger = replace(ledger, msprt_discoveries=ledger.msprt_discoveries + int(called.sum()))
-    return state.replace(ledger=ledger).with_rows(rows[called], msprt_day=day)
+    earlier = state.ledgers.msprt_discoveries
+    rows = _step_up(state, state.msprt_p, candidates & (state.msprt_day == 0), earlier, policy)
+    ledgers = replace(state.ledgers, msprt_discoveries=earlier + state.count(rows))
+    return state.replace(ledgers=ledgers).with_rows(rows, msprt_day=day)
 
 
-def _discover(state: State, rows: Rows, expected_false: float, *, day: int) -> State:
-    discoveries = state.ledger.discoveries + rows.size
-    ledger = replace(state.ledger, discoveries=discoveries, expected_false=expected_false)
-    return state.replace(ledger=ledger).with_rows(
+def _step_up(state: State, p: Floats, candidates: Mask, earlier: Rows, policy: Policy) -> Rows:
+    """The candidates that Benjamini–Hochberg rejects, given each family's `earlier` rejections."""
+    rows, tested = np.flatnonzero(candidates & (p <= policy.alpha)), state.ledgers.tested
+    rejected = np.zeros(rows.size, bool)
+    for family, own in runs(state.family[rows]):
+        rejected[own] = benjamini_hochberg(
+            p[rows[own]], policy.alpha, tested=tested[family], rejected=earlier[family]
+        )
+    return rows[rejected]
+
+
+def _sum_lfdr(state: State, rows: Rows | Mask) -> Floats:
+    """By family, and exactly, so that the order of the comparisons cannot matter."""
+    lfdr, sums = state.lfdr[rows], np.zeros(len(state.ledgers))
+    for family, own in runs(state.family[rows]):
+        sums[family] = math.fsum(lfdr[own])
+    return sums
+
+
+def _discover(state: State, rows: Rows, expected_false: Floats, *, day: int) -> State:
+    discoveries = state.ledgers.discoveries + state.count(rows)
+    ledgers = replace(state.ledgers, discoveries=discoveries, expected_false=expected_false)
+    return state.replace(ledgers=ledgers).with_rows(
         rows,
         status=Status.DISCOVERY,
         decided_day=day,

@@ -1,5 +1,6 @@
 """All that a family of comparisons carries from one stage to the next."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, fields
 from enum import IntEnum
 from numbers import Integral
@@ -10,9 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from amset_lib.arrays import Codes, Days, Floats, Mask, Rows, expect, vector
 from amset_lib.corrections.calibration import Calibration
-
-FOLDS = 3
-"""Comparisons fall into this many folds, each served by a prior fitted to the others."""
+from amset_lib.families import FOLDS, ByFamily, per_family
 
 
 def read_folds(fold: ArrayLike, *, size: int) -> Codes:
@@ -106,6 +105,19 @@ class Ledger:
         return self.expected_false / self.discoveries if self.discoveries else 0.0
 
 
+@dataclass(frozen=True, eq=False)
+class Ledgers(ByFamily):
+    """Each family's `Ledger`."""
+
+    tested: Rows = per_family(0)
+    discoveries: Rows = per_family(0)
+    expected_false: Floats = per_family()
+    msprt_discoveries: Rows = per_family(0)
+
+    def __getitem__(self, family: int) -> Ledger:
+        return Ledger(*(own.item(family) for own in vars(self).values()))
+
+
 def _blank(value: np.generic) -> dict[str, np.generic | bool]:
     return {"blank": value}
 
@@ -183,6 +195,8 @@ class State:
     msprt_day: Days = field(metadata=_DAY)
     surprise: Floats = field(metadata=_NUMBER)
 
+    # The pipeline's states hold many families, in order. This is a row of `ledgers`.
+    family: Rows = field(metadata=_blank(np.intp(0)) | _PASSING)
     # What is known of the comparison beforehand, as its fold is. Team 0 is none.
     team: Floats = field(metadata=_blank(np.float64(0)) | _PASSING)
     is_aa: Mask = field(metadata=_FLAG | _PASSING)
@@ -248,7 +262,7 @@ class State:
     # Whether `calibration` has taken in its evidence for good.
     retired: Mask = field(metadata=_FLAG)
 
-    ledger: Ledger = field(default_factory=Ledger)
+    ledgers: Ledgers = field(default_factory=Ledgers)
     calibration: Calibration = field(default_factory=Calibration)
 
     @classmethod
@@ -276,11 +290,34 @@ class State:
         return self.status.size
 
     @property
+    def ledger(self) -> Ledger:
+        (family,) = range(len(self.ledgers))
+        return self.ledgers[family]
+
+    @property
+    def column(self) -> Rows:
+        """Which of the families' `Priors` serves each comparison."""
+        return self.family * FOLDS + self.fold
+
+    @property
+    def error_factor(self) -> Floats:
+        """What each comparison's standard error is multiplied by today."""
+        return self.calibration.se_factor[self.family]
+
+    def count(self, rows: Rows | Mask) -> Rows:
+        """How many of these rows each family has."""
+        return np.bincount(self.family[rows], minlength=len(self.ledgers))
+
+    def sum(self, rows: Rows | Mask, values: NDArray[Any]) -> Floats:
+        """Each family's sum of `values`, which go with these rows."""
+        return np.bincount(self.family[rows], values, len(self.ledgers)).astype(np.float64)
+
+    @property
     def latest_day(self) -> int:
         """The last day on which any comparison had a row."""
         return int(self.last_day.max(initial=0))
 
-    def replace(self, **changes: NDArray[Any] | Ledger | Calibration) -> Self:
+    def replace(self, **changes: NDArray[Any] | Ledgers | Calibration) -> Self:
         """Return a copy with these fields changed."""
         # A stage does this a dozen times, and `dataclasses.replace` takes ten times as long.
         copy = object.__new__(type(self))
@@ -295,6 +332,39 @@ class State:
             array[rows] = value
             arrays[name] = array
         return self.replace(**arrays)
+
+    def take(self, rows: Rows | Mask) -> Self:
+        return self.replace(**{name: getattr(self, name)[rows] for name in BLANKS})
+
+    def of_families(self, families: Rows) -> tuple[Mask, Self]:
+        """The rows of some families, and a state of those alone."""
+        place = np.full(len(self.ledgers), -1)
+        place[families] = np.arange(families.size)
+        rows = place[self.family] >= 0
+        own = self if rows.all() else self.take(rows)
+        return rows, own.replace(
+            family=place[own.family],
+            ledgers=self.ledgers.take(families),
+            calibration=self.calibration.take(families),
+        )
+
+    def with_families(self, parts: Sequence[tuple[Rows, Mask, Self]]) -> Self:
+        """Undo `of_families`, given each part's families, rows and changed state."""
+        whole = parts[0][2] if len(parts) == 1 and parts[0][1].all() else None
+        arrays = {
+            name: getattr(whole, name) if whole else getattr(self, name).copy() for name in BLANKS
+        }
+        for _, rows, part in () if whole else parts:
+            at = np.flatnonzero(rows)
+            for name, array in arrays.items():
+                array[at] = getattr(part, name)
+        return self.replace(
+            **arrays | {"family": self.family},
+            ledgers=self.ledgers.updated([(own, part.ledgers) for own, _, part in parts]),
+            calibration=self.calibration.updated(
+                [(own, part.calibration) for own, _, part in parts]
+            ),
+        )
 
 
 BLANKS: dict[str, np.generic] = {f.name: f.metadata["blank"] for f in fields(State) if f.metadata}

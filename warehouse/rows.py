@@ -1,6 +1,7 @@
 """Matching and grouping the rows of Arrow tables, with no loop over them."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
+from datetime import date
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 _ROOM = 2**62
+_EPOCH = date(1970, 1, 1).toordinal()
 
 
 def codes(tables: Sequence[pa.Table], columns: Sequence[str]) -> list[NDArray[np.int64]]:
@@ -33,6 +35,29 @@ def matches(rows: pa.Table, others: pa.Table, columns: Sequence[str]) -> NDArray
         return np.zeros(len(rows), bool)
     mine, theirs = codes([rows, others], columns)
     return np.isin(mine, theirs)
+
+
+def places(rows: pa.Table, others: pa.Table, columns: Sequence[str]) -> NDArray[np.intp]:
+    """For each of `rows`, the first of `others` that agrees with it; −1 if none does."""
+    mine, theirs = codes([rows, others], columns)
+    found, first = np.unique(theirs, return_index=True)
+    at = np.searchsorted(found, mine)
+    return np.where(np.append(found, -1)[at] == mine, np.append(first, -1)[at], -1)
+
+
+def among(column: pa.ChunkedArray, values: Collection[str]) -> NDArray[np.bool_]:
+    if not values:
+        return np.zeros(len(column), bool)
+    return np.array(pc.is_in(column, pa.array(list(values), pa.string())), bool)
+
+
+def numbered(rows: pa.Table, columns: Sequence[str]) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+    """Each row's place among the sorted values of `columns`, and a row that has each of them."""
+    (code,) = codes([rows], columns)
+    number, size = _ranks(pa.chunked_array([code])) if len(rows) else (code, 0)
+    example = np.zeros(size, np.intp)
+    example[number] = np.arange(len(rows))
+    return number, example
 
 
 def distinct(rows: pa.Table, columns: Sequence[str]) -> pa.Table:
@@ -65,3 +90,14 @@ def _ranks(column: pa.ChunkedArray) -> tuple[NDArray[np.int64], int]:
     rank = np.empty(len(values), np.int64)
     rank[pc.array_sort_indices(values).to_numpy()] = np.arange(len(values))
     return rank[np.concatenate([chunk.indices.to_numpy() for chunk in encoded.chunks])], len(values)
+
+
+def dates(numbers: NDArray[Any]) -> pa.Array:
+    """Day numbers, as `date.toordinal` gives them, as dates. Day 0 is null."""
+    return pa.array((numbers - _EPOCH).astype(np.int32, copy=False), mask=numbers == 0).view(
+        pa.date32()
+    )
+
+
+def day_numbers(column: pa.ChunkedArray) -> NDArray[np.int32]:
+    return np.asarray(column.cast(pa.int32()).fill_null(-_EPOCH).to_numpy() + _EPOCH)

@@ -5,11 +5,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from amset_lib.arrays import Floats
-from amset_lib.prior import Prior, PriorFit
+from amset_lib.families import FOLDS
+from amset_lib.inference.likelihood import local_fdr
+from amset_lib.inference.posterior import normal_cdf
+from amset_lib.inference.priors import Priors
 
 _BINS = 31
+_EDGES = np.linspace(-1, 1, _BINS + 1)
+_INNER_EDGES = _EDGES[1:-1]
 # The history's standard errors are stood for by this many of their quantiles.
-_SIZES = 24
+_SIZES = 12
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,35 +34,32 @@ class Forecast:
     real: Floats
 
 
-def forecast(fit: PriorFit, effect: Floats, se: Floats) -> Forecast:
-    """Set a fit, averaged over its folds, beside a history that is not empty."""
+def forecast(priors: Priors, effect: Floats, se: Floats) -> Forecast:
+    """Set one family's priors, averaged over its folds, beside a history that is not empty."""
     sizes = np.sort(se)[((np.arange(_SIZES) + 0.5) / _SIZES * se.size).astype(int)]
-    reach = max(float(np.quantile(np.abs(effect), 0.98)), 4 * sizes[_SIZES // 2])
-    edges = np.linspace(-reach, reach, _BINS + 1)
-    observed, _ = np.histogram(np.clip(effect, -reach, reach), edges)
-    null = _mass(edges, np.zeros(_SIZES), sizes).mean(axis=0)
-    predicted, real = np.zeros(_BINS), np.zeros(_BINS)
-    for prior in fit.priors:
-        predicted += (1 - prior.non_null) * null + _real_effects(prior, edges, sizes)
-        real += _real_effects(prior, edges, np.full(1, 1e-9 * reach))
-    folds = len(fit.priors)
-    return Forecast(edges, observed / effect.size, predicted / folds, real / folds)
+    reach = max(np.sort(np.abs(effect))[int(0.98 * (effect.size - 1))], 4 * sizes[_SIZES // 2])
+    bins = np.clip((effect / reach + 1) * (_BINS / 2), 0, _BINS - 1).astype(np.intp)
+
+    non_null, used = 1 - local_fdr(priors.log_odds), np.isfinite(priors.log_weights)
+    weights = (np.exp(priors.log_weights) * non_null / FOLDS)[used]
+    # The null is the last component, and the last noise is none.
+    means, variances = (
+        np.append(each[used], 0) for each in (priors.means / reach, priors.variances / reach**2)
+    )
+    sds = np.sqrt(variances + np.append(sizes / reach, 1e-6)[:, None] ** 2)
+    scores = (_INNER_EDGES - means.clip(-1e6, 1e6)[:, None]).astype(np.float32) / sds.clip(
+        1e-6, 1e6
+    ).astype(np.float32)[..., None]
+    below = normal_cdf(scores)
+    predicted = np.append(weights, 1 - weights.sum()) @ below[:-1].mean(axis=0)
+    return Forecast(
+        edges=reach * _EDGES,
+        observed=np.bincount(bins, minlength=_BINS) / effect.size,
+        predicted=np.diff(np.concatenate([[0], predicted, [1]])),
+        real=np.diff(np.concatenate([[0], weights @ below[-1, :-1], [weights.sum()]])),
+    )
 
 
 def drift(old: Forecast, new: Forecast) -> float:
     """The total variation between two forecasts of one history: 0 if alike, 1 if disjoint."""
     return float(np.abs(old.predicted - new.predicted).sum() / 2)
-
-
-def _real_effects(prior: Prior, edges: Floats, noise: Floats) -> Floats:
-    sds = np.hypot(prior.sds, noise[:, None])
-    mass: Floats = prior.non_null * prior.weights @ _mass(edges, prior.means, sds).mean(axis=0)
-    return mass
-
-
-def _mass(edges: Floats, means: Floats, sds: Floats) -> Floats:
-    """Each normal's mass in each bin, along a new last axis."""
-    from scipy.special import ndtr  # Only a night that fits a prior pays for the import.
-
-    below = ndtr((edges[1:-1] - means[..., None]) / sds[..., None])
-    return np.diff(below, prepend=0, append=1)

@@ -1,12 +1,14 @@
-"""The stress test: run the real procedure in a world less kind than its prior believes."""
+"""The stress test: run the procedure in a world less kind than its prior believes."""
 
 from dataclasses import replace
 
 import numpy as np
 
 from amset_lib.arrays import Floats
+from amset_lib.checks.integration import LOOKS, integrated_mfdr
 from amset_lib.evidence import Evidence
 from amset_lib.inference.likelihood import local_fdr, log_bayes_factor
+from amset_lib.inference.priors import Priors
 from amset_lib.policy import Policy
 from amset_lib.prior import Prior, PriorFit
 from amset_lib.stage import stage
@@ -17,7 +19,6 @@ RARER = 0.5
 SMALLER = 0.75
 """And this many times as large."""
 
-_LOOKS = 6
 _REAL_EFFECTS = 100
 _COMPARISONS = (600, 2500)
 # Every fit meets the same noise, so a change in the result is a change in the prior.
@@ -37,37 +38,45 @@ def unkind(prior: Prior) -> Prior:
 def stress_mfdr(prior: Prior, truth: Prior, policy: Policy, *, se: Floats) -> float | None:
     """The mFDR of testing with `prior` when effects follow `truth`; None if nothing is found.
 
-    Each discovery counts as its chance of being false under `truth`, which has the same mean as
-    counting the false ones, and far less noise.
-
     Args:
         prior: The prior that the procedure uses.
         truth: The prior that effects are drawn from.
         policy: The procedure.
         se: Standard errors that experiments reach by their final look, on the priors' scale.
     """
+    is_usual = (policy.procedure, policy.statistic, policy.bank) == ("amset", "pooled", True)
+    if is_usual and not prior.relative:
+        return integrated_mfdr(prior, truth, policy, se=se)
+    return simulated_mfdr(prior, truth, policy, se=se)
+
+
+def simulated_mfdr(prior: Prior, truth: Prior, policy: Policy, *, se: Floats) -> float | None:
+    """Each discovery counts as its chance of being false under `truth`.
+
+    That has the same mean as counting the false ones, and far less noise.
+    """
     rng = np.random.default_rng(_SEED)
     size = int(np.clip(_REAL_EFFECTS / max(truth.non_null, 1e-9), *_COMPARISONS))
     # Under these two, a prior is in units of the first day's standard error.
     in_daily_units = prior.relative or policy.statistic == "product"
-    daily_se = np.ones(size) if in_daily_units else rng.choice(np.sort(se), size) * np.sqrt(_LOOKS)
+    daily_se = np.ones(size) if in_daily_units else rng.choice(np.sort(se), size) * np.sqrt(LOOKS)
     effect = draw_effects(truth, size, rng)
 
     # This shows how far the decisions lean on the prior, so nothing may correct it.
-    policy = replace(policy, totals="daily", planned_days=_LOOKS, corrections=False)
+    policy = replace(policy, totals="daily", planned_days=LOOKS, corrections=False)
     fit, state = PriorFit.of(prior), State.blank(size)
-    for day in range(1, _LOOKS + 1):
+    for day in range(1, LOOKS + 1):
         evidence = Evidence(effect + daily_se * rng.standard_normal(size), daily_se)
         state = stage(state, evidence, fit, policy, day=day)
 
     found = state.status == Status.DISCOVERY.value
     if not found.any():
         return None
-    components, se = PriorFit.of(truth).components, state.decided_se[found]
+    known, se = Priors.of(truth), state.decided_se[found]
     evidence_of_effect = log_bayes_factor(
-        components, state.fold[found], state.decided_effect[found] / se, se
+        known, state.column[found], state.decided_effect[found] / se, se
     )
-    return float(local_fdr(components.log_odds + evidence_of_effect).mean())
+    return float(local_fdr(known.log_odds[0] + evidence_of_effect).mean())
 
 
 def draw_effects(prior: Prior, size: int, rng: np.random.Generator) -> Floats:

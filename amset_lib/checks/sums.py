@@ -1,16 +1,14 @@
-"""A family's sums. They add and subtract, so a stage need only count the comparisons it holds."""
+"""Each family's sums. They add and subtract, so a stage need only count what it holds."""
 
-import math
-from collections.abc import Mapping
-from dataclasses import dataclass, field
-from typing import Any, Self
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from amset_lib.arrays import Floats, Mask
-from amset_lib.corrections.calibration import from_record, to_record
 from amset_lib.corrections.fading import FollowUp
 from amset_lib.evidence import Evidence
+from amset_lib.families import ByFamily, histograms, per_family
 from amset_lib.state import Hold, State, Status
 
 MOVE_EDGES = np.linspace(-4, 4, 17)
@@ -23,7 +21,7 @@ NOMINAL_Z = 1.96
 
 
 @dataclass(frozen=True, eq=False)
-class Sums:
+class Sums(ByFamily):
     """Sums over comparisons, and over the rows that stages took in.
 
     Attributes:
@@ -57,34 +55,34 @@ class Sums:
         long_moves: The same for the moves over a doubling of precision.
     """
 
-    tested: float = 0
-    predicted: float = 0
-    expected_real: float = 0
-    odds_likelihood: Floats = field(default_factory=lambda: np.zeros(ODDS_FACTORS.size))
-    discoveries: float = 0
-    lfdr: float = 0
-    known: float = 0
-    known_false: float = 0
-    followed: float = 0
-    followed_agree: float = 0
-    kept: float = 0
-    kept_weight: float = 0
-    aa: float = 0
-    aa_extreme: float = 0
-    aa_discoveries: float = 0
-    shared: float = 0
-    days_saved: float = 0
-    mismatched: float = 0
-    disturbed: float = 0
-    rows: float = 0
-    sized_rows: float = 0
-    allocated_rows: float = 0
-    unusable_rows: float = 0
-    glitches: float = 0
-    pairs: float = 0
-    pairs_agree: float = 0
-    daily_moves: Floats = field(default_factory=lambda: np.zeros(MOVE_EDGES.size + 1))
-    long_moves: Floats = field(default_factory=lambda: np.zeros(MOVE_EDGES.size + 1))
+    tested: Any = per_family()
+    predicted: Any = per_family()
+    expected_real: Any = per_family()
+    odds_likelihood: Floats = per_family(0.0, ODDS_FACTORS.size)
+    discoveries: Any = per_family()
+    lfdr: Any = per_family()
+    known: Any = per_family()
+    known_false: Any = per_family()
+    followed: Any = per_family()
+    followed_agree: Any = per_family()
+    kept: Any = per_family()
+    kept_weight: Any = per_family()
+    aa: Any = per_family()
+    aa_extreme: Any = per_family()
+    aa_discoveries: Any = per_family()
+    shared: Any = per_family()
+    days_saved: Any = per_family()
+    mismatched: Any = per_family()
+    disturbed: Any = per_family()
+    rows: Any = per_family()
+    sized_rows: Any = per_family()
+    allocated_rows: Any = per_family()
+    unusable_rows: Any = per_family()
+    glitches: Any = per_family()
+    pairs: Any = per_family()
+    pairs_agree: Any = per_family()
+    daily_moves: Floats = per_family(0.0, MOVE_EDGES.size + 1)
+    long_moves: Floats = per_family(0.0, MOVE_EDGES.size + 1)
 
     def __add__(self, other: "Sums") -> "Sums":
         return Sums(**{name: own + getattr(other, name) for name, own in vars(self).items()})
@@ -92,77 +90,67 @@ class Sums:
     def __sub__(self, other: "Sums") -> "Sums":
         return Sums(**{name: own - getattr(other, name) for name, own in vars(self).items()})
 
-    def to_record(self) -> dict[str, Any]:
-        return to_record(self)
-
-    @classmethod
-    def from_record(cls, record: Mapping[str, Any]) -> Self:
-        return cls(**from_record(cls, record))
-
 
 def sum_comparisons(state: State, *, true_effect: Floats) -> Sums:
     """The sums over these comparisons, as they stand. No correction hides anything from them."""
     lfdr = np.where(np.isnan(state.plain_lfdr), state.lfdr, state.plain_lfdr)
     predicted = ~np.isnan(state.lfdr + state.non_null)
-    found = np.flatnonzero(state.status == Status.DISCOVERY.value)
-    aa = state.is_aa & ~np.isnan(state.z)
-    later = FollowUp.of(state)
-    followed, kept, kept_weight = later.sums
-    holds = np.bincount(state.hold, minlength=len(Hold))
+    found, aa = state.status == Status.DISCOVERY.value, state.is_aa & ~np.isnan(state.z)
+    later, count = FollowUp.of(state), state.count
+    followed, kept, kept_weight = later.sums(state).T
     return Sums(
-        tested=_count(~np.isnan(state.lfdr)),
-        predicted=_count(predicted),
-        expected_real=state.non_null[predicted].sum(),
-        odds_likelihood=_odds_likelihood(lfdr[predicted], state.non_null[predicted]),
-        discoveries=found.size,
-        lfdr=math.fsum(state.lfdr[found]),
-        known=_count(~np.isnan(true_effect[found])),
-        known_false=_count(true_effect[found] == 0),
+        tested=count(~np.isnan(state.lfdr)),
+        predicted=count(predicted),
+        expected_real=state.sum(predicted, state.non_null[predicted]),
+        odds_likelihood=_odds_likelihood(state, predicted, lfdr[predicted]),
+        discoveries=count(found),
+        lfdr=state.sum(found, state.lfdr[found]),
+        known=count(found & ~np.isnan(true_effect)),
+        known_false=count(found & (true_effect == 0)),
         followed=followed,
-        followed_agree=_count(later.share > 0),
+        followed_agree=count(later.rows[later.share > 0]),
         kept=kept,
         kept_weight=kept_weight,
-        aa=_count(aa),
-        aa_extreme=_count(np.abs(state.z[aa]) > NOMINAL_Z),
-        aa_discoveries=_count(state.is_aa[found]),
-        shared=_count(state.msprt_day[found] > 0),
+        aa=count(aa),
+        aa_extreme=count(aa & (np.abs(state.z) > NOMINAL_Z)),
+        aa_discoveries=count(found & state.is_aa),
+        shared=count(found & (state.msprt_day > 0)),
         days_saved=_days_saved(state),
-        mismatched=holds[Hold.SAMPLE_RATIO],
-        disturbed=holds[Hold.RESTART] + holds[Hold.SPLIT_CHANGE],
+        mismatched=count(state.hold == Hold.SAMPLE_RATIO.value),
+        disturbed=count(
+            (state.hold == Hold.RESTART.value) | (state.hold == Hold.SPLIT_CHANGE.value)
+        ),
     )
 
 
 def sum_rows(before: State, state: State, evidence: Evidence, *, faulty: Mask) -> Sums:
     """The sums over one day's rows. `faulty` marks comparisons whose latest row was unusable."""
-    today, turn = evidence.seen, before.surprise * state.surprise
+    today, turn, count = evidence.seen, before.surprise * state.surprise, state.count
     sized, allocated = (
-        0 if given is None else _count(~np.isnan(given))
+        0 if given is None else count(~np.isnan(given))
         for given in (evidence.count_c, evidence.allocation)
     )
     return Sums(
-        rows=_count(today),
+        rows=count(today),
         sized_rows=sized,
-        allocated_rows=min(allocated, sized),
-        unusable_rows=_count(today & faulty),
-        glitches=_count(today & ~faulty & (state.hold == Hold.GLITCH.value)),
-        pairs=_count(~np.isnan(turn)),
-        pairs_agree=_count(turn > 0),
-        daily_moves=_histogram(state.surprise),
-        long_moves=_histogram(state.long_move),
+        allocated_rows=np.minimum(allocated, sized),
+        unusable_rows=count(today & faulty),
+        glitches=count(today & ~faulty & (state.hold == Hold.GLITCH.value)),
+        pairs=count(~np.isnan(turn)),
+        pairs_agree=count(turn > 0),
+        daily_moves=_histogram(state, state.surprise),
+        long_moves=_histogram(state, state.long_move),
     )
 
 
-def _count(flags: Mask) -> int:
-    return int(np.count_nonzero(flags))
-
-
-def _histogram(moves: Floats) -> Floats:
-    steps = (moves[~np.isnan(moves)] - MOVE_EDGES[0]) / (MOVE_EDGES[1] - MOVE_EDGES[0])
+def _histogram(state: State, moves: Floats) -> Floats:
+    rows = ~np.isnan(moves)
+    steps = (moves[rows] - MOVE_EDGES[0]) / (MOVE_EDGES[1] - MOVE_EDGES[0])
     bins = np.clip(steps + 1, 0, MOVE_EDGES.size).astype(np.intp)
-    return np.bincount(bins, minlength=MOVE_EDGES.size + 1).astype(np.float64)
+    return histograms(state.family[rows], bins, (len(state.ledgers), MOVE_EDGES.size + 1))
 
 
-def _odds_likelihood(lfdr: Floats, non_null: Floats) -> Floats:
+def _odds_likelihood(state: State, rows: Mask, lfdr: Floats) -> Floats:
     """Multiplying the prior odds by k multiplies a likelihood by (1 + (k−1)q) / (1 + (k−1)p).
 
     Here p and q are the prior and posterior chances of an effect. Like any likelihood, this one
@@ -170,15 +158,17 @@ def _odds_likelihood(lfdr: Floats, non_null: Floats) -> Floats:
     """
     extra = (ODDS_FACTORS[:, None] - 1).astype(np.float32)
     ratio = 1 + extra * (1 - lfdr).astype(np.float32)
-    ratio /= 1 + extra * non_null.astype(np.float32)
-    total: Floats = np.log(ratio, out=ratio).sum(axis=1).astype(np.float64)
-    return total
+    ratio /= 1 + extra * state.non_null[rows].astype(np.float32)
+    sizes, sums = state.count(rows), np.zeros((len(state.ledgers), ODDS_FACTORS.size))
+    starts = (np.cumsum(sizes) - sizes)[sizes > 0]
+    sums[sizes > 0] = np.add.reduceat(np.log(ratio, out=ratio), starts, axis=1).T
+    return sums
 
 
-def _days_saved(state: State) -> int:
+def _days_saved(state: State) -> Floats:
     """Each rule stops a comparison when it calls it, and otherwise when its data ends."""
     ours, theirs = (
         np.where(called > 0, np.minimum(called, state.last_day), state.last_day)
         for called in (state.decided_day, state.msprt_day)
     )
-    return int((theirs - ours).sum())
+    return state.sum(theirs != ours, (theirs - ours)[theirs != ours])

@@ -1,20 +1,19 @@
-"""The corrections in force for a family, and the evidence that it carries for them."""
+"""The corrections in force for each family, and the evidence that it carries for them."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
-from typing import Any, Self
+from dataclasses import dataclass
 
 import numpy as np
 
 from amset_lib.arrays import Floats
+from amset_lib.families import FOLDS, ByFamily, per_family
 
-
-def _none_yet() -> Floats:
-    return np.empty(0)
+BINS = 25
+HYPOTHESES = (3, 6)
+"""Of drift: by size, and by odds."""
 
 
 @dataclass(frozen=True, eq=False)
-class Calibration:
+class Calibration(ByFamily):
     """A factor of 1 is no correction.
 
     Attributes:
@@ -30,53 +29,29 @@ class Calibration:
         short_moves: Counts of recent day-to-day moves, by size.
         long_moves: The same for moves while precision doubled.
         ended_aa: The same for the last z-scores of A/A tests that have ended.
-        drift: By hypothesis and fold, what ended comparisons have shown of drift.
+        drift: By hypothesis and fold, what ended comparisons have shown of drift; at first 0.
         called: The same for recent discoveries, as log likelihoods.
         follow_up: What later data showed of the discoveries that have left the state: their
             number, the weighted sum of the shares kept, and the sum of the weights.
     """
 
-    moves_factor: float = 1.0
-    aa_factor: float = 1.0
-    odds_factor: Floats = field(default_factory=lambda: np.ones(1))
-    size_factor: Floats = field(default_factory=lambda: np.ones(1))
-    kept: float = 1.0
-    aa_tests: float = 0
-    witnesses: int = 0
-    followed: float = 0
-    mean_age: float = 0
-    short_moves: Floats = field(default_factory=_none_yet)
-    long_moves: Floats = field(default_factory=_none_yet)
-    ended_aa: Floats = field(default_factory=_none_yet)
-    drift: Floats = field(default_factory=_none_yet)
-    called: Floats = field(default_factory=lambda: np.zeros(1))
-    follow_up: Floats = field(default_factory=lambda: np.zeros(3))
+    moves_factor: Floats = per_family(1.0)
+    aa_factor: Floats = per_family(1.0)
+    odds_factor: Floats = per_family(1.0, FOLDS)
+    size_factor: Floats = per_family(1.0, FOLDS)
+    kept: Floats = per_family(1.0)
+    aa_tests: Floats = per_family()
+    witnesses: Floats = per_family()
+    followed: Floats = per_family()
+    mean_age: Floats = per_family()
+    short_moves: Floats = per_family(0.0, BINS)
+    long_moves: Floats = per_family(0.0, BINS)
+    ended_aa: Floats = per_family(0.0, BINS)
+    drift: Floats = per_family(0.0, *HYPOTHESES, FOLDS)
+    called: Floats = per_family(0.0, *HYPOTHESES, FOLDS)
+    follow_up: Floats = per_family(0.0, 3)
 
     @property
-    def se_factor(self) -> float:
+    def se_factor(self) -> Floats:
         """What every standard error is multiplied by."""
-        return max(self.moves_factor, self.aa_factor)
-
-    def to_record(self) -> dict[str, Any]:
-        return to_record(self)
-
-    @classmethod
-    def from_record(cls, record: Mapping[str, Any]) -> Self:
-        return cls(**from_record(cls, record))
-
-
-def to_record(sums: object) -> dict[str, Any]:
-    """A dataclass of numbers and arrays, as plain numbers and lists."""
-    return {
-        name: own.tolist() if isinstance(own, np.ndarray | np.generic) else own
-        for name, own in vars(sums).items()
-    }
-
-
-def from_record(kind: Any, record: Mapping[str, Any]) -> dict[str, Any]:
-    """The fields in a record of any release. Those that `kind` does not have are dropped."""
-    return {
-        name: np.array(own) if isinstance(own, list) else own
-        for name, own in record.items()
-        if name in kind.__dataclass_fields__
-    }
+        return np.maximum(self.moves_factor, self.aa_factor)

@@ -7,19 +7,21 @@ folds alone, and so no comparison vouches for itself.
 """
 
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
-from amset_lib.arrays import Codes, Floats, Mask, Rows
-from amset_lib.corrections.calibration import Calibration
-from amset_lib.inference.likelihood import local_fdr, log_bayes_factor, of_fold
-from amset_lib.prior import Components, PriorFit
-from amset_lib.state import FOLDS, State, Status
+from amset_lib.arrays import Floats, Mask, Rows
+from amset_lib.corrections.calibration import HYPOTHESES, Calibration
+from amset_lib.families import FOLDS
+from amset_lib.inference.likelihood import local_fdr, log_bayes_factor
+from amset_lib.inference.priors import Priors
+from amset_lib.state import State, Status
 
 _SIZES = np.array([1.0, 0.6, 0.35])
 _ODDS = 0.5 ** np.arange(6)
-_UNCHANGED = np.eye(1, _SIZES.size * _ODDS.size).reshape(_SIZES.size, _ODDS.size, 1)
+_UNCHANGED = np.eye(1, _SIZES.size * _ODDS.size).reshape(*HYPOTHESES, 1)
 # What is expected when time has passed, as it has since a history was loaded.
 _AFTER_A_WHILE = 0.6 * _UNCHANGED + 0.4 * (1 - _UNCHANGED) / (_UNCHANGED.size - 1)
 _DAILY_CHANGE = 1 / 100
@@ -32,57 +34,76 @@ class Witnesses:
 
     Attributes:
         rows: Their places in the state.
-        others: For each of them, whether it may speak for each fold.
+        column: Their families and folds.
         likelihood: By size, odds and comparison, the log likelihood of that hypothesis.
         lfdr: Under the prior as it was fitted.
-        share: The share of real effects that the prior expected of them, on average.
+        number: How many each family has.
+        share: The share of real effects that each family's prior expected of them, on average.
     """
 
     rows: Rows
-    others: Mask
+    column: Rows
     likelihood: Floats
     lfdr: Floats
-    share: float
+    number: Rows
+    share: Floats
 
     @classmethod
-    def of(
-        cls, prior: Components, rows: Rows, fold: Codes, shift: Floats, z: Floats, se: Floats
-    ) -> Self:
-        """`se` is in the prior's units, and `shift` is each comparison's team's, in log odds."""
+    def of(cls, priors: Priors, state: State, rows: Rows, z: Floats, se: Floats) -> Self:
+        """`se` is in the prior's units."""
+        column, number = state.column[rows], state.count(rows)
         # Effects that are smaller look as the same effects would through more noise.
-        sized = log_bayes_factor(prior, fold, np.tile(z, (_SIZES.size, 1)), se / _SIZES[:, None])
-        log_odds = of_fold(prior.log_odds, fold) + shift
+        sized = log_bayes_factor(priors, column, np.tile(z, (_SIZES.size, 1)), se / _SIZES[:, None])
+        log_odds = priors.log_odds[column] + priors.team_shift(state.team[rows], column)
         odds = _ODDS[:, None] * np.exp(log_odds)
         # One comparison's evidence counts in full only as far as telling the hypotheses apart.
         factor = np.exp(np.minimum(sized - np.maximum(sized.max(axis=0) - 30, 0), 30))
-        likelihood = np.log((1 + odds * factor[:, None]) / (1 + odds))
-        share = float(np.mean(1 - local_fdr(log_odds))) if rows.size else 0.0
-        others = fold[:, None] != np.arange(FOLDS)
-        return cls(rows, others, likelihood, local_fdr(log_odds + sized[0]), share)
+        likelihood = odds * factor[:, None]
+        likelihood += 1
+        likelihood /= 1 + odds
+        share = state.sum(rows, 1 - local_fdr(log_odds)) / np.maximum(number, 1)
+        return cls(
+            rows,
+            column,
+            np.log(likelihood, out=likelihood),
+            local_fdr(log_odds + sized[0]),
+            number,
+            share,
+        )
+
+    def of_others(self, which: Mask | slice = slice(None)) -> Floats:
+        """By family, size, odds and fold, the log likelihood from these in the other folds."""
+        column, size = self.column[which], FOLDS * self.number.size
+        each = self.likelihood.reshape(_UNCHANGED.size, -1)[:, which]
+        sums = np.array([np.bincount(column, own, size) for own in each], np.float64)
+        sums = np.moveaxis(sums.reshape(*HYPOTHESES, -1, FOLDS), 2, 0)
+        return np.asarray(sum(np.roll(sums, step, axis=-1) for step in range(1, FOLDS)))
 
 
-def correct_prior(known: Calibration, fit: PriorFit, witnesses: Witnesses) -> Calibration:
+def correct_prior(known: Calibration, priors: Priors, witnesses: Witnesses) -> Calibration:
     """The calibration with the single prior that is nearest to the average of the hypotheses."""
-    weights = known.drift.reshape(*_UNCHANGED.shape[:2], -1) if known.drift.size else _start(fit)
+    # A family that starts cold learns its prior from the very tests that it runs.
+    is_cold = _each(priors.by_family(priors.is_default).all(axis=1))
+    has_begun = _each(known.drift.any(axis=(1, 2, 3)))
+    weights = np.where(has_begun, known.drift, np.where(is_cold, _UNCHANGED, _AFTER_A_WHILE))
     # A prior that was learned from the running tests themselves cannot be out of date.
-    history = max(max(each.history for each in fit.diagnostics) * FOLDS / (FOLDS - 1), 1)
-    change = _DAILY_CHANGE * max(1 - witnesses.rows.size / history, 0.2) ** 2
+    history = np.maximum(priors.by_family(priors.history).max(axis=1) * FOLDS / (FOLDS - 1), 1)
+    change = _each(_DAILY_CHANGE * np.maximum(1 - witnesses.number / history, 0.2) ** 2)
     weights = (1 - change) * weights + change * _AFTER_A_WHILE
-    called = np.resize(known.called, weights.shape)
-    posterior = _update(weights, called + witnesses.likelihood @ witnesses.others)
+    posterior = _update(weights, known.called + witnesses.of_others())
 
-    share = min(max(witnesses.share, 1e-9), 1 - 1e-9)
+    share = witnesses.share.clip(1e-9, 1 - 1e-9)[:, None]
     shares = _ODDS * share / (1 - share + _ODDS * share)
-    real = posterior * shares[:, None]
-    mean = real.sum(axis=(0, 1))
+    real = (posterior * shares[:, None, :, None]).sum(axis=2)
+    mean = real.sum(axis=1)
     odds = mean / (1 - mean) * (1 - share) / share
-    size = np.exp(np.log(_SIZES) @ real.sum(axis=1) / mean)
+    size = np.exp((np.log(_SIZES)[:, None] * real).sum(axis=1) / mean)
     return replace(
         known,
         odds_factor=_settled(odds),
         size_factor=_settled(size),
-        witnesses=witnesses.rows.size,
-        drift=weights.ravel(),
+        witnesses=witnesses.number.astype(np.float64),
+        drift=weights,
     )
 
 
@@ -92,26 +113,23 @@ def retire(known: Calibration, witnesses: Witnesses, state: State) -> Calibratio
     Discoveries stop early. If their evidence began to fade while their contemporaries ran on,
     only failures would be left to speak. So it follows at the pace at which the others end.
     """
-    status, days = state.status[witnesses.rows], state.days[witnesses.rows]
-    ended, found = status == Status.ENDED.value, status == Status.DISCOVERY.value
-    new, over = (witnesses.likelihood[..., own] @ witnesses.others[own] for own in (found, ended))
-    called = np.resize(known.called, new.shape) + new
-    pace = days[ended].sum() / days[~found].sum() if days[~found].any() else 1.0
-    weights = _update(known.drift.reshape(new.shape), over + pace * called)
-    return replace(
-        known, drift=weights.ravel().round(6), called=((1 - pace) * called).ravel().round(3)
-    )
+    rows = witnesses.rows
+    ended, found = (state.status[rows] == each.value for each in (Status.ENDED, Status.DISCOVERY))
+    called = known.called + witnesses.of_others(found)
+    over, everyone = (state.sum(rows[own], state.days[rows[own]]) for own in (ended, ~found))
+    pace = _each(np.where(everyone, over / np.maximum(everyone, 1), 1.0))
+    weights = _update(known.drift, witnesses.of_others(ended) + pace * called)
+    return replace(known, drift=weights.round(6), called=((1 - pace) * called).round(3))
 
 
-def _start(fit: PriorFit) -> Floats:
-    """A family that starts cold learns its prior from the very tests that it runs."""
-    is_cold = all(each.method == "default" for each in fit.diagnostics)
-    return np.repeat(_UNCHANGED if is_cold else _AFTER_A_WHILE, FOLDS, axis=2)
+def _each(by_family: ArrayLike) -> NDArray[Any]:
+    return np.reshape(by_family, (-1, 1, 1, 1))
 
 
 def _update(weights: Floats, log_likelihood: Floats) -> Floats:
-    posterior = weights * np.exp(np.maximum(log_likelihood - log_likelihood.max(axis=(0, 1)), -50))
-    return np.asarray(posterior / posterior.sum(axis=(0, 1)))
+    best = log_likelihood.max(axis=(1, 2), keepdims=True)
+    posterior = weights * np.exp(np.maximum(log_likelihood - best, -50))
+    return np.asarray(posterior / posterior.sum(axis=(1, 2), keepdims=True))
 
 
 def _settled(factor: Floats) -> Floats:

@@ -48,11 +48,11 @@ class FollowUp:
         reach = _OUTLIER_SIGMAS * np.sqrt(noise + doubt)
         return cls(found[usable], np.clip(share[usable], 1 - reach, 1 + reach), noise, doubt)
 
-    @property
-    def sums(self) -> Floats:
-        """Their number, the weighted sum of their shares, and the sum of the weights."""
+    def sums(self, state: State) -> Floats:
+        """By family: their number, the weighted sum of their shares, and the sum of the weights."""
         weight = 1 / (self.noise + self.doubt)
-        return np.array([weight.size, (self.share * weight).sum(), weight.sum()])
+        terms = (np.ones(weight.size), self.share * weight, weight)
+        return np.column_stack([state.sum(self.rows, each) for each in terms])
 
 
 def forecast(state: State, *, where: Mask) -> State:
@@ -61,10 +61,10 @@ def forecast(state: State, *, where: Mask) -> State:
     A discovery that has later data of its own is drawn towards what that shows.
     """
     own = FollowUp.of(state)
-    followed, kept, weight = own.sums + state.calibration.follow_up
-    kept = round(float(np.clip((kept + _PRIOR_SD**-2) / (weight + _PRIOR_SD**-2), 0, 1)), 3)
-    lasting = kept * state.effect
-    share = kept + (own.share - kept) * (own.doubt / (own.noise + own.doubt))
+    followed, kept, weight = (own.sums(state) + state.calibration.follow_up).T
+    kept = ((kept + _PRIOR_SD**-2) / (weight + _PRIOR_SD**-2)).clip(0, 1).round(3)
+    lasting, usual = kept[state.family] * state.effect, kept[state.family[own.rows]]
+    share = usual + (own.share - usual) * (own.doubt / (own.noise + own.doubt))
     lasting[own.rows] = share * state.promised[own.rows]
     return state.replace(
         lasting_effect=np.where(where, lasting, state.lasting_effect),

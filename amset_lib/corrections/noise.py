@@ -10,16 +10,19 @@ import math
 from dataclasses import replace
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from amset_lib.arrays import Floats, Mask, Rows
-from amset_lib.corrections.calibration import Calibration
+from amset_lib.corrections.calibration import BINS, Calibration
+from amset_lib.families import histograms
 from amset_lib.guards.traffic import is_held_for_traffic
+from amset_lib.inference.likelihood import blocks
 from amset_lib.policy import Policy
 from amset_lib.procedures import schedule
 from amset_lib.state import State
 
 # Standardised values are counted in bins of this width, the last of which is open.
-_WIDTH, _BINS = 0.25, 25
+_WIDTH = 0.25
 _GLITCHES = 0.03
 # Evidence fades by this much a day, and faster where a family has more than it needs.
 _MEMORY = 0.5 ** (1 / 45)
@@ -33,14 +36,15 @@ _DECISIVE_Z = 3.5
 _ALLOWANCE = 0.03
 
 _STEP = 0.02
+_FAMILIES_AT_A_TIME = 16
 _SCALES = np.exp(_STEP * np.arange(-60, 141))
 
 
 def _log_chances() -> Floats:
     """By scale, the log probability of each bin. A few glitches must not sway the scale."""
-    edges = _WIDTH * np.arange(_BINS) / _SCALES[:, None]
+    edges = _WIDTH * np.arange(BINS) / _SCALES[:, None]
     normal = np.diff(np.vectorize(math.erf)(edges / 2**0.5), append=1)
-    wild = np.append(np.full(_BINS - 1, 0.5 / (_BINS - 1)), 0.5)
+    wild = np.append(np.full(BINS - 1, 0.5 / (BINS - 1)), 0.5)
     return np.asarray(np.log((1 - _GLITCHES) * normal + _GLITCHES * wild))
 
 
@@ -60,7 +64,7 @@ _FACTOR_STEPS, _RETURN_STEPS = np.arange(-30.0, 61), np.arange(-32.0, 73, 4)
 _FACTORS, _RETURNS = np.exp(_STEP * _FACTOR_STEPS), np.exp(_STEP * _RETURN_STEPS)[:, None]
 _OF_FACTORS = _log_prior(_FACTOR_STEPS, sd=0.2)
 _OF_RETURNS = _log_prior(_RETURN_STEPS, sd=0.4)[:, None]
-_SHORT = _place(_FACTORS * _RETURNS)
+_PLAIN, _SHORT = _place(_FACTORS), _place(_FACTORS * _RETURNS)
 _RAISED = np.maximum(_FACTORS, 1)
 _NULL_DENSITY = np.exp(-0.5 * (_DECISIVE_Z / _RAISED) ** 2) / _RAISED
 # That density grows with the factor only until the factor reaches the z.
@@ -69,28 +73,35 @@ _RISING = (_FACTORS >= 1) & (_FACTORS < _DECISIVE_Z)
 
 def correct_errors(state: State, policy: Policy, *, day: int) -> Calibration:
     """The calibration with today's moves and A/A tests taken in."""
-    known, ends_long = state.calibration, ~np.isnan(state.long_move)
-    short, long = state.surprise[~ends_long], state.long_move
-    if policy.totals == "daily":
-        short, long = np.empty(0), state.surprise  # No user is in two of these rows.
-    ages = schedule.age(state, day=day)[~ends_long & ~np.isnan(state.surprise)]
-    short, long = _remember(known.short_moves, short), _remember(known.long_moves, long)
-    total = max(short.sum(), ages.size, 1)
-    age = round(known.mean_age + (ages.sum() - ages.size * known.mean_age) / total, 4)
-    # On day t, a day adds 1/t of the precision. A doubling adds t times as much, and so dilutes
-    # returning users' part in a move t times.
-    in_long_moves = np.sqrt(1 + (_RETURNS**2 - 1) / max(age, 2))
-    likelihood = (_LOG_CHANCES @ short)[_SHORT] + (_LOG_CHANCES @ long)[
-        _place(_FACTORS * in_long_moves)
-    ]
+    known, moved, ends_long = (
+        state.calibration,
+        ~np.isnan(state.surprise),
+        ~np.isnan(state.long_move),
+    )
+    short, long = (
+        _count(state, state.surprise, ~ends_long),
+        _count(state, state.long_move, ends_long),
+    )
+    if policy.totals == "daily":  # No user is in two of these rows.
+        short, long = np.zeros_like(short), _count(state, state.surprise, moved)
+    short, long = short + _faded(known.short_moves), long + _faded(known.long_moves)
+    aged = moved & ~ends_long
+    number, ages = state.count(aged), state.sum(aged, schedule.age(state, day=day)[aged])
+    total = np.maximum(short.sum(axis=1), np.maximum(number, 1))
+    age = (known.mean_age + (ages - number * known.mean_age) / total).round(4)
 
-    ended = _remember(known.ended_aa, np.empty(0))
-    aa = ended + _count(_aa_scores(state, ~state.retired))
+    ended = _faded(known.ended_aa)
+    aa = ended + _count_aa(state, ~state.retired)
+    moves_factor, aa_factor = np.ones((2, len(known)))
+    judged, tested = np.flatnonzero(long.any(axis=1)), np.flatnonzero(aa.any(axis=1))
+    for own in (judged[block] for block in blocks(judged.size, length=_FAMILIES_AT_A_TIME)):
+        moves_factor[own] = _factor(_likelihood_of_moves(short[own], long[own], age[own]))
+    aa_factor[tested] = _factor((aa[tested] @ _LOG_CHANCES.T)[:, None, _PLAIN])
     return replace(
         known,
-        moves_factor=_factor(likelihood + _OF_RETURNS) if long.any() else 1.0,
-        aa_factor=_factor((_LOG_CHANCES @ aa)[_place(_FACTORS)]) if aa.any() else 1.0,
-        aa_tests=float(aa.sum()),
+        moves_factor=moves_factor,
+        aa_factor=aa_factor,
+        aa_tests=aa.sum(axis=1),
         mean_age=age,
         short_moves=short,
         long_moves=long,
@@ -100,36 +111,46 @@ def correct_errors(state: State, policy: Policy, *, day: int) -> Calibration:
 
 def retire(state: State, known: Calibration, rows: Mask) -> Calibration:
     """Keep the evidence of the A/A tests among these comparisons, which have ended."""
-    return replace(known, ended_aa=known.ended_aa + _count(_aa_scores(state, rows)))
+    return replace(known, ended_aa=known.ended_aa + _count_aa(state, rows))
 
 
-def _aa_scores(state: State, rows: Mask) -> Floats:
-    return state.z[rows & state.is_aa & ~is_held_for_traffic(state)]
+def _likelihood_of_moves(short: Floats, long: Floats, age: Floats) -> Floats:
+    """In logs, by family, returning users' part and factor."""
+    # On day t, a day adds 1/t of the precision. A doubling adds t times as much, and so dilutes
+    # returning users' part in a move t times.
+    in_long_moves = np.sqrt(1 + (_RETURNS.T**2 - 1) / np.maximum(age, 2)[:, None])
+    by_first_scale = sliding_window_view(long @ _LOG_CHANCES.T, _FACTORS.size, axis=1)
+    likelihood = by_first_scale[np.arange(age.size)[:, None], _place(_FACTORS[0] * in_long_moves)]
+    likelihood += (short @ _LOG_CHANCES.T).take(_SHORT, axis=1)
+    return np.asarray(likelihood + _OF_RETURNS)
 
 
-def _count(values: Floats) -> Floats:
-    bins = np.minimum(np.abs(values[~np.isnan(values)]) / _WIDTH, _BINS - 1).astype(np.intp)
-    return np.bincount(bins, minlength=_BINS).astype(np.float64)
+def _count_aa(state: State, rows: Mask) -> Floats:
+    return _count(state, state.z, rows & state.is_aa & ~is_held_for_traffic(state))
 
 
-def _remember(counts: Floats, values: Floats) -> Floats:
-    today = _count(values)
-    if not counts.any():
-        return today
-    return np.asarray(today + (counts * min(_MEMORY, _ENOUGH / counts.sum())).round(4))
+def _count(state: State, values: Floats, rows: Mask) -> Floats:
+    rows = rows & ~np.isnan(values)
+    bins = np.minimum(np.abs(values[rows]) / _WIDTH, BINS - 1).astype(np.intp)
+    return histograms(state.family[rows], bins, (len(state.ledgers), BINS))
 
 
-def _factor(log_likelihood: Floats) -> float:
-    """1, unless the errors are probably too small.
+def _faded(counts: Floats) -> Floats:
+    kept = np.minimum(_MEMORY, _ENOUGH / np.maximum(counts.sum(axis=1, keepdims=True), 1))
+    return np.asarray((counts * kept).round(4))
+
+
+def _factor(log_likelihood: Floats) -> Floats:
+    """For each family: 1, unless the errors are probably too small.
 
     Then it is the one factor that makes a decisive z as likely by chance as all the factors do
     on average, which leans towards the larger ones while the evidence is thin.
     """
-    posterior = log_likelihood + _OF_FACTORS
-    joint = np.atleast_2d(np.exp(np.maximum(posterior - posterior.max(), -50)))
-    posterior = joint.sum(axis=0) / joint.sum()
-    none_return = joint[_RETURN_STEPS == 0].sum() / joint.sum() if len(joint) > 1 else 1
-    if posterior[_FACTORS > 1].sum() <= _EVEN:
-        return 1.0
-    factor = np.interp(posterior @ _NULL_DENSITY, _NULL_DENSITY[_RISING], _FACTORS[_RISING])
-    return round(float(factor * (1 + _ALLOWANCE * none_return)), 3)
+    joint = log_likelihood + _OF_FACTORS
+    joint -= joint.max(axis=(1, 2), keepdims=True)
+    np.exp(np.maximum(joint, -50, out=joint), out=joint)
+    total = (posterior := joint.sum(axis=1)).sum(axis=1)
+    none_return = joint[:, _RETURN_STEPS == 0].sum(axis=(1, 2)) / total if joint.shape[1] > 1 else 1
+    factor = np.interp(posterior @ _NULL_DENSITY / total, _NULL_DENSITY[_RISING], _FACTORS[_RISING])
+    is_likely = posterior[:, _FACTORS > 1].sum(axis=1) / total > _EVEN
+    return np.where(is_likely, (factor * (1 + _ALLOWANCE * none_return)).round(3), 1.0)

@@ -37,7 +37,8 @@ def standard_error(
     if (smaller < _FEW_USERS[1]).any():
         freedom = welch**2 / (error_c**2 / (n_c - 1) + error_t**2 / (n_t - 1))
         widening = _students_widening(difference**2 / error, freedom)
-        error = error * (1 + _fading(smaller, _FEW_USERS) * (widening - 1))
+        widened = error * (1 + _fading(smaller, _FEW_USERS) * (widening - 1))
+        error = np.where(smaller < _FEW_USERS[1], widened, error)
     return np.asarray(np.sqrt(error))
 
 

@@ -4,8 +4,9 @@ import numpy as np
 
 from amset_lib.arrays import Floats
 from amset_lib.inference.likelihood import local_fdr, log_bayes_factor
+from amset_lib.inference.priors import Priors
 from amset_lib.policy import Policy
-from amset_lib.prior import Prior, PriorFit
+from amset_lib.prior import Prior
 
 _SHIFTS = np.linspace(-4, 2.5, 27)
 # How far teams may differ, as standard deviations of their log odds, and how likely each is.
@@ -24,9 +25,9 @@ def team_shifts(prior: Prior, effect: Floats, se: Floats, team: Floats) -> dict[
     teams, member = np.unique(team, return_inverse=True)
     if teams.size < 2 or prior.relative or not prior.non_null:
         return {}
-    components = PriorFit.of(prior).components
-    evidence = log_bayes_factor(components, np.zeros(effect.size, np.int8), effect / se, se)
-    shares = 1 - local_fdr(components.log_odds + _SHIFTS)
+    own = Priors.of(prior)
+    evidence = log_bayes_factor(own, np.zeros(effect.size, np.intp), effect / se, se)
+    shares = 1 - local_fdr(own.log_odds[0] + _SHIFTS)
     factor = np.exp(np.minimum(evidence, 30))
     likelihood = np.array([np.bincount(member, np.log1p(p * (factor - 1))) for p in shares]).T
     likelihood = np.exp(np.maximum(likelihood - likelihood.max(axis=1, keepdims=True), -300))
@@ -35,7 +36,7 @@ def team_shifts(prior: Prior, effect: Floats, se: Floats, team: Floats) -> dict[
     spreads = np.log(_OF_SPREADS) + np.log(by_spread).sum(axis=0)
     spreads = np.exp(spreads - spreads.max())
     share = (likelihood * shares) @ _OF_SHIFTS.T / by_spread @ spreads / spreads.sum()
-    shifts = np.log(share / (1 - share)) - components.log_odds
+    shifts = np.log(share / (1 - share)) - own.log_odds[0]
     # Rounded, so that the order of the teams cannot matter.
     return dict(zip(teams.tolist(), shifts.round(3).tolist(), strict=True))
 

@@ -4,10 +4,12 @@ import numpy as np
 
 from amset_lib.arrays import Floats, Rows, check_day, expect
 from amset_lib.corrections import fading
+from amset_lib.families import runs
 from amset_lib.inference.belief import Belief
 from amset_lib.inference.likelihood import Mixture, blocks, local_fdr
 from amset_lib.inference.outlook import Outlook
 from amset_lib.inference.posterior import Posterior
+from amset_lib.inference.priors import Priors
 from amset_lib.policy import Policy
 from amset_lib.prior import Prior, PriorFit
 from amset_lib.procedures import schedule
@@ -20,7 +22,7 @@ _NULL_Z = 1.96
 _LEAST_LEVEL = 0.25
 
 
-def describe(state: State, prior: Prior | PriorFit, policy: Policy, *, day: int) -> State:
+def describe(state: State, prior: Prior | PriorFit | Priors, policy: Policy, *, day: int) -> State:
     """Fill in `lfsr`, `current_lfdr`, the effects and `chance`, after the stage of this day.
 
     All are posterior quantities, so they are as sound as the prior is. Shrinking towards it undoes
@@ -32,11 +34,11 @@ def describe(state: State, prior: Prior | PriorFit, policy: Policy, *, day: int)
     [3.]
     """
     expect("state", state, State)
-    fit = PriorFit.of(prior)
+    priors = Priors.of(prior)
     expect("policy", policy, Policy)
     check_day(day, earliest=max(state.latest_day, 1))
     with np.errstate(all="ignore"):
-        belief = Belief.of(state, fit, policy)
+        belief = Belief.of(state, priors, policy)
         due = (state.last_day == day) | (state.decided_day == day) | np.isnan(state.effect)
         due = (due | (state.status == Status.RUNNING.value)) & ~np.isnan(belief.se)
         rows, outlook = np.flatnonzero(due), Outlook(state, belief, policy, day=day)
@@ -44,14 +46,14 @@ def describe(state: State, prior: Prior | PriorFit, policy: Policy, *, day: int)
         for block in blocks(rows.size):
             at = rows[block]
             real = Posterior.of(
-                Mixture.of(belief.prior, state.fold[at], belief.se[at]), belief.z[at]
+                Mixture.of(belief.prior, belief.column[at], belief.se[at]), belief.z[at]
             )
             null[block] = local_fdr(belief.log_odds[at] + real.log_bayes_factor)
             negative[block] = real.cdf(np.zeros(at.size)).clip(0, 1)
             mean[block] = (1 - null[block]) * real.mean
             low[block], high[block] = _interval(real, belief.z[at], negative[block])
             outlook.add(at, real, null[block])
-        shares = policy.corrections and not fit.is_fixed
+        shares = policy.corrections and not priors.is_fixed.all()
         mean, low, high = _published(state, rows, np.array([mean, low, high]), shares=shares)
 
     lfdr, found = state.lfdr[rows], state.status[rows] == Status.DISCOVERY.value
@@ -69,21 +71,31 @@ def describe(state: State, prior: Prior | PriorFit, policy: Policy, *, day: int)
         promised=np.where(is_new, mean, state.promised[rows]),
         negative=negative,
     )
-    return fading.forecast(_note_for_launches(state, rows, fit, policy), where=due)
+    return fading.forecast(_note_for_launches(state, rows, priors, policy), where=due)
 
 
-def _note_for_launches(state: State, rows: Rows, fit: PriorFit, policy: Policy) -> State:
+def _note_for_launches(state: State, rows: Rows, priors: Priors, policy: Policy) -> State:
     run, planned = schedule.days_used(state), schedule.days_planned(state, policy)
     # A history that is young overstates the usual error, and so do running tests that are small.
-    usual = [each.typical_se for each in fit.diagnostics if each.typical_se]
-    done = run.clip(1) / np.maximum(planned, run).clip(1) if usual else 1
-    final = (state.raw_se * np.sqrt(done))[rows]
-    if (known := final[final > 0]).size:
-        usual.append(float(np.median(known)))
-    state = state.replace(days_run=run, days_planned=planned)
-    return state.with_rows(
-        rows, se_factor=state.calibration.se_factor, usual_se=min(usual, default=np.nan)
+    usual = np.fmin.reduce(priors.by_family(priors.typical_se), axis=1)
+    done = np.where(
+        np.isnan(usual)[state.family], 1, run.clip(1) / np.maximum(planned, run).clip(1)
     )
+    final = state.raw_se * np.sqrt(done)
+    known = rows[final[rows] > 0]
+    usual = np.fmin(usual, _medians(final[known], state.family[known], usual.size))
+    return state.replace(days_run=run, days_planned=planned).with_rows(
+        rows, se_factor=state.error_factor[rows], usual_se=usual[state.family[rows]]
+    )
+
+
+def _medians(values: Floats, family: Rows, families: int) -> Floats:
+    """Each family's median, or NaN. It sorts each one's values in place."""
+    for _, own in runs(family):
+        values[own].sort()
+    sizes = np.bincount(family, minlength=families)
+    middle = np.cumsum(sizes) - sizes + [(sizes - 1) // 2, sizes // 2]
+    return np.where(sizes, np.append(values, np.nan)[middle].mean(axis=0), np.nan)
 
 
 def _published(state: State, rows: Rows, scores: Floats, *, shares: bool) -> Floats:
@@ -94,7 +106,7 @@ def _published(state: State, rows: Rows, scores: Floats, *, shares: bool) -> Flo
             then means that the control was unlucky too, by its part of the noise, and a lift is
             over the mean that it should have had.
     """
-    scores = scores * state.calibration.se_factor
+    scores = scores * state.error_factor[rows]
     lifts: Floats = scores * state.raw_se[rows]
     if not shares:
         return lifts

@@ -6,15 +6,16 @@ from typing import Self
 
 import numpy as np
 
-from amset_lib.arrays import Codes, Floats
-from amset_lib.prior import Components
+from amset_lib.arrays import Floats, Rows
+from amset_lib.families import total
+from amset_lib.inference.priors import Priors
 
 _BLOCK = 2048  # Comparisons at a time, so that their components stay in the processor's cache.
 
 
-def blocks(size: int) -> Iterator[slice]:
+def blocks(size: int, *, length: int = _BLOCK) -> Iterator[slice]:
     """Cut `size` comparisons into runs small enough to hold a `Mixture` for."""
-    return (slice(start, start + _BLOCK) for start in range(0, size, _BLOCK))
+    return (slice(start, start + length) for start in range(0, size, length))
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,13 +27,17 @@ class Mixture:
     log_weights: Floats
 
     @classmethod
-    def of(cls, prior: Components, fold: Codes, se: Floats) -> Self:
+    def of(cls, prior: Priors, column: Rows, se: Floats) -> Self:
         """Each comparison's own prior, given its standard error in that prior's units.
 
-        `fold`, `se` and the z-scores to be weighed broadcast, given as many dimensions each.
+        `column`, `se` and the z-scores to be weighed broadcast, given as many dimensions each.
         """
-        means, variances = of_fold(prior.means, fold), of_fold(prior.variances, fold)
-        return cls(means / se, variances / se**2, of_fold(prior.log_weights, fold))
+        used = slice(prior.heights[column].max(initial=1))
+        means, variances, log_weights = (
+            each[used].take(column, axis=1)
+            for each in (prior.means, prior.variances, prior.log_weights)
+        )
+        return cls(means / se, variances / se**2, log_weights)
 
     def weigh(self, z: Floats) -> tuple[Floats, Floats]:
         """Return log f₁(z)/f₀(z), and the components' posterior weights up to a factor."""
@@ -47,25 +52,20 @@ class Mixture:
         terms -= largest
         # Weights below e⁻⁸⁰ change no sum, and underflow is slow.
         np.exp(terms.clip(-80, 0, out=terms), out=terms)
-        return largest + np.log(terms.sum(axis=0)) + 0.5 * z**2, terms
+        return largest + np.log(total(terms)) + 0.5 * z**2, terms
 
 
-def of_fold(table: Floats, fold: Codes) -> Floats:
-    """Pick each comparison's column. A single column serves every fold by broadcasting."""
-    if table.shape[-1] == 1:
-        return table.reshape(table.shape[:-1] + (1,) * fold.ndim)
-    return table.take(fold, axis=-1)
-
-
-def log_bayes_factor(prior: Components, fold: Codes, z: Floats, se: Floats) -> Floats:
+def log_bayes_factor(prior: Priors, column: Rows, z: Floats, se: Floats) -> Floats:
     """log f₁(z)/f₀(z), where f₁ is the density of z under the prior's real effects.
 
     `z` and `se` may have several rows of values for the same comparisons.
     """
     shape, z, se = z.shape, np.atleast_2d(z), np.atleast_2d(se)
     result = np.empty(z.shape)
-    for block in blocks(fold.size):
-        result[:, block], _ = Mixture.of(prior, fold[None, block], se[:, block]).weigh(z[:, block])
+    for block in blocks(column.size):
+        result[:, block], _ = Mixture.of(prior, column[None, block], se[:, block]).weigh(
+            z[:, block]
+        )
     return result.reshape(shape)
 
 

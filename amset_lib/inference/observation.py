@@ -17,7 +17,7 @@ from amset_lib.state import BLANKS, Hold, State, Status
 _LONG_GAIN = 1.8
 
 _DECISION = ("fold", "status", "decided_day", "direction", "decided_effect", "decided_se")
-_KNOWN = ("team", "is_aa", "counted", "msprt_day", "retired")
+_KNOWN = ("family", "team", "is_aa", "counted", "msprt_day", "retired")
 _AUDITED = ("promised", "non_null", "plain_lfdr", "mark_effect", "mark_se")
 _FROZEN = ("lfdr", "lfsr", "always_valid_p")
 _DESCRIBED = ("effect", "effect_low", "effect_high", "lasting_effect", "current_lfdr")
@@ -117,7 +117,7 @@ def _admit(
     surprise = np.where(accepted & continues, surprise, earlier)
     state = state.replace(days=state.days + usable, surprise=surprise)
     if policy.glitch_guard:
-        move = np.where(continues, move, np.nan) / state.calibration.se_factor
+        move = np.where(continues, move, np.nan) / state.error_factor
         screening = glitch.screen(state, before, row, after, move, where=accepted)
         hold[screening.unconfirmed] = Hold.UNCONFIRMED
         hold[screening.set_aside] = Hold.GLITCH

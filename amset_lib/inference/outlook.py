@@ -7,16 +7,17 @@ as a whole.
 
 import numpy as np
 
-from amset_lib.arrays import Codes, Floats, Mask, Rows
+from amset_lib.arrays import Floats, Mask, Rows
+from amset_lib.families import FOLDS, total
 from amset_lib.guards.traffic import is_held_for_traffic
 from amset_lib.inference.belief import Belief
 from amset_lib.inference.likelihood import Mixture
 from amset_lib.inference.posterior import Posterior, normal_cdf
+from amset_lib.inference.priors import Priors
 from amset_lib.inference.snapshot import Snapshot
 from amset_lib.policy import Policy
-from amset_lib.prior import Components
 from amset_lib.procedures import schedule
-from amset_lib.state import FOLDS, State, Status
+from amset_lib.state import State, Status
 
 _RUNGS = 3
 _LADDER = np.linspace(1, 0, _RUNGS)
@@ -30,11 +31,11 @@ _GROWTH_POWERS = (0.1, 1.5)
 # Boundaries are tabulated at these z, and at standard errors this far apart in logs.
 _Z = np.array([0, 1, 2, 2.5, 3, 3.5, 4, 5, 6.5, 9, 14, 25, 60])
 _SPACING = 0.5
-_SIGNED_Z, _STEPS = np.outer(_Z, [1, -1])[..., None, None], np.diff(_Z)
+_SIGNED_Z, _STEPS = np.outer(_Z, [1, -1])[..., None], np.diff(_Z)[:, None, None, None]
 
 
 class Outlook:
-    """A family's chances under each of a ladder of lfdr cut-offs, until one is chosen."""
+    """The chances under each of a ladder of lfdr cut-offs, until each family's is chosen."""
 
     def __init__(self, state: State, belief: Belief, policy: Policy, *, day: int) -> None:
         self._state, self._belief, self._policy = state, belief, policy
@@ -46,8 +47,12 @@ class Outlook:
         self._open = _can_be_forecast(state, policy) & ~np.isnan(belief.se) & (self._left > 0)
         loosest = min(policy.cap(final=True), _LOOSEST_CUTOFF)
         self._cutoffs = loosest * min(policy.alpha / loosest, 1) ** _LADDER
+        # Anchoring the boundaries to each family's own scale keeps them free of its units.
+        sizes = (belief.prior.means**2 + belief.prior.variances).max(axis=0)
+        largest = np.sqrt(Priors.by_family(sizes).max(axis=1))
+        self._anchors = np.where(largest, largest, 1.0).repeat(FOLDS)
         self._chances = np.zeros((_RUNGS, len(state)))
-        self._false = np.zeros(_RUNGS)
+        self._false = np.zeros((_RUNGS, len(state)))
 
     def add(self, rows: Rows, real: Posterior, null: Floats) -> None:
         """Forecast these comparisons, given their posteriors and probabilities of no effect."""
@@ -61,22 +66,31 @@ class Outlook:
         if_null = normal_cdf((-needed / noise).astype(np.float32)).sum(axis=0)
         false = np.where(wanted, null * np.minimum(if_null, 1), 0)
         self._chances[:, rows] = np.where(wanted, false + (1 - null) * if_real.clip(0, 1), 0)
-        self._false += false.sum(axis=1)
+        self._false[:, rows] = false
 
     def chances(self) -> Floats:
         """The chances at the loosest cut-off that the budget is expected to bear."""
         if not self._open.any():
             return np.full(len(self._state), np.nan)
-        alpha, ledger = self._policy.alpha, self._state.ledger
-        banked = (alpha * ledger.discoveries - ledger.expected_false) * self._policy.bank
-        slack = np.minimum.accumulate(banked + alpha * self._chances.sum(axis=1) - self._false)
+        state, alpha, ledgers = self._state, self._policy.alpha, self._state.ledgers
+        banked = (alpha * ledgers.discoveries - ledgers.expected_false) * self._policy.bank
+        gains = (alpha * self._chances - self._false)[:, self._open]
+        slack = np.minimum.accumulate([banked + state.sum(self._open, each) for each in gains])
         rungs = np.arange(_RUNGS)
-        rung = min(
-            np.interp(0, -slack, rungs),
+        rung = np.minimum(
+            # Where the slack runs out, between two rungs.
+            np.where(
+                slack[1:] >= 0,
+                1,
+                np.where(slack[:-1] > 0, slack[:-1], 0)
+                / np.maximum(slack[:-1] - slack[1:], 1e-300),
+            ).sum(axis=0),
             # In a small family, the budget must also cover a whole discovery at the cut-off.
             np.interp(alpha + slack[0], self._cutoffs, rungs),
         )
-        chances = np.maximum(1 - np.abs(rungs - rung), 0) @ self._chances
+        chances = total(
+            np.maximum(1 - np.abs(rungs[:, None] - rung), 0)[:, state.family] * self._chances
+        )
         return np.where(self._open, chances.clip(0, 1), np.nan)
 
     def _growth(self, rows: Rows) -> Floats:
@@ -90,15 +104,18 @@ class Outlook:
     def _needed(self, rows: Rows, growth: Floats) -> Floats:
         """How large the coming data's estimate must be, by side and rung, in standard errors."""
         belief, policy, left = self._belief, self._policy, self._left[rows]
-        se, fold = belief.se[rows], self._state.fold[rows]
+        se, shift = belief.se[rows], belief.shift[rows]
         early = np.minimum(self._cutoffs, policy.cap(final=False))
         if early[0] == early[-1]:
             early = early[:1]  # The usual case, in which one boundary serves every rung.
         scale, cutoffs = np.sqrt(1 + growth), np.append(self._cutoffs, early)
-        table = _boundaries(belief.prior, cutoffs, fold, np.array([se, se / scale]))
-        if belief.shift.any():
+        table = _boundaries(
+            belief.prior, self._anchors, cutoffs, belief.column[rows], np.array([se, se / scale])
+        )
+        if shift.any():
             # Near a boundary, the log odds grow by about z²/2.
-            table = np.sqrt(np.maximum(table**2 - 2 * belief.shift[rows], 0))
+            shifted = np.sqrt(np.maximum(table**2 - 2 * shift.astype(np.float32), 0))
+            table = np.where(shift, shifted, table)
         table = np.maximum(table, policy.min_z)
         now, end = table[:, _RUNGS:, 0], scale * table[:, _RUNGS:, 1]
         final = scale * table[:, :_RUNGS, 1]
@@ -121,34 +138,35 @@ def _can_be_forecast(state: State, policy: Policy) -> Mask:
     return running & planned & ~is_held_for_traffic(state)
 
 
-def _boundaries(prior: Components, cutoffs: Floats, fold: Codes, se: Floats) -> Floats:
+def _boundaries(
+    prior: Priors, anchors: Floats, cutoffs: Floats, column: Rows, se: Floats
+) -> Floats:
     """The |z| at which lfdr falls to each cut-off, at most 60, by side, cut-off and comparison.
 
     `se` is in the prior's units, and may have several rows of values for the same comparisons.
     """
-    # Anchoring the table to the prior's own scale keeps it free of the metric's units.
-    anchor = np.sqrt((prior.means**2 + prior.variances).max()) or 1.0
-    position = np.log(se / anchor) / _SPACING
+    position = np.log(se / anchors[column]) / _SPACING
     cell = np.floor(position)
     beyond, first = (position - cell).astype(np.float32), cell.min()
-    offset = (cell - first).astype(np.intp)
-    # Only the cells in use are tabulated, so one wild standard error costs nothing.
-    used = np.convolve(np.bincount(offset.ravel()), [1, 1]) > 0
-    table = _tabulate(prior, cutoffs, anchor * np.exp(_SPACING * (first + used.nonzero()[0])))
-    table = table.reshape(2, cutoffs.size, -1).astype(np.float32)
-    index = (used.cumsum() - 1)[offset] * FOLDS + fold
-    slope = table[..., FOLDS:] - table[..., :-FOLDS]
+    cells, start = int(cell.max() - first) + 2, column[0] - column[0] % FOLDS
+    key = (column - start) * cells + (cell - first).astype(np.intp)
+    # Only the cells in use are tabulated, so one wild standard error costs next to nothing.
+    used = np.convolve(np.bincount(key.ravel()), [1, 1]) > 0
+    own, offset = np.divmod(np.flatnonzero(used), cells)
+    table = _tabulate(
+        prior, cutoffs, own + start, anchors[own + start] * np.exp(_SPACING * (first + offset))
+    )
+    index, slope = (used.cumsum() - 1)[key], np.diff(table)
     return np.asarray(table.take(index, axis=-1) + slope.take(index, axis=-1) * beyond)
 
 
-def _tabulate(prior: Components, cutoffs: Floats, se: Floats) -> Floats:
-    """Boundaries by side, cut-off, standard error and fold."""
-    # Broadcasting over (z, side, se, fold) scales the prior once for all the z-scores.
-    folds = np.arange(FOLDS, dtype=np.int8)
-    mixture = Mixture.of(prior, folds[None, None, None, :], se[:, None].repeat(FOLDS, axis=1))
-    log_odds = np.maximum(mixture.weigh(_SIGNED_Z)[0] + prior.log_odds, -1e6)
-    log_odds = np.maximum.accumulate(log_odds, axis=0)
+def _tabulate(prior: Priors, cutoffs: Floats, column: Rows, se: Floats) -> Floats:
+    """Boundaries by side, cut-off and standard error."""
+    # Broadcasting over (z, side, se) scales the prior once for all the z-scores.
+    mixture = Mixture.of(prior, column[None, None], se)
+    log_odds = np.maximum(mixture.weigh(_SIGNED_Z)[0] + prior.log_odds[column], -1e6)
+    log_odds = np.maximum.accumulate(log_odds, axis=0)[:, :, None]
     # Each step of z counts in full while short of the level, and in part where it crosses.
-    short = np.log(1 / cutoffs - 1)[:, None, None, None, None] - log_odds[:-1]
+    short = np.log(1 / cutoffs - 1)[:, None] - log_odds[:-1]
     crossed = (short / np.maximum(log_odds[1:] - log_odds[:-1], 1e-12)).clip(0, 1)
-    return np.asarray(np.einsum("czsef,z->scef", crossed, _STEPS))
+    return total(crossed * _STEPS).astype(np.float32)

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from amset_lib.arrays import Floats
+from amset_lib.families import total
 from amset_lib.inference.likelihood import Mixture
 
 # Single precision is several times faster, and ample for offsets of a few standard errors.
@@ -52,12 +53,12 @@ class Posterior:
     def of(cls, prior: Mixture, z: Floats) -> Self:
         """Update each component by the conjugate rule, and its weight by Bayes' theorem."""
         log_bayes_factor, weights = prior.weigh(z)
-        weights /= weights.sum(axis=0)
+        weights /= total(weights)
         kept = 1 / (1 + prior.variances)
         variances = prior.variances * kept
         means = prior.means * kept
         means += variances * z
-        mean = (weights * means).sum(axis=0)
+        mean = total(weights * means)
         means -= mean
         return cls(
             log_bayes_factor,
@@ -74,27 +75,29 @@ class Posterior:
 
     def quantile(self, level: Floats) -> Floats:
         """Invert the distribution function, by bisection since point masses make it jump."""
-        sd = np.sqrt((self.weights * (self.offsets**2 + self.sds**2)).sum(axis=0))
+        sd = np.sqrt(total(self.weights * (self.offsets**2 + self.sds**2)))
         # Cantelli's inequality brackets the quantile.
         reach = _single(np.sqrt(1 / level - 1))
         low, high = -sd * reach, sd / reach
-        smooth = not (self.weights * (self.sds <= _NARROWEST)).any()
+        smooth = ~(self.weights * (self.sds <= _NARROWEST)).any(axis=0)
         at_low, at_high, target = np.zeros_like(low), np.ones_like(low), _single(level)
-        for _ in range(_SMOOTH_BISECTIONS if smooth else _BISECTIONS):
+        for step in range(_SMOOTH_BISECTIONS if smooth.all() else _BISECTIONS):
             middle = (low + high) / 2
-            below = self._below(middle, self.sds)
-            short = below < target
+            below, is_open = self._below(middle, self.sds), ~smooth | (step < _SMOOTH_BISECTIONS)
+            short, past = (below < target) & is_open, ~(below < target) & is_open
             low, at_low = np.where(short, middle, low), np.where(short, below, at_low)
-            high, at_high = np.where(short, high, middle), np.where(short, at_high, below)
+            high, at_high = np.where(past, middle, high), np.where(past, below, at_high)
         # Rounding outwards keeps a point mass at the quantile inside the interval.
-        share = (target - at_low) / (at_high - at_low) if smooth else level > 0.5
+        share = np.where(smooth, (target - at_low) / (at_high - at_low), level > 0.5)
         return np.asarray(self.mean + (low + (high - low) * share))
 
     def _below(self, offset: Singles, sds: Singles) -> Singles:
-        scores = offset[..., None, :] - self.offsets
-        scores /= sds
-        total: Singles = np.einsum("...kn,kn->...n", normal_cdf(scores), self.weights)
-        return total
+        by_component = (slice(None), *(None,) * (offset.ndim - 1))
+        scores = offset - self.offsets[by_component]
+        scores /= sds[by_component]
+        below = normal_cdf(scores)
+        below *= self.weights[by_component]
+        return total(below)
 
 
 def _single(values: Floats) -> Singles:

@@ -12,9 +12,9 @@ from amset_lib.inference.likelihood import (
     msprt_log_ratio,
 )
 from amset_lib.inference.observation import News
+from amset_lib.inference.priors import Priors
 from amset_lib.inference.snapshot import Snapshot
 from amset_lib.policy import Policy
-from amset_lib.prior import PriorFit
 from amset_lib.procedures import schedule
 from amset_lib.state import Hold, State, Status
 
@@ -22,11 +22,11 @@ _MSPRT_LIFT_SD = 0.01
 _MSPRT_Z_SD = 2**0.5
 
 
-def weigh(state: State, news: News, fit: PriorFit, policy: Policy, *, day: int) -> State:
+def weigh(state: State, news: News, priors: Priors, policy: Policy, *, day: int) -> State:
     """Update lfdr and the p-values, and hold what would rest on one day."""
     yesterday, belief, now = (
         state.lfdr,
-        Belief.of(state, fit, policy),
+        Belief.of(state, priors, policy),
         Snapshot.trusted(state, policy),
     )
     updated = news.updated & (state.status != Status.DISCOVERY.value)
@@ -35,10 +35,12 @@ def weigh(state: State, news: News, fit: PriorFit, policy: Policy, *, day: int) 
     if policy.statistic == "product":
         log_ratio = evidence = _multiply(state, news, belief, rows, updated)
     else:
-        then = in_prior_units(news.before, state, fit, policy)
+        then = in_prior_units(news.before, state, priors, policy)
         evidence, log_ratio = _pool(state, news, belief, then, rows, updated)
     lfdr = local_fdr(belief.log_odds[rows] + evidence)
-    non_null = _shares(fit, state, belief.shift)[rows]
+    # The share of real effects that each prior was fitted to expect. The default claims none.
+    fitted = np.where(priors.is_default, np.nan, priors.log_odds)[belief.column[rows]]
+    non_null = 1 - local_fdr(fitted + belief.shift[rows])
     state = state.with_rows(rows, log_ratio=log_ratio, lfdr=lfdr, non_null=non_null)
 
     if policy.glitch_guard:
@@ -47,18 +49,11 @@ def weigh(state: State, news: News, fit: PriorFit, policy: Policy, *, day: int) 
     return _mark_doubts(state, policy)
 
 
-def _shares(fit: PriorFit, state: State, shift: Floats) -> Floats:
-    """The share of real effects that each prior was fitted to expect. The default claims none."""
-    defaults = np.array([each.method == "default" for each in fit.diagnostics])
-    log_odds = np.where(defaults, np.nan, fit.components.log_odds)
-    return 1 - local_fdr(log_odds[state.fold % defaults.size] + shift)
-
-
 def _multiply(state: State, news: News, belief: Belief, rows: Rows, updated: Mask) -> Floats:
     """The paper's statistic: the product over stages of f₁(z)/f₀(z)."""
-    factor, counts = state.calibration.se_factor, (updated & np.isfinite(news.z))[rows]
-    z, se = np.where(counts, news.z[rows], 0) / factor, np.full(rows.size, factor)
-    today = log_bayes_factor(belief.prior, state.fold[rows], z, se)
+    factor, counts = state.error_factor[rows], (updated & np.isfinite(news.z))[rows]
+    z = np.where(counts, news.z[rows], 0) / factor
+    today = log_bayes_factor(belief.prior, belief.column[rows], z, factor)
     so_far = np.where(news.continues | ~updated, state.log_ratio, 0)[rows]
     return np.where(np.isnan(so_far), 0, so_far) + np.where(counts, today, 0)
 
@@ -71,10 +66,10 @@ def _pool(
     The first needs only the latest snapshot. The second grows by today's Bayes factor over the
     previous snapshot's, both under today's prior, so it stays a martingale when that changes.
     """
-    factor = state.calibration.se_factor
+    factor = state.error_factor[rows]
     z = np.array([belief.z[rows], news.before.z[rows] / factor])
     se = np.array([belief.se[rows], se_before[rows] * factor])
-    now, then = log_bayes_factor(belief.prior, state.fold[rows], z, se)
+    now, then = log_bayes_factor(belief.prior, belief.column[rows], z, se)
     log_ratio = state.log_ratio[rows] + (now - then)
     return now, np.where((news.continues | ~updated)[rows] & ~np.isnan(log_ratio), log_ratio, now)
 
@@ -95,15 +90,15 @@ def _doubt_single_days(
     rest = glitch.Remainder.of(state, se)
     if policy.corrections and (rows := np.flatnonzero(near & rest.fault)).size:
         # Where a day is plainly a fault, the other days must make the discovery by themselves.
-        z, error = rest.z / state.calibration.se_factor, belief.se * rest.se / se
-        evidence = log_bayes_factor(belief.prior, state.fold[rows], z[rows], error[rows])
+        z, error = rest.z / state.error_factor, belief.se * rest.se / se
+        evidence = log_bayes_factor(belief.prior, belief.column[rows], z[rows], error[rows])
         doubted[rows] |= local_fdr(belief.log_odds[rows] + evidence) > cap[rows]
     return state.with_rows(near & doubted, hold=Hold.UNCONFIRMED)
 
 
 def _update_p_values(state: State, now: Snapshot, policy: Policy, *, where: Mask) -> State:
     """Lower the always-valid p-values. They never rise again, so a held row leaves them be."""
-    believed, factor = state.hold == Hold.NONE.value, state.calibration.se_factor
+    believed, factor = state.hold == Hold.NONE.value, state.error_factor
     sd = policy.msprt_sd or np.where(
         np.isnan(state.baseline), _MSPRT_Z_SD * state.first_se, _MSPRT_LIFT_SD
     )

@@ -7,15 +7,13 @@ from functools import cached_property
 import numpy as np
 
 from amset_lib.arrays import Floats, Mask, Rows
-from amset_lib.launch.readings import Readings
-from amset_lib.launch.risk import Odds, is_borderline
+from amset_lib.launch.risk import Odds
+from amset_lib.launch.tally import Tally
 from amset_lib.policy import Policy
 from amset_lib.procedures.schedule import USUAL_LENGTHS
 from amset_lib.procedures.thresholds import compound_threshold
-from amset_lib.state import Hold, Ledger
+from amset_lib.state import Ledger
 
-_STILL_LIKELY = 0.5
-_SUREST = 1e-9
 # A test is futile once its metrics' chances of a discovery add up to less than this. The more
 # goals it has, the less often a discovery would be a launch.
 _FUTILE_BY_GOALS = (1, 4, 25), (0.008, 0.016, 0.04)
@@ -77,7 +75,7 @@ class Limits:
 
 @dataclass(frozen=True, eq=False)
 class Candidates:
-    """What is known of each candidate besides its readings.
+    """What is known of each candidate besides its tally.
 
     Attributes:
         test: A number shared by the variants of one experiment and phase.
@@ -133,7 +131,7 @@ class Advice:
 
 
 def advise(
-    readings: Readings,
+    tally: Tally,
     known: Candidates,
     past: Odds | None,
     ledger: Ledger,
@@ -147,25 +145,24 @@ def advise(
         past: The odds of recent candidates that are not among today's.
     """
     with np.errstate(all="ignore"):
-        odds = _odds(readings)
+        odds = _odds(tally)
         together = odds.goals ** (odds + past if past else odds).overlap()[odds.fold]
         no_gain = 1 / (1 + odds.total / together)
-        harm = readings.total(np.nan_to_num(readings.harm, nan=1), readings.is_guardrail)
         # Rounded, so that the order of the comparisons cannot matter.
-        risk = np.minimum(no_gain + harm, 1).round(10)
+        risk = np.minimum(no_gain + tally.harm, 1).round(10)
 
-        planned = readings.largest(readings.state.days_planned)
-        left = np.where(planned > 0, planned - readings.days_run, np.nan)
-        ended = ~readings.any(readings.running) & readings.any(readings.state.direction == 0)
-        is_over = (left <= 0) | ended | (day - readings.newest >= limits.idle_days)
+        planned = tally.days_planned
+        left = np.where(planned > 0, planned - tally.days_run, np.nan)
+        ended = (tally.running == 0) & (tally.comparisons > tally.better + tally.worse)
+        is_over = (left <= 0) | ended | (day - tally.news_day >= limits.idle_days)
         # Until a final look, waiting makes a sound launch cheaper. So the budget is saved for it.
         early = min(limits.alpha / 2, limits.max_risk)
-        unplanned = np.interp(readings.days_run, USUAL_LENGTHS, (early, limits.max_risk))
+        unplanned = np.interp(tally.days_run, USUAL_LENGTHS, (early, limits.max_risk))
         cap = np.where(
             is_over | known.launched, limits.max_risk, np.where(planned, early, unplanned)
         )
-        ruling = _rule(readings, known, too_risky=risk > cap)
-        days_left = _days_left(readings, known, left)
+        ruling = _rule(tally, known, too_risky=risk > cap)
+        days_left = _days_left(tally, known, left)
 
     asking = np.flatnonzero(ruling == Ruling.OVER_BUDGET)
     admitted, expected_false = compound_threshold(risk[asking], limits.alpha, ledger, bank=True)
@@ -177,48 +174,36 @@ def advise(
     return Advice(ruling, no_gain, risk, cap, is_over, is_new, days_left, together, odds, ledger)
 
 
-def _odds(readings: Readings) -> Odds:
-    counted = readings.is_goal & ~readings.untested
-    # Evidence that a guard doubts must not carry a launch.
-    hold = readings.state.hold
-    lone_final_row = readings.better & (hold == Hold.UNCONFIRMED.value)
-    believed = counted & ((hold == Hold.NONE.value) | lone_final_row)
-    odds = (1 - readings.no_gain) / np.maximum(readings.no_gain, _SUREST)
-    return Odds(
-        readings.total(odds, believed),
-        np.maximum(readings.count(counted), 1.0),
-        readings.count(believed & is_borderline(odds)).astype(np.float64),
-        ~readings.any(readings.loss | readings.threat | (readings.harm > _STILL_LIKELY)),
-        readings.largest(readings.state.fold).astype(np.int8),
-    )
+def _odds(tally: Tally) -> Odds:
+    goals, fold = np.maximum(tally.tested_goals, 1), tally.fold.astype(np.int8)
+    return Odds(tally.odds, goals, tally.borderline, tally.against == 0, fold)
 
 
-def _rule(readings: Readings, known: Candidates, *, too_risky: Mask) -> Rows:
-    has, state = readings.any, readings.state
-    gains, losses, running = has(readings.gain), has(readings.loss), has(readings.running)
-    bad_traffic, empty = has(readings.bad_traffic), ~has(~readings.untested)
+def _rule(tally: Tally, known: Candidates, *, too_risky: Mask) -> Rows:
+    gains, losses, running = tally.gain > 0, tally.loss > 0, tally.running > 0
+    bad_traffic, empty = tally.bad_traffic > 0, tally.untested == tally.comparisons
     # The arms of one phase share their assignment, so a fault in one casts doubt on all.
-    faulty = bad_traffic | (empty & has(state.last_day > 0))
-    old_enough = readings.days_run >= known.min_days
+    faulty = bad_traffic | (empty & (tally.with_rows > 0))
+    old_enough = tally.days_run >= known.min_days
     fits = {
         Ruling.BAD_TRAFFIC: bad_traffic,
         Ruling.EMPTY: empty,
-        Ruling.AA_DISCOVERY: known.is_aa & has(state.direction != 0),
-        Ruling.BREACH: has(readings.breach),
+        Ruling.AA_DISCOVERY: known.is_aa & (tally.better + tally.worse > 0),
+        Ruling.BREACH: tally.breach > 0,
         Ruling.LOSS: losses & ~gains,
         Ruling.MIXED: losses,
-        Ruling.WRONG_PRIMARY: ~has(readings.is_goal) & has(readings.side_gain),
-        Ruling.FUTILE: ~gains & running & old_enough & _is_futile(readings),
+        Ruling.WRONG_PRIMARY: (tally.is_goal == 0) & (tally.side_gain > 0),
+        Ruling.FUTILE: ~gains & running & old_enough & _is_futile(tally),
         Ruling.UNDECIDED: ~gains & running,
         Ruling.NOTHING_FOUND: ~gains,
         Ruling.FAULTY_ARM: np.isin(known.test, known.test[faulty]),
-        Ruling.VANISHED: ~has(readings.gain & (readings.no_gain < _STILL_LIKELY)),
+        Ruling.VANISHED: tally.supported == 0,
         Ruling.MISNAMED: known.misnamed,
-        Ruling.UNGUARDED: has(readings.unguarded),
-        Ruling.JUMPED: has(readings.jumped),
-        Ruling.STOPPED: has(readings.stopped),
-        Ruling.THREAT: has(readings.threat),
-        Ruling.IMPRECISE: has(readings.imprecise),
+        Ruling.UNGUARDED: tally.unguarded > 0,
+        Ruling.JUMPED: tally.jumped > 0,
+        Ruling.STOPPED: tally.news_day > -tally.minus_deadline,
+        Ruling.THREAT: tally.threat > 0,
+        Ruling.IMPRECISE: tally.imprecise > 0,
         Ruling.RISKY: too_risky,
         Ruling.TOO_SOON: ~old_enough,
         Ruling.OVER_BUDGET: ~known.launched,
@@ -226,24 +211,18 @@ def _rule(readings: Readings, known: Candidates, *, too_risky: Mask) -> Rows:
     return np.select(list(fits.values()), list(fits), Ruling.SHIP)
 
 
-def _is_futile(readings: Readings) -> Mask:
+def _is_futile(tally: Tally) -> Mask:
     """Only past the middle of a plan: before that, a new metric's prior is too quick to despair."""
-    state = readings.state
-    half = readings.largest(state.days_planned) / 2
-    futile = readings.days_run > np.maximum(half, _DAYS_BEFORE_FUTILITY)
-    futile &= ~readings.any(state.hold == Hold.GLITCH.value)
-    for rows in (readings.is_goal, readings.everything):
-        hope = readings.total(np.nan_to_num(state.chance, nan=1), rows & readings.running)
-        futile &= hope < np.interp(readings.count(rows & ~readings.is_guardrail), *_FUTILE_BY_GOALS)
-    return np.asarray(futile)
+    futile = tally.days_run > np.maximum(tally.days_planned / 2, _DAYS_BEFORE_FUTILITY)
+    futile &= tally.goal_hope < np.interp(tally.plain_goals, *_FUTILE_BY_GOALS)
+    futile &= tally.hope < np.interp(tally.comparisons - tally.is_guardrail, *_FUTILE_BY_GOALS)
+    return np.asarray(futile & (tally.glitches == 0))
 
 
-def _days_left(readings: Readings, known: Candidates, planned_left: Floats) -> Floats:
+def _days_left(tally: Tally, known: Candidates, planned_left: Floats) -> Floats:
     """The wait for a launch if the estimates hold and data comes as it has, or else the plan's."""
-    z = readings.largest(readings.good * readings.state.raw_effect / readings.se, readings.is_goal)
-    for_gain = np.where(z > _PROMISING_Z, (_DECISIVE_Z / z) ** 2, np.inf)
-    for_guardrails = readings.largest(readings.growth_needed, readings.is_guardrail)
-    growth = np.maximum(np.where(readings.any(readings.gain), 1, for_gain), for_guardrails)
-    wait = np.ceil(readings.days_run * (growth - 1))
+    for_gain = np.where(tally.goal_z > _PROMISING_Z, (_DECISIVE_Z / tally.goal_z) ** 2, np.inf)
+    growth = np.maximum(np.where(tally.gain, 1, for_gain), tally.growth_needed)
+    wait = np.ceil(tally.days_run * (growth - 1))
     wait = np.fmin(np.where(wait <= LONGEST_WAIT, wait, np.nan), planned_left)
-    return np.asarray(np.maximum(np.maximum(wait, known.min_days - readings.days_run), 1))
+    return np.asarray(np.maximum(np.maximum(wait, known.min_days - tally.days_run), 1))

@@ -1,7 +1,7 @@
 """Which variant to launch, where several could ship."""
 
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, Self
 
@@ -28,11 +28,10 @@ class Leads:
     """By candidate, for those that have a rival."""
 
     @classmethod
-    def of(cls, readings: Readings, metric: Rows, test: Rows, *, ships: Mask) -> Self:
+    def of(cls, readings: Readings, metric: Sequence[str], test: Rows, *, ships: Mask) -> Self:
         """Rank by `effect`, on the goal that most of them gain on, and then most surely."""
-        tests, counts = np.unique(test[ships], return_counts=True)
-        contested = ships & np.isin(test, tests[counts > 1])
-        goals: dict[int, dict[int, list[int]]] = defaultdict(lambda: defaultdict(list))
+        contested = rivals(test, ships)
+        goals: dict[int, dict[str, list[int]]] = defaultdict(lambda: defaultdict(list))
         usable = readings.is_goal & ~readings.untested & contested[readings.candidate]
         for row in np.flatnonzero(usable).tolist():
             goals[test[readings.candidate[row]]][metric[row]].append(row)
@@ -52,6 +51,12 @@ class Leads:
             best[readings.candidate[rows[0]]] = True
             if len(pair := rows[:2]) == 2:
                 gap = np.abs(np.diff(state.raw_effect[pair])[0]) / np.hypot(*readings.se[pair])
-                rivals = np.flatnonzero(contested & (test == number)).tolist()
-                contests |= dict.fromkeys(rivals, Lead(pair[0], pair[1], bool(gap > _CLEAR_Z)))
+                arms = np.flatnonzero(contested & (test == number)).tolist()
+                contests |= dict.fromkeys(arms, Lead(pair[0], pair[1], bool(gap > _CLEAR_Z)))
         return cls(best, contests)
+
+
+def rivals(test: Rows, ships: Mask) -> Mask:
+    """The candidates that can ship, as can another of their test."""
+    tests, counts = np.unique(test[ships], return_counts=True)
+    return ships & np.isin(test, tests[counts > 1])

@@ -14,7 +14,7 @@ from amset_lib.state import Hold, State, Status
 
 FIELDS = (
     *("status", "hold", "direction", "z", "raw_effect", "raw_se", "baseline", "se_factor"),
-    *("usual_se", "lfdr", "current_lfdr", "negative", "chance"),
+    *("usual_se", "lfdr", "current_lfdr", "negative", "chance", "effect"),
     *("first_day", "last_day", "decided_day", "paced_day", "trusted_day", "interval"),
     *("days_run", "days_planned", "fold"),
 )
@@ -24,7 +24,7 @@ FIELDS = (
 _USUAL_ERRORS, _LARGEST_MARGIN = 2.0, 0.1
 # Whatever the prior, the data alone must rule out this many margins, at this one-sided z.
 _MOST_MARGINS, _RULES_OUT_Z = 2.0, 1.645
-_TURNED_Z, _LIKELY = 3.0, 0.5
+_TURNED_Z, LIKELY = 3.0, 0.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +33,7 @@ class Readings:
 
     Attributes:
         state: Their described `FIELDS`. Rows of an earlier release may have some of them blank.
-        candidate: The number of each one's candidate. Every number from 0 up has a comparison.
+        candidate: The number of each one's candidate.
         good: The sign of an improvement.
         is_goal: Whether it can be the reason for a launch.
         is_guardrail: Whether harm to it must be ruled out.
@@ -51,14 +51,13 @@ class Readings:
 
     @cached_property
     def size(self) -> int:
-        """The number of candidates."""
         return int(self.candidate.max(initial=-1)) + 1
 
     def any(self, rows: Mask) -> Mask:
         return self.count(rows) > 0
 
-    def count(self, rows: Mask) -> Rows:
-        return np.bincount(self.candidate[rows], minlength=self.size)
+    def count(self, rows: Mask) -> Floats:
+        return np.bincount(self.candidate[rows], minlength=self.size).astype(np.float64)
 
     def total(self, values: Floats, rows: Mask) -> Floats:
         return np.bincount(self.candidate[rows], values[rows], self.size).astype(np.float64)
@@ -109,7 +108,7 @@ class Readings:
     @cached_property
     def breach(self) -> Mask:
         """A guardrail that is clearly worse, unless probably within a margin that it was given."""
-        excused = ~np.isnan(self.given_margin) & (self.harm < _LIKELY)
+        excused = ~np.isnan(self.given_margin) & (self.harm < LIKELY)
         return np.asarray(self._clearly_worse & self.is_guardrail & ~excused)
 
     @cached_property
@@ -120,7 +119,7 @@ class Readings:
     def threat(self) -> Mask:
         """A goal that is probably worse."""
         looks_worse: Mask = self.good * self.state.z < 0
-        return self.is_goal & ~self.is_guardrail & (self.lfdr <= _LIKELY) & looks_worse
+        return self.is_goal & ~self.is_guardrail & (self.lfdr <= LIKELY) & looks_worse
 
     @cached_property
     def jumped(self) -> Mask:
@@ -132,11 +131,9 @@ class Readings:
         return np.asarray(self.is_guardrail & np.isnan(self.harm))
 
     @cached_property
-    def stopped(self) -> Mask:
-        """A guardrail that has fallen behind its candidate's other metrics."""
-        behind = self.newest[self.candidate] - self.news_day
-        allowed = self.late_days + np.maximum(self.state.interval - 1, 0)
-        return np.asarray(self.is_guardrail & (behind > allowed))
+    def deadline(self) -> Days:
+        """A guardrail has stopped if its candidate has news from after this day."""
+        return np.asarray(self.news_day + self.late_days + np.maximum(self.state.interval - 1, 0))
 
     @cached_property
     def imprecise(self) -> Mask:
@@ -191,15 +188,15 @@ class Readings:
         return np.asarray(np.minimum(trusted, paced))
 
     @cached_property
-    def newest(self) -> Floats:
-        return self.largest(self.news_day)
+    def days_run(self) -> Days:
+        state = self.state
+        return np.where(state.days_run, state.days_run, state.last_day - state.first_day + 1)
 
     @cached_property
-    def days_run(self) -> Floats:
-        state = self.state
-        return self.largest(
-            np.where(state.days_run, state.days_run, state.last_day - state.first_day + 1)
-        )
+    def notable(self) -> Mask:
+        """Whatever a reason may name."""
+        doubts = self.bad_traffic | self.untested | self.threat
+        return self.better | self.worse | self.is_guardrail | doubts
 
     @cached_property
     def _clearly_worse(self) -> Mask:

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from amset_lib.arrays import Codes, Floats, Mask
+from amset_lib.families import FOLDS
 from amset_lib.inference.likelihood import local_fdr, msprt_log_ratio
-from amset_lib.state import FOLDS
 
 # A change that moves its goals is far likelier than most to move a guardrail, so the guardrail's
 # own prior would understate harm. This one has even odds, and effects of this many margins.

@@ -6,7 +6,8 @@ import numpy as np
 
 from amset_lib.arrays import expect
 from amset_lib.inference.likelihood import local_fdr, log_bayes_factor
-from amset_lib.prior import Prior, PriorFit
+from amset_lib.inference.priors import Priors
+from amset_lib.prior import Prior
 
 # No null z-score lies beyond this, so every real effect out there is found for nothing.
 _REACH = 12.0
@@ -47,9 +48,9 @@ def bayes_rule(prior: Prior, se: float, *, alpha: float = 0.05) -> BayesRule:
     expect("prior", prior, Prior, "one Prior, such as a fit's priors[0]")
     if not (0 < se < np.inf and 0 < alpha < 1):
         raise ValueError("se must be positive, and alpha must lie between 0 and 1")
-    components, step = PriorFit.of(prior).components, 2 * _REACH / _POINTS
+    components, step = Priors.of(prior), 2 * _REACH / _POINTS
     z = step * (np.arange(_POINTS) + 0.5) - _REACH
-    log_ratio = log_bayes_factor(components, np.zeros(z.size, np.int8), z, np.full(z.size, se))
+    log_ratio = log_bayes_factor(components, np.zeros(z.size, np.intp), z, np.full(z.size, se))
     order = np.argsort(-log_ratio)
     log_ratio, log_null = log_ratio[order], np.log(step / np.sqrt(2 * np.pi)) - z[order] ** 2 / 2
 

@@ -9,12 +9,14 @@ from numpy.typing import ArrayLike
 
 from amset_lib.arrays import Floats, Mask, Rows
 from amset_lib.evidence import Evidence
+from amset_lib.families import FOLDS
 from amset_lib.fit import fit_prior, history_of, is_due
 from amset_lib.inference.description import describe
+from amset_lib.inference.priors import Priors
 from amset_lib.policy import Policy
 from amset_lib.prior import PriorFit
 from amset_lib.stage import stage
-from amset_lib.state import FOLDS, State, Status
+from amset_lib.state import State, Status
 
 Shape = Literal["normal", "heavy-tailed", "lopsided"]
 Trouble = Literal[
@@ -163,9 +165,9 @@ def nights(
     prior: PriorFit | None = None
     fitted_on, fitted_at = 0, 1.0
     for day in range(1, days + 1):
-        available, factor = state.ledger.tested + past_se.size, state.calibration.se_factor
+        available, factor = state.ledger.tested + past_se.size, state.calibration.se_factor[0]
         if not prior or is_due(
-            prior,
+            Priors.of(prior),
             age_days=day - fitted_on,
             available=available,
             rescaled=factor / fitted_at,

@@ -10,6 +10,7 @@ from amset_lib.arrays import Floats, Mask, Rows
 from amset_lib.launch import impact
 from amset_lib.launch.advice import Candidates, Limits, Ruling, advise
 from amset_lib.launch.readings import FIELDS, Readings
+from amset_lib.launch.tally import Tally
 from amset_lib.policy import Policy
 from amset_lib.simulation.company import Lifts, Tests, nights
 from amset_lib.simulation.study import Counts, Row, labelled
@@ -164,7 +165,7 @@ class _Launches:
         found = cls(np.zeros(m, np.intp), np.zeros(m), effect, sd, np.full(m, DAYS))
         for day, readings in enumerate(days, 1):
             known = Candidates(test, np.zeros(m), found.day > 0, never, never)
-            advice = advise(readings, known, None, ledger, Limits(), day=day)
+            advice = advise(Tally.of(readings), known, None, ledger, Limits(), day=day)
             new, ledger = advice.is_new, advice.ledger
             found.day[new], found.risk[new] = day, advice.risk[new]
             rows = new[readings.candidate]

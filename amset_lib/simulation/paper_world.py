@@ -11,6 +11,7 @@ from amset_lib.arrays import Floats, Mask
 from amset_lib.evidence import Evidence
 from amset_lib.fit import fit_prior
 from amset_lib.inference.likelihood import local_fdr, log_bayes_factor
+from amset_lib.inference.priors import Priors
 from amset_lib.policy import Policy
 from amset_lib.prior import Prior, PriorFit
 from amset_lib.procedures.bayes_rule import bayes_rule
@@ -134,9 +135,9 @@ class PaperWorld:
             yield day, state
 
     def _bayes_rejects(self, z: list[Floats]) -> Mask:
-        prior, se = self._truth.components, self.stages**-0.5
-        fold, pooled = np.zeros(self.m, np.int8), np.sum(z, axis=0) * se
-        log_odds = prior.log_odds + log_bayes_factor(prior, fold, pooled, np.full(self.m, se))
+        prior, se = Priors.of(self._truth), self.stages**-0.5
+        fold, pooled = np.zeros(self.m, np.intp), np.sum(z, axis=0) * se
+        log_odds = prior.log_odds[0] + log_bayes_factor(prior, fold, pooled, np.full(self.m, se))
         return local_fdr(log_odds) <= _bayes_cutoff(self.effects, self.p, se)
 
 

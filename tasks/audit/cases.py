@@ -6,12 +6,20 @@ from dataclasses import replace
 from datetime import date, timedelta
 from typing import Any
 
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from amset_lib.checks.sums import Sums
 from tasks.audit.checks import CHECKS
 from tasks.audit.finding import Case
+from tasks.audit.ledger import CEILING
 from tasks.settings.schema import Settings
 from tasks.state.sums import PAST, TOTAL, read_sums
 from warehouse.catalog.catalog import Catalog
 from warehouse.tables.results import CALIBRATION, MFDR_AUDIT, PRIORS
+from warehouse.tables.schema import TEXT
+
+_LEDGER = [*(column.name for column in MFDR_AUDIT.columns), CEILING]
 
 Row = Mapping[str, Any]
 Cases = Mapping[int | None, Case]
@@ -25,27 +33,37 @@ def read_cases(
     if day not in catalog.stages:
         return {}
     settings = Settings.from_record(catalog.stages[day])
-    today = read_ledgers(catalog, day, metrics)
+    today, totals = read_ledgers(catalog, day, metrics), read_totals(catalog, day, metrics)
     priors = priors_in_force(catalog, today)
-    earlier = {
-        days: read_ledgers(catalog, day - timedelta(days), metrics)
-        for days in {check.days for check in CHECKS if check.days}
+    found: dict[str, dict[int | None, Case]] = {
+        metric: {None: Case(row, priors[metric], settings.policy(metric), totals.take(family))}
+        for family, (metric, row) in enumerate(today.items())
     }
-    found: dict[str, Cases] = {}
-    for metric, row in today.items():
-        life = Case(row, priors[metric], settings.policy(metric), read_sums(row, TOTAL))
+    for days in {check.days for check in CHECKS if check.days}:
+        rows = _audit_rows(catalog, day - timedelta(days), metrics)
+        rows = rows.take(pc.index_in(pa.array(today, TEXT), rows["metric"]))
         # A period keeps the rows since its start, and the comparisons not yet settled by then.
-        found[metric] = {None: life} | {
-            days: replace(life, sums=life.sums - read_sums(rows[metric], PAST), days=days)
-            for days, rows in earlier.items()
-            if metric in rows
-        }
-    return found
+        recent = totals - read_sums(rows, PAST)
+        for family, metric in enumerate(rows["metric"].to_pylist()):
+            if metric is not None:
+                found[metric][days] = replace(
+                    found[metric][None], sums=recent.take(family), days=days
+                )
+    return dict(found)
 
 
 def read_ledgers(catalog: Catalog, day: date, metrics: Sequence[str] | None) -> dict[str, Row]:
-    rows = catalog.read(MFDR_AUDIT, catalog.of_day(MFDR_AUDIT, day), metrics=metrics)
+    rows = _audit_rows(catalog, day, metrics).select(_LEDGER)
     return {row["metric"]: row for row in rows.to_pylist()}
+
+
+def read_totals(catalog: Catalog, day: date, metrics: Sequence[str] | None) -> Sums:
+    """The sums over each metric's whole life, in the order of `read_ledgers`."""
+    return read_sums(_audit_rows(catalog, day, metrics), TOTAL)
+
+
+def _audit_rows(catalog: Catalog, day: date, metrics: Sequence[str] | None) -> pa.Table:
+    return catalog.read(MFDR_AUDIT, catalog.of_day(MFDR_AUDIT, day), metrics=metrics)
 
 
 def corrections_on(

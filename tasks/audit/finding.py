@@ -23,7 +23,7 @@ class Case:
     """One metric after a day's stage.
 
     Attributes:
-        ledger: Its row of `mfdr_audit`, private columns included.
+        ledger: Its row of `mfdr_audit`.
         priors: The rows of `priors` in force: one, or one for each fold.
         policy: How it was tested.
         sums: Its sums over the period that the check looks at.

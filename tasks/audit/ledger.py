@@ -5,7 +5,10 @@ from collections.abc import Mapping, Sequence
 from datetime import date
 from typing import Any
 
-from amset_lib.checks.sums import Sums
+import numpy as np
+import pyarrow as pa
+
+from amset_lib.arrays import Floats, Mask
 from tasks.audit.finding import Case, Finding, Verdict, judge
 from tasks.state.sums import ROUNDING, TOTAL, read_sums
 from warehouse.catalog.catalog import Catalog
@@ -15,22 +18,31 @@ from warehouse.wording import count, percent
 
 CEILING = "_ceiling"
 """The column of the highest `estimated_mfdr` that a day may end with."""
+_CHECKED = ["metric", "alpha", "discoveries", "expected_false", "estimated_mfdr", CEILING]
 
 
-def ceiling(yesterday: Mapping[str, Any] | None, *, alpha: float, procedure: str) -> float:
+def ceilings(yesterday: pa.Table, *, alpha: Floats, is_mset: Mask) -> Floats:
     """Alpha, unless it has been lowered: discoveries made under a higher one stand."""
-    if yesterday is None:
-        return alpha
+    ceiling, mfdr = (
+        yesterday[name].fill_null(0).to_numpy() for name in (CEILING, "estimated_mfdr")
+    )
     # MSET takes discoveries back, which can raise the mean of those that remain.
-    earlier = (procedure == "mset" and yesterday.get(CEILING)) or yesterday["estimated_mfdr"]
-    return max(alpha, float(earlier))
+    return np.asarray(np.maximum(alpha, np.where(is_mset & (ceiling > 0), ceiling, mfdr)))
 
 
 def check_ledger(catalog: Catalog, days: Sequence[date]) -> None:
     """Raise DamageError if any metric's ledger is broken on one of these days."""
     for day in days:
-        for row in catalog.read(MFDR_AUDIT, catalog.of_day(MFDR_AUDIT, day)).to_pylist():
-            if fault := _fault(row, read_sums(row, TOTAL)):
+        rows = catalog.read(MFDR_AUDIT, catalog.of_day(MFDR_AUDIT, day))
+        own = read_sums(rows, TOTAL)
+        each = zip(
+            rows.select(_CHECKED).to_pylist(),
+            own.discoveries.tolist(),
+            own.lfdr.tolist(),
+            strict=True,
+        )
+        for row, counted, lfdr in each:
+            if fault := _fault(row, counted, lfdr):
                 raise DamageError(
                     f"The ledger of {row['metric']!r} is broken on {day}, so nothing was "
                     f"published. {fault} `amset verify` looks for damaged files."
@@ -40,7 +52,7 @@ def check_ledger(catalog: Catalog, days: Sequence[date]) -> None:
 def ledger(case: Case) -> Finding:
     """The ledger adds up, and stays within alpha."""
     row = case.ledger
-    if fault := _fault(row, case.sums):
+    if fault := _fault(row, case.sums.discoveries, case.sums.lfdr):
         return Finding(Verdict.FAIL, fault, "Run `amset verify`, then backfill from this day.")
     finding = "There are no discoveries yet."
     if row["discoveries"]:
@@ -59,12 +71,12 @@ def ledger(case: Case) -> Finding:
     )
 
 
-def _fault(row: Mapping[str, Any], own: Sums) -> str | None:
+def _fault(row: Mapping[str, Any], counted: float, lfdr: float) -> str | None:
     """Set the procedure's running totals against a fresh count of the comparisons themselves."""
     discoveries, estimated = row["discoveries"], row["estimated_mfdr"]
-    if discoveries != own.discoveries:
-        return f"It counts {discoveries:,} discoveries, but there are {own.discoveries:,.0f}."
-    mean = own.lfdr / discoveries if discoveries else 0.0
+    if discoveries != counted:
+        return f"It counts {discoveries:,} discoveries, but there are {counted:,.0f}."
+    mean = lfdr / discoveries if discoveries else 0.0
     for stated in (estimated, row["expected_false"] / max(discoveries, 1)):
         if not math.isclose(stated, mean, abs_tol=ROUNDING):
             return (

@@ -2,12 +2,14 @@
 
 import hashlib
 import json
-from collections.abc import Sequence
 from dataclasses import asdict
 from datetime import date
+from functools import lru_cache
+from itertools import compress
 
 import numpy as np
 
+from amset_lib.arrays import Mask
 from amset_lib.fit import fit_prior, is_due
 from amset_lib.policy import Policy
 from amset_lib.prior import PriorFit
@@ -16,17 +18,17 @@ from tasks.fit.trials import try_prior
 from tasks.planning.batches import Batch
 from tasks.settings.schema import Settings
 from tasks.state.context import StageContext
-from tasks.state.priors import StoredFit, is_symmetric, write_priors
+from tasks.state.priors import NewFit, is_symmetric, write_priors
 from warehouse.catalog.catalog import Catalog, Change
 from warehouse.catalog.parts import Part
+from warehouse.rows import day_numbers
 from warehouse.tables.inputs import OBSERVATIONS
 
 
 def fit_due(catalog: Catalog, settings: Settings, day: date, batch: Batch) -> Change:
     """Fit the batch's metrics that need a new prior for the stage of `day`."""
     context = StageContext(catalog, settings, day, batch)
-    new_history = _new_history(catalog, settings, day)
-    due = tuple(metric for metric in batch if _is_due(context, metric, new_history))
+    due = tuple(compress(batch, _are_due(context)))
     return fit_batch(catalog, settings, day, day, due) if due else Change()
 
 
@@ -41,50 +43,49 @@ def fit_batch(
 ) -> Change:
     """Fit every metric of the batch to the data dated before a day, as it has been corrected."""
     context = StageContext(catalog, settings, before, batch, as_of=serves_from)
-    fits, trials = {}, {}
-    for metric, history in histories(context).items():
-        policy = context.policy(metric)
+    old, fits = context.old_priors, {}
+    old_settings = old.rows["settings"].to_pylist()
+    for family, (metric, history) in enumerate(histories(context).items()):
+        policy = settings.policy(metric)
         shaping = _shaping(policy)
         fit = fit_prior(
             history.effect, history.se, fold=history.fold, team=history.team, policy=policy
         )
-        name = f"{serves_from}-{_fingerprint(metric, shaping, history, fit)}"
-        ids = tuple(f"{name}-{fold}" for fold in range(len(fit.priors)))
-        history_offset = history.effect.size - context.ledger(metric).tested
-        fits[metric] = StoredFit(
-            fit,
-            ids,
-            before,
-            serves_from,
-            shaping,
-            history.loaded,
-            history_offset,
-            is_symmetric(policy),
-            context.calibration(metric).se_factor,
-        )
         # Under other settings a prior may be on another scale, and then drift means nothing.
-        old = context.old_priors.get(metric)
-        previous = old.fit if old and old.settings == shaping else None
-        trials[metric] = try_prior(fit, previous, policy, history.effect, history.se)
-        trials[metric]["_basis"] = basis
-    return write_priors(catalog, fits, trials, serves_from=serves_from)
+        previous = old.priors.take(np.array([family])) if old_settings[family] == shaping else None
+        columns = {
+            "fitted_on": before,
+            "settings": shaping,
+            "symmetric": is_symmetric(policy),
+            "loaded_history": history.loaded,
+            "_head_start": history.effect.size - context.ledgers.tested[family],
+            "_se_factor": context.calibration.se_factor[family],
+            "_basis": basis,
+            **try_prior(fit, previous, policy, history.effect, history.se),
+        }
+        name = f"{serves_from}-{_fingerprint(metric, shaping, history, fit)}"
+        fits[metric] = NewFit(fit, name, columns)
+    return write_priors(catalog, fits, serves_from=serves_from)
 
 
-def _is_due(context: StageContext, metric: str, new_history: Sequence[Part]) -> bool:
-    fitted = context.priors.get(metric)
-    if fitted and fitted.serves_from == context.day:
-        return False  # It was asked for, and serves its first stage however old its data.
-    if fitted is None or fitted.settings != _shaping(context.policy(metric)):
-        return True
-    if any(part.may_hold([metric]) for part in new_history):
-        return True
-    return is_due(
-        fitted.fit,
-        age_days=(context.day - fitted.fitted_on).days,
-        available=context.ledger(metric).tested + fitted.history_offset,
-        rescaled=context.calibration(metric).se_factor / fitted.se_factor,
-        policy=context.policy(metric),
-    )
+def _are_due(context: StageContext) -> Mask:
+    stored, today = context.priors, context.day.toordinal()
+    age = today - day_numbers(stored.rows["fitted_on"])
+    available = context.ledgers.tested + stored.rows["_head_start"].fill_null(0).to_numpy()
+    rescaled = context.calibration.se_factor / stored.rows["_se_factor"].fill_null(1).to_numpy()
+    due = stored.rows["settings"].to_numpy() != context.of_policies(_shaping)
+    for policy, own in context.policies.items():
+        due[own] |= is_due(
+            stored.priors.take(own),
+            age_days=age[own],
+            available=available[own],
+            rescaled=rescaled[own],
+            policy=policy,
+        )
+    for part in _new_history(context.catalog, context.settings, context.day):
+        due |= np.array([part.may_hold([metric]) for metric in context.batch])
+    # A fit that was asked for serves its first stage, however old its data.
+    return np.asarray(due & (day_numbers(stored.rows["serves_from"]) != today))
 
 
 def _new_history(catalog: Catalog, settings: Settings, day: date) -> list[Part]:
@@ -96,6 +97,7 @@ def _new_history(catalog: Catalog, settings: Settings, day: date) -> list[Part]:
     ]
 
 
+@lru_cache(maxsize=256)
 def _shaping(policy: Policy) -> str:
     """The choices that change what a prior means, or how it is learned, as JSON."""
     choices = {"statistic": policy.statistic, **asdict(policy.prior)}

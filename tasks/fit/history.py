@@ -3,19 +3,20 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date
+from itertools import pairwise
 
 import numpy as np
 import pyarrow as pa
 
 from amset_lib.arrays import Codes, Floats
 from amset_lib.fit import history_of
-from tasks.stage.rows import EPOCH
-from tasks.state.comparisons import Comparisons
+from tasks.state.comparisons import Comparisons, families_of
 from tasks.state.context import StageContext
-from tasks.state.evidence import observe_days, read_rows
+from tasks.state.evidence import read_rows
+from tasks.state.past import default_priors, last_night, observe_days
 from tasks.state.settled import recall
 from warehouse.catalog.catalog import ONE_DAY
-from warehouse.rows import codes, matches, spans
+from warehouse.rows import codes, day_numbers, matches
 from warehouse.tables.results import SETTLED, STAGES
 from warehouse.tables.schema import KEY_NAMES
 
@@ -24,7 +25,14 @@ _LONGEST = 10_000
 
 _ROWS_AT_A_TIME = 100_000
 _SAMPLE = np.dtype(
-    [("effect", float), ("se", float), ("fold", np.int8), ("team", float), ("last_day", np.int32)]
+    [
+        ("family", np.intp),
+        ("effect", float),
+        ("se", float),
+        ("fold", np.int8),
+        ("team", float),
+        ("last_day", np.int32),
+    ]
 )
 
 
@@ -49,47 +57,49 @@ def histories(context: StageContext) -> dict[str, History]:
             measured = comparisons.keys.filter(~np.isnan(comparisons.state.z))
             loaded = loaded.subset(np.flatnonzero(~matches(loaded.keys, measured, KEY_NAMES)))
     samples.add(loaded)
-    return {metric: samples.history(metric) for metric in context.batch}
+    return samples.histories()
 
 
 class _Samples:
     """The snapshots found so far, of which each metric keeps the newest within its window."""
 
     def __init__(self, context: StageContext) -> None:
-        self._context = context
-        self._found = dict.fromkeys(context.batch, np.empty(0, _SAMPLE))
-        self._start = {
-            metric: context.day.toordinal() - context.policy(metric).prior.window_days
-            for metric in context.batch
-        }
+        self._context, self._found = context, np.empty(0, _SAMPLE)
+        windows = context.of_policies(lambda policy: policy.prior.window_days)
+        self._start = context.day.toordinal() - windows
 
     @property
     def oldest_wanted(self) -> date:
-        return date.fromordinal(min(self._start.values()))
+        return date.fromordinal(self._start.min())
 
     def add(self, comparisons: Comparisons) -> None:
-        for metric, span in comparisons.families():
-            state = comparisons.family(span)
-            effect, se = history_of(state, self._context.policy(metric))
-            new = np.rec.fromarrays(
-                [effect, se, state.fold, state.team, state.last_day], dtype=_SAMPLE
-            )
-            found = np.concatenate([self._found[metric], new[~np.isnan(effect)]])
-            if len(found) > _LONGEST:
-                self._start[metric] = max(
-                    self._start[metric], np.sort(found["last_day"])[-_LONGEST]
-                )
-            self._found[metric] = found[found["last_day"] >= self._start[metric]]
+        state, new = comparisons.state, np.empty(len(comparisons), _SAMPLE)
+        for name in ("family", "fold", "team", "last_day"):
+            new[name] = getattr(state, name)
+        for policy, families in self._context.policies.items():
+            rows, own = state.of_families(families)
+            new["effect"][rows], new["se"][rows] = history_of(own, policy)
+        found = np.concatenate([self._found, new[~np.isnan(new["effect"])]])
+        for family in np.flatnonzero(np.bincount(found["family"]) > _LONGEST):
+            newest = np.sort(found["last_day"][found["family"] == family])[-_LONGEST]
+            self._start[family] = max(self._start[family], newest)
+        self._found = found[found["last_day"] >= self._start[found["family"]]]
 
-    def history(self, metric: str) -> History:
-        """Sorted, so that it does not depend on how the comparisons were stored."""
-        found = self._found[metric]
-        found = found[np.lexsort((found["fold"], found["se"], found["effect"]))]
-        first = self._context.settings.first_stage or date.min
-        loaded = int(np.count_nonzero(found["last_day"] < first.toordinal()))
-        effect, fold, team = (found[name].copy() for name in ("effect", "fold", "team"))
-        se = found["se"] * self._context.calibration(metric).se_factor
-        return History(effect, se, fold, team, loaded)
+    def histories(self) -> dict[str, History]:
+        """Sorted, so that they do not depend on how the comparisons were stored."""
+        found, batch = self._found, self._context.batch
+        found = found[np.argsort(found["family"], kind="stable")]
+        ends = np.searchsorted(found["family"], np.arange(len(batch) + 1)).tolist()
+        first = (self._context.settings.first_stage or date.min).toordinal()
+        histories = {}
+        for metric, (start, end) in zip(batch, pairwise(ends), strict=True):
+            own = found[start:end]
+            order = np.lexsort((own["fold"], own["se"], own["effect"]))
+            effect, se, fold, team = (own[name][order] for name in ("effect", "se", "fold", "team"))
+            histories[metric] = History(
+                effect, se, fold, team, int((own["last_day"] < first).sum())
+            )
+        return histories
 
 
 def _staged(context: StageContext, samples: _Samples) -> Iterator[Comparisons]:
@@ -97,7 +107,7 @@ def _staged(context: StageContext, samples: _Samples) -> Iterator[Comparisons]:
     catalog, revised = context.catalog, context.revised
     parts = catalog.seen_by(SETTLED, context.day - ONE_DAY)
     recalled = recall(context, revised)
-    yield context.comparisons(_joined([context.yesterday, *recalled.values()]))
+    yield last_night(context, _joined([context.yesterday, *recalled.values()]))
 
     pieces: list[pa.Table] = []
     for part in sorted(parts, key=lambda part: part.since, reverse=True):
@@ -109,10 +119,10 @@ def _staged(context: StageContext, samples: _Samples) -> Iterator[Comparisons]:
                 rows.filter(~matches(rows, revised, KEY_NAMES)) if part in recalled else rows
             )
         if sum(map(len, pieces)) >= _ROWS_AT_A_TIME:
-            yield Comparisons.of(_joined(pieces))
+            yield context.comparisons(_joined(pieces))
             pieces = []
     if pieces:
-        yield Comparisons.of(_joined(pieces))
+        yield context.comparisons(_joined(pieces))
 
 
 def _joined(pieces: Sequence[pa.Table]) -> pa.Table:
@@ -125,14 +135,14 @@ def _loaded(context: StageContext, start: date) -> Comparisons:
     days = [day for day in context.catalog.data_days if start <= day < end]
     rows = read_rows(context.catalog, context.batch, stage=date.max, days=days)
     rows = rows.filter(rows["estimate"].is_valid())
-    comparisons = Comparisons.of(STAGES.empty, rows)
+    comparisons = context.comparisons(STAGES.empty, rows)
     if not len(rows):
         return comparisons
 
     # Everyone's first row goes in together, then everyone's second: final rows from years of
     # different days then take one step. `day` tells the statistics each row's real age.
     (key,) = codes([rows], KEY_NAMES)
-    number = rows["date"].cast(pa.int32()).to_numpy() + EPOCH
+    number = day_numbers(rows["date"])
     order = np.lexsort((number, key))
     rows, number = rows.take(order), number[order]
     _, first, count = np.unique(key[order], return_index=True, return_counts=True)
@@ -145,15 +155,12 @@ def _loaded(context: StageContext, start: date) -> Comparisons:
     column = rows.column_names.index("day")
     rows = rows.set_column(column, "day", rows["day"].fill_null(pa.array(age)))
     turns = ((step + 1, rows.filter(turn == step)) for step in range(count.max()))
-    comparisons = observe_days(comparisons, turns, context.default_method, context.details)
-    return comparisons.with_families(
-        [comparisons.state.replace(last_day=number[first + count - 1])]
-    )
+    comparisons = observe_days(context, comparisons, turns, default_priors)
+    return comparisons.with_state(comparisons.state.replace(last_day=number[first + count - 1]))
 
 
 def _planned_days(context: StageContext, rows: pa.Table) -> Floats:
     """A lone row is taken to be its experiment's last."""
-    planned = np.ones(len(rows), np.int64)
-    for metric, span in spans(rows["metric"]):
-        planned[span] = context.policy(metric).planned_days or 1
+    planned = context.of_policies(lambda policy: policy.planned_days or 1)
+    planned = planned[families_of(rows["metric"], context.batch)]
     return np.array(rows["planned_days"].fill_null(pa.array(planned)))

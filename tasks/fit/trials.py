@@ -7,15 +7,16 @@ from typing import Any
 import numpy as np
 
 from amset_lib.arrays import Floats
-from amset_lib.checks.forecast import drift, forecast
+from amset_lib.checks.forecast import Forecast, drift, forecast
 from amset_lib.checks.stress import stress_mfdr, unkind
 from amset_lib.fit import fit_prior
+from amset_lib.inference.priors import Priors
 from amset_lib.policy import Policy
 from amset_lib.prior import PriorFit
 
 
 def try_prior(
-    fit: PriorFit, previous: PriorFit | None, policy: Policy, effect: Floats, se: Floats
+    fit: PriorFit, previous: Priors | None, policy: Policy, effect: Floats, se: Floats
 ) -> dict[str, Any]:
     """Stress a fit, and set it beside its history and the fit before it."""
     # The folds' priors share most of their history, so one stands for them all.
@@ -25,16 +26,18 @@ def try_prior(
     else:
         stressed = stress_mfdr(prior, unkind(prior), policy, se=se)
     columns: dict[str, Any] = {"stress_mfdr": stressed, "_stress_alpha": policy.alpha}
-    if effect.size and _on_effect_scale(fit):
-        new = forecast(fit, effect, se)
-        columns["_forecast"] = json.dumps({name: bins.tolist() for name, bins in vars(new).items()})
-        if previous and _on_effect_scale(previous):
+    if effect.size and not any(each.relative for each in fit.priors):
+        new = forecast(Priors.of(fit), effect, se)
+        columns["_forecast"] = json.dumps(_short(new))
+        if previous and not previous.relative.any():
             columns["drift"] = drift(forecast(previous, effect, se), new)
     return columns
 
 
-def _on_effect_scale(fit: PriorFit) -> bool:
-    return not any(prior.relative for prior in fit.priors)
+def _short(forecast: Forecast) -> dict[str, list[float]]:
+    """With the digits that a chart can show."""
+    digits = {"edges": 4 - int(np.log10(forecast.edges[-1]))}
+    return {name: bins.round(digits.get(name, 5)).tolist() for name, bins in vars(forecast).items()}
 
 
 @lru_cache(maxsize=16)

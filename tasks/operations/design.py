@@ -40,8 +40,8 @@ def design_test(
     mean, sd, notes = _per_user(catalog, metric, mean, sd)
     day = catalog.next_stage if catalog.stages else settings.first_stage or today(settings.timezone)
     context, policy = StageContext(catalog, settings, day, (metric,)), settings.policy(metric)
-    past, known = histories(context)[metric], context.calibration(metric)
-    fit, found = fit_prior(past.effect, past.se, policy=policy), context.ledger(metric).discoveries
+    past, known = histories(context)[metric], context.calibration.take(0)
+    fit, found = fit_prior(past.effect, past.se, policy=policy), context.ledgers[0].discoveries
     history = fit.diagnostics[0].history
     if not fit.is_fixed:
         notes.append(
@@ -56,7 +56,13 @@ def design_test(
     if known.se_factor > 1:
         notes.append(f"Its standard errors are corrected by a factor of {known.se_factor:.2f}.")
     return Design(
-        _corrected(fit, known), policy, past.se, users_per_day, effect, mean, sd * known.se_factor
+        _corrected(fit, known),
+        policy,
+        past.se,
+        users_per_day,
+        effect,
+        mean,
+        sd * float(known.se_factor),
     ), notes
 
 

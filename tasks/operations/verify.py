@@ -50,7 +50,7 @@ def replay(catalog: Catalog, day: date, runner: Runner) -> list[str]:
         again = close_day(again, settings, day, staged)
         compared, faults = _COMPARED, []
         if catalog.of_day(LAUNCH_AUDIT, day):
-            again, _ = recommend_day(again, experiments_on(again, day - ONE_DAY), day)
+            again, _ = recommend_day(again, experiments_on(again, day - ONE_DAY), day, runner)
             compared = _COMPARED | _ADVICE
             if fault := launch_fault(catalog, day):
                 faults.append(f"{day}, table {LAUNCH_AUDIT.name}: {fault}")

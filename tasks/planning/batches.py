@@ -1,8 +1,10 @@
 """Dividing a day's work by metric. No result depends on how it is divided."""
 
+import math
 from collections import Counter
-from collections.abc import Container, Iterable, Mapping
+from collections.abc import Container, Iterable, Mapping, Sequence
 from datetime import date
+from typing import TypeVar
 
 import pyarrow.compute as pc
 
@@ -16,7 +18,11 @@ from warehouse.tables.schema import Table
 Batch = tuple[str, ...]
 """Neighbouring metrics, sorted."""
 
+Item = TypeVar("Item")
+
 _BATCH_ROWS = 100_000
+_ROWS_FOR_A_METRIC = 20
+"""A metric's own ledger, priors and corrections take the room of about so many rows."""
 
 
 def workload(catalog: Catalog, settings: Settings, day: date) -> dict[str, int]:
@@ -47,8 +53,15 @@ def rows_dated(catalog: Catalog, days: Container[date | None]) -> int:
 
 def divide(sizes: Mapping[str, int], *, workers: int) -> list[Batch]:
     """Batches small enough to hold in memory, and at least one for each worker if possible."""
-    limit = min(_BATCH_ROWS, sum(size + 1 for size in sizes.values()) / workers)
-    return list(_fill(sorted(sizes.items()), limit))
+    weights = {metric: sizes[metric] + _ROWS_FOR_A_METRIC for metric in sorted(sizes)}
+    rows = sum(weights.values())
+    batches = workers * math.ceil(rows / (_BATCH_ROWS * workers))
+    return list(_fill(weights.items(), rows / max(batches, 1)))
+
+
+def in_pieces(parts: Sequence[Part]) -> list[Sequence[Part]]:
+    """Neighbouring parts, about a batch's rows at a time."""
+    return list(_fill(((part, part.rows) for part in parts), _BATCH_ROWS))
 
 
 def _rows_by_metric(catalog: Catalog, table: Table, parts: Iterable[Part]) -> Counter[str]:
@@ -65,12 +78,12 @@ def _larger(one: Mapping[str, int], other: Mapping[str, int]) -> dict[str, int]:
     return {metric: max(one.get(metric, 0), other.get(metric, 0)) for metric in {*one, *other}}
 
 
-def _fill(sizes: Iterable[tuple[str, int]], limit: float) -> Iterable[Batch]:
-    batch: list[str] = []
+def _fill(sizes: Iterable[tuple[Item, int]], limit: float) -> Iterable[tuple[Item, ...]]:
+    batch: list[Item] = []
     rows = 0
-    for metric, size in sizes:
-        batch.append(metric)
-        rows += size + 1
+    for item, size in sizes:
+        batch.append(item)
+        rows += size
         if rows >= limit:
             yield tuple(batch)
             batch, rows = [], 0

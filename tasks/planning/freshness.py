@@ -1,12 +1,16 @@
 """Data that should have arrived and has not, and data that arrived after its day had run."""
 
 from bisect import bisect_left
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from datetime import date, timedelta
 from itertools import pairwise
-from typing import Any
 
+import numpy as np
+import pyarrow as pa
+
+from amset_lib.arrays import Days
 from warehouse.catalog.catalog import ONE_DAY, STAGE_INPUTS, Catalog
+from warehouse.rows import dates, day_numbers
 from warehouse.tables.results import MFDR_AUDIT
 from warehouse.wording import few
 
@@ -32,22 +36,29 @@ def missing_data(catalog: Catalog, days: Sequence[date], *, expected: date | Non
     return found
 
 
-def next_arrival(
-    yesterday: Mapping[str, Any] | None, latest: int, *, day: date, late_days: int
-) -> dict[str, Any]:
-    """When a metric should next send rows, given the number of the latest day that it has sent.
+def next_arrivals(
+    yesterday: pa.Table, latest: Days, *, day: date, late_days: int
+) -> dict[str, pa.Array]:
+    """When each metric should next send rows, given the number of the latest day that it has sent.
 
     One that sends them weekly has a week, and one that trails the others has `late_days` more.
     """
-    known = {name: (yesterday or {}).get(name) for name in ("_newest", "_interval", "_due_on")}
-    if yesterday and yesterday["reporting"] and not known["_newest"]:  # as format 1 stored it
-        known |= {"_newest": day - ONE_DAY, "_due_on": day}
-    if not latest or (known["_newest"] or date.min) >= (newest := date.fromordinal(latest)):
-        return known
-    interval = known["_newest"] and (newest - known["_newest"]).days
+    today, habit = day.toordinal(), yesterday["_interval"].fill_null(0).to_numpy()
+    newest, due = day_numbers(yesterday["_newest"]), day_numbers(yesterday["_due_on"])
+    of_format_1 = (yesterday["reporting"].fill_null(0).to_numpy() > 0) & (newest == 0)
+    newest, due = np.where(of_format_1, today - 1, newest), np.where(of_format_1, today, due)
+
+    is_news, interval = latest > newest, np.where(newest, latest - newest, 0)
     # One long gap is an outage, and only the second makes it a habit.
-    wait = min(interval or 1, known["_interval"] or interval or 1) + late_days * (newest < day)
-    return {"_newest": newest, "_interval": interval, "_due_on": day + timedelta(wait)}
+    wait = np.minimum(interval, np.where(habit, habit, interval)).clip(1) + late_days * (
+        latest < today
+    )
+    interval = np.where(is_news, interval, habit)
+    return {
+        "_newest": dates(np.maximum(latest, newest)),
+        "_interval": pa.array(interval, mask=interval == 0),
+        "_due_on": dates(np.where(is_news, today + wait, due)),
+    }
 
 
 def _is_day_off(day: date, arrived: Sequence[date]) -> bool:

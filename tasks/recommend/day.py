@@ -11,13 +11,15 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from amset_lib.launch.advice import Candidates, Limits, advise
-from amset_lib.launch.lead import Leads
+from amset_lib.launch.advice import Candidates, Limits, Ruling, advise
+from amset_lib.launch.lead import Leads, rivals
 from amset_lib.state import Ledger
 from tasks.recommend import rows
 from tasks.recommend.history import ARM, ledger_on, recent_odds
+from tasks.recommend.reading import Reader
 from tasks.recommend.reasons import Reasons
-from tasks.recommend.standing import read_standing
+from tasks.recommend.standing import Standing
+from tasks.runners.direct import Runner
 from tasks.settings.details import read_details
 from tasks.settings.names import misnamed
 from tasks.settings.schema import Settings
@@ -33,13 +35,15 @@ from warehouse.tables.results import MFDR_AUDIT
 from warehouse.tables.schema import DATE, TEXT
 
 
-def recommend_day(catalog: Catalog, earlier: pa.Table, day: date) -> tuple[Catalog, pa.Table]:
+def recommend_day(
+    catalog: Catalog, earlier: pa.Table, day: date, runner: Runner
+) -> tuple[Catalog, pa.Table]:
     """The catalog with the day's records in it, and `experiments` as it then stands."""
     settings = Settings.from_record(catalog.stages[day])
     details, twins = read_details(catalog, settings.details), _misnamed(catalog, settings, day)
     also = _unsettled(catalog, settings, details, earlier, day)
-    standing = read_standing(catalog, settings, details, day, also=also)
-    candidates, readings = standing.candidates, standing.readings
+    standing = Standing.read(Reader(catalog, settings, details, twins), runner, day, also=also)
+    candidates = standing.candidates
 
     mine, theirs = codes([candidates, earlier], ARM)
     before = earlier.take(pc.index_in(pa.array(mine), pa.array(theirs)))
@@ -51,20 +55,26 @@ def recommend_day(catalog: Catalog, earlier: pa.Table, day: date) -> tuple[Catal
         standing.test,
         min_days=candidates["min_days"].fill_null(settings.launch.min_days).to_numpy(),
         launched=launched_on.is_valid().to_numpy(),
-        is_aa=readings.any(standing.rows["is_aa"].fill_null(False).to_numpy()),
-        misnamed=readings.any(standing.among(twins)),
+        is_aa=candidates["is_aa"].to_numpy(),
+        misnamed=candidates["is_misnamed"].to_numpy(),
     )
     limits = Limits(settings.launch.alpha, settings.launch.max_risk, settings.policy("").idle_days)
     totals = ledger_on(catalog, day - ONE_DAY)
     ledger = Ledger(0, totals["launches"], totals["expected_wrong"]) if totals else Ledger()
-    advice = advise(readings, known, recent_odds(kept, day), ledger, limits, day=day.toordinal())
+    advice = advise(
+        standing.tally, known, recent_odds(kept, day), ledger, limits, day=day.toordinal()
+    )
 
-    leads = Leads.of(readings, standing.metric, known.test, ships=advice.ships)
+    contested = rivals(known.test, advice.ships)
+    shown = standing.show(
+        in_full=advice.is_new | contested | (advice.ruling == Ruling.WRONG_PRIMARY)
+    )
+    leads = Leads.of(shown.readings, shown.metrics, known.test, ships=advice.ships)
     guardrails = [name for name, own in settings.metrics.items() if own.guardrail]
     fresh = rows.experiments(
         standing,
         advice,
-        reason=Reasons(standing, known, advice, leads, twins, limits, guardrails).all(),
+        reason=Reasons(standing, shown, known, advice, leads, twins, limits, guardrails).all(),
         best=leads.best,
         launched_on=pc.if_else(advice.is_new, pa.scalar(day, DATE), launched_on),
     )
@@ -72,7 +82,7 @@ def recommend_day(catalog: Catalog, earlier: pa.Table, day: date) -> tuple[Catal
     records = {
         EXPERIMENT_STAGES: fresh,
         RECOMMENDATION_CHANGES: rows.changes(before, fresh),
-        LAUNCHES: rows.launches(standing, advice, chosen),
+        LAUNCHES: rows.launches(shown, advice, chosen),
         LAUNCH_AUDIT: rows.totals(advice, limits),
     }
     for table, own in records.items():

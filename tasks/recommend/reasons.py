@@ -10,7 +10,7 @@ import pyarrow as pa
 
 from amset_lib.launch.advice import LONGEST_WAIT, Advice, Candidates, Limits, Ruling
 from amset_lib.launch.lead import Leads
-from tasks.recommend.standing import Standing
+from tasks.recommend.standing import Shown, Standing
 from warehouse.tables.schema import TEXT
 from warehouse.wording import did_you_mean, percent
 
@@ -20,6 +20,7 @@ _NAMED = 4
 @dataclass(frozen=True, eq=False)
 class Reasons:
     standing: Standing
+    shown: Shown
     known: Candidates
     advice: Advice
     leads: Leads
@@ -35,7 +36,7 @@ class Reasons:
     def rows(self, kind: str, candidate: int) -> list[int]:
         """Its comparisons in the mask of `Readings` that has this name, in order of metric."""
         if kind not in self._found:
-            readings, found = self.standing.readings, defaultdict(list)
+            readings, found = self.shown.readings, defaultdict(list)
             rows = np.flatnonzero(getattr(readings, kind))
             for row, own in zip(rows.tolist(), readings.candidate[rows].tolist(), strict=True):
                 found[own].append(row)
@@ -43,13 +44,14 @@ class Reasons:
         return sorted(self._found[kind].get(candidate, []), key=self.metric)
 
     def metric(self, row: int) -> str:
-        return str(self.standing.metrics[self.standing.metric[row]])
+        return self.shown.metrics[row]
 
 
 class _Case:
     def __init__(self, reasons: Reasons, at: int) -> None:
         self._all, self._at = reasons, at
-        self._readings, self._advice = reasons.standing.readings, reasons.advice
+        self._readings, self._advice = reasons.shown.readings, reasons.advice
+        self._days_run = reasons.standing.tally.days_run[at]
 
     def reason(self) -> str:
         match ruling := Ruling(self._advice.ruling[self._at]):
@@ -119,8 +121,12 @@ class _Case:
                 why = self._fault("unguarded") or "Its control's mean is zero, so it has no lift."
                 return f"a guardrail cannot be tested: {self._names('unguarded')}. {why}"
             case Ruling.STOPPED:
-                day = date.fromordinal(self._readings.news_day[self._rows("stopped")].min())
-                names = self._names("stopped")
+                newest, readings = self._all.standing.tally.news_day[self._at], self._readings
+                rows = [
+                    row for row in self._rows("is_guardrail") if readings.deadline[row] < newest
+                ]
+                day = date.fromordinal(readings.news_day[rows].min())
+                names = _listed(list(map(self._all.metric, rows)))
                 return f"the guardrail {names} has had no usable new rows since {day}. Send them."
         return None
 
@@ -134,7 +140,7 @@ class _Case:
             case Ruling.THREAT:
                 text = f"{'it ended ' * is_over}probably worse on {self._names('threat')}"
             case Ruling.TOO_SOON:
-                days, least = self._readings.days_run[at], self._all.known.min_days[at]
+                days, least = self._days_run, self._all.known.min_days[at]
                 text = f"it has run for only {days:.0f} of the {least} days that min_days asks for"
             case Ruling.OVER_BUDGET:
                 alpha = percent(self._all.limits.alpha)
@@ -156,7 +162,7 @@ class _Case:
         )
         growth = max(readings.growth_needed[row], 1.5)
         remedy = f"About {growth:.2g} times the data should clear it, as would a wider margin."
-        if growth * readings.days_run[self._at] > LONGEST_WAIT:
+        if growth * self._days_run > LONGEST_WAIT:
             remedy = "Waiting will not clear it: it needs a fix, far more users or a wider margin."
         state = "too imprecise" if readings.se[row] > readings.margin[row] else "not cleared"
         return (
@@ -190,7 +196,7 @@ class _Case:
         return text + (f" Could not be tested: {untested}." if untested else "")
 
     def _fault(self, kind: str) -> str:
-        reasons = self._all.standing.rows["reason"]
+        reasons = self._all.shown.rows["reason"]
         return next(filter(None, (reasons[row].as_py() for row in self._rows(kind))), "")
 
     def _size(self, row: int, effect: float) -> str:

@@ -2,39 +2,32 @@
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from amset_lib.arrays import Floats, Mask
 from amset_lib.launch.advice import Advice, Limits
 from amset_lib.launch.impact import FIELDS, expected_effects
-from tasks.recommend.standing import CANDIDATE, Standing
-from tasks.stage.rows import dates
-from warehouse.rows import distinct, matches
+from tasks.recommend.reading import CANDIDATE
+from tasks.recommend.standing import Shown, Standing
+from warehouse.rows import dates, distinct, matches
 from warehouse.tables.launches import EXPERIMENTS
-from warehouse.tables.schema import INTEGER, TEXT
+from warehouse.tables.schema import TEXT
 
 
 def experiments(standing: Standing, advice: Advice, **given: object) -> pa.Table:
-    readings, state, candidates = standing.readings, standing.readings.state, standing.candidates
-    with_team = standing.rows["team"].is_valid().to_numpy()
-    team_row = _optional(readings.largest(np.arange(with_team.size), with_team)).cast(INTEGER)
+    tally, candidates = standing.tally, standing.candidates
     has_primary = candidates["primary_metric"].is_valid().to_numpy()
-    is_primary = readings.is_goal & has_primary[readings.candidate]
     columns = {
-        **{name: candidates[name] for name in (*CANDIDATE, "title", "primary_metric")},
+        **{name: candidates[name] for name in (*CANDIDATE, "title", "team", "primary_metric")},
         "recommendation": pa.array(advice.recommendation, TEXT),
-        "metrics": np.bincount(readings.candidate),
-        "better": readings.count(readings.better),
-        "worse": readings.count(readings.worse),
-        "running": readings.count(readings.running),
-        "chance": _optional(
-            readings.largest(state.chance, readings.running & ~readings.is_guardrail)
-        ),
-        "first_date": _dates(-readings.largest(-state.first_day, state.first_day > 0)),
-        "last_date": _dates(readings.largest(state.last_day)),
-        "decided_on": _dates(readings.largest(state.decided_day)),
-        "team": pc.coalesce(candidates["team"], standing.rows["team"].take(team_row)),
-        "primary_effect": _optional(readings.largest(state.effect, is_primary)),
+        "metrics": tally.comparisons,
+        "better": tally.better,
+        "worse": tally.worse,
+        "running": tally.running,
+        "chance": _optional(tally.chance),
+        "first_date": _dates(-tally.minus_first_day),
+        "last_date": _dates(tally.last_day),
+        "decided_on": _dates(tally.decided_day),
+        "primary_effect": _optional(tally.goal_effect, has_primary),
         "risk": advice.risk,
         "days_left": _optional(advice.days_left, advice.recommendation == "keep_running"),
         **{f"_{name}": values for name, values in vars(advice.odds).items()},
@@ -50,13 +43,13 @@ def changes(before: pa.Table, after: pa.Table) -> pa.Table:
     return rows.filter(~matches(after, before, [*CANDIDATE, "recommendation"]))
 
 
-def launches(standing: Standing, advice: Advice, chosen: Mask) -> pa.Table:
-    readings, key = standing.readings, [*CANDIDATE, "metric"]
+def launches(shown: Shown, advice: Advice, chosen: Mask) -> pa.Table:
+    readings, key = shown.readings, [*CANDIDATE, "metric"]
     at = np.flatnonzero(advice.is_new[readings.candidate])
     own, state = readings.candidate[at], readings.state
     state = state.replace(**{name: getattr(state, name)[at] for name in FIELDS})
     effect, sd = expected_effects(state, advice.together[own])
-    rows = standing.rows.select(key).take(at)
+    rows = shown.rows.select(key).take(at)
     columns = {"risk": advice.risk[own], "chosen": chosen[own], "effect": effect, "effect_sd": sd}
     for name, values in columns.items():
         rows = rows.append_column(name, pa.array(values, from_pandas=True))

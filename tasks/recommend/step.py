@@ -20,7 +20,7 @@ def recommend(run: Run) -> Run:
     if run.days:
         advice = experiments_on(catalog, run.days[0] - ONE_DAY)
         for day in run.days:
-            catalog, advice = recommend_day(catalog, advice, day)
+            catalog, advice = recommend_day(catalog, advice, day, run.runner)
             check_launches(catalog, day)
         catalog = catalog.without(catalog.live(EXPERIMENTS) + catalog.live(IMPACT))
         catalog = catalog.overwrite(EXPERIMENTS, advice, day=run.days[-1])

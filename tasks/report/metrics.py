@@ -8,13 +8,12 @@ from typing import Any
 
 import duckdb
 
-from tasks.audit.cases import Row, corrections_on, priors_in_force, read_ledgers
+from tasks.audit.cases import Row, corrections_on, priors_in_force, read_ledgers, read_totals
 from tasks.audit.checks import OVERALL
 from tasks.audit.finding import Verdict
 from tasks.audit.results import checks_on
 from tasks.report.bounds import Scope, short, spread
 from tasks.settings.schema import Settings
-from tasks.state.sums import TOTAL, read_sums
 from warehouse.catalog.catalog import ONE_DAY, Catalog
 from warehouse.rows import groups
 from warehouse.sql.database import create_view, fetch, sql_file
@@ -43,8 +42,9 @@ def read_metrics(catalog: Catalog, day: date, only: str | None) -> list[dict[str
     scales = {row["metric"]: row["scale"] for row in catalog.read(METRICS).to_pylist()}
 
     metrics = []
-    for name, ledger in ledgers.items():
-        sums, overall = read_sums(ledger, TOTAL), today[name].pop(OVERALL)
+    totals = read_totals(catalog, day, wanted)
+    for family, (name, ledger) in enumerate(ledgers.items()):
+        sums, overall = totals.take(family), today[name].pop(OVERALL)
         own, lifts = settings.for_metric(name), scales.get(name) == "arms"
         statistic = json.loads(priors[name][0]["settings"])["statistic"]
         moves = sums.daily_moves if settings.input.totals == "daily" else sums.long_moves
@@ -100,9 +100,7 @@ def _series(
 
 
 def _forecast(prior: Row) -> dict[str, list[float | None]] | None:
-    if not prior.get("_forecast"):
-        return None
-    return {name: list(map(short, bins)) for name, bins in json.loads(prior["_forecast"]).items()}
+    return json.loads(prior["_forecast"]) if prior.get("_forecast") else None
 
 
 def read_rejected(

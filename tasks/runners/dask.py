@@ -9,8 +9,7 @@ from prefect.futures import wait
 from prefect.settings import get_current_settings
 from prefect.task_runners import TaskRunner
 
-from tasks.planning.batches import Batch
-from tasks.runners.direct import Result
+from tasks.runners.direct import Batch, Result
 from tasks.runners.prefect import PrefectRunner, as_task
 from tasks.settings.schema import DaskSettings
 from warehouse.errors import SettingsError

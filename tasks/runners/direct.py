@@ -7,10 +7,10 @@ from contextlib import ExitStack
 from importlib import import_module
 from typing import Self, TypeVar
 
-from tasks.planning.batches import Batch
 from tasks.runners.processes import cores, process_pool
 from warehouse.errors import AmsetError
 
+Batch = TypeVar("Batch")
 Result = TypeVar("Result")
 
 CORES = min(cores(), 8)
@@ -59,7 +59,7 @@ class Runner:
     def map(
         self, label: str, work: Callable[[Batch], Result], batches: Sequence[Batch]
     ) -> list[Result]:
-        """Do some work on each batch of metrics, side by side."""
+        """Do some work on each batch, side by side."""
         if self._processes:
             try:
                 return list(self._processes.map(work, batches))

@@ -1,10 +1,8 @@
 """Comparisons as rows of `stages`: codes become words, day numbers dates, and NaN null."""
 
 from collections.abc import Sequence
-from datetime import date
 from typing import Any
 
-import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
@@ -12,10 +10,8 @@ from numpy.typing import NDArray
 from amset_lib.state import Hold, Status
 from tasks.state.comparisons import STAGE_SCHEMA, STATE_COLUMNS, Comparisons
 from tasks.state.context import StageContext
+from warehouse.rows import dates
 from warehouse.tables.schema import DATE, TEXT, conform
-
-EPOCH = date(1970, 1, 1).toordinal()
-"""The day number of Arrow's day 0."""
 
 
 def stage_rows(comparisons: Comparisons, context: StageContext) -> pa.Table:
@@ -52,35 +48,22 @@ def _reasons(comparisons: Comparisons) -> pa.Array:
 
 
 def _verdicts(comparisons: Comparisons, context: StageContext) -> pa.Array:
-    gain = comparisons.state.direction.copy()
-    for metric, span in comparisons.families():
-        if context.settings.for_metric(metric).good == "down":
-            gain[span] *= -1
-    return _words(["worse", None, "better"], gain + 1)
+    state, good = comparisons.state, context.of_sections(lambda own: 1 if own.good == "up" else -1)
+    return _words(["worse", None, "better"], good[state.family] * state.direction + 1)
 
 
 def _prior_ids(comparisons: Comparisons, context: StageContext) -> pa.Array:
     """The prior behind each lfdr: today's, unless the lfdr was left as it stood."""
     state, day = comparisons.state, context.day.toordinal()
-    ids: list[str] = []
-    which = np.zeros(len(comparisons), np.int64)
-    stands = (state.status == Status.DISCOVERY.value) & (state.decided_day < day)
-    for metric, span in comparisons.families():
-        own = context.priors[metric].ids
-        which[span] = len(ids) + state.fold[span].astype(np.int64) % len(own)
-        stands[span] &= context.policy(metric).procedure != "mset"
-        ids += own
+    is_final = context.of_policies(lambda policy: policy.procedure != "mset")[state.family]
+    stands = (state.status == Status.DISCOVERY.value) & (state.decided_day < day) & is_final
     stands |= (state.status == Status.ENDED.value) & (state.last_day < day)
-    current = _words(ids, which)
+    current = context.priors.ids.take(state.column)
     return pc.if_else(stands, pc.coalesce(comparisons.notes["prior_id"], current), current)
 
 
 def _words(words: Sequence[str | None], codes: NDArray[Any]) -> pa.Array:
     return pa.array(words, TEXT).take(codes)
-
-
-def dates(numbers: NDArray[np.int32]) -> pa.Array:
-    return pa.array(numbers - np.int32(EPOCH), mask=numbers == 0).view(DATE)
 
 
 def _nullable(values: NDArray[Any]) -> pa.Array:

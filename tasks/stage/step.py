@@ -14,11 +14,13 @@ def stage(run: Run, day: date) -> Run:
     settings = run.plan[day]
     work = partial(stage_batch, run.catalog, settings, day)
     staged = run.runner.map(f"stage {day}", work, run.batches)
-    ledgers = [row for batch in staged for row in batch.audit_rows]
-    reporting = sum(row["reporting"] for row in ledgers)
-    found = sum(row["new_discoveries"] for row in ledgers)
+    metrics = sum(len(batch.audit_rows) for batch in staged)
+    reporting, found = (
+        sum(batch.audit_rows[name].to_numpy().sum() for batch in staged)
+        for name in ("reporting", "new_discoveries")
+    )
     run.log(
-        f"{count(reporting, 'comparison')} reported on {count(len(ledgers), 'metric')}: "
+        f"{count(reporting, 'comparison')} reported on {count(metrics, 'metric')}: "
         f"{count(found, 'new discovery', 'new discoveries')}."
     )
     return run.with_(catalog=close_day(run.catalog, settings, day, staged))

@@ -2,7 +2,7 @@
 
 import hashlib
 import zlib
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
@@ -11,10 +11,14 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from amset_lib.state import BLANKS, FOLDS, STORED, State
-from warehouse.rows import codes, spans
+from amset_lib.arrays import Rows
+from amset_lib.corrections.calibration import Calibration
+from amset_lib.families import FOLDS
+from amset_lib.state import BLANKS, STORED, Ledgers, State
+from tasks.planning.batches import Batch
+from warehouse.rows import codes, places
 from warehouse.tables.results import STAGES
-from warehouse.tables.schema import FLAG, KEY_NAMES, NUMBER, TEXT
+from warehouse.tables.schema import FLAG, KEY_NAMES, NUMBER, TEXT, conform
 
 # What the pipeline carries for each comparison, besides the statistics' state.
 NOTES = pa.schema(
@@ -42,44 +46,40 @@ STAGE_SCHEMA = pa.schema([*STAGES.schema, *(each for each in _CARRIED if each.na
 
 @dataclass(frozen=True)
 class Comparisons:
-    """Comparisons sorted by key, so that each metric's family is one run of rows."""
+    """Comparisons sorted by key, with their metric's place in its batch as their family."""
 
     keys: pa.Table
     state: State
     notes: pa.Table
 
     @classmethod
-    def of(cls, stored: pa.Table, *newcomers: pa.Table) -> Self:
+    def of(cls, batch: Batch, stored: pa.Table, *newcomers: pa.Table) -> Self:
         """The comparisons in stored stage rows, and a blank one for each other key given."""
         tables = [rows.select(KEY_NAMES) for rows in (stored, *newcomers)]
         _, source = np.unique(np.concatenate(codes(tables, KEY_NAMES)), return_index=True)
-        keys = pa.concat_tables(tables).take(source)
-        # Row `len(stored)` stands for the blank comparison.
-        source = np.minimum(source, len(stored))
-        columns = dict(zip(stored.column_names, stored.columns, strict=True))
-        arrays: dict[str, Any] = {}
-        for name in STORED:
-            known = _array(columns.get(STATE_COLUMNS[name]), len(stored), name)
-            arrays[name] = np.append(known, BLANKS[name])[source]
-        arrays |= {name: np.full(len(keys), BLANKS[name]) for name in BLANKS.keys() - arrays}
-        arrays["fold"] = _per_name(keys["experiment"], _fold, np.int8)
-        notes = pa.concat_tables(
-            [
-                stored.select([name for name in NOTES.names if name in stored.column_names]),
-                _NO_NOTES,
-            ],
-            promote_options="default",
+        keys, arrays = tables[0], vars(partial_state(stored, STORED))
+        notes = conform(
+            stored.select([name for name in NOTES.names if name in stored.column_names]), NOTES
         )
-        return cls(keys, State(**arrays), notes.select(NOTES.names).take(source)).labelled()
+        if not np.array_equal(source, np.arange(len(stored))):
+            keys = pa.concat_tables(tables).take(source)
+            # Row `len(stored)` stands for the blank comparison.
+            source = np.minimum(source, len(stored))
+            arrays = {name: np.append(arrays[name], BLANKS[name])[source] for name in STORED}
+            notes = pa.concat_tables([notes, _NO_NOTES]).take(source)
+        arrays = {
+            name: arrays[name] if name in STORED else np.full(len(keys), blank)
+            for name, blank in BLANKS.items()
+        }
+        arrays["family"] = families_of(keys["metric"], batch)
+        arrays["fold"] = _per_name(keys["experiment"], _fold, np.int8)
+        state = State(
+            **arrays, ledgers=Ledgers.blank(len(batch)), calibration=Calibration.blank(len(batch))
+        )
+        return cls(keys, state, notes).labelled()
 
     def __len__(self) -> int:
         return len(self.keys)
-
-    def families(self) -> Iterator[tuple[str, slice]]:
-        return spans(self.keys["metric"])
-
-    def family(self, rows: slice | NDArray[Any]) -> State:
-        return self.state.replace(**{name: getattr(self.state, name)[rows] for name in BLANKS})
 
     def labelled(self) -> Self:
         """With the state told what the notes say of teams and A/A tests."""
@@ -87,21 +87,15 @@ class Comparisons:
         is_aa = self.notes["is_aa"].fill_null(False).to_numpy()
         return replace(self, state=self.state.replace(team=team, is_aa=is_aa))
 
-    def with_families(self, states: Sequence[State]) -> Self:
-        """These comparisons with a new state for each family, in order."""
-        if not states:
-            return self
-        arrays: dict[str, Any] = {
-            name: np.concatenate([getattr(state, name) for state in states]) for name in BLANKS
-        }
-        return replace(self, state=State(**arrays))
+    def with_state(self, state: State) -> Self:
+        return replace(self, state=state)
 
     def with_notes(self, **columns: pa.Array) -> Self:
         notes = {name: columns.get(name, self.notes[name]) for name in NOTES.names}
         return replace(self, notes=pa.table(notes))
 
     def subset(self, rows: NDArray[np.intp]) -> Self:
-        return type(self)(self.keys.take(rows), self.family(rows), self.notes.take(rows))
+        return type(self)(self.keys.take(rows), self.state.take(rows), self.notes.take(rows))
 
     def with_subset(self, rows: NDArray[np.intp], subset: Self) -> Self:
         """These comparisons with some rows replaced by a changed `subset` of them."""
@@ -113,21 +107,27 @@ class Comparisons:
 
     def align(self, rows: pa.Table) -> pa.Table:
         """Each comparison's first row among `rows`, or nulls, with a `seen` column to say which."""
-        mine, theirs = codes([self.keys, rows], KEY_NAMES)
-        found, first = np.unique(theirs, return_index=True)
-        at = np.searchsorted(found, mine)
-        seen = np.append(found, -1)[at] == mine
-        source = pa.array(np.append(first, 0)[at], mask=~seen)
-        return rows.drop_columns(list(KEY_NAMES)).take(source).append_column("seen", pa.array(seen))
+        values, seen = rows.drop_columns(list(KEY_NAMES)), np.ones(len(self), bool)
+        if not rows.select(KEY_NAMES).equals(self.keys):
+            source = places(self.keys, rows, KEY_NAMES)
+            values, seen = values.take(pa.array(source, mask=source < 0)), source >= 0
+        return values.append_column("seen", pa.array(seen))
 
 
+_NOBODY = State.blank(0)
 _NO_NOTES = pa.table([pa.nulls(1, field.type) for field in NOTES], schema=NOTES)
 
 
-def partial_state(columns: dict[str, pa.ChunkedArray], size: int, names: Iterable[str]) -> State:
-    """A state with only these arrays. Each leaves `columns` as it is copied, to save memory."""
-    arrays = {name: _array(columns.pop(STATE_COLUMNS[name]), size, name) for name in names}
-    return State.blank(0).replace(**arrays)
+def families_of(metrics: pa.ChunkedArray, batch: Batch) -> Rows:
+    return np.asarray(pc.index_in(metrics, pa.array(batch, TEXT)), np.intp)
+
+
+def partial_state(rows: pa.Table, names: Iterable[str]) -> State:
+    """A state with only these arrays."""
+    columns = dict(zip(rows.column_names, rows.columns, strict=True))
+    return _NOBODY.replace(
+        **{name: _array(columns.get(STATE_COLUMNS[name]), len(rows), name) for name in names}
+    )
 
 
 def _array(values: pa.ChunkedArray | None, size: int, name: str) -> NDArray[Any]:
@@ -137,7 +137,7 @@ def _array(values: pa.ChunkedArray | None, size: int, name: str) -> NDArray[Any]
         return np.full(size, blank)
     if values.null_count and values.type != NUMBER:
         values = values.fill_null(blank.item())
-    return np.asarray(values.combine_chunks().to_numpy(zero_copy_only=False), blank.dtype)
+    return np.asarray(values.to_numpy(), blank.dtype)
 
 
 def team_number(name: str) -> int:

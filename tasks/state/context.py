@@ -1,26 +1,45 @@
 """What a batch's fit and stage start from: yesterday's ledgers, priors and comparisons."""
 
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import fields
 from datetime import date
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple, TypeVar
 
+import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
 
+from amset_lib.arrays import Mask, Rows
 from amset_lib.corrections.calibration import Calibration
-from amset_lib.fit import fit_prior
 from amset_lib.policy import Policy
-from amset_lib.prior import PriorFit
-from amset_lib.state import Ledger
+from amset_lib.state import Ledgers, State
 from tasks.planning.batches import Batch
 from tasks.settings.details import read_details
-from tasks.settings.schema import Settings
+from tasks.settings.schema import MetricSettings, Settings
 from tasks.state.comparisons import Comparisons
-from tasks.state.evidence import revise, revised_rows
-from tasks.state.priors import StoredFit, is_symmetric, priors_since, read_priors
-from tasks.state.sums import read_calibration
+from tasks.state.evidence import revised_rows
+from tasks.state.priors import StoredPriors, read_priors
+from tasks.state.sums import CORRECTIONS, unpacked
 from warehouse.catalog.catalog import ONE_DAY, Catalog
+from warehouse.rows import groups
 from warehouse.tables.results import MFDR_AUDIT, STAGES
+from warehouse.tables.schema import TEXT
+
+Key = TypeVar("Key")
+
+
+class Group(NamedTuple):
+    """Families of a batch that share a policy, and their comparisons."""
+
+    policy: Policy
+    families: Rows
+    rows: Mask
+
+
+Work = Callable[[Group, State], State]
 
 
 class StageContext:
@@ -44,34 +63,72 @@ class StageContext:
         self.batch = batch
         self.as_of = as_of or day
 
-    def policy(self, metric: str) -> Policy:
-        return self.settings.policy(metric)
+    @cached_property
+    def sections(self) -> dict[MetricSettings, Rows]:
+        """The families that each section of the settings describes."""
+        found = defaultdict(list)
+        for family, metric in enumerate(self.batch):
+            found[metric if metric in self.settings.metrics else ""].append(family)
+        return _merged((self.settings.for_metric(name), own) for name, own in found.items())
 
     @cached_property
-    def audit_rows(self) -> dict[str, dict[str, Any]]:
-        """Yesterday's row of `mfdr_audit`, for each metric that had one."""
+    def policies(self) -> dict[Policy, Rows]:
+        """The families that each policy serves."""
+        each = self.sections.values()
+        return _merged((self.settings.policy(self.batch[own[0]]), own) for own in each)
+
+    def of_sections(self, value: Callable[[MetricSettings], Any]) -> NDArray[Any]:
+        """Something of each family's section."""
+        return _spread(self.sections, value)
+
+    def of_policies(self, value: Callable[[Policy], Any]) -> NDArray[Any]:
+        return _spread(self.policies, value)
+
+    def by_policy(self, state: State, work: Work, *, among: Mask | slice = slice(None)) -> State:
+        """Work on the families that have a comparison `among` these, a policy at a time."""
+        present, parts = np.bincount(state.family[among], minlength=len(self.batch)) > 0, []
+        for policy, served in self.policies.items():
+            if (families := served[present[served]]).size:
+                rows, own = state.of_families(families)
+                parts.append((families, rows, work(Group(policy, families, rows), own)))
+        return state.with_families(parts) if parts else state
+
+    @cached_property
+    def audit_rows(self) -> pa.Table:
+        """Each metric's row of `mfdr_audit` from yesterday, or nulls."""
         parts = self.catalog.of_day(MFDR_AUDIT, self.day - ONE_DAY)
-        rows = self.catalog.read(MFDR_AUDIT, parts, metrics=self.batch).to_pylist()
-        return {row["metric"]: row for row in rows}
-
-    def ledger(self, metric: str) -> Ledger:
-        row = self.audit_rows.get(metric)
-        return Ledger(**{f.name: row[f.name] for f in fields(Ledger)}) if row else Ledger()
-
-    def calibration(self, metric: str) -> Calibration:
-        row = self.audit_rows.get(metric)
-        return read_calibration(row if self.policy(metric).corrections else None)
+        rows = self.catalog.read(MFDR_AUDIT, parts, metrics=self.batch)
+        return rows.take(pc.index_in(pa.array(self.batch, TEXT), rows["metric"]))
 
     @cached_property
-    def old_priors(self) -> dict[str, StoredFit]:
+    def ledgers(self) -> Ledgers:
+        return Ledgers(
+            *(self.audit_rows[each.name].fill_null(0).to_numpy() for each in fields(Ledgers))
+        )
+
+    @cached_property
+    def calibration(self) -> Calibration:
+        corrected = self.of_policies(lambda policy: policy.corrections)
+        return unpacked(
+            Calibration, pc.if_else(corrected, self.audit_rows[CORRECTIONS], None).to_pylist()
+        )
+
+    @cached_property
+    def old_priors(self) -> StoredPriors:
         """The priors that were in force yesterday."""
-        serving = {metric: row["prior_from"] for metric, row in self.audit_rows.items()}
-        return priors_since(self.catalog, serving)
+        return read_priors(self.catalog, self.batch, self._serving)
 
     @cached_property
-    def priors(self) -> dict[str, StoredFit]:
+    def priors(self) -> StoredPriors:
         """The priors in force today, as far as they have been fitted."""
-        return self.old_priors | read_priors(self.catalog, self.batch, serves_from=self.day)
+        return read_priors(self.catalog, self.batch, self._serving | {self.day: self.batch})
+
+    @cached_property
+    def _serving(self) -> dict[date, Batch]:
+        rows = self.audit_rows.select(["metric", "prior_from"]).drop_null()
+        return {
+            day: tuple(own["metric"].to_pylist()) for day, own in groups(rows, "prior_from").items()
+        }
 
     @cached_property
     def yesterday(self) -> pa.Table:
@@ -88,26 +145,20 @@ class StageContext:
         return read_details(self.catalog, self.settings.details)
 
     def comparisons(self, stored: pa.Table, *newcomers: pa.Table) -> Comparisons:
-        """These comparisons as they stood last night, with late and corrected rows taken in."""
-        comparisons = Comparisons.of(stored, self.revised, *newcomers)
-        return revise(
-            comparisons,
-            self.revised,
-            self.catalog,
-            self._old_method,
-            self.details,
-            stage=self.day,
-            as_of=self.as_of,
-            owed_a_look=self.settings.rules >= 2,
+        """These comparisons, with their families' ledgers and corrections."""
+        found = Comparisons.of(self.batch, stored, *newcomers)
+        return found.with_state(
+            found.state.replace(ledgers=self.ledgers, calibration=self.calibration)
         )
 
-    def default_method(self, metric: str) -> tuple[PriorFit, Policy, Calibration]:
-        """The prior that the metric has with no history, its policy and its corrections."""
-        policy = self.policy(metric)
-        return fit_prior([], policy=policy), policy, self.calibration(metric)
 
-    def _old_method(self, metric: str) -> tuple[PriorFit, Policy, Calibration]:
-        old, policy = self.old_priors.get(metric), self.policy(metric)
-        if old is None or old.symmetric != is_symmetric(policy):
-            return self.default_method(metric)
-        return old.fit, policy, self.calibration(metric)
+def _merged(groups: Iterable[tuple[Key, Iterable[int]]]) -> dict[Key, Rows]:
+    found = defaultdict[Key, list[int]](list)
+    for key, families in groups:
+        found[key].extend(families)
+    return {key: np.sort(families) for key, families in found.items()}
+
+
+def _spread(groups: Mapping[Key, Rows], value: Callable[[Key], Any]) -> NDArray[Any]:
+    values = np.repeat([value(key) for key in groups], [own.size for own in groups.values()])
+    return values[np.argsort(np.concatenate(list(groups.values())))]

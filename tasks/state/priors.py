@@ -1,34 +1,58 @@
 """Priors as rows of `priors` and `prior_components`, and which of them are in force."""
 
 import json
-from collections import defaultdict
-from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass, fields
+from collections.abc import Mapping
+from dataclasses import dataclass
 from datetime import date
+from functools import partial
 from typing import Any
 
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from amset_lib.arrays import Rows
+from amset_lib.families import FOLDS
+from amset_lib.inference.priors import Priors
 from amset_lib.policy import Policy
-from amset_lib.prior import Diagnostics, Prior, PriorFit
+from amset_lib.prior import PriorFit
 from tasks.planning.batches import Batch
+from tasks.state.comparisons import families_of
 from warehouse.catalog.catalog import Catalog, Change
-from warehouse.rows import spans
 from warehouse.tables.results import PRIOR_COMPONENTS, PRIORS
+
+_COMPONENT = ("mean", "sd", "weight")
+_READ = [
+    *("metric", "prior_id", "fitted_on", "serves_from", "settings", "non_null", "relative"),
+    *("method", "history", "typical_se", "symmetric", "_head_start", "_se_factor", "_teams"),
+]
+_STAND_IN = pa.Table.from_pylist(
+    [{"non_null": 0, "relative": False, "method": "default", "history": 0}],
+    PRIORS.empty.select(_READ).schema,
+)
+
+
+@dataclass(frozen=True, eq=False)
+class StoredPriors:
+    """The priors of a batch's metrics. One that has none gets a stand-in.
+
+    Attributes:
+        rows: For each metric, its first row of `priors`, or nulls.
+        ids: The `prior_id` of each column of `priors`.
+    """
+
+    priors: Priors
+    rows: pa.Table
+    ids: pa.ChunkedArray
 
 
 @dataclass(frozen=True)
-class StoredFit:
-    """A metric's priors from one fit, with what is known of their making."""
+class NewFit:
+    """A metric's priors, and the columns of `priors` that their folds share."""
 
     fit: PriorFit
-    ids: tuple[str, ...]
-    fitted_on: date
-    serves_from: date
-    settings: str
-    loaded_history: int
-    history_offset: int
-    """Add the metric's `tested` to this for the history that a fit would have now."""
-    symmetric: bool
-    se_factor: float
+    name: str
+    columns: Mapping[str, Any]
 
 
 def is_symmetric(policy: Policy) -> bool:
@@ -36,90 +60,70 @@ def is_symmetric(policy: Policy) -> bool:
     return policy.corrections and policy.prior.fixed is None
 
 
-def write_priors(
-    catalog: Catalog,
-    fits: Mapping[str, StoredFit],
-    trials: Mapping[str, Mapping[str, Any]],
-    *,
-    serves_from: date,
-) -> Change:
-    """Store each metric's fit, with the columns that its trials gave."""
-    priors: list[dict[str, Any]] = []
-    components: list[dict[str, Any]] = []
-    for metric, fitted in sorted(fits.items()):
-        each = zip(fitted.ids, fitted.fit.priors, fitted.fit.diagnostics, strict=True)
-        for fold, (prior_id, prior, diagnostics) in enumerate(each):
-            key = {"metric": metric, "prior_id": prior_id}
-            priors.append(
-                key
-                | asdict(diagnostics)
-                | dict(trials[metric])
-                | {
-                    "fold": fold if len(fitted.ids) > 1 else None,
-                    "fitted_on": fitted.fitted_on,
-                    "serves_from": serves_from,
-                    "non_null": prior.non_null,
-                    "relative": prior.relative,
-                    "loaded_history": fitted.loaded_history,
-                    "settings": fitted.settings,
-                    "_head_start": fitted.history_offset,
-                    "symmetric": fitted.symmetric,
-                    "_se_factor": fitted.se_factor,
-                    "_teams": json.dumps(list(fitted.fit.teams[fold].items()))
-                    if fitted.fit.teams
-                    else None,
-                }
-            )
-            components += [
-                key | {"mean": mean, "sd": sd, "weight": weight}
-                for mean, sd, weight in zip(prior.means, prior.sds, prior.weights, strict=True)
-            ]
-    written = (
-        catalog.write(table, table.of_rows(rows), day=serves_from, since=serves_from)
-        for table, rows in ((PRIORS, priors), (PRIOR_COMPONENTS, components))
+def write_priors(catalog: Catalog, fits: Mapping[str, NewFit], *, serves_from: date) -> Change:
+    rows: list[dict[str, Any]] = []
+    for metric, new in fits.items():
+        fit = new.fit
+        for fold, (prior, diagnostics) in enumerate(zip(fit.priors, fit.diagnostics, strict=True)):
+            own = {
+                "metric": metric,
+                "prior_id": f"{new.name}-{fold}",
+                "fold": fold if len(fit.priors) > 1 else None,
+                "serves_from": serves_from,
+                "non_null": prior.non_null,
+                "relative": prior.relative,
+                "_teams": json.dumps(list(fit.teams[fold].items())) if any(fit.teams) else None,
+            }
+            rows.append(own | vars(diagnostics) | dict(new.columns))
+    priors, each = (
+        PRIORS.of_rows(rows),
+        [prior for new in fits.values() for prior in new.fit.priors],
     )
-    return Change([part for parts in written for part in parts])
+    owner = np.repeat(np.arange(len(each)), [prior.means.size for prior in each])
+    components = priors.select(["metric", "prior_id"]).take(owner)
+    for name in _COMPONENT:
+        values = np.concatenate([getattr(prior, f"{name}s") for prior in each])
+        components = components.append_column(name, pa.array(values))
+    write = partial(catalog.write, day=serves_from, since=serves_from)
+    return Change(write(PRIORS, priors) + write(PRIOR_COMPONENTS, components))
 
 
-def read_priors(catalog: Catalog, batch: Batch, *, serves_from: date) -> dict[str, StoredFit]:
-    """The batch's priors that first serve on a day. Of two fits for a metric, the later counts."""
-    parts = catalog.of_day(PRIOR_COMPONENTS, serves_from)
-    components = catalog.read(PRIOR_COMPONENTS, parts, metrics=batch)
-    mixture = [components[name].to_numpy() for name in ("mean", "sd", "weight")]
-    where = dict(spans(components["prior_id"]))
-
-    found: dict[str, StoredFit] = {}
-    for part in catalog.of_day(PRIORS, serves_from):
-        folds = defaultdict(list)
-        for row in catalog.read(PRIORS, [part], metrics=batch).to_pylist():
-            means, sds, weights = (values[where[row["prior_id"]]] for values in mixture)
-            prior = Prior(row["non_null"], means, sds, weights, relative=row["relative"])
-            folds[row["metric"]].append((row, prior))
-        found |= {metric: _fitted(*zip(*rows, strict=True)) for metric, rows in folds.items()}
-    return found
-
-
-def priors_since(catalog: Catalog, serving: Mapping[str, date | None]) -> dict[str, StoredFit]:
-    """Each metric's priors, given the day from which they serve."""
-    found: dict[str, StoredFit] = {}
-    for day in set(filter(None, serving.values())):
-        metrics = tuple(sorted(metric for metric, since in serving.items() if since == day))
-        found |= read_priors(catalog, metrics, serves_from=day)
-    return found
-
-
-def _fitted(rows: Sequence[Mapping[str, Any]], priors: tuple[Prior, ...]) -> StoredFit:
-    names = [field.name for field in fields(Diagnostics)]
-    diagnostics = tuple(Diagnostics(**{name: row[name] for name in names}) for row in rows)
-    teams = tuple(dict(json.loads(row["_teams"] or "[]")) for row in rows)
-    return StoredFit(
-        fit=PriorFit(priors, diagnostics, teams=teams),
-        ids=tuple(row["prior_id"] for row in rows),
-        fitted_on=rows[0]["fitted_on"],
-        serves_from=rows[0]["serves_from"],
-        settings=rows[0]["settings"],
-        loaded_history=rows[0]["loaded_history"],
-        history_offset=rows[0]["_head_start"] or 0,
-        symmetric=bool(rows[0]["symmetric"]),
-        se_factor=rows[0]["_se_factor"] or 1.0,
+def read_priors(catalog: Catalog, batch: Batch, serving: Mapping[date, Batch]) -> StoredPriors:
+    """Given the metrics that may have priors from each day. Of two fits, the later counts."""
+    fits, components = [PRIORS.empty.select(_READ)], [PRIOR_COMPONENTS.empty]
+    for day, metrics in sorted(serving.items()):
+        parts = (part for part in catalog.of_day(PRIORS, day) if part.may_hold(metrics))
+        fits += [catalog.read(PRIORS, [part], metrics=metrics, columns=_READ) for part in parts]
+        components.append(
+            catalog.read(PRIOR_COMPONENTS, catalog.of_day(PRIOR_COMPONENTS, day), metrics=metrics)
+        )
+    rows = pa.concat_tables(fits)
+    family, fit = (
+        families_of(rows["metric"], batch),
+        np.repeat(np.arange(len(fits)), list(map(len, fits))),
     )
+    np.maximum.at(latest := np.zeros(len(batch), int), family, fit)
+    kept = np.flatnonzero(fit == latest[family])
+    rows = rows.take(kept[np.argsort(family[kept], kind="stable")])
+
+    folds = np.bincount(family[kept], minlength=len(batch))[:, None]
+    serves = np.where(
+        folds, folds.cumsum()[:, None] - folds + np.arange(FOLDS) % folds.clip(1), len(rows)
+    )
+    priors = _side_by_side(rows, pa.concat_tables(components), serves.ravel())
+    known = rows.take(pa.array(serves.ravel(), mask=serves.ravel() == len(rows)))
+    return StoredPriors(priors, known.take(FOLDS * np.arange(len(batch))), known["prior_id"])
+
+
+def _side_by_side(rows: pa.Table, components: pa.Table, serves: Rows) -> Priors:
+    """The prior after the last row is the stand-in, which expects no effect."""
+    owner = pc.index_in(components["prior_id"], rows["prior_id"])
+    components = components.append_column("prior", owner).drop_null()
+    rows = pa.concat_tables([rows, _STAND_IN])
+    columns = {
+        name: rows[name].to_numpy()
+        for name in ("non_null", "relative", "method", "history", "typical_se")
+    }
+    teams = [dict(json.loads(text)) if text else {} for text in rows["_teams"].to_pylist()]
+    listed = {name: components[name].to_numpy() for name in ("prior", *_COMPONENT)}
+    return Priors.of_lists(columns | {"teams": teams}, listed, serves)

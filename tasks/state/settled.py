@@ -9,13 +9,12 @@ from datetime import date
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-from numpy.typing import NDArray
 
 from tasks.state.context import StageContext
 from tasks.state.sums import PAST, ROUNDING, read_sums
 from warehouse.catalog.catalog import ONE_DAY, Catalog, Change
 from warehouse.catalog.parts import Part
-from warehouse.rows import distinct, matches
+from warehouse.rows import among, distinct, matches
 from warehouse.tables.results import SETTLED
 from warehouse.tables.schema import EXPERIMENT, KEY_NAMES, TEXT, Column, Table
 
@@ -34,12 +33,12 @@ def partition(context: StageContext, today: pa.Table) -> tuple[pa.Table, pa.Tabl
     """The stored rows that take part in today's stage, those that leave, and those recalled."""
     yesterday = context.yesterday
     wanted = pa.concat_tables(rows.select(KEY_NAMES) for rows in (today, context.revised))
-    everyone = [metric for metric in context.audit_rows if _reopens(context, metric)]
+    everyone = _reopened(context)
 
     leaving = yesterday[:0]
     if len(yesterday) and pc.any(yesterday["_settled"]).as_py():
         stays = matches(yesterday, wanted, KEY_NAMES) | ~np.array(yesterday["_settled"])
-        stays |= _among(yesterday["metric"], everyone)
+        stays |= among(yesterday["metric"], everyone)
         if not stays.all():
             yesterday, leaving = yesterday.filter(stays), yesterday.filter(~stays)
     recalled = recall(context, wanted, everyone)
@@ -47,17 +46,17 @@ def partition(context: StageContext, today: pa.Table) -> tuple[pa.Table, pa.Tabl
     return stored, leaving, recalled
 
 
-def _reopens(context: StageContext, metric: str) -> bool:
-    """Whether today's settings can change even the comparisons that have settled."""
-    row, policy = context.audit_rows[metric], context.policy(metric)
-    if row["good"] != context.settings.for_metric(metric).good:
-        return True
-    if policy.procedure != "mset" or context.settings.rules < 2:
-        return False
-    # MSET must be able to take back any discovery that lives on the others' budget.
-    past = read_sums(row, PAST)
-    is_new = row["procedure"] != "mset" or policy.alpha < row["alpha"]
-    return is_new or past.lfdr > policy.alpha * past.discoveries + ROUNDING
+def _reopened(context: StageContext) -> list[str]:
+    """The metrics whose settings today can change even the comparisons that have settled."""
+    rows = context.audit_rows
+    changed = rows["good"].to_numpy() != context.of_sections(lambda section: section.good)
+    is_mset = context.of_policies(lambda policy: policy.procedure == "mset")
+    if is_mset.any() and context.settings.rules >= 2:
+        # MSET must be able to take back any discovery that lives on the others' budget.
+        past, alpha = read_sums(rows, PAST), context.of_policies(lambda policy: policy.alpha)
+        is_new = (rows["procedure"].to_numpy() != "mset") | (alpha < rows["alpha"].to_numpy())
+        changed |= is_mset & (is_new | (past.lfdr > alpha * past.discoveries + ROUNDING))
+    return list(rows["metric"].filter(changed).drop_null().to_pylist())
 
 
 def remove_recalled(catalog: Catalog, recalled: Sequence[Recalled], day: date) -> Change:
@@ -88,7 +87,7 @@ def recall(context: StageContext, wanted: pa.Table, everyone: Sequence[str] = ()
     recalled = {}
     for part in parts:
         rows = catalog.read(SETTLED, [part], metrics=batch)
-        back = matches(rows, absent, KEY_NAMES) | _among(rows["metric"], everyone)
+        back = matches(rows, absent, KEY_NAMES) | among(rows["metric"], everyone)
         if back.any():
             recalled[part] = rows.filter(back)
     return recalled
@@ -100,7 +99,7 @@ def index_settled(catalog: Catalog) -> Catalog:
     indexed = set(pc.unique(index["part"]).to_pylist())
     if indexed == parts.keys():
         return catalog
-    pieces = [index.filter(_among(index["part"], list(parts)))]
+    pieces = [index.filter(among(index["part"], list(parts)))]
     for name in parts.keys() - indexed:
         ids = pc.unique(catalog.read(SETTLED, [parts[name]], columns=["experiment"])["experiment"])
         pieces.append(pa.table([pa.repeat(name, len(ids)), ids], schema=_INDEX.schema))
@@ -116,7 +115,3 @@ def holding(catalog: Catalog, parts: Sequence[Part], experiments: pa.Array) -> l
     hits = index.filter(pc.is_in(index["experiment"], experiments))
     without = set(pc.unique(index["part"]).to_pylist()) - set(pc.unique(hits["part"]).to_pylist())
     return [part for part in parts if part.sha256 not in without]
-
-
-def _among(column: pa.ChunkedArray, values: Sequence[str]) -> NDArray[np.bool_]:
-    return np.array(pc.is_in(column, pa.array(values, TEXT)), bool)

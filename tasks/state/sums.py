@@ -1,53 +1,62 @@
-"""Each metric's sums, carried from stage to stage in private columns of `mfdr_audit`.
+"""Each metric's sums and corrections, carried from stage to stage in columns of `mfdr_audit`.
 
 They keep the audit's cost in step with the number of metrics, whatever the history's length.
 """
 
 import json
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Sequence
+from typing import TypeVar
 
+import numpy as np
 import pyarrow as pa
 
 from amset_lib.checks.sums import Sums, sum_comparisons
-from amset_lib.corrections.calibration import Calibration
+from amset_lib.families import ByFamily
+from tasks.planning.batches import Batch
 from tasks.state.comparisons import Comparisons
+from warehouse.tables.schema import BYTES
 
-TOTAL = "_total"
+Kind = TypeVar("Kind", bound=ByFamily)
+
+TOTAL = "_total_sums"
 """The column of sums over the metric's whole life."""
-PAST = "_past"
+PAST = "_past_sums"
 """The part of them that is out of the daily state: settled comparisons, and rows taken in."""
-CALIBRATED = "_calibration"
-"""The column of the metric's corrections, and the evidence for them."""
+CORRECTIONS = "_corrections"
+"""The column of the metric's `Calibration`."""
 
 ROUNDING = 1e-9
 """How far sums may differ for having been added in another order."""
 
 
-def read_sums(row: Mapping[str, Any] | None, column: str) -> Sums:
-    text = row and row.get(column)
-    return Sums.from_record(json.loads(text)) if text else Sums()
+def read_sums(rows: pa.Table, column: str) -> Sums:
+    cells = rows[column].to_pylist()
+    for at, text in enumerate(rows[column.removesuffix("_sums")].to_pylist()):
+        if text and not cells[at]:  # as format 1 stored them
+            record = {name: np.array([own]) for name, own in json.loads(text).items()}
+            cells[at] = Sums(**record).to_matrix().tobytes()
+    return unpacked(Sums, cells)
 
 
-def read_calibration(row: Mapping[str, Any] | None) -> Calibration:
-    text = row and row.get(CALIBRATED)
-    return Calibration.from_record(json.loads(text)) if text else Calibration()
+def unpacked(kind: type[Kind], cells: Sequence[bytes | None]) -> Kind:
+    """A cell that is null, or that an earlier release made shorter, is filled up with blanks."""
+    blank = kind().to_matrix().tobytes()
+    data = b"".join(cell + blank[len(cell) :] if cell else blank for cell in cells)
+    return kind.from_matrix(np.frombuffer(data).reshape(len(cells), len(blank) // 8))
 
 
-def write_sums(sums: Sums | Calibration) -> str:
-    return json.dumps(sums.to_record(), separators=(",", ":"))
+def packed(values: ByFamily) -> pa.Array:
+    return pa.array([row.tobytes() for row in values.to_matrix()], BYTES)
 
 
-def sum_families(comparisons: Comparisons) -> dict[str, Sums]:
-    true_effect = comparisons.notes["true_effect"].to_numpy()
-    return {
-        metric: sum_comparisons(comparisons.family(span), true_effect=true_effect[span])
-        for metric, span in comparisons.families()
-    }
+def sum_families(comparisons: Comparisons) -> Sums:
+    return sum_comparisons(
+        comparisons.state, true_effect=comparisons.notes["true_effect"].to_numpy()
+    )
 
 
-def sum_stored(*rows: pa.Table) -> dict[str, Sums]:
-    """The sums over stored rows of `stages`, by metric."""
+def sum_stored(batch: Batch, *rows: pa.Table) -> Sums:
+    """The sums over stored rows of `stages`, for each metric of the batch."""
     if not any(map(len, rows)):
-        return {}
-    return sum_families(Comparisons.of(pa.concat_tables(rows, promote_options="default")))
+        return Sums()
+    return sum_families(Comparisons.of(batch, pa.concat_tables(rows, promote_options="default")))

@@ -12,7 +12,7 @@ from tasks.run import Run, step
 from tasks.state.comparisons import STAGE_SCHEMA
 from tasks.upgrade.migrations import MIGRATIONS
 from warehouse.catalog.catalog import FORMAT_VERSION, Catalog
-from warehouse.catalog.parts import Part, damage, read_parts, stored_columns, write_part
+from warehouse.catalog.parts import Part, damage, read_part, stored_columns, write_part
 from warehouse.errors import DamageError
 from warehouse.tables import PUBLISHED
 from warehouse.tables.results import DECISIONS, SETTLED, STAGES
@@ -51,6 +51,6 @@ def _conformed(catalog: Catalog, part: Part, schema: pa.Schema | None) -> Part:
     # A damaged file must not come out of this with a valid hash.
     if fault := damage(storage, part):
         raise DamageError(f"{fault} Copy it from a backup. Nothing was upgraded.")
-    (rows,) = read_parts(storage, [part])
+    rows = read_part(storage, part)
     written = write_part(storage, part.table, conform(rows, schema), day=part.day, since=part.since)
     return replace(written, until=part.until)

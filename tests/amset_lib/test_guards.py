@@ -65,7 +65,7 @@ def test_a_bad_day_stays_out_of_the_history():
     last = states(cumulative([0, 0, 0, 20, 0, 0, 0, 0, 0, 0]), Policy())[-1]
     effect, se = history_of(last, Policy())
     assert last.z[0] > 6
-    assert (effect[0], se[0] / last.calibration.se_factor) == pytest.approx((0, 1 / 3))
+    assert (effect[0], se[0] / last.error_factor[0]) == pytest.approx((0, 1 / 3))
 
 
 def arms(control, treated, *, z=0.0, allocation=None):

@@ -9,13 +9,13 @@ from amset_lib import (
     Hold,
     Policy,
     Prior,
-    PriorFit,
     State,
     Status,
     describe,
     fit_prior,
     stage,
 )
+from amset_lib.inference.priors import Priors
 from amset_lib.stage import forget, observe, settled
 from tests.amset_lib.families import WIDE, cumulative, found, sparse_z, states
 
@@ -170,7 +170,7 @@ def test_observing_forgotten_rows_again_restores_the_evidence():
     again = forget(last, np.ones(300, bool))
     assert (again.hold == Hold.NO_DATA).all()
     for day, z in enumerate(Z, start=1):
-        again = observe(again, Evidence(z), PriorFit.of(WIDE), policy, day=day)
+        again = observe(again, Evidence(z), Priors.of(WIDE), policy, day=day)
     for name in ("z", "lfdr", "status", "decided_day", "peak_z"):
         np.testing.assert_array_equal(getattr(again, name), getattr(last, name))
 

@@ -12,7 +12,7 @@ from tests.kills import kill_at_write
 from tests.world import day, drop_all, results, world
 from warehouse.catalog.catalog import Change
 from warehouse.catalog.commits import head, write_commit
-from warehouse.catalog.parts import read_parts, write_part
+from warehouse.catalog.parts import read_part, write_part
 from warehouse.storage import Folder
 from warehouse.tables.results import PRIOR_COMPONENTS, PRIORS
 
@@ -21,7 +21,7 @@ NEW = "true_effect"
 
 def as_format_1(catalog, without=(NEW,)):
     def older(part):
-        (rows,) = read_parts(catalog.storage, [part])
+        rows = read_part(catalog.storage, part)
         if not (later := [name for name in without if name in rows.column_names]):
             return part
         rows = rows.drop_columns(later)

@@ -12,7 +12,8 @@ from typing import Self
 
 import pyarrow as pa
 
-from warehouse.catalog.parts import Part, read_parts, write_part
+from warehouse.catalog.parts import Part, of_metrics, read_part, write_part
+from warehouse.catalog.recent import Recent
 from warehouse.storage import Storage
 from warehouse.tables.inputs import OBSERVATIONS, REJECTED_ROWS, SUPERSEDED_ROWS
 from warehouse.tables.results import DECISIONS, SETTLED, STAGES
@@ -21,6 +22,8 @@ from warehouse.tables.schema import Table
 FORMAT_VERSION = 2
 ONE_DAY = timedelta(days=1)
 STAGE_INPUTS = (OBSERVATIONS, REJECTED_ROWS)
+# With up to so many rows, a part costs about the same to read whole as in pieces.
+_SMALL_PART = 1000
 _INPUTS = {table.name for table in (*STAGE_INPUTS, SUPERSEDED_ROWS)}
 
 
@@ -45,6 +48,7 @@ class Catalog:
     format: int = FORMAT_VERSION
     columns: Mapping[str, tuple[str, ...]] = field(default_factory=dict, compare=False)
     """The columns that every part of a table is known to have. Format 1 did not record them."""
+    recent: Recent = field(default_factory=Recent, compare=False, repr=False)
 
     @property
     def last_stage(self) -> date | None:
@@ -91,10 +95,29 @@ class Catalog:
     ) -> pa.Table:
         """The rows of `parts`, by default the whole table. `metrics` must be sorted."""
         parts = self.live(table) if parts is None else parts
-        pieces = read_parts(self.storage, parts, metrics=metrics, columns=columns)
+        pieces = [
+            self._read(part, metrics, columns)
+            for part in parts
+            if metrics is None or part.may_hold(metrics)
+        ]
         # Files of an earlier release may lack a column; the empty table supplies it.
-        empty = table.empty if columns is None else table.empty.select(columns)
+        empty = table.empty
+        if columns is not None:
+            empty = empty.select([name for name in columns if name in empty.column_names])
         return pa.concat_tables([empty, *pieces], promote_options="default")
+
+    def _read(
+        self, part: Part, metrics: Sequence[str] | None, columns: Sequence[str] | None
+    ) -> pa.Table:
+        rows = self.recent.get(part)
+        if rows is None and part.rows <= _SMALL_PART:
+            self.recent.keep(part, rows := read_part(self.storage, part))
+        if rows is None:
+            return read_part(self.storage, part, metrics=metrics, columns=columns)
+        if columns is not None:
+            stored = set(rows.column_names)
+            rows = rows.select([name for name in columns if name in stored])
+        return of_metrics(rows, metrics)
 
     def write(
         self, table: Table, rows: pa.Table, *, day: date | None = None, since: date | None = None
@@ -103,7 +126,9 @@ class Catalog:
         if not len(rows):
             return []
         since = since or self.next_stage
-        return [write_part(self.storage, table.name, rows, day=day, since=since)]
+        part = write_part(self.storage, table.name, rows, day=day, since=since)
+        self.recent.keep(part, rows)
+        return [part]
 
     def apply(self, *changes: Change, stage: date | None = None) -> Self:
         """The catalog with these changes, seen from `stage` on: by default, the next one."""

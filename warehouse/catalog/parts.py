@@ -3,7 +3,7 @@
 import hashlib
 import re
 from bisect import bisect_left
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import date
@@ -16,7 +16,7 @@ from warehouse.storage import FileInfo, Storage
 
 DATA = "data"
 _PART_PATH = re.compile(rf"{DATA}/\w+/(all|\d{{4}}-\d\d-\d\d)-[0-9a-f]{{20}}\.parquet")
-_ROW_GROUP = 32_768
+_ROW_GROUP, _GROUP_OF_METRICS = 32_768, 2_048
 
 
 @dataclass(frozen=True, slots=True)
@@ -51,7 +51,7 @@ def to_parquet(rows: pa.Table) -> memoryview:
     pq.write_table(
         rows,
         sink,
-        row_group_size=_ROW_GROUP,
+        row_group_size=_ROW_GROUP if "experiment" in rows.column_names else _GROUP_OF_METRICS,
         use_dictionary=[field.name for field in rows.schema if field.type != pa.float64()],
         write_statistics=["metric", "experiment", "date"],
         store_schema=False,
@@ -82,19 +82,30 @@ def list_parts(storage: Storage) -> list[FileInfo]:
     return [file for file in storage.list(DATA) if _PART_PATH.fullmatch(file.path)]
 
 
-def read_parts(
+def read_part(
     storage: Storage,
-    parts: Iterable[Part],
+    part: Part,
     *,
     metrics: Sequence[str] | None = None,
     columns: Sequence[str] | None = None,
-) -> list[pa.Table]:
-    """Each part's rows, or only those of some sorted `metrics`."""
-    return [
-        _read(storage, part, metrics, columns)
-        for part in parts
-        if metrics is None or part.may_hold(metrics)
-    ]
+) -> pa.Table:
+    """Its rows, or only those of some sorted `metrics`."""
+    with _opened(storage, part) as file:
+        groups = [group for group in range(file.num_row_groups) if _may_hold(file, group, metrics)]
+        return of_metrics(file.read_row_groups(groups, columns=columns, use_threads=False), metrics)
+
+
+def of_metrics(rows: pa.Table, metrics: Sequence[str] | None) -> pa.Table:
+    if metrics is None:
+        return rows
+    import pyarrow.compute as pc
+
+    wanted = pc.indices_nonzero(
+        pc.is_in(rows["metric"], pa.array(metrics, pa.string())).combine_chunks()
+    )
+    first, last = (wanted[at].as_py() for at in (0, -1)) if len(wanted) else (0, -1)
+    # They are mostly neighbours, which need no copy.
+    return rows[first : last + 1] if last - first + 1 == len(wanted) else rows.take(wanted)
 
 
 def damage(storage: Storage, part: Part) -> str | None:
@@ -120,21 +131,6 @@ def _opened(storage: Storage, part: Part) -> Iterator[pq.ParquetFile]:
         raise DamageError(
             f"{storage.url(part.path)} is missing or damaged. `amset verify` lists all such files."
         ) from error
-
-
-def _read(
-    storage: Storage, part: Part, metrics: Sequence[str] | None, columns: Sequence[str] | None
-) -> pa.Table:
-    with _opened(storage, part) as file:
-        groups = [group for group in range(file.num_row_groups) if _may_hold(file, group, metrics)]
-        rows = file.read_row_groups(groups, columns=columns, use_threads=False)
-    if metrics is None:
-        return rows
-
-    import pyarrow.compute as pc
-
-    wanted = pc.is_in(rows["metric"], pa.array(metrics, pa.string()))
-    return rows if wanted.null_count == 0 and pc.all(wanted).as_py() else rows.filter(wanted)
 
 
 def _may_hold(file: pq.ParquetFile, group: int, metrics: Sequence[str] | None) -> bool:

@@ -3,7 +3,18 @@
 Their files also carry the state for the next stage, in columns whose names start with `_`.
 """
 
-from warehouse.tables.schema import DATE, FLAG, INTEGER, KEY, METRIC, NUMBER, TEXT, Column, Table
+from warehouse.tables.schema import (
+    BYTES,
+    DATE,
+    FLAG,
+    INTEGER,
+    KEY,
+    METRIC,
+    NUMBER,
+    TEXT,
+    Column,
+    Table,
+)
 
 _STAGE = Column("date", DATE, "The day of the stage.")
 _PRIOR_ID = Column("prior_id", TEXT, "The prior's id, the same wherever its inputs are the same.")
@@ -126,9 +137,11 @@ MFDR_AUDIT = Table.of(
     Column("non_null", NUMBER, "The share of comparisons that those priors expect to be real."),
     private=(
         Column("_ceiling", NUMBER, "The highest `estimated_mfdr` that the day may end with."),
-        Column("_total", TEXT, "The audit's sums over the metric's whole life, as JSON."),
-        Column("_past", TEXT, "The part of them that is out of the daily state."),
-        Column("_calibration", TEXT, "The corrections and their evidence, as JSON."),
+        Column("_total", TEXT, "`_total_sums` as format 1 kept them, in JSON."),
+        Column("_past", TEXT, "`_past_sums` likewise."),
+        Column("_total_sums", BYTES, "The audit's sums over the metric's whole life, as doubles."),
+        Column("_past_sums", BYTES, "The part of them that is out of the daily state."),
+        Column("_corrections", BYTES, "The corrections and their evidence, as doubles."),
         Column("_newest", DATE, "The date of the metric's newest row."),
         Column("_interval", INTEGER, "The days that it last took to send newer rows."),
         Column("_due_on", DATE, "The stage by which it should have sent more."),

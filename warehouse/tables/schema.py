@@ -12,6 +12,7 @@ NUMBER = pa.float64()
 INTEGER = pa.int64()
 FLAG = pa.bool_()
 DATE = pa.date32()
+BYTES = pa.binary()
 TIMESTAMP = pa.timestamp("us")
 
 

@@ -89,7 +89,7 @@ def _arm(connection: duckdb.DuckDBPyConnection, catalog: Catalog, today: date, a
 
     stories = []
     for at, row in enumerate(rows):
-        name, state = row["metric"], Comparisons.of(table.slice(at, 1)).state
+        name, state = row["metric"], Comparisons.of((row["metric"],), table.slice(at, 1)).state
         day = _last_judged(catalog, today, row, state)
         policy, number = _policy(catalog, day, name), day.toordinal()
         left = int(schedule.days_left(state, policy, day=number)[0])

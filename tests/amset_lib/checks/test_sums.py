@@ -1,5 +1,3 @@
-import json
-
 import numpy as np
 import pytest
 from scipy import stats
@@ -23,7 +21,7 @@ def run(*, believed=0.2, real=0.2, noise=1.0, kept=1.0):
         after = describe(stage(state, evidence, fit, policy, day=day), fit, policy, day=day)
         rows += sum_rows(state, after, evidence, faulty=np.zeros(N, bool))
         state = after
-    return state, rows + sum_comparisons(state, true_effect=effect)
+    return state, (rows + sum_comparisons(state, true_effect=effect)).take(0)
 
 
 @pytest.mark.parametrize("noise", [1, 1.5])
@@ -78,10 +76,3 @@ def test_counts_match_the_state():
         for ours, theirs in zip(state.decided_day, state.msprt_day, strict=True)
     ]
     assert sums.days_saved == sum(stops) > 0
-
-
-def test_a_record_comes_back_exactly_and_tolerates_other_releases():
-    _, sums = run()
-    record = json.loads(json.dumps(sums.to_record()))
-    assert Sums.from_record(record | {"from_a_later_release": 1}).to_record() == record
-    assert Sums.from_record({"rows": 3}).long_moves.sum() == 0

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from amset_lib import Evidence, Policy, State, fit_prior, stage
+from amset_lib.inference.priors import Priors
 from amset_lib.simulation.company import Lifts, nights
 from amset_lib.simulation.company import Tests as Company
 from tests.amset_lib.families import cumulative, sparse_z, states
@@ -46,7 +47,7 @@ def test_aa_tests_show_a_bias_that_moves_nothing():
         state, prior = State.blank(300, is_aa=is_aa), fit_prior([], policy=Policy())
         for day, today in enumerate(z, 1):
             state = stage(state, Evidence(today), prior, Policy(), day=day)
-        return state.calibration.se_factor
+        return state.calibration.se_factor[0]
 
     assert (factor(False), factor(True)) == (1, pytest.approx(2**0.5, rel=0.1))
 
@@ -72,7 +73,7 @@ def test_no_comparison_has_a_say_in_its_own_folds_correction():
     def odds(z):
         evidence = Evidence(0.005 * z, 0.005, baseline=1.0)
         state = stage(State.blank(90, fold=fold), evidence, prior, Policy(), day=1)
-        return state.calibration.odds_factor
+        return state.calibration.odds_factor[0]
 
     plain, vouched = odds(noise), odds(noise + 5 * (fold == 0))
     assert plain[0] == vouched[0] < 0.5
@@ -84,7 +85,7 @@ def test_a_team_with_little_history_borrows_the_metrics_odds():
     teams = [history(rng, p, m) for p, m in ((0.5, 600), (0.02, 600), (0, 3))]
     team = np.repeat([1, 2, 3], [600, 600, 3])
     fit = fit_prior(*np.concatenate(teams, axis=1), team=team, policy=Policy())
-    rich, poor, small, unknown = fit.team_shift(np.arange(1.0, 5), np.zeros(4, np.int8))
+    rich, poor, small, unknown = Priors.of(fit).team_shift(np.arange(1.0, 5), np.zeros(4, np.int8))
     assert rich > 0.5
     assert poor < -1.5
     assert (abs(small) < 0.5, unknown) == (True, 0)

@@ -6,6 +6,7 @@ from scipy.stats import norm
 
 from amset_lib import Policy, fit_prior
 from amset_lib.fit import is_due
+from amset_lib.inference.priors import Priors
 from tests.amset_lib.families import found, sparse_z, states
 
 POLICY = Policy()
@@ -80,4 +81,4 @@ def test_too_short_a_history_says_so():
 def test_a_short_history_is_refitted_as_it_doubles(history, age_days, available, due):
     [z], _ = sparse_z(5, days=1, m=history)
     fit = fit_prior(z, fold=np.arange(history) % 3, policy=POLICY)
-    assert is_due(fit, age_days=age_days, available=available, policy=POLICY) == due
+    assert is_due(Priors.of(fit), age_days=age_days, available=available, policy=POLICY) == due

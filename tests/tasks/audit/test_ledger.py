@@ -24,12 +24,14 @@ def half_run(house):
 
 
 def miscount(state, policy):
-    return state.replace(ledger=replace(state.ledger, expected_false=0.0)), policy
+    return state.replace(
+        ledgers=replace(state.ledgers, expected_false=0 * state.ledgers.expected_false)
+    ), policy
 
 
 def lose_a_discovery(state, policy):
     return state.replace(
-        ledger=replace(state.ledger, discoveries=state.ledger.discoveries + 1)
+        ledgers=replace(state.ledgers, discoveries=state.ledgers.discoveries + 1)
     ), policy
 
 
