@@ -35,6 +35,13 @@ class ByFamily:
 
     def take(self, families: Rows | int) -> Self:
         """Some of the families. For a lone number, that one's values without their first axis."""
+        if isinstance(families, int):
+            return type(self)(
+                **{
+                    name: own.item(families) if own.ndim == 1 else own[families]
+                    for name, own in vars(self).items()
+                }
+            )
         return type(self)(**{name: own[families] for name, own in vars(self).items()})
 
     def updated(self, changes: Sequence[tuple[Rows, Self]]) -> Self:

@@ -72,7 +72,9 @@ def fit_prior(
     priors, diagnostics = zip(*(_fit(effect[at], se[at], policy) for at in samples), strict=True)
     if team is None or not policy.corrections:
         return PriorFit(priors, diagnostics)
-    teams = np.nan_to_num(vector("team", team, size=effect.size))
+    teams = vector("team", team, size=effect.size)
+    if not (teams := np.where(np.isnan(teams), 0, teams)).any():
+        return PriorFit(priors, diagnostics, teams=({},) * len(priors))
     each = zip(priors, samples, strict=True)
     shifts = tuple(team_shifts(prior, effect[at], se[at], teams[at]) for prior, at in each)
     return PriorFit(priors, diagnostics, teams=shifts)
@@ -131,9 +133,10 @@ def _fit(effect: Floats, se: Floats, policy: Policy) -> tuple[Prior, Diagnostics
     null_weight = policy.prior.null_weight
     if effect.size < _MIN_HISTORY:
         return default_prior(null_weight=null_weight), Diagnostics("default", effect.size)
-    typical_se = None if policy.statistic == "product" else float(np.median(se))
+    median = float(np.median(se))
+    typical_se = None if policy.statistic == "product" else median
     if policy.prior.method == "robust":
-        prior, diagnostics = fit_robust(effect, se, null_weight=null_weight)
+        prior, diagnostics = fit_robust(effect, se, unit=median, null_weight=null_weight)
     else:
         prior, diagnostics = fit_paper(effect, se, policy.prior, unit=typical_se or 1.0)
     return prior, replace(diagnostics, typical_se=typical_se)

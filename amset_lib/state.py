@@ -17,7 +17,7 @@ from amset_lib.families import FOLDS, ByFamily, per_family
 def read_folds(fold: ArrayLike, *, size: int) -> Codes:
     """Read a caller's `fold` argument."""
     folds = vector("fold", fold, size=size)
-    if not np.isin(folds, range(FOLDS)).all():
+    if not (folds == folds.round().clip(0, FOLDS - 1)).all():
         raise ValueError(f"fold must hold whole numbers from 0 to {FOLDS - 1}")
     return folds.astype(np.int8)
 

@@ -4,8 +4,7 @@ fetch → ingest → plan → (fit → stage, for each day) → audit → recomm
 → alert → export
 """
 
-from collections.abc import Callable, Iterable, Sequence
-from contextvars import ContextVar
+from collections.abc import Sequence
 from datetime import date
 
 from flows.transaction import conclude, transaction
@@ -16,20 +15,16 @@ from tasks.databases.step import export, fetch
 from tasks.fit.step import fit, fit_all, request_fit
 from tasks.ingest.sources import Source
 from tasks.ingest.step import ingest
-from tasks.planning.batches import rows_dated
 from tasks.planning.calendar import check_continuity
 from tasks.planning.step import check_freshness, plan
 from tasks.recommend.step import recommend
 from tasks.run import Run
 from tasks.runners.direct import Runner
+from tasks.runners.progress import tracked
 from tasks.settings.file import load_settings
 from tasks.stage.step import stage
 from warehouse.catalog.commits import head
 from warehouse.storage import Storage, rehearsal
-
-Progress = Callable[[Sequence[date]], Iterable[date]]
-PROGRESS: ContextVar[Progress] = ContextVar("progress", default=iter)
-"""How to show a run's way through its days. A flow's parameters cannot carry a function."""
 
 
 def ingest_files(storage: Storage, sources: Sequence[Source], runner: Runner) -> Run:
@@ -48,8 +43,6 @@ def nightly(
     """
     with transaction(storage, "run", runner) as run:
         check_continuity(run.catalog, run.settings)
-        # After a large night, workers start while the inbox is read.
-        runner.expect(rows=rows_dated(run.catalog, [run.catalog.last_stage]))
         run = fetch(run, through=through) if run.settings.sources else run
         planned = plan(ingest(run), through=through, wait_for_data=wait_for_data)
         staged = check_freshness(_run_days(planned), expected=through)
@@ -102,6 +95,6 @@ def _finish(run: Run) -> Run:
 
 
 def _run_days(run: Run) -> Run:
-    for day in PROGRESS.get()(run.days):
+    for day in tracked(run.days, "days", len(run.days)):
         run = stage(fit(run, day), day)
     return run

@@ -8,7 +8,7 @@ import subprocess
 import sys
 import tempfile
 import time
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -102,6 +102,30 @@ def prefect_server(folder):
         server = PrefectServer(url, env)
         eventually(lambda: server.call("GET", "/health"))
         yield server
+
+
+@contextmanager
+def dask_cluster(prefect, folder, names):
+    """A client of a scheduler with one-thread workers, and the workers' processes by name."""
+    from distributed import Client
+
+    port = free_port()
+    address = f"tcp://127.0.0.1:{port}"
+    loopback = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+    with ExitStack() as stack:
+
+        def dask(*arguments):
+            command = [BIN / "dask", *arguments, *loopback]
+            return stack.enter_context(
+                background(command, env=prefect.env, log=folder / "dask.log")
+            )
+
+        dask("scheduler", "--port", port)
+        options = ("--nthreads", 1, "--no-nanny")
+        workers = {name: dask("worker", address, "--name", name, *options) for name in names}
+        client = stack.enter_context(Client(address, timeout=120, set_as_default=False))
+        client.wait_for_workers(len(workers), timeout=120)
+        yield client, workers
 
 
 POSTGRES = max(Path("/usr/lib/postgresql").glob("*/bin"), default=None)

@@ -78,6 +78,8 @@ def spans(column: pa.ChunkedArray) -> Iterator[tuple[Any, slice]]:
 
 def groups(rows: pa.Table, column: str) -> dict[Any, pa.Table]:
     """The rows for each value of a column, in their own order."""
+    if len(values := rows[column].unique()) < 2:
+        return dict.fromkeys(values.to_pylist(), rows)
     (code,) = codes([rows], [column])
     if np.any(code[1:] < code[:-1]):
         rows = rows.take(np.argsort(code, kind="stable"))

@@ -10,7 +10,8 @@ from amset_lib.arrays import Floats, Rows
 from amset_lib.families import total
 from amset_lib.inference.priors import Priors
 
-_BLOCK = 2048  # Comparisons at a time, so that their components stay in the processor's cache.
+# Comparisons at a time: few enough for the processor's cache, and enough to release the GIL for.
+_BLOCK = 8192
 
 
 def blocks(size: int, *, length: int = _BLOCK) -> Iterator[slice]:
@@ -41,17 +42,16 @@ class Mixture:
 
     def weigh(self, z: Floats) -> tuple[Floats, Floats]:
         """Return log f₁(z)/f₀(z), and the components' posterior weights up to a factor."""
-        spread = self.variances + 1
+        precision = 1 / (self.variances + 1)
         terms = z - self.means
         terms *= terms
-        terms /= spread
-        terms += np.log(spread, out=spread)
-        terms *= -0.5
+        terms *= -0.5 * precision
         terms += self.log_weights
         largest = terms.max(axis=0)
         terms -= largest
-        # Weights below e⁻⁸⁰ change no sum, and underflow is slow.
-        np.exp(terms.clip(-80, 0, out=terms), out=terms)
+        # Such weights change no sum, and underflow is slow.
+        np.exp(np.maximum(terms, -500, out=terms), out=terms)
+        terms *= np.sqrt(precision, out=precision)
         return largest + np.log(total(terms)) + 0.5 * z**2, terms
 
 

@@ -22,12 +22,12 @@ _SMOOTH_BISECTIONS = 6
 def normal_cdf(x: Singles) -> Singles:
     """Φ to within 0.0002 (Page, 1977), at a tenth of the cost of the exact function."""
     result = x * x
-    result *= 0.0356774
-    result += 0.7978846
+    result *= -0.0713548
+    result -= 1.5957692
     result *= x
-    np.tanh(result, out=result)
+    np.exp(result.clip(-80, 80, out=result), out=result)
     result += 1
-    result *= 0.5
+    np.divide(1, result, out=result)
     return result
 
 

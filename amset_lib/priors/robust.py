@@ -1,5 +1,7 @@
 """The default estimator: a mixture that stays cautious when the history is short."""
 
+from functools import cache, lru_cache
+
 import numpy as np
 
 from amset_lib.arrays import Floats
@@ -19,16 +21,22 @@ _FLOOR_SHARES = np.array([0.45, 0.4, 0.14, 0.01])
 _FIRST_TO_TYPICAL_SE = 2.0
 
 
+@lru_cache(maxsize=16)
 def default_prior(*, null_weight: float) -> Prior:
     """The pseudo-observations alone, in units of each comparison's first standard error."""
     sds = _FLOOR_SDS / _FIRST_TO_TYPICAL_SE
     return Prior(1 / (1 + null_weight), np.zeros(sds.size), sds, _FLOOR_SHARES, relative=True)
 
 
-def fit_robust(effect: Floats, se: Floats, *, null_weight: float) -> tuple[Prior, Diagnostics]:
-    """Fit the weights of a point mass at zero, the floor and the grid, by penalised likelihood."""
-    unit = float(np.median(se))
-    means, sds = _components(float(np.abs(effect).max()) / unit)
+def fit_robust(
+    effect: Floats, se: Floats, *, unit: float, null_weight: float
+) -> tuple[Prior, Diagnostics]:
+    """Fit the weights of a point mass at zero, the floor and the grid, by penalised likelihood.
+
+    `unit` is the median standard error. The grid reaches out to the largest effect seen.
+    """
+    reach = min(max(float(np.abs(effect).max()) / unit, _GRID_START), _GRID_END)
+    means, sds = _components(int(np.log(reach / _GRID_START) / np.log(_GRID_RATIO) + 1.5))
     means, sds = unit * means, unit * sds
 
     spread = 1 + (sds[:, None] / se) ** 2
@@ -53,10 +61,10 @@ def fit_robust(effect: Floats, se: Floats, *, null_weight: float) -> tuple[Prior
     )
 
 
-def _components(reach: float) -> tuple[Floats, Floats]:
-    """Means and sds of the null, the floor, and a grid out to the largest effect seen."""
-    span = np.clip(reach, _GRID_START, _GRID_END) / _GRID_START
-    grid = _GRID_START * _GRID_RATIO ** np.arange(int(np.log(span) / np.log(_GRID_RATIO) + 1.5))
+@cache
+def _components(points: int) -> tuple[Floats, Floats]:
+    """Means and sds of the null, the floor, and a grid with so many points on each side."""
+    grid = _GRID_START * _GRID_RATIO ** np.arange(points)
     grid = np.concatenate([-grid, grid])
     return (
         np.concatenate([np.zeros(1 + _FLOOR_SDS.size), grid]),

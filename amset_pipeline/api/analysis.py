@@ -22,7 +22,6 @@ from tasks.planning.calendar import today
 from tasks.run import Run
 from tasks.settings.details import Details
 from tasks.settings.file import read_settings, validate_settings
-from tasks.settings.names import unmatched
 from tasks.settings.schema import Settings, overlay
 from warehouse.catalog.catalog import ONE_DAY, Catalog
 from warehouse.errors import InputError
@@ -118,7 +117,7 @@ def analyze(
             result = Analysis(
                 *(to_pandas(fetch(connection, f"FROM {each.name} ORDER BY ALL")) for each in tables)
             )
-        for caution in unmatched(run.catalog, run.settings):
+        for caution in run.unmatched:
             warnings.warn(caution, stacklevel=2)
     if rejected := len(result.rejected_rows):
         warnings.warn(f"Rows rejected: {rejected:,}. See `rejected_rows`.", stacklevel=2)

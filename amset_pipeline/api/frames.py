@@ -19,8 +19,7 @@ class Frame(Protocol):
 class CallersRunner(Runner):
     """It starts no worker processes, which would run the caller's script again."""
 
-    def expect(self, *, rows: int) -> None:
-        pass
+    starts_processes = False
 
 
 def to_arrow(frame: Frame | pd.DataFrame) -> pa.Table:

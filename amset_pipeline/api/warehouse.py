@@ -16,7 +16,6 @@ from tasks.ingest.sources import FileOptions, inbox_sources, named_sources
 from tasks.operations.create import create_warehouse
 from tasks.run import Run
 from tasks.settings.file import settings_template
-from tasks.settings.names import unmatched
 from warehouse.catalog.commits import SETTINGS_FILE, head, open_storage
 from warehouse.errors import InputError
 from warehouse.sql.query import query_table
@@ -84,7 +83,7 @@ class Warehouse:
         """
         storage = open_storage(self.location)
         run = _checked(pipeline.nightly(storage, CallersRunner(), through=to_date(date)))
-        cautions = (*run.undelivered, *run.ingested.cautions, *unmatched(run.catalog, run.settings))
+        cautions = (*run.undelivered, *run.ingested.cautions, *run.unmatched)
         return Night(tuple(run.days), run.health.value, (*run.problems, *cautions))
 
     def sql(self, query: str) -> pd.DataFrame:

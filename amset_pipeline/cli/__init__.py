@@ -3,6 +3,7 @@
 import click
 
 from amset_pipeline.cli import alerts, create, ingest, nights, plan, results, simulate, sql, upkeep
+from amset_pipeline.cli.progress import showing_progress
 from warehouse.errors import AmsetError
 
 COMMANDS = (
@@ -41,3 +42,4 @@ def amset(context: click.Context) -> None:
         from tasks.runners.processes import spare_pandas
 
         spare_pandas()
+    context.with_resource(showing_progress())

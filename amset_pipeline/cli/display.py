@@ -1,14 +1,9 @@
-"""Tables, counts and progress for the terminal."""
+"""Tables and warnings for the terminal."""
 
-import sys
-import time
-from collections.abc import Iterable, Iterator, Sequence
-from datetime import date
+from collections.abc import Iterable, Sequence
 from numbers import Number
 
 import click
-
-_SECONDS_BETWEEN_LINES = 5
 
 
 def print_table(headers: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
@@ -36,28 +31,6 @@ def printable(text: str) -> str:
 
 def warn(message: str) -> None:
     click.echo(f"Warning: {printable(message)}", err=True)
-
-
-def show_progress(days: Sequence[date]) -> Iterable[date]:
-    """A bar on a terminal; in a log, a line every few seconds."""
-    if len(days) < 2:
-        return days
-    if not sys.stderr.isatty():
-        return _log_progress(days)
-
-    from rich.console import Console
-    from rich.progress import track
-
-    return track(days, f"Running {len(days)} days", console=Console(stderr=True), transient=True)
-
-
-def _log_progress(days: Sequence[date]) -> Iterator[date]:
-    shown = time.monotonic()
-    for number, day in enumerate(days, 1):
-        if time.monotonic() - shown > _SECONDS_BETWEEN_LINES:
-            click.echo(f"Running {day}, day {number} of {len(days)}.", err=True)
-            shown = time.monotonic()
-        yield day
 
 
 def _cell(value: object) -> str:

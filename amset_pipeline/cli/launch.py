@@ -3,7 +3,6 @@
 from contextlib import nullcontext
 from datetime import date
 
-from amset_pipeline.cli.display import show_progress
 from flows import pipeline
 from flows.deploy.launch import launch
 from tasks.run import Run
@@ -12,7 +11,6 @@ from warehouse.storage import Storage
 
 
 def start_nightly(storage: Storage, day: date | None, *, direct: bool) -> Run:
-    pipeline.PROGRESS.set(show_progress)
     if direct:
         return pipeline.nightly(storage, Runner(), through=day)
     with storage.lock():
@@ -20,7 +18,6 @@ def start_nightly(storage: Storage, day: date | None, *, direct: bool) -> Run:
 
 
 def start_fit(storage: Storage, day: date | None, *, direct: bool) -> Run:
-    pipeline.PROGRESS.set(show_progress)
     if direct:
         return pipeline.fit_priors(storage, Runner(), before=day)
     with storage.lock():
@@ -36,7 +33,6 @@ def start_backfill(
     config: str | None,
     direct: bool,
 ) -> Run:
-    pipeline.PROGRESS.set(show_progress)
     if direct:
         return pipeline.backfill(
             storage, Runner(), start=start, end=end, dry_run=dry_run, config=config

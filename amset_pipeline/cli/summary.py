@@ -9,7 +9,6 @@ from tasks.operations.summary import new_advice, new_discoveries
 from tasks.planning.freshness import stale_days
 from tasks.run import Run
 from tasks.settings.method import policy_for
-from tasks.settings.names import unmatched
 from tasks.settings.schema import Settings
 from warehouse.catalog.catalog import Catalog
 from warehouse.errors import InputError
@@ -77,7 +76,7 @@ def print_problems(run: Run) -> None:
     if others := run.audit_failures[_MOST_FAILURES:]:
         warn(f"The report shows {count(len(others), 'more metric')} whose audit failed.")
     missing_arms = list(dict.fromkeys(run.ingested.cautions))[:MOST_ROWS]
-    for caution in (*missing_arms, *unmatched(catalog, run.settings)):
+    for caution in (*missing_arms, *run.unmatched):
         warn(caution)
     if run.days:
         for caution in _cautions(Settings.from_record(catalog.stages[run.days[-1]])):

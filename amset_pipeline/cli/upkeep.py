@@ -77,9 +77,10 @@ def verify(warehouse: str) -> None:
 
     Writes nothing to the warehouse. Exits with status 1 if anything differs.
     """
-    from amset_pipeline.cli.display import printable, show_progress
+    from amset_pipeline.cli.display import printable
     from tasks.operations.verify import damaged_files, replay
     from tasks.runners.direct import Runner
+    from tasks.runners.progress import tracked
     from warehouse.catalog.commits import head, open_storage
     from warehouse.errors import DamageError
     from warehouse.wording import count
@@ -88,7 +89,11 @@ def verify(warehouse: str) -> None:
     if faults := damaged_files(catalog):
         raise DamageError("\n".join([*faults, "Copy each of these files from a backup."]))
     days = list(catalog.stages)
-    if faults := [fault for day in show_progress(days) for fault in replay(catalog, day, Runner())]:
+    if faults := [
+        fault
+        for day in tracked(days, "days", len(days))
+        for fault in replay(catalog, day, Runner())
+    ]:
         remedy = "`amset backfill --dry-run` shows which decisions this release would change."
         raise DamageError("\n".join([*map(printable, faults), remedy]))
     click.echo(

@@ -25,11 +25,11 @@ from warehouse.rows import day_numbers
 from warehouse.tables.inputs import OBSERVATIONS
 
 
-def fit_due(catalog: Catalog, settings: Settings, day: date, batch: Batch) -> Change:
-    """Fit the batch's metrics that need a new prior for the stage of `day`."""
-    context = StageContext(catalog, settings, day, batch)
-    due = tuple(compress(batch, _are_due(context)))
-    return fit_batch(catalog, settings, day, day, due) if due else Change()
+def due_metrics(catalog: Catalog, settings: Settings, day: date, metrics: Batch) -> Batch:
+    """Those that need a new prior for the stage of `day`."""
+    return metrics and tuple(
+        compress(metrics, _are_due(StageContext(catalog, settings, day, metrics)))
+    )
 
 
 def fit_batch(

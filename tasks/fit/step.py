@@ -2,12 +2,13 @@
 
 import hashlib
 import json
+from collections.abc import Callable, Mapping
 from datetime import date
 from functools import partial
 
-from tasks.fit.batch import fit_batch, fit_due
+from tasks.fit.batch import due_metrics, fit_batch
 from tasks.planning import calendar
-from tasks.planning.batches import divide, metrics_before, workload
+from tasks.planning.batches import Batch, divide, metrics_before, workload
 from tasks.planning.step import with_plan
 from tasks.run import Run, step
 from tasks.runners.direct import Runner
@@ -15,6 +16,10 @@ from tasks.settings.schema import Settings
 from warehouse.catalog.catalog import STAGE_INPUTS, Catalog, Change
 from warehouse.tables.results import PRIORS
 from warehouse.wording import count
+
+# A fit is mostly small NumPy calls, and takes as long as a stage does on so many rows.
+_ROWS_FOR_A_FIT = 300
+_WORTH_PROCESSES = 300
 
 
 @step
@@ -26,8 +31,13 @@ def fit(run: Run, day: date) -> Run:
     if day in catalog.requested_fits and not _is_current(catalog, settings, day):
         catalog = catalog.with_request(day, before=catalog.requested_fits[day])
         catalog = catalog.apply(*_fit_requested(catalog, settings, day, run.runner))
-    batches = divide(workload(catalog, settings, day), workers=run.runner.workers)
-    fitted = run.runner.map(f"fit {day}", partial(fit_due, catalog, settings, day), batches)
+    sizes = workload(catalog, settings, day)
+    batches = divide(sizes, run.runner)
+    due = {
+        metric: sizes[metric]
+        for metric in due_metrics(catalog, settings, day, tuple(sorted(sizes)))
+    }
+    fitted = _fit_each(partial(fit_batch, catalog, settings, day, day), due, day, run.runner)
     catalog = catalog.apply(*fitted, stage=day)
     run.log(_summary(catalog, day))
     return run.with_(catalog=catalog, batches=batches)
@@ -60,9 +70,16 @@ def fit_all(rehearsed: Run, *, onto: Catalog) -> Run:
 def _fit_requested(catalog: Catalog, settings: Settings, day: date, runner: Runner) -> list[Change]:
     before = catalog.requested_fits[day]
     sizes = metrics_before(catalog, settings, before)
-    runner.expect(rows=sum(sizes.values()))
     work = partial(fit_batch, catalog, settings, before, day, basis=_basis(catalog, settings, day))
-    return runner.map(f"fit {day}", work, divide(sizes, workers=runner.workers))
+    return _fit_each(work, sizes, day, runner)
+
+
+def _fit_each(
+    work: Callable[[Batch], Change], sizes: Mapping[str, int], day: date, runner: Runner
+) -> list[Change]:
+    many = len(sizes) >= _WORTH_PROCESSES
+    batches = divide(sizes, runner, fixed=_ROWS_FOR_A_FIT if many else 1)
+    return runner.map(f"fit {day}", work, batches, holds_gil=many)
 
 
 def _is_current(catalog: Catalog, settings: Settings, day: date) -> bool:

@@ -1,63 +1,67 @@
 """Which files are new or changed, and what became of each."""
 
-import time
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from pathlib import Path
+from functools import partial
+from itertools import chain
 
 from tasks.ingest import controls
 from tasks.ingest.exports import exports
+from tasks.ingest.reading import Job, Kind, Outcome, read_files, waves
 from tasks.ingest.records import FileRecord, file_hash
 from tasks.ingest.report import IngestReport
 from tasks.ingest.sources import FileOptions, Source, inbox_sources, unchanged_source
 from tasks.planning.calendar import today
+from tasks.runners.direct import Runner
+from tasks.runners.progress import tracked
 from tasks.settings.schema import Settings
 from warehouse.catalog.catalog import Catalog
-from warehouse.errors import ArchivedError, InputError
-from warehouse.inputs.inbox import is_being_written
+from warehouse.errors import InputError
 from warehouse.inputs.parts import read_together
-from warehouse.inputs.reading import NoControlError
 from warehouse.intake.screening import screen
 from warehouse.intake.store import Intake, overridden, store
 from warehouse.storage import INBOX
 from warehouse.tables.logs import INGESTED_FILES, METRICS
-from warehouse.wording import count
 
 # Small files are screened and stored together, up to about this many rows.
 GROUP_ROWS = 2_000_000
 # In place of a stamp, for a file that must be read again.
 _TRY_AGAIN = ""
-_LONGEST_PAUSE_HOURS = 6
 
 
-def ingest_inbox(catalog: Catalog, settings: Settings) -> tuple[Catalog, IngestReport]:
+def ingest_inbox(
+    catalog: Catalog, settings: Settings, runner: Runner
+) -> tuple[Catalog, IngestReport]:
     sources = inbox_sources(catalog.storage)
-    run = _Ingestion(catalog, settings)
+    run = _Ingestion(catalog, settings, runner)
     run.forget_removed(sources)
     return run.take([*run.with_other_controls(sources), *sources]), run.report
 
 
 def ingest_sources(
-    catalog: Catalog, settings: Settings, sources: Sequence[Source]
+    catalog: Catalog, settings: Settings, sources: Sequence[Source], runner: Runner
 ) -> tuple[Catalog, IngestReport]:
     """Store the sources' rows. A file that cannot be read is reported, and the rest go on."""
-    run = _Ingestion(catalog, settings)
+    run = _Ingestion(catalog, settings, runner)
     return run.take(sources), run.report
 
 
 def preview(catalog: Catalog, settings: Settings, sources: Sequence[Source]) -> IngestReport:
     """Read and describe every source as `ingest` would, and write nothing."""
-    run = _Ingestion(catalog, settings, dry_run=True)
+    run = _Ingestion(catalog, settings, Runner(), dry_run=True)
     run.take(sources)
     return run.report
 
 
 class _Ingestion:
-    def __init__(self, catalog: Catalog, settings: Settings, *, dry_run: bool = False) -> None:
+    def __init__(
+        self, catalog: Catalog, settings: Settings, runner: Runner, *, dry_run: bool = False
+    ) -> None:
         self.report = IngestReport()
         self._catalog = catalog
         self._settings = settings
+        self._runner = runner
         self._dry_run = dry_run
         self._settings_json = settings.model_dump_json(
             include={"input", "timezone", "first_stage"}, exclude={"input": {"late_days"}}
@@ -100,8 +104,15 @@ class _Ingestion:
     def take(self, sources: Sequence[Source]) -> Catalog:
         before = self._catalog
         by_name = {source.name: source for source in sources}
-        for source in by_name.values():
-            self._take(source)
+        jobs = list(filter(None, map(self._job, by_name.values())))
+        read = partial(read_files, self._controls, joined=not self._dry_run)
+        planned = list(waves(jobs, workers=self._runner.workers_for(GROUP_ROWS)))
+        for wave in tracked(planned, "files", len(planned)):
+            # A file that was named on this machine may be out of a cluster's reach.
+            is_shared = len(wave) > 1 and all(
+                job.source.name.startswith(f"{INBOX}/") for job in chain(*wave)
+            )
+            self._apply(wave, (self._runner if is_shared else Runner()).map("ingest", read, wave))
             if self._waiting_rows >= GROUP_ROWS:
                 self._store()
         self._store()
@@ -135,7 +146,8 @@ class _Ingestion:
                 self._waiting.append((self._known[reading.name], Intake(reading, resaved=True)))
             self._store()
 
-    def _take(self, source: Source) -> None:
+    def _job(self, source: Source) -> Job | None:
+        """None if the file need not be opened."""
         known = self._known.get(source.name)
         flags = (source.flags or FileOptions()).model_dump_json()
         # A file that was first read with flags keeps them in the inbox, until its content changes.
@@ -154,69 +166,39 @@ class _Ingestion:
                     problem=f"{source.name}: {source.refusal}",
                 )
             )
-            return
+            return None
         if current and current.stamp == source.stamp:
             self.report.unchanged.append(current)
-            return
-        try:
-            with source.fetch() as path:
-                if source.is_local and is_being_written(path):
-                    self._wait_for(path, source.name)
-                    return
-                record = replace(record, sha256=file_hash(path))
-                if current and current.sha256 == record.sha256:
-                    self._known[current.file] = replace(current, stamp=record.stamp)
-                    self.report.unchanged.append(current)
-                elif known and known.sha256 == record.sha256:
-                    self._read(path, record, earlier=known)
-                else:
-                    self._read(path, replace(record, flags=flags), earlier=None)
-        except FileNotFoundError:
-            self.report.unfinished.append(source.name)  # Its writer has just renamed it.
-        except PermissionError as error:
-            archived = isinstance(error, ArchivedError)
-            why = "it is archived" if archived else "permission to read it is denied"
-            if known and known.rows and known.stamp == source.stamp:
-                self.report.unchanged.append(known)
-                self.report.not_reread[source.name] = why
-            else:
-                self._refuse(record, f"{source.name}: {why}.")
+            return None
+        return Job(source, record, flags, known, is_current=bool(current))
 
-    def _wait_for(self, path: Path, name: str) -> None:
-        """A file that is being written waits for the next run, but not for ever in silence."""
-        if (hours := (time.time() - path.stat().st_mtime) / 3600) < _LONGEST_PAUSE_HOURS:
-            self.report.unfinished.append(name)
-        else:
-            self.report.stalled.append(
-                f"{name}: it is open for writing, but has not changed for {count(hours, 'hour')}. "
-                "End the program that holds it, or copy it to another name."
-            )
+    def _apply(self, wave: Sequence[Sequence[Job]], outcomes: Sequence[Sequence[Outcome]]) -> None:
+        for job, outcome in zip(chain(*wave), chain(*outcomes), strict=True):
+            record, known, name = outcome.record, job.known, job.source.name
+            if outcome.intake:
+                self.report.cautions += outcome.intake.reading.cautions
+                self._waiting.append((record, outcome.intake))
+                self._waiting_rows += outcome.intake.reading.rows
+            match outcome.kind:
+                case Kind.SAME:
+                    self._known[name] = record
+                    self.report.unchanged.append(record)
+                case Kind.UNFINISHED:
+                    self.report.unfinished.append(name)
+                case Kind.STALLED:
+                    self.report.stalled.append(outcome.why)
+                case Kind.DENIED if known and known.rows and known.stamp == record.stamp:
+                    self.report.unchanged.append(known)
+                    self.report.not_reread[name] = outcome.why
+                case Kind.DENIED:
+                    self._refuse(record, f"{name}: {outcome.why}.")
+                case Kind.REFUSED:
+                    self._refuse(record, outcome.why)
 
     def _is_current(self, known: FileRecord, record: FileRecord) -> bool:
         same_way = (known.settings, known.flags) == (record.settings, record.flags)
         settled = known.sha256 is not None and known.stamp != _TRY_AGAIN
         return same_way and settled and not self._dry_run and known.file not in self._stale
-
-    def _read(self, path: Path, record: FileRecord, *, earlier: FileRecord | None) -> None:
-        """`earlier` is how the same bytes were read before, which this reading replaces."""
-        before = path.stat()
-        try:
-            reading, misread = record.read(path, self._controls), None
-            if earlier and earlier.rows and earlier.has_subject_of(record):
-                misread = earlier.read(path)
-        except InputError as error:
-            lone = error.lone if isinstance(error, NoControlError) else None
-            self._refuse(record.with_lone(lone), str(error))
-            return
-        after = path.stat()
-        if (before.st_size, before.st_mtime_ns) != (after.st_size, after.st_mtime_ns):
-            self.report.unfinished.append(record.file)
-        else:
-            record = replace(record, _controls=controls.as_json(reading.controls))
-            record = record.with_lone(reading.lone)
-            self.report.cautions += reading.cautions
-            self._waiting.append((record, Intake(reading, misread)))
-            self._waiting_rows += reading.rows
 
     def _store(self) -> None:
         if not self._waiting:

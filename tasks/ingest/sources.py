@@ -5,7 +5,7 @@ from collections.abc import Callable, Collection, Iterable, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from datetime import date as Date
-from functools import partial
+from functools import cache, partial
 from pathlib import Path, PurePosixPath
 
 from pydantic import BaseModel
@@ -39,6 +39,7 @@ class Source:
     """An object in a bucket appears whole. A local file may still be growing."""
     refusal: str | None = None
     """Why it must not be read, whatever it holds."""
+    size: int = 0
 
 
 def inbox_sources(storage: Storage) -> list[Source]:
@@ -53,6 +54,7 @@ def inbox_sources(storage: Storage) -> list[Source]:
             None,
             is_local,
             _table_format(file.path, logs),
+            file.size,
         )
         for file in files
         if is_data_file(file.path.removeprefix(f"{INBOX}/")) and not _is_empty_part(file)
@@ -61,16 +63,16 @@ def inbox_sources(storage: Storage) -> list[Source]:
 
 def named_sources(storage: Storage, paths: Sequence[Path], flags: FileOptions) -> list[Source]:
     """The files named, and the data files below each folder named."""
-    sources = []
+    sources, logs_in = [], cache(_logs_in)
     for path in paths:
         for file in _files_at(path):
             place = file.parent.resolve() / file.name
             if place.is_relative_to(storage.location):
                 place = place.relative_to(storage.location)
             name = _printable(place.as_posix())
-            stamp = FileInfo.of_local(file, name).stamp
+            info, fetch = FileInfo.of_local(file, name), partial(_in_place, file)
             sources.append(
-                Source(name, stamp, partial(_in_place, file), flags, True, _in_table(file))
+                Source(name, info.stamp, fetch, flags, True, _in_table(file, logs_in), info.size)
             )
     return sources
 
@@ -121,10 +123,13 @@ def _table_format(path: str, logs: Collection[str]) -> str | None:
     return None
 
 
-def _in_table(file: Path) -> str | None:
+def _in_table(file: Path, logs_in: Callable[[Path], set[str]]) -> str | None:
     file = file.resolve()
-    logs = (folder / log for folder in file.parents for log in _TABLE_LOGS)
-    return _table_format(file.as_posix(), {f"{log}/" for log in logs if log.is_dir()})
+    return _table_format(file.as_posix(), set[str]().union(*map(logs_in, file.parents)))
+
+
+def _logs_in(folder: Path) -> set[str]:
+    return {f"{folder / log}/" for log in _TABLE_LOGS if (folder / log).is_dir()}
 
 
 def _printable(name: str) -> str:

@@ -11,8 +11,8 @@ from tasks.run import Run, step
 def ingest(run: Run, sources: Sequence[Source] | None = None) -> Run:
     """Store the rows of these files, or else of the inbox, for the next stage to see."""
     if sources is None:
-        catalog, report = ingest_inbox(run.catalog, run.settings)
+        catalog, report = ingest_inbox(run.catalog, run.settings, run.runner)
     else:
-        catalog, report = ingest_sources(run.catalog, run.settings, sources)
+        catalog, report = ingest_sources(run.catalog, run.settings, sources, run.runner)
     run.log(report.summary if report.read else "No file is new or changed.")
     return run.with_(catalog=catalog, ingested=report)

@@ -7,6 +7,7 @@ import pyarrow.compute as pc
 
 from warehouse.catalog.catalog import Catalog
 from warehouse.rows import matches
+from warehouse.sql.database import connect, create_view, fetch
 from warehouse.tables.launches import EXPERIMENTS, RECOMMENDATION_CHANGES
 from warehouse.tables.results import DECISIONS, MFDR_AUDIT, PRIORS
 from warehouse.tables.schema import KEY_NAMES
@@ -16,9 +17,13 @@ def new_discoveries(catalog: Catalog, *, since: date) -> pa.Table:
     """The discoveries made on a day or later, newest and then surest first."""
     parts = [part for part in catalog.live(DECISIONS) if part.since >= since]
     columns = [*KEY_NAMES, "decided_on", "verdict", "effect", "lfdr"]
-    rows = catalog.read(DECISIONS, parts, columns=columns)
-    rows = rows.filter(pc.greater_equal(rows["decided_on"], since))
-    return rows.sort_by([("decided_on", "descending"), ("lfdr", "ascending")])
+    with connect(catalog) as connection:
+        create_view(connection, catalog, DECISIONS, parts=parts)
+        return fetch(
+            connection,
+            f"""SELECT {", ".join(columns)} FROM decisions WHERE decided_on >= DATE '{since}'
+            ORDER BY decided_on DESC, lfdr, metric, experiment, variant""",
+        )
 
 
 def new_advice(catalog: Catalog, *, since: date) -> pa.Table:

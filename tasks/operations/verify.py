@@ -12,6 +12,7 @@ from tasks.planning.batches import divide, workload
 from tasks.recommend.day import recommend_day
 from tasks.recommend.history import experiments_on
 from tasks.runners.direct import Runner
+from tasks.runners.progress import tracked
 from tasks.settings.schema import Settings
 from tasks.stage.batch import close_day, stage_batch
 from warehouse.catalog.catalog import ONE_DAY, Catalog, Change
@@ -36,7 +37,11 @@ _TOLERANCE = 1e-6
 def damaged_files(catalog: Catalog) -> list[str]:
     """A sentence for each file that is missing, or does not match its commit's hash."""
     parts = {part.path: part for part in catalog.parts}.values()
-    return [fault for part in parts if (fault := damage(catalog.storage, part))]
+    return [
+        fault
+        for part in tracked(parts, "files", len(parts))
+        if (fault := damage(catalog.storage, part))
+    ]
 
 
 def replay(catalog: Catalog, day: date, runner: Runner) -> list[str]:
@@ -45,7 +50,7 @@ def replay(catalog: Catalog, day: date, runner: Runner) -> list[str]:
     priors = Change(catalog.of_day(PRIORS, day) + catalog.of_day(PRIOR_COMPONENTS, day))
     with rehearsal(catalog.storage) as scratch:
         again = replace(catalog, storage=scratch).rewind(day, restate_through=None).apply(priors)
-        batches = divide(workload(again, settings, day), workers=runner.workers)
+        batches = divide(workload(again, settings, day), runner)
         staged = runner.map(f"replay {day}", partial(stage_batch, again, settings, day), batches)
         again = close_day(again, settings, day, staged)
         compared, faults = _COMPARED, []

@@ -2,12 +2,13 @@
 
 import math
 from collections import Counter
-from collections.abc import Container, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from datetime import date
 from typing import TypeVar
 
 import pyarrow.compute as pc
 
+from tasks.runners.direct import Runner
 from tasks.settings.schema import Settings
 from warehouse.catalog.catalog import ONE_DAY, STAGE_INPUTS, Catalog
 from warehouse.catalog.parts import Part
@@ -47,14 +48,16 @@ def metrics_before(catalog: Catalog, settings: Settings, day: date) -> dict[str,
     return _larger(_ledger(catalog, day - ONE_DAY, "tested"), loaded)
 
 
-def rows_dated(catalog: Catalog, days: Container[date | None]) -> int:
-    return sum(part.rows for part in catalog.live(OBSERVATIONS) if part.day in days)
+def divide(
+    sizes: Mapping[str, int], runner: Runner, *, fixed: int = _ROWS_FOR_A_METRIC
+) -> list[Batch]:
+    """Batches small enough to hold in memory, and as many for each worker.
 
-
-def divide(sizes: Mapping[str, int], *, workers: int) -> list[Batch]:
-    """Batches small enough to hold in memory, and at least one for each worker if possible."""
-    weights = {metric: sizes[metric] + _ROWS_FOR_A_METRIC for metric in sorted(sizes)}
+    `fixed` is the cost of a metric itself, in rows.
+    """
+    weights = {metric: sizes[metric] + fixed for metric in sorted(sizes)}
     rows = sum(weights.values())
+    workers = runner.workers_for(rows)
     batches = workers * math.ceil(rows / (_BATCH_ROWS * workers))
     return list(_fill(weights.items(), rows / max(batches, 1)))
 

@@ -4,7 +4,6 @@ from collections.abc import Mapping
 from datetime import date
 
 from tasks.planning import calendar
-from tasks.planning.batches import rows_dated
 from tasks.planning.freshness import missing_data
 from tasks.run import Run, step
 from tasks.settings.details import keep_details
@@ -28,7 +27,6 @@ def check_freshness(run: Run, *, expected: date | None) -> Run:
 
 
 def with_plan(run: Run, days: Mapping[date, Settings]) -> Run:
-    run.runner.expect(rows=rows_dated(run.catalog, days))
     span = f", from {min(days)} to {max(days)}" if days else ""
     run.log(f"{count(len(days), 'day')} to run{span}.")
     catalog = keep_details(run.catalog, run.settings.details) if days else run.catalog

@@ -5,6 +5,7 @@ from tasks.recommend.day import recommend_day
 from tasks.recommend.history import experiments_on
 from tasks.recommend.impact import impact
 from tasks.run import Run, step
+from tasks.runners.progress import tracked
 from tasks.settings.names import unmatched
 from warehouse.catalog.catalog import ONE_DAY
 from warehouse.tables.launches import EXPERIMENTS, IMPACT
@@ -19,7 +20,7 @@ def recommend(run: Run) -> Run:
     catalog = run.catalog
     if run.days:
         advice = experiments_on(catalog, run.days[0] - ONE_DAY)
-        for day in run.days:
+        for day in tracked(run.days, "advice", len(run.days)):
             catalog, advice = recommend_day(catalog, advice, day, run.runner)
             check_launches(catalog, day)
         catalog = catalog.without(catalog.live(EXPERIMENTS) + catalog.live(IMPACT))
@@ -31,6 +32,7 @@ def recommend(run: Run) -> Run:
         )
     else:
         run.log("No new day, so the advice stands.")
-    for caution in unmatched(catalog, run.settings):
+    cautions = unmatched(catalog, run.settings)
+    for caution in cautions:
         run.log(caution)
-    return run.with_(catalog=catalog)
+    return run.with_(catalog=catalog, unmatched=cautions)

@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 import numpy as np
 import pyarrow as pa
 
+from amset_lib.arrays import Floats
 from warehouse.catalog.parts import Part
 from warehouse.tables.schema import DATE, NUMBER, TEXT
 
@@ -54,19 +55,21 @@ def spread(items: Sequence[Item], most: int) -> list[Item]:
     return [items[position] for position in positions[::-1]]
 
 
-def short(number: float | None) -> float | None:
-    """To the four digits that a chart can show."""
-    return number if number is None else float(f"{number:.4g}")
+def short(values: Floats, *, digits: int = 4) -> Floats:
+    """Rounded to be short in JSON, where NaN is null. Whole numbers keep all their digits."""
+    with np.errstate(all="ignore"):
+        scale = 10.0 ** np.clip(digits - np.ceil(np.log10(np.abs(values))), 0, 300)
+        return np.asarray(np.rint(values * scale) / scale)
 
 
-def columns(rows: pa.Table, *, digits: int = 7) -> dict[str, list[Any]]:
-    """A table as lists that are short in JSON. Whole numbers keep all their digits."""
-    found = {}
+def columns(rows: pa.Table, *, digits: int = 7) -> dict[str, Any]:
+    """A table as lists and arrays, for JSON."""
+    found: dict[str, Any] = {}
     for name, column in zip(rows.column_names, rows.columns, strict=True):
         if column.type == NUMBER:
-            values = column.to_numpy()
-            with np.errstate(all="ignore"):
-                scale = 10.0 ** np.clip(digits - np.ceil(np.log10(np.abs(values))), 0, 300)
-                column = pa.array(np.rint(values * scale) / scale, mask=~np.isfinite(values))
-        found[name] = (column.cast(TEXT) if column.type == DATE else column).to_pylist()
+            found[name] = short(column.to_numpy(), digits=digits)
+        elif pa.types.is_integer(column.type) and not column.null_count:
+            found[name] = np.ascontiguousarray(column.to_numpy())
+        else:
+            found[name] = (column.cast(TEXT) if column.type == DATE else column).to_pylist()
     return found

@@ -11,7 +11,7 @@ from tasks.report.bounds import Scope, spread
 from tasks.settings.schema import Settings
 from tasks.state.settled import holding
 from warehouse.catalog.catalog import Catalog
-from warehouse.sql.database import create_view, fetch, sql_file
+from warehouse.sql.database import create_view, fetch, literal, sql_file
 from warehouse.tables.results import SETTLED, STAGES
 from warehouse.tables.schema import TEXT
 
@@ -37,9 +37,12 @@ def list_comparisons(
     connection.register("named", pa.table(named))
     sizes = variants["metrics"].to_numpy() if scope.metric is None else np.ones(len(variants), int)
     most = sizes.max(initial=1) if scope.experiment else _most_for_each(sizes)
+    wanted = [name for name, own in settings.metrics.items() if own.guardrail]
+    wanted += variants["primary_metric"].unique().drop_null().to_pylist()
     query = sql_file(__name__, "comparisons").format(
         most=most,
         is_room=bool(most >= sizes.max(initial=0) or sizes.sum() < 5 * MOST_COMPARISONS),
+        is_named=f"metric IN ({', '.join(map(literal, wanted))})" if wanted else "false",
         guardrail=settings.defaults.guardrail,
     )
     connection.execute(query)

@@ -13,11 +13,13 @@ WITH kinds AS (
             WHEN standing.reason NOTNULL THEN 4
             ELSE 5
         END AS kind
-    FROM standing
+    FROM (
+        -- Sorting all of a large day would cost more than the rest of the report.
+        FROM standing
+        WHERE in_scope(metric) AND ({is_room} OR abs(z) > 2.5 OR verdict NOTNULL OR reason NOTNULL OR {is_named})
+    ) AS standing
     JOIN variants USING (experiment, variant, phase)
     LEFT JOIN named USING (metric)
-    -- Sorting all of a large day would cost more than the rest of the report.
-    WHERE in_scope(metric) AND ({is_room} OR kind < 5 OR abs(z) > 2.5)
 ), turns AS (
     SELECT *, if(kind = 5, 1000000, 0) + row_number() OVER (
         PARTITION BY place, kind ORDER BY verdict DESC, no_effect, metric

@@ -12,10 +12,10 @@ from tasks.audit.cases import Row, corrections_on, priors_in_force, read_ledgers
 from tasks.audit.checks import OVERALL
 from tasks.audit.finding import Verdict
 from tasks.audit.results import checks_on
-from tasks.report.bounds import Scope, short, spread
+from tasks.report.bounds import Scope, columns, spread
 from tasks.settings.schema import Settings
 from warehouse.catalog.catalog import ONE_DAY, Catalog
-from warehouse.rows import groups
+from warehouse.rows import spans
 from warehouse.sql.database import create_view, fetch, sql_file
 from warehouse.tables.inputs import REJECTED_ROWS
 from warehouse.tables.logs import METRICS
@@ -84,7 +84,7 @@ def _findings(
 
 def _series(
     catalog: Catalog, day: date, wanted: Sequence[str] | None, *, points: int
-) -> dict[str, Mapping[str, list[Any]]]:
+) -> dict[str, Mapping[str, Any]]:
     """Each metric's ledger over time. It holds running totals, so skipped days lose only detail."""
     days = [each for each in catalog.stages if each <= day]
     chosen = set(spread(days, max(min(points, _MOST_DAYS), _LEAST_DAYS)))
@@ -92,10 +92,11 @@ def _series(
     rows = catalog.read(
         MFDR_AUDIT, parts, metrics=wanted, columns=["metric", "date", *_COUNTS, *_RATES]
     )
+    rows = rows.sort_by("metric")
+    whole = columns(rows.drop_columns("metric"), digits=4)
     return {
-        metric: own.select(["date", *_COUNTS]).to_pydict()
-        | {name: list(map(short, own[name].to_pylist())) for name in _RATES}
-        for metric, own in groups(rows, "metric").items()
+        metric: {name: own[span] for name, own in whole.items()}
+        for metric, span in spans(rows["metric"])
     }
 
 

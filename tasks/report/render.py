@@ -14,6 +14,7 @@ import jinja2
 import pyarrow as pa
 import pyarrow.compute as pc
 from markupsafe import Markup, escape
+from pydantic_core import to_json
 
 from amset_lib.checks.sums import MOVE_EDGES
 from tasks.audit.checks import CHECKS
@@ -141,7 +142,7 @@ def _environment() -> jinja2.Environment:
         lstrip_blocks=True,
     )
     environment.filters |= {"counted": wording.count, "percent": wording.percent, "prose": _prose}
-    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "default": str}
+    environment.filters["as_script"] = _as_script
     environment.globals["asset"] = _asset
     return environment
 
@@ -157,6 +158,12 @@ def _prose(text: str) -> Markup:
     return Markup().join(
         Markup("<code>{}</code>").format(piece) if at % 2 else escape(piece) for at, piece in pieces
     )
+
+
+def _as_script(data: object) -> Markup:
+    """JSON that cannot end its script element. Jinja's `tojson` is several times slower."""
+    text = to_json(data, inf_nan_mode="null", fallback=lambda array: array.tolist())
+    return Markup(text.replace(b"<", rb"\u003c").decode())
 
 
 def _asset(name: str) -> Markup:

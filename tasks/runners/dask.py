@@ -1,16 +1,17 @@
-"""A Dask cluster as the pool that fits and stages the batches."""
+"""A Dask cluster as the pool that works on the batches."""
 
 from collections.abc import Callable, Sequence
 from contextvars import copy_context
 from functools import partial
 from typing import Any, Self
 
-from prefect.futures import wait
+from prefect.futures import as_completed
 from prefect.settings import get_current_settings
 from prefect.task_runners import TaskRunner
 
 from tasks.runners.direct import Batch, Result
 from tasks.runners.prefect import PrefectRunner, as_task
+from tasks.runners.progress import tracked
 from tasks.settings.schema import DaskSettings
 from warehouse.errors import SettingsError
 
@@ -51,21 +52,24 @@ class DaskRunner(PrefectRunner):
         if self._settings.address:
             pool = DaskTaskRunner(address=self._settings.address)
         else:
-            pool = DaskTaskRunner(cluster_kwargs=_LOCAL_CLUSTER | {"n_workers": self.workers})
+            pool = DaskTaskRunner(
+                cluster_kwargs=_LOCAL_CLUSTER | {"n_workers": self._settings.workers}
+            )
         self._cluster: TaskRunner[Any] = self._resources.enter_context(pool)
         # A task submitted from within another would take that one's whole run to the worker.
         self._flow = copy_context()
         return self
 
-    @property
-    def workers(self) -> int:
+    def workers_for(self, rows: int) -> int:
         return self._settings.workers
 
-    def expect(self, *, rows: int) -> None:
-        """The cluster takes the place of local processes."""
-
     def map(
-        self, label: str, work: Callable[[Batch], Result], batches: Sequence[Batch]
+        self,
+        label: str,
+        work: Callable[[Batch], Result],
+        batches: Sequence[Batch],
+        *,
+        holds_gil: bool = False,
     ) -> list[Result]:
         futures = [
             self._flow.run(
@@ -75,7 +79,8 @@ class DaskRunner(PrefectRunner):
             )
             for number, batch in enumerate(batches, 1)
         ]
-        wait(futures)
+        for _ in tracked(as_completed(futures), label, len(futures)):
+            pass
         return [future.result() for future in futures]
 
 

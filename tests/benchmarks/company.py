@@ -16,9 +16,11 @@ class Company:
     metrics: int
     running: int
     length: int | None = None
+    name: str = ""
+    """For one of several that share an inbox: it goes before its metrics and after its files."""
 
     def __post_init__(self):
-        self.rng = np.random.default_rng(0)
+        self.rng = np.random.default_rng(int(self.name or 0))
         self.ids = np.arange(self.running)
         self.age = np.zeros(self.running, int)
         self.plan = np.full(self.running, 28)
@@ -45,7 +47,7 @@ class Company:
             return np.repeat(per_experiment, self.metrics)
 
         size = self.running * self.metrics
-        metrics = pa.array([f"metric_{number:04}" for number in range(self.metrics)])
+        metrics = pa.array([f"{self.name}metric_{number:04}" for number in range(self.metrics)])
         experiments = pa.array([f"exp-{number * 2654435761 % 2**32:08x}" for number in self.ids])
         columns = {
             "date": pa.repeat(day(self.days), size),
@@ -57,7 +59,7 @@ class Company:
             columns[f"count_{arm}"] = each(self.users * self.age).astype(np.int64)
             columns[f"mean_{arm}"] = (sums / self.age[:, None]).ravel()
             columns[f"variance_{arm}"] = self.rng.normal(4, 0.02, size)
-        file = house.path / "inbox" / f"{day(self.days)}.parquet"
+        file = house.path / "inbox" / f"{day(self.days)}{self.name and '-'}{self.name}.parquet"
         pq.write_table(pa.table(columns), file)
         return file
 

@@ -19,6 +19,7 @@ import openpyxl
 import pandas  # noqa: F401  Arrow would import it on first use, inside the measurement.
 
 from tasks.ingest.files import ingest_inbox
+from tasks.runners.direct import Runner
 from tasks.settings.file import load_settings
 from tests.driver import Driver
 from warehouse.catalog.commits import head, open_storage
@@ -58,7 +59,7 @@ def execute(sql):
 def ingest(path):
     """Read the inbox and write its rows as parts, but commit nothing, so it can be repeated."""
     storage = open_storage(str(path))
-    _, report = ingest_inbox(head(storage), load_settings(storage))
+    _, report = ingest_inbox(head(storage), load_settings(storage), Runner())
     return report.problems or sum(file.accepted for file in report.read)
 
 

@@ -1,84 +1,27 @@
-"""Whole processes, each timed against a baseline run beside it. Figures are medians."""
+"""The pipeline's benchmarks. Figures are medians."""
 
-import atexit
-import subprocess
+import shutil
 import sys
-import tempfile
-import time
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
-from dataclasses import dataclass
-from functools import cache
-from pathlib import Path
-from statistics import median
+from functools import cache, partial
 
-import psutil
+import pyarrow.parquet as pq
 
 from tests.benchmarks.company import Company
+from tests.benchmarks.timing import (
+    amset,
+    copy,
+    earlier,
+    measure,
+    scratch,
+    show,
+    side_by_side,
+    typical,
+)
 from tests.driver import AMSET, Driver
-from tests.servers import prefect_server
+from tests.servers import dask_cluster, prefect_server
 from tests.world import day
 
-COPY = "import duckdb, sys; duckdb.sql(f\"COPY (FROM '{sys.argv[1]}') TO '{sys.argv[2]}'\")"
-
-
-@dataclass(frozen=True)
-class Cost:
-    seconds: float
-    gigabytes: float
-
-
-def measure(*command, env=None):
-    """A command's time, and the peak of its processes' memory together, sampled every 50 ms."""
-    began = time.perf_counter()
-    quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.PIPE}
-    process = psutil.Popen(list(map(str, command)), env=env, text=True, **quiet)
-    with ThreadPoolExecutor(1) as watcher:
-        peak = watcher.submit(_peak_memory, process)
-        errors = process.communicate()[1]
-        seconds = time.perf_counter() - began
-    assert process.returncode == 0, errors
-    return Cost(seconds, peak.result() / 1e9)
-
-
-def _peak_memory(process):
-    peak = 0
-    while process.returncode is None:
-        with suppress(psutil.Error):
-            family = [process, *process.children(recursive=True)]
-            peak = max(peak, sum(each.memory_info().rss for each in family))
-        time.sleep(0.05)
-    return peak
-
-
-def amset(house, *arguments, env=None):
-    return measure(AMSET, *arguments, "-w", house.path, env=env)
-
-
-def copy(file):
-    return typical(
-        measure(sys.executable, "-c", COPY, file, scratch() / "copy.parquet") for _ in range(3)
-    )
-
-
-def typical(costs):
-    costs = list(costs)
-    return Cost(median(cost.seconds for cost in costs), max(cost.gigabytes for cost in costs))
-
-
-def show(work, cost, baseline, *, target):
-    print(
-        f"  {work}: {cost.seconds:.2f} s and {cost.gigabytes:.2f} GB against "
-        f"{baseline.seconds:.2f} s = {cost.seconds / baseline.seconds:.2f} times (target {target})",
-        flush=True,
-    )
-
-
-@cache
-def scratch():
-    folder = tempfile.TemporaryDirectory(prefix="amset-bench-")
-    atexit.register(folder.cleanup)
-    return Path(folder.name)
+FIRST_RELEASE = "ad9b261"
 
 
 def warmed_up(name, company):
@@ -105,29 +48,86 @@ def nights(house, company, *, repeats=3, env=None):
 
 
 def night():
-    show("1,000,000 comparisons, against the copy", *nights(*million()), target="25, and 2 GB")
+    show("1,000,000 comparisons, against the copy", *nights(*million()), target="10, and 2 GB")
 
 
 def server():
-    pairs = []
     with prefect_server(scratch()) as prefect:
-        for _ in range(3):
-            served, _ = nights(*million(), repeats=1, env=prefect.env)
-            pairs.append((served, nights(*million(), repeats=1)[0]))
-    served, direct = map(typical, zip(*pairs, strict=True))
-    show("through a running server, against --direct", served, direct, target="5 s more")
+        costs = side_by_side(
+            lambda: nights(*million(), repeats=1, env=prefect.env)[0],
+            lambda: nights(*million(), repeats=1)[0],
+        )
+    show("through a running server, against --direct", *costs, target="5 s more")
 
 
-def tenfold():
-    large, _ = nights(*warmed_up("tenfold", Company(metrics=5000, running=2000)), repeats=1)
-    show("10,000,000 against 1,000,000", large, nights(*million())[0], target="12, and 6 GB")
+def commands():
+    where = ["-w", million()[0].path]
+    query = "FROM decisions WHERE experiment = 'exp-9e3779b1'"
+    imports = partial(measure, sys.executable, "-c", "import duckdb, pyarrow")
+    for arguments in (["--help"], ["status", *where], ["sql", query, *where]):
+        costs = side_by_side(partial(measure, AMSET, *arguments), imports, repeats=7)
+        show(f"amset {arguments[0]}", *costs, target=3)
+
+
+def rerun():
+    again, status = (
+        partial(amset, million()[0], *each) for each in (["run", "--direct"], ["status"])
+    )
+    show("nothing new, against amset status", *side_by_side(again, status, repeats=7), target=2)
 
 
 def refit():
     house, company = million()
     baseline = copy(company.export(house))
     amset(house, "run", "--direct")
-    show("500 priors, against the copy", amset(house, "fit", "--direct"), baseline, target=150)
+    costs = (amset(house, "fit", "--direct") for _ in range(3))
+    show("500 priors, against the copy", typical(costs), baseline, target=12)
+
+
+def afresh(house, *command):
+    """The cost of a command on a warehouse that has nothing but its inbox."""
+    own = Driver.init(scratch() / "afresh")
+    shutil.copytree(house.path / "inbox", own.path / "inbox", dirs_exist_ok=True)
+    cost = amset(own, *(each.format(own.path) for each in command))
+    shutil.rmtree(own.path)
+    return cost
+
+
+def metrics():
+    houses = [Driver.init(scratch() / f"metrics-{number}") for number in (1000, 10)]
+    for house, number in zip(houses, (1000, 10), strict=True):
+        company = Company(number, running=40_000 // number)
+        while company.days < 14:
+            company.export(house)
+    costs = side_by_side(*(partial(afresh, house, "run", "--direct") for house in houses))
+    show("14 days of 40,000 in 1,000 metrics, against 10", *costs, target=2)
+
+
+def files():
+    many, one = (Driver.init(scratch() / f"files-{name}") for name in ("many", "one"))
+    rows = pq.read_table(Company(metrics=500, running=2000).export(one))
+    pq.write_to_dataset(rows.sort_by("metric"), many.path / "inbox", ["metric"])
+    costs = side_by_side(*(partial(afresh, house, "ingest", "{}/inbox") for house in (many, one)))
+    show("a million rows in 500 files, against one", *costs, target=1.5)
+
+
+def backfill():
+    costs = []
+    for name, command in {"now": [AMSET], "then": earlier(FIRST_RELEASE)}.items():
+        house, company = Driver(scratch() / f"backfill-{name}"), Company(100, 100, length=14)
+        measure(*command, "init", house.path)
+        while company.days < 90:
+            company.export(house)
+        measure(*command, "run", "--direct", "-w", house.path)
+        house.configure("[defaults]\nalpha = 0.1")
+        costs.append(
+            partial(measure, *command, "backfill", "--direct", "--from", day(1), "-w", house.path)
+        )
+    show(
+        f"90 days of 10,000 in 100 metrics, against {FIRST_RELEASE}",
+        *side_by_side(*costs, repeats=1),
+        target=0.4,
+    )
 
 
 def year():
@@ -138,34 +138,62 @@ def year():
             company.export(house)
         amset(house, "run", "--direct")
         # Of three nights at most one refits, so their median is an ordinary night.
-        costs.append(nights(house, company)[0])
-    show("night 365 against night 30, 28,000 running", *reversed(costs), target=1.5)
+        costs.append(nights(house, company))
+    show("night 365 against night 30, 28,000 running", costs[1][0], costs[0][0], target=1.2)
+    show("their copies, which show the machine's drift", costs[1][1], costs[0][1], target=1)
 
 
-def backfill():
-    for metrics in (5, 20, 100):
-        house = Driver.init(scratch() / f"backfill-{metrics}")
-        company = Company(metrics, running=10_000 // metrics, length=14)
-        while company.days < 87:
+def tenfold():
+    house, company = warmed_up("tenfold", Company(metrics=5000, running=2000))
+    large, _ = nights(house, company, repeats=1)
+    shutil.rmtree(house.path)
+    show("10,000,000 against 1,000,000", large, nights(*million())[0], target="11, and 4 GB")
+
+
+def largest():
+    """Thirty million comparisons, in a file for each million. Only its second night has a refit."""
+    house = Driver.init(scratch() / "largest").configure("[defaults.prior]\nrefit_days = 60")
+    companies = [Company(metrics=500, running=2000, name=f"{part:02}") for part in range(30)]
+    for number in (1, 2, 3):
+        for company in companies:
             company.export(house)
-        amset(house, "run", "--direct")
-        one, _ = nights(house, company)
-        house.configure("[defaults]\nalpha = 0.1")
-        whole = amset(house, "backfill", "--direct", "--from", day(1))
-        show(f"90 days of 10,000 in {metrics} metrics, against one night", whole, one, target=10)
+        cost = amset(house, "run", "--direct")
+        size = sum(file.stat().st_size for file in house.path.glob(f"data/*/{day(number)}-*"))
+        print(
+            f"  night {number}: {cost.seconds:.0f} s, {cost.gigabytes:.1f} GB;",
+            f"stores {size / 1e9:.1f} GB",
+            flush=True,
+        )
+    shutil.rmtree(house.path)
 
 
-def commands():
-    where = ["-w", million()[0].path]
-    query = "FROM decisions WHERE experiment = 'exp-9e3779b1'"
-    for arguments in (["--help"], ["status", *where], ["sql", query, *where]):
-        pairs = [
-            (measure(AMSET, *arguments), measure(sys.executable, "-c", "import duckdb, pyarrow"))
-            for _ in range(9)
-        ]
-        show(f"amset {arguments[0]}", *map(typical, zip(*pairs, strict=True)), target=3)
+def dask():
+    house, company = warmed_up("dask", Company(metrics=2000, running=2000))
+    settings, costs = (house.path / "amset.toml").read_text(), []
+    with prefect_server(scratch()) as prefect:
+        for workers in (2, 1):
+            with dask_cluster(prefect, scratch(), range(workers)) as (client, _):
+                address = client.scheduler.address
+                house.configure(f'{settings}\n[dask]\naddress = "{address}"\nworkers = {workers}')
+                costs.append(nights(house, company, repeats=2, env=prefect.env)[0])
+    shutil.rmtree(house.path)
+    show("4,000,000 on two one-thread workers, against one", *costs, target=0.7)
 
 
 BENCHMARKS = {
-    each.__name__: each for each in (night, server, commands, refit, tenfold, year, backfill)
+    each.__name__: each
+    for each in (
+        night,
+        server,
+        commands,
+        rerun,
+        refit,
+        metrics,
+        files,
+        backfill,
+        year,
+        tenfold,
+        dask,
+        largest,
+    )
 }

@@ -8,7 +8,8 @@ import time
 from pathlib import Path
 from statistics import median
 
-from tests.benchmarks.pipeline import million, nights, scratch
+from tests.benchmarks.pipeline import million, nights
+from tests.benchmarks.timing import scratch
 from tests.driver import run_amset
 from tests.tasks.report import stories
 from tests.tasks.report.browser import chromium, draw_all, opened

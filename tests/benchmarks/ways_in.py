@@ -6,7 +6,7 @@ from functools import partial
 import duckdb
 import pandas as pd
 
-from tests.benchmarks.pipeline import amset, measure, scratch, show, typical
+from tests.benchmarks.timing import amset, measure, scratch, show, side_by_side
 from tests.driver import Driver
 from tests.world import day, world
 
@@ -19,8 +19,11 @@ ANALYZE = "import sys, pandas, amset_pipeline as a; a.analyze(pandas.read_csv(sy
 
 
 def compare(work, ours, theirs, *, target):
-    pairs = [(ours(), measure(sys.executable, "-c", *theirs)) for _ in range(3)]
-    show(work, *map(typical, zip(*pairs, strict=True)), target=target)
+    show(
+        work,
+        *side_by_side(ours, partial(measure, sys.executable, "-c", *theirs), repeats=5),
+        target=target,
+    )
 
 
 def per_user():

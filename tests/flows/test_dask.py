@@ -1,13 +1,11 @@
 """The flows on a real Dask scheduler with worker processes."""
 
 import subprocess
-from contextlib import ExitStack
 
 import pytest
-from distributed import Client
 
 from tests.driver import AMSET, Driver
-from tests.servers import BIN, background, eventually, free_port, prefect_environment
+from tests.servers import background, dask_cluster, eventually, prefect_environment
 from tests.world import day, drop_all, results, world
 
 pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("prefect")]
@@ -24,24 +22,8 @@ def local_results(tmp_path_factory):
 
 @pytest.fixture
 def cluster(prefect, tmp_path):
-    """A client of a scheduler with two workers, and the workers' processes by name."""
-    port, log = free_port(), tmp_path / "dask.log"
-    address = f"tcp://127.0.0.1:{port}"
-    loopback = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
-    with ExitStack() as stack:
-
-        def dask(*arguments):
-            command = [BIN / "dask", *arguments, *loopback]
-            return stack.enter_context(background(command, env=prefect.env, log=log))
-
-        dask("scheduler", "--port", port)
-        workers = {
-            name: dask("worker", address, "--name", name, "--nthreads", 1, "--no-nanny")
-            for name in ("one", "two")
-        }
-        client = stack.enter_context(Client(address, timeout=120, set_as_default=False))
-        client.wait_for_workers(2, timeout=120)
-        yield client, workers
+    with dask_cluster(prefect, tmp_path, ["one", "two"]) as running:
+        yield running
 
 
 def test_a_cluster_gives_the_local_decisions_even_if_a_worker_is_killed(

@@ -14,6 +14,7 @@ from hypothesis import strategies as st
 from tasks.ingest import files as ingest_module
 from tasks.ingest.files import ingest_inbox
 from tasks.planning.calendar import today
+from tasks.runners.direct import Runner
 from tasks.settings.file import load_settings
 from tests.driver import Driver
 from tests.world import day
@@ -29,7 +30,7 @@ class Inbox:
 
     def ingest(self):
         before = self.catalog
-        self.catalog, report = ingest_inbox(before, load_settings(before.storage))
+        self.catalog, report = ingest_inbox(before, load_settings(before.storage), Runner())
         self.changed = self.catalog != before
         return report
 

@@ -3,6 +3,7 @@ import sys
 
 import psutil
 
+from tasks.fit import step
 from tasks.planning import batches
 from tasks.runners import direct
 from tests.driver import Driver
@@ -17,8 +18,7 @@ import pytest
 pytestmark = pytest.mark.slow
 direct.CORES = 2
 with direct.Runner() as pool:
-    pool.expect(rows=10**9)
-    print(pool.map("count", len, [("a",), ("b", "c")]), flush=True)
+    print(pool.map("count", len, [("a",), ("b", "c")], holds_gil=True), flush=True)
     sys.stdin.read()
 """
 
@@ -26,7 +26,7 @@ with direct.Runner() as pool:
 def test_small_batches_in_worker_processes_give_the_same_results(house, tmp_path, monkeypatch):
     drop_all(house, TABLES).run()
     monkeypatch.setattr(direct, "CORES", 2)
-    monkeypatch.setattr(direct, "_WORTH_PROCESSES", 0)
+    monkeypatch.setattr(step, "_WORTH_PROCESSES", 0)
     monkeypatch.setattr(batches, "_BATCH_ROWS", 1)
     divided = drop_all(Driver.init(tmp_path / "divided"), TABLES)
     divided.run()

@@ -53,10 +53,24 @@ def to_parquet(rows: pa.Table) -> memoryview:
         sink,
         row_group_size=_ROW_GROUP if "experiment" in rows.column_names else _GROUP_OF_METRICS,
         use_dictionary=[field.name for field in rows.schema if field.type != pa.float64()],
+        compression={
+            name: "none" if _is_noise(rows[name]) else "snappy" for name in rows.column_names
+        },
+        write_batch_size=_ROW_GROUP,
         write_statistics=["metric", "experiment", "date"],
         store_schema=False,
     )
     return memoryview(sink.getvalue())
+
+
+def _is_noise(column: pa.ChunkedArray) -> bool:
+    """Whether it is a long column of doubles that all differ, which no codec can shorten."""
+    sample = 256
+    return bool(
+        column.type == pa.float64()
+        and len(column) > 16 * sample
+        and len(column[:sample].unique()) == sample
+    )
 
 
 def write_part(

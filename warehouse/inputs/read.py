@@ -32,6 +32,9 @@ from warehouse.inputs.reading import NoControlError, Reading, Span
 from warehouse.inputs.refusal import NoControl, Refusal, listed
 from warehouse.inputs.row_status import RowStatus, RowStatuses
 from warehouse.inputs.settings import InputSettings
+from warehouse.rows import groups
+
+_TABLES = ("observations", "rejected", "superseded")
 
 
 def read_file(
@@ -100,8 +103,11 @@ class Table:
         skip_remarks(keys, numbers, statuses, settings.columns)
         return keys, numbers, statuses
 
-    def read(self, names: Sequence[str]) -> list[Reading]:
-        """A reading for each of the files that the cells came from."""
+    def read(self, names: Sequence[str], *, apart: bool = False) -> list[Reading]:
+        """A reading for each of the files that the cells came from.
+
+        With `apart` there is none, unless each is what its file would give alone.
+        """
         keys, numbers, statuses = self.parse()
         keys = check_keys(keys, statuses, self.context)
         values = FileValues(numbers, keys.ids["metric"], statuses)
@@ -109,6 +115,8 @@ class Table:
             found = compare(keys, values, self.context.settings, self.controls)
         except NoControl as refusal:
             raise NoControlError(refusal.about(names[0]), _span(keys)) from None
+        if apart and not _stand_apart(found, statuses):
+            return []
         makers = (tabulate.observations, tabulate.rejected, tabulate.superseded)
         tables = [make(names, keys, found, statuses) for make in makers]
         experiments = keys.ids["experiment"].names.to_pylist() if self.controls else ()
@@ -126,7 +134,18 @@ class Table:
         if self.cells.part is None:
             return [whole]
         sizes = np.bincount(self.cells.part[~statuses[RowStatus.NOT_DATA]], minlength=len(names))
-        return [_part_of(whole, name, int(rows)) for name, rows in zip(names, sizes, strict=True)]
+        by_file = {name: groups(getattr(whole, name), "file") for name in _TABLES}
+        return [
+            _part_of(whole, by_file, name, int(rows), apart=apart)
+            for name, rows in zip(names, sizes, strict=True)
+        ]
+
+
+def _stand_apart(found: Contrasts, statuses: RowStatuses) -> bool:
+    part = statuses.cells.part
+    assert part is not None
+    is_paired_within = found.controls is None or (part[found.controls] == part[found.rows]).all()
+    return bool(statuses.standing.all() and is_paired_within and not found.cautions)
 
 
 def _is_lone(keys: Keys, rejected: pa.Table, statuses: RowStatuses) -> bool:
@@ -140,12 +159,20 @@ def _span(keys: Keys) -> Span | None:
     return (Date.fromordinal(days.min()), Date.fromordinal(days.max())) if days.size else None
 
 
-def _part_of(whole: Reading, name: str, rows: int) -> Reading:
-    own = {
-        table: getattr(whole, table).filter(pc.field("file") == name)
-        for table in ("observations", "rejected", "superseded")
-    }
-    return replace(whole, name=name, rows=rows, **own)
+def _part_of(
+    whole: Reading,
+    by_file: Mapping[str, Mapping[str, pa.Table]],
+    name: str,
+    rows: int,
+    *,
+    apart: bool,
+) -> Reading:
+    own = {table: by_file[table].get(name) or getattr(whole, table)[:0] for table in _TABLES}
+    controls = whole.controls
+    if apart and controls:
+        held = set(own["observations"]["experiment"].unique().to_pylist())
+        controls = {key: control for key, control in controls.items() if key in held}
+    return replace(whole, name=name, rows=rows, controls=controls, **own)
 
 
 def _recognised(keys: Keys, found: Contrasts, statuses: RowStatuses) -> Iterator[tuple[str, str]]:

@@ -45,7 +45,11 @@ def merge_day(stored: DayRows, arrivals: Sequence[Arrival]) -> DayRows:
     """The day's rows after these files, in order. Observations come out sorted by key."""
     kept, rejected = stored.observations, stored.rejected
     withdrawn, offered = [], []
+    is_first = not any(map(len, stored))
     for arrival in arrivals:
+        if is_first and not len(rejected) and not len(arrival.rows.rejected):
+            offered.append(arrival.rows.observations)  # There is nothing yet that it could change.
+            continue
         if arrival.misread or arrival.resaved:
             gone = _withdrawn(kept, arrival)
             withdrawn.append(_superseded(kept.filter(gone), "Its file was read again without it."))

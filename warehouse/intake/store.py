@@ -2,9 +2,11 @@
 
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from datetime import date
-from functools import reduce
+from functools import partial, reduce
+from itertools import chain
 from operator import and_
 
 import pyarrow as pa
@@ -22,6 +24,7 @@ _TABLES = (OBSERVATIONS, REJECTED_ROWS, SUPERSEDED_ROWS)
 _NOTHING = DayRows(*(table.empty for table in _TABLES))
 _OCCASION = ("metric", "experiment", "phase", "date")
 _PART_ROWS = 250_000
+_WRITERS = 4
 
 
 @dataclass(frozen=True)
@@ -97,6 +100,15 @@ def _by_day(reading: Reading) -> tuple[dict[date, DayRows], pa.Table]:
 
 def _store_day(catalog: Catalog, day: date, arrivals: Sequence[Arrival]) -> list[Change]:
     parts = [catalog.of_day(table, day) for table in _TABLES]
+    if parts[0]:
+        # Large parts of other metrics are left as they are. Small ones are gathered up.
+        named = (
+            rows["metric"] for each in arrivals for rows in (*each.rows, *(each.misread or ()))
+        )
+        metrics = sorted(
+            {name for column in named for name in column.unique().drop_null().to_pylist()}
+        )
+        parts[0] = [part for part in parts[0] if part.rows < _PART_ROWS or part.may_hold(metrics)]
     stored = DayRows(*map(catalog.read, _TABLES, parts))
     merged = merge_day(stored, arrivals)
     return [
@@ -109,7 +121,8 @@ def _store_day(catalog: Catalog, day: date, arrivals: Sequence[Arrival]) -> list
 def _write(catalog: Catalog, table: Table, rows: pa.Table, day: date) -> list[Part]:
     pieces = _pieces(rows) if table is OBSERVATIONS else [rows]
     since = catalog.next_stage if table in STAGE_INPUTS else date.min
-    return [part for piece in pieces for part in catalog.write(table, piece, day=day, since=since)]
+    with ThreadPoolExecutor(_WRITERS) as pool:
+        return list(chain(*pool.map(partial(catalog.write, table, day=day, since=since), pieces)))
 
 
 def _pieces(rows: pa.Table) -> Iterator[pa.Table]:

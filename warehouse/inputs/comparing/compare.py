@@ -33,6 +33,8 @@ class Contrasts:
     is_control: Mask
     """For every row of the file."""
     cautions: Sequence[str]
+    controls: Indices | None
+    """The row of each one's control, where each arm has its own."""
 
 
 def compare(
@@ -67,7 +69,7 @@ def compare(
     if controls is not None:
         idle = is_control & ~mask(controls[counts], size)
         statuses.supersede(idle, "Another snapshot of that day counts.")
-    return Contrasts(rows, result, counts, is_control, cautions)
+    return Contrasts(rows, result, counts, is_control, cautions, controls)
 
 
 def _options(

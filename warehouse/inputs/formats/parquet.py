@@ -40,7 +40,7 @@ def _read(source: pa.NativeFile, vocabulary: Vocabulary) -> Cells:
         page_checksum_verification=True,
         pre_buffer=False,
     )
-    table = file.read(sorted(set(names.values())), use_threads=False)
+    table = file.read(sorted(set(names.values())), use_threads=metadata.num_rows > 100_000)
     columns = {field: _plain(table[name]) for field, name in names.items()}
     # Spark's timestamps are instants in UTC, though the file does not say so.
     instants = {column.name for column in metadata.schema if column.physical_type == "INT96"}
