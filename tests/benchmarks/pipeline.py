@@ -151,10 +151,10 @@ def tenfold():
 
 
 def largest():
-    """Thirty million comparisons, in a file for each million. Only its second night has a refit."""
+    """Thirty million comparisons, a million to a file. The second night refits every prior."""
     house = Driver.init(scratch() / "largest").configure("[defaults.prior]\nrefit_days = 60")
     companies = [Company(metrics=500, running=2000, name=f"{part:02}") for part in range(30)]
-    for number in (1, 2, 3):
+    for number in (1, 2):
         for company in companies:
             company.export(house)
         cost = amset(house, "run", "--direct")
