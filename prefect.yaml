@@ -1,4 +1,4 @@
-# The three deployments, for a Prefect server with a process worker: see docs/operations.md.
+# The three deployments, for a Prefect server with a process worker: see docs/guides/schedule.md.
 # AMSET_WAREHOUSE is read when you deploy. It must be an absolute path or an s3:// URL.
 # For a second warehouse on one server, copy this file and change each deployment's `name`.
 name: amset-pipeline

@@ -1,5 +1,6 @@
 """Real servers on loopback, each in a process group that is ended with its test."""
 
+import json
 import os
 import shutil
 import signal
@@ -7,9 +8,11 @@ import socket
 import subprocess
 import sys
 import tempfile
+import threading
 import time
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
+from http.server import BaseHTTPRequestHandler, HTTPServer
 from pathlib import Path
 
 import httpx
@@ -178,3 +181,36 @@ def postgres_server():
             yield server
         finally:
             server.stop()
+
+
+class Webhook(HTTPServer):
+    """Takes alerts."""
+
+    def __init__(self):
+        super().__init__(("127.0.0.1", 0), _Receive)
+        self.url = f"json://me:pa55word@127.0.0.1:{self.server_port}/hook/t0ken"
+        self.messages, self.is_down = [], False
+
+    @property
+    def text(self):
+        return "\n\n".join(self.messages)
+
+
+class _Receive(BaseHTTPRequestHandler):
+    def do_POST(self):
+        body = self.rfile.read(int(self.headers["Content-Length"]))
+        if not self.server.is_down:
+            self.server.messages.append(json.loads(body)["message"])
+        self.send_response(503 if self.server.is_down else 200)
+        self.end_headers()
+
+    def log_message(self, *_):
+        pass
+
+
+@contextmanager
+def webhook():
+    with Webhook() as server:
+        threading.Thread(target=server.serve_forever, args=(0.02,), daemon=True).start()
+        yield server
+        server.shutdown()

@@ -1,4 +1,4 @@
-"""The ASOS and Upworthy figures of docs/validation.md. `pytest -s` prints them."""
+"""The ASOS and Upworthy figures of docs/reference/validation.md. `pytest -s` prints them."""
 
 import numpy as np
 import pandas as pd

@@ -2,12 +2,13 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields, replace
-from functools import cached_property, lru_cache
+from functools import lru_cache
 from typing import Any, Self
 
 import numpy as np
 
 from amset_lib.arrays import Floats, Mask, Rows
+from amset_lib.caching import cached_property
 from amset_lib.families import FOLDS
 from amset_lib.prior import Prior, PriorFit
 

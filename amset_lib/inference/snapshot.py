@@ -1,12 +1,12 @@
 """What the data say of each effect so far: one estimate and its standard error."""
 
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Self
 
 import numpy as np
 
 from amset_lib.arrays import Floats, Mask
+from amset_lib.caching import cached_property
 from amset_lib.corrections.small_arms import standard_error
 from amset_lib.evidence import Evidence
 from amset_lib.policy import Policy

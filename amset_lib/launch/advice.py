@@ -1,4 +1,4 @@
-"""The rule: each candidate gets the first ruling that fits. docs/launches.md gives it in words."""
+"""The rule: each candidate gets the first ruling that fits. The manual gives it in words."""
 
 from dataclasses import dataclass, replace
 from enum import IntEnum, auto
@@ -66,7 +66,7 @@ _BY_RULING = np.array([_RECOMMENDATIONS.get(ruling, "review") for ruling in Ruli
 
 @dataclass(frozen=True)
 class Limits:
-    """See [launch] in docs/settings.md. After `idle_days` without news, a test is over."""
+    """The settings under [launch]. After `idle_days` without news, a test is over."""
 
     alpha: float = 0.05
     max_risk: float = 0.2

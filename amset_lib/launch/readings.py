@@ -1,13 +1,13 @@
 """What each comparison says about its candidate: a gain, a loss, a doubt, or nothing."""
 
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from amset_lib.arrays import Days, Floats, Mask, Rows
+from amset_lib.caching import cached_property
 from amset_lib.guards.traffic import is_held_for_traffic
 from amset_lib.launch.risk import chance_of_harm
 from amset_lib.state import Hold, State, Status

@@ -1,5 +1,6 @@
 """Between callers' data frames and Arrow."""
 
+from contextlib import suppress
 from datetime import date
 from typing import Any, Protocol
 
@@ -36,6 +37,7 @@ def to_arrow(frame: Frame | pd.DataFrame) -> pa.Table:
 
 def to_pandas(rows: pa.Table) -> pd.DataFrame:
     """Dates become timestamps, and whole numbers stay whole beside nulls."""
+    rows = pa.table(list(map(_without_decimals, rows.columns)), rows.column_names)
     kinds = {pa.int64(): pd.Int64Dtype(), pa.bool_(): pd.BooleanDtype()}
     frame: pd.DataFrame = rows.to_pandas(date_as_object=False, types_mapper=kinds.get)
     return frame
@@ -46,6 +48,16 @@ def to_date(day: date | str | None) -> date | None:
         return None if day is None else date.fromisoformat(str(day)[:10])
     except ValueError:
         raise UserError(f"{day!r} is not a date such as 2026-03-02.") from None
+
+
+def _without_decimals(column: pa.ChunkedArray) -> pa.ChunkedArray:
+    """DuckDB's sums of whole numbers are decimals, which pandas would keep as objects."""
+    if not pa.types.is_decimal(column.type):
+        return column
+    with suppress(pa.ArrowInvalid):
+        if not column.type.scale:
+            return column.cast(pa.int64())
+    return column.cast(pa.float64())
 
 
 def _column(values: "pd.Series[Any]") -> pa.Array:

@@ -21,7 +21,17 @@ RECEIPTS = "alerts.json"
 class _Receipts(BaseModel):
     received: dict[str, list[str]] = {}
     """By a destination's key, the runs whose news it has."""
+    listed: list[str] = []
+    """The keys that were last sent to."""
     faults: list[str] = []
+
+    def welcome(self, keys: list[str]) -> None:
+        """A mended URL gets what the one it replaces missed, and an added one what all missed."""
+        replaced = [set(self.received[key]) for key in self.listed if key not in keys]
+        everyone = map(set, self.received.values())
+        had = set.intersection(*replaced) if replaced else set[str]().union(*everyone)
+        self.received = {key: sorted(had) for key in keys} | self.received
+        self.listed = keys or self.listed
 
 
 def deliver(catalog: Catalog, settings: AlertSettings) -> tuple[int, list[str]]:
@@ -34,9 +44,7 @@ def deliver(catalog: Catalog, settings: AlertSettings) -> tuple[int, list[str]]:
         listed, receipts.faults = destinations(settings.urls_env), []
     except SettingsError as error:
         listed, receipts.faults = [], [str(error)]
-    # A new destination, such as one with a new token, starts with what nobody has received.
-    known = sorted(set(runs) & {run for own in receipts.received.values() for run in own})
-    receipts.received = {each.key: known for each in listed} | receipts.received
+    receipts.welcome([each.key for each in listed])
     _write(storage, receipts)
     rows = catalog.read(EXPERIMENTS, columns=["experiment", "variant", "recommendation"])
     advice = {

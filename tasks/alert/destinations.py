@@ -31,8 +31,11 @@ class Destination:
             return f"{self.name} is not a URL that Apprise knows."
         text = body(most=int(_USABLE_SHARE * self.service.body_maxlen))
         with _silence():
+            # For a service that takes only Markdown, Apprise would put backslashes in the links.
+            plain = apprise.NotifyFormat.TEXT
+            as_is = self.service.resolve_format(plain) == apprise.NotifyFormat.MARKDOWN
             sender = apprise.Apprise(self.service)
-            sent = sender.notify(text, title, body_format=apprise.NotifyFormat.TEXT)
+            sent = sender.notify(text, title, body_format=None if as_is else plain)
         return None if sent else f"{self.name} did not take the message."
 
 

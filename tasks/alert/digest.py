@@ -46,9 +46,13 @@ class Digest:
         entries, room = [], most - len(self._rest(len(news)))
         for entry in (self._entry(each, why=False) for each in news):
             if (room := room - len(entry) - 2) < 0:
-                return "\n\n".join([*entries, self._rest(len(news) - len(entries))])
+                break
             entries.append(entry)
-        return "\n\n".join(entries)
+        if not entries:  # In a text message, what to do matters more than where to read of it.
+            first = self._entry(news[0], why=False).partition("\n")[0]
+            return f"{first} And {len(news) - 1:,} more."[:most] if news[1:] else first[:most]
+        rest = [self._rest(len(news) - len(entries))] if len(entries) < len(news) else []
+        return "\n\n".join(entries + rest)
 
     def _entry(self, news: News, *, why: bool) -> str:
         label, text = KINDS[news.kind], _defused(news.text, _LONGEST_TEXT)

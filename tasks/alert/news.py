@@ -14,6 +14,7 @@ from tasks.run import Run
 from warehouse.catalog.catalog import Catalog
 from warehouse.rows import matches
 from warehouse.tables.launches import EXPERIMENTS, RECOMMENDATION_CHANGES
+from warehouse.tables.logs import RUNS
 from warehouse.tables.schema import DATE, TEXT, Column, Table
 from warehouse.wording import count, few
 
@@ -58,7 +59,8 @@ def read_news(catalog: Catalog) -> list[News]:
 def with_news(run: Run) -> tuple[Catalog, int]:
     """The run's catalog with its news in it, and how many pieces that is."""
     earlier, name = read_news(run.catalog), run.started_at.isoformat()
-    told = {each.text for each in earlier}
+    last_night = _last_problems(run.base)
+    told = {each.text for each in earlier if each.text in last_night}
     news = [News(name, "data", text) for text in _data_faults(run) if text not in told]
     if run.command == "backfill" or (not run.base.stages and len(run.days) > 1):
         news += [News(name, "summary", text) for text in [" ".join(_summary(run))] if text]
@@ -75,6 +77,13 @@ def with_news(run: Run) -> tuple[Catalog, int]:
 def _data_faults(run: Run) -> list[str]:
     refused = (file.problem for file in run.ingested.read if file.problem)
     return list(dict.fromkeys([*run.missing, *refused, *run.ingested.stalled]))
+
+
+def _last_problems(catalog: Catalog) -> str:
+    """What the last night complained of. A fault that was mended, and is back, is news again."""
+    runs = catalog.read(RUNS, columns=["run_id", "command", "message"])
+    nights = runs.filter(pc.field("command").isin(["run", "backfill"])).sort_by("run_id")
+    return (nights["message"][-1].as_py() if len(nights) else None) or ""
 
 
 def _new_failures(run: Run) -> dict[str, str]:

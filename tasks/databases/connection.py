@@ -57,17 +57,16 @@ def _engine(variable: str, url: str) -> sa.Engine:
     except sa.exc.NoSuchModuleError:
         problem = f"is for `{url.partition(':')[0]}`. Install that database's SQLAlchemy dialect."
     except Exception:  # noqa: BLE001
-        problem = "cannot be read. It should be like postgresql://USER:PASSWORD@HOST/DATABASE."
+        problem = "cannot be read. It should be like postgresql+psycopg://USER:PASSWORD@HOST/DB."
     raise SettingsError(f"The URL in {variable} {problem}")
 
 
 def _without_secrets(text: str, url: str) -> str:
     """A password with an odd character may be taken apart, so each piece of it is hidden."""
     login, options = url.partition("://")[2].rpartition("@")[0], url.partition("?")[2]
-    secrets = [
-        login.partition(":")[2] or login,
-        *(each.partition("=")[2] for each in options.split("&")),
-    ]
+    values = (each.partition("=")[2] for each in options.split("&"))
+    secrets = [login.partition(":")[2] or login]
+    secrets += [value for value in values if len(value) >= _SHORTEST_SECRET]
     secrets += [decode(each) for each in secrets for decode in (unquote, unquote_plus)]
     pieces = {piece for each in secrets for piece in _SEPARATORS.split(each)}
     hidden = {url, *secrets, *(piece for piece in pieces if len(piece) >= _SHORTEST_SECRET)}

@@ -12,8 +12,10 @@ import sqlalchemy as sa
 from tasks.databases.connection import DatabaseError, with_engine
 from tasks.settings.databases import ExportSettings
 from warehouse.catalog.catalog import Catalog
+from warehouse.catalog.commits import head
 from warehouse.errors import AmsetError, UserError
 from warehouse.sql.query import run_query
+from warehouse.storage import Storage
 from warehouse.tables import PUBLISHED
 from warehouse.tables.schema import DATE, FLAG, INTEGER, NUMBER, TEXT, TIMESTAMP, Table
 
@@ -30,11 +32,11 @@ _TYPES: dict[Any, Any] = {
 
 
 def export_tables(catalog: Catalog, settings: ExportSettings) -> int:
-    """Bring the database up to this commit, and return how many tables that changed."""
+    """Bring the database up to the last commit, and return how many tables that changed."""
     tables = [table for table in PUBLISHED if table.name in settings.tables]
     try:
         return with_engine(
-            settings.url_env, partial(_export, catalog, tables, settings.schema_name)
+            settings.url_env, partial(_export, catalog.storage, tables, settings.schema_name)
         )
     except (DatabaseError, UserError) as error:
         kind = UserError if isinstance(error, UserError) else AmsetError
@@ -45,7 +47,7 @@ def export_tables(catalog: Catalog, settings: ExportSettings) -> int:
 
 
 def _export(
-    catalog: Catalog, tables: Sequence[Table], schema: str | None, engine: sa.Engine
+    storage: Storage, tables: Sequence[Table], schema: str | None, engine: sa.Engine
 ) -> int:
     metadata = sa.MetaData(schema=schema)
     owned = sa.Table(
@@ -63,14 +65,15 @@ def _export(
         )
         for table in tables
     }
-    digests = _prepare(engine, owned, list(targets.values()))
-    stale = {
-        table: _digest(catalog, table)
-        for table in tables
-        if _digest(catalog, table) != digests.get(table.name)
-    }
+    _prepare(engine, owned, list(targets.values()))
     # One transaction, with no DDL in it: readers see the old rows or the new, and views stay.
     with engine.begin() as connection:
+        # This waits for any other export, whose new rows a DELETE that overlapped it would miss.
+        connection.execute(owned.update().where(sa.true()).values(run_id=owned.c.run_id))
+        catalog = head(storage)
+        held = {row.table_name: row.digest for row in connection.execute(owned.select())}
+        digests = {table: _digest(catalog, table) for table in tables}
+        stale = {table: digest for table, digest in digests.items() if digest != held[table.name]}
         for table, digest in stale.items():
             connection.execute(targets[table].delete())
             with run_query(catalog, f"FROM {table.name}") as result:
@@ -84,10 +87,8 @@ def _export(
     return len(stale)
 
 
-def _prepare(
-    engine: sa.Engine, owned: sa.Table, targets: Sequence[sa.Table]
-) -> dict[str, str | None]:
-    """Create what is missing, and return the digest of what each table holds."""
+def _prepare(engine: sa.Engine, owned: sa.Table, targets: Sequence[sa.Table]) -> None:
+    """Create and claim what is missing."""
     with engine.begin() as connection:
         inspector = sa.inspect(connection)
         columns = {
@@ -97,15 +98,12 @@ def _prepare(
             for table in (owned, *targets)
             if inspector.has_table(table.name, table.schema)
         }
-        claims = (
-            connection.execute(sa.select(owned.c.table_name, owned.c.digest))
-            if _OWNED in columns
-            else ()
+        claimed = set(
+            connection.scalars(sa.select(owned.c.table_name)) if _OWNED in columns else ()
         )
-        digests = {row.table_name: row.digest for row in claims}
         for table in (table for table in targets if table.name in columns):
             # A table of ours may have been dropped, and its name given to another.
-            if table.name not in digests or not _may_be_ours(columns[table.name], table):
+            if table.name not in claimed or not _may_be_ours(columns[table.name], table):
                 raise UserError(
                     f"The database has a table {table.fullname} that amset did not create, so "
                     "nothing was written. Give [export] a `schema` of its own."
@@ -119,9 +117,7 @@ def _prepare(
                 # Claimed first, since some databases commit a CREATE at once.
                 connection.execute(owned.delete().where(owned.c.table_name == table.name))
                 connection.execute(owned.insert().values(table_name=table.name))
-                digests[table.name] = None
                 _complete(connection, table, missing)
-    return digests
 
 
 def _may_be_ours(columns: set[str], table: sa.Table) -> bool:

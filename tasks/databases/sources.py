@@ -43,7 +43,11 @@ def fetch_source(storage: Storage, settings: Settings, name: str, last: date) ->
             rows = with_engine(source.url_env, partial(_fetch, query, day, settings, name))
         except DatabaseError as error:
             return [f"The source {name!r} gave nothing from {day} on. {error}"]
-        if rows is None and day == last:
+        if rows is None and path in stored:
+            problems.append(
+                f"The source {name!r} no longer has rows for {day}. Those that it had still count."
+            )
+        elif rows is None and day == last:
             problems.append(f"The source {name!r} has no rows for {day}.")
         elif rows is not None and (path not in stored or storage.read(path) != rows):
             storage.write(path, rows)
@@ -125,8 +129,8 @@ def _number(value: Any) -> float | None:
 
 
 def _text(value: Any) -> str | None:
-    return (
-        None
-        if value is None
-        else str(int(value) if isinstance(value, float) and value.is_integer() else value)
-    )
+    if isinstance(value, bytes | memoryview):
+        return value.hex()
+    if isinstance(value, float) and value.is_integer():
+        return str(int(value))
+    return None if value is None else str(value)

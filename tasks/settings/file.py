@@ -28,8 +28,8 @@ def load_settings(storage: Storage, *, overrides: str | None = None) -> Settings
     name, data = storage.url(SETTINGS_FILE), storage.read(SETTINGS_FILE)
     settings = parse_settings(data, name=name)
     if overrides is not None:
-        keys = overlay(_keys(_decode(data, name), name), read_settings(Path(overrides)))
-        text = _decode(Path(overrides).read_bytes(), overrides)
+        text = _read(Path(overrides))
+        keys = overlay(_keys(_decode(data, name), name), _keys(text, overrides))
         settings = validate_settings(keys, name=overrides, text=text)
     if not storage.exists(DETAILS_FILE):
         return settings
@@ -48,9 +48,7 @@ def parse_settings(data: bytes, *, name: str) -> Settings:
 
 def read_settings(file: Path) -> Any:
     """A local file's keys."""
-    if not file.is_file():
-        raise SettingsError(f"There is no settings file at {file}.")
-    return _keys(_decode(file.read_bytes(), str(file)), str(file))
+    return _keys(_read(file), str(file))
 
 
 def validate_settings(keys: object, *, name: str, text: str = "") -> Settings:
@@ -60,6 +58,12 @@ def validate_settings(keys: object, *, name: str, text: str = "") -> Settings:
         fault = error.errors()[0]
         path = [str(key) for key in fault["loc"]]
         raise SettingsError(f"{name}{_line_of(path, text)}: {_explain(path, fault)}") from None
+
+
+def _read(file: Path) -> str:
+    if not file.is_file():
+        raise SettingsError(f"There is no settings file at {file}.")
+    return _decode(file.read_bytes(), str(file))
 
 
 def _keys(text: str, name: str) -> dict[str, Any]:

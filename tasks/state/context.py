@@ -4,7 +4,6 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import fields
 from datetime import date
-from functools import cached_property
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -13,6 +12,7 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from amset_lib.arrays import Mask, Rows
+from amset_lib.caching import cached_property
 from amset_lib.corrections.calibration import Calibration
 from amset_lib.policy import Policy
 from amset_lib.state import Ledgers, State

@@ -1,4 +1,4 @@
-"""Each query of docs/sql.md, against the same answer worked out in Python from whole tables."""
+"""Each query of the SQL guide, against the same answer worked out in Python from whole tables."""
 
 import json
 import re
@@ -11,7 +11,7 @@ import pytest
 from tests.driver import Driver
 from tests.world import day, drop_all, flipped, world
 
-PAGE = (Path(__file__).parents[2] / "docs" / "sql.md").read_text(encoding="utf-8")
+PAGE = (Path(__file__).parents[2] / "docs/guides/sql.md").read_text(encoding="utf-8")
 QUERIES = dict(re.findall(r"^### (.+?)\n.*?```sql\n(.*?)```", PAGE, re.DOTALL | re.MULTILINE))
 EXAMPLE, METRIC = re.search(r"amset explain (\S+) .* --metric (\S+)", PAGE).groups()
 KEY = ("metric", "experiment", "variant")

@@ -125,3 +125,23 @@ def test_more_users_than_the_memory_holds_give_the_same_summary(tmp_path, monkey
     arms, mixed = summary.summarise(tmp_path / "users.parquet", plan, InputSettings())
     assert (arms["n"].to_pylist(), mixed) == ([4_500_000] * 2, 0)
     assert arms["variance"].to_pylist() == pytest.approx([4, 4], rel=1e-5)
+
+
+def streamed(house, monkeypatch, text):
+    monkeypatch.setattr(opening, "_SMALL_BYTES", 0)
+    (file := house.path.parent / "users.csv").write_text(text)
+    return house.amset("ingest", file, "--per-user", "spend", *FLAGS, check=False)
+
+
+def test_a_streamed_file_with_points_between_thousands_is_refused(house, monkeypatch):
+    house.configure('[input]\ndecimal = ","')
+    text = "variant;spend\ncontrol;950\ncontrol;1.200\nb;800\nb;2.400\n"
+    assert "`spend` is not a finite number" in streamed(house, monkeypatch, text).stderr
+
+
+def test_a_streamed_file_may_have_quotes_tabs_and_a_page_break(house, monkeypatch):
+    lines = ["Users\fpage 1", "user_id,variant,spend,note", '1,control,1,"a ""b"""']
+    lines += ["2,control,2,", "3,b,3,", "4,b,5,", "5,control,9,", "5\t,b,9,"]
+    streamed(house, monkeypatch, "\n".join(lines) + "\n")
+    (row,) = house.table("observations")
+    assert (row["count_c"], row["count_t"], row["estimate"]) == (2, 2, 2.5)

@@ -1,4 +1,4 @@
-"""Runs that die half way. `--exhaustive` makes 200 kills, and fails every write in turn."""
+"""Runs that die half way. `--exhaustive` makes 1,000 kills, and fails every write in turn."""
 
 import errno
 import os
@@ -68,7 +68,7 @@ def test_a_kill_at_any_moment_leaves_the_old_result_or_the_new(trial, exhaustive
     duration = time.monotonic() - began
 
     moments, kills = random.Random(5), 0
-    while kills < (50 if exhaustive else 3):
+    while kills < (250 if exhaustive else 3):
         trial.reset()
         process = start(run_amset, *trial.arguments)
         process.join(moments.uniform(0, duration))

@@ -4,8 +4,11 @@ Each seed plays a random start, and then several random endings of it. `--exhaus
 orders. A failure prints its order. A new operation is a method of `Operator`, listed in `WEIGHTS`.
 """
 
+import os
 import random
 import shutil
+import sqlite3
+from contextlib import closing
 from copy import deepcopy
 
 import pyarrow.parquet as pq
@@ -13,6 +16,7 @@ import pytest
 
 from tests.driver import Driver
 from tests.kills import kill_at_write
+from tests.servers import webhook
 from tests.world import day, flipped, world
 from warehouse.catalog.commits import head, published_run
 from warehouse.storage import Folder
@@ -53,7 +57,19 @@ WEIGHTS = {
     "vacuum": 1,
     "publish": 0.5,
     "kill": 1,
+    "fetch": 1,
+    "per_user": 1,
+    "connect": 1.5,
+    "outage": 1,
 }
+SOURCE = {
+    "sources.db.url_env": "COMPANY_DB",
+    "sources.db.start": day(1),
+    "sources.db.query": "SELECT :day AS date, 'clicks' AS metric, 'fetched' AS experiment, "
+    "0.05 AS estimate, 0.01 AS se",
+}
+OUTPUTS = {"export.url_env": "COMPANY_DB", "alerts.urls_env": "AMSET_ALERTS"}
+USERS = "variant,spend\n" + "".join(f"control,{n % 5}\nb,{n % 7}\n" for n in range(200))
 KEYS = {
     "decisions": "metric, experiment, variant, phase",
     "stages": "metric, experiment, variant, phase, date",
@@ -81,9 +97,11 @@ def published(house, name):
 class Operator:
     """Somebody who does things to a warehouse, and remembers what they delivered."""
 
+    webhook = None
+
     def __init__(self, house, rng):
         self.house, self.rng, self.log, self.files = house, rng, [], {}
-        self.details = ""
+        self.details, self.user_days, self.connections = "", set(), {}
         self.head = {"first_stage": day(1)} if rng.random() < 0.5 else {}
         self.head["input.totals"] = rng.choice(["cumulative", "daily"])
         self.defaults = {"idle_days": 2}
@@ -166,7 +184,34 @@ class Operator:
         command = self.rng.choice([["run"], ["fit"], ["backfill", "--from", self.some_day()]])
         point = self.rng.randrange(self.rng.choice([10, 40, 120]))
         self.log.append(("kill at write", point, *command))
-        kill_at_write(point, *command, "--direct", "-w", self.house.path)
+        env = {name: os.environ[name] for name in ("AMSET_ALERTS", "COMPANY_DB", "NO_PROXY")}
+        kill_at_write(point, *command, "--direct", "-w", self.house.path, env=env)
+
+    def fetch(self):
+        """One night has a SQL source."""
+        usual, self.connections = self.connections, self.connections | SOURCE
+        self.configure(self.house)
+        self.log.append(("with a source",))
+        self.night("--date", day(self.rng.randint(1, DAYS)))
+        self.connections = usual
+        self.configure(self.house)
+
+    def per_user(self):
+        when = day(self.rng.randint(1, DAYS))
+        self.user_days.add(when)
+        self.log.append(("per user", when))
+        self.ingest_users(self.house, when)
+
+    def connect(self):
+        self.log.append(("export and alert",))
+        self.connections = OUTPUTS
+        self.configure(self.house)
+
+    def outage(self):
+        self.log.append(("a night with the webhook down",))
+        self.webhook.is_down = True
+        self.run()
+        self.webhook.is_down = False
 
     def play(self, steps):
         for name in self.rng.choices(list(WEIGHTS), list(WEIGHTS.values()), k=steps):
@@ -186,9 +231,19 @@ class Operator:
         """With no more data, everything comes to an end."""
         self.night("--date", day(DAYS + 2))
         self.check_sound()
-        delivered = sum(map(len, self.files.values()))
+        fetched = list(self.house.path.glob("inbox/sources/db/*"))
+        delivered = sum(map(len, self.files.values())) + len(fetched) + len(self.user_days)
         assert len(published(self.house, "observations")) == delivered
         assert "running" not in {row["status"] for row in published(self.house, "decisions")}
+        if self.connections:
+            self.check_everyone_knows()
+
+    def check_everyone_knows(self):
+        assert self.house.amset("alerts").stdout == "Sent 0 messages.\n"
+        query = "SELECT experiment, recommendation, reason FROM experiments ORDER BY 1, 2, 3"
+        with closing(sqlite3.connect(self.house.path / "company.db")) as company:
+            exported = company.execute(query).fetchall()
+        assert exported == [tuple(row.values()) for row in self.house.sql(query)]
 
     def check_equals_fresh(self, path):
         self.command("backfill", "--direct", "--from", day(1))
@@ -197,6 +252,10 @@ class Operator:
         for name, rows in self.files.items():
             fresh.drop(name, rows)
         self.configure(fresh)
+        if (fetched := self.house.path / "inbox/sources").exists():
+            shutil.copytree(fetched, path / "inbox/sources")
+        for when in sorted(self.user_days):
+            self.ingest_users(fresh, when)
         for serves, before in sorted(catalog.requested_fits.items()):
             fresh.run("--date", serves - (day(1) - day(0)))
             fresh.amset("fit", "--direct", "--date", before)
@@ -230,6 +289,10 @@ class Operator:
         self.files[name] = rows
         self.house.drop(name, rows)
 
+    def ingest_users(self, house, when):
+        (file := house.path / f"users-{when}.csv").write_text(USERS)
+        house.amset("ingest", file, "--per-user", "spend", "--experiment", "u", "--date", when)
+
     def set(self, key, value):
         self.log.append(("set", key, value))
         self.defaults[key] = value
@@ -237,6 +300,7 @@ class Operator:
 
     def configure(self, house):
         keys = self.head | {f"defaults.{key}": value for key, value in self.defaults.items()}
+        keys |= self.connections if house is self.house else {}
         quoted = {
             key: f'"{v}"' if isinstance(v, str) else str(v).lower() for key, v in keys.items()
         }
@@ -252,6 +316,16 @@ class Operator:
 
 def pytest_generate_tests(metafunc):
     metafunc.parametrize("seed", range(200 if metafunc.config.getoption("--exhaustive") else FEW))
+
+
+@pytest.fixture(autouse=True)
+def company(house, monkeypatch):
+    with webhook() as server:
+        monkeypatch.setattr(Operator, "webhook", server)
+        monkeypatch.setenv("AMSET_ALERTS", server.url)
+        monkeypatch.setenv("NO_PROXY", "127.0.0.1")
+        monkeypatch.setenv("COMPANY_DB", f"sqlite:///{house.path}/company.db")
+        yield
 
 
 @pytest.mark.slow

@@ -1,4 +1,4 @@
-"""Writes the manual's two reference pages from the code. Run it with `make docs`."""
+"""Writes the manual's reference pages from the code. Run it with `make docs`."""
 
 import ast
 import inspect
@@ -7,15 +7,18 @@ import re
 from itertools import pairwise
 from pathlib import Path
 
+import click
 from pydantic import BaseModel
 
+import amset_pipeline
 from amset_lib import Policy
+from amset_pipeline.cli import amset
 from tasks.settings.file import sections
 from tasks.settings.schema import Settings
 from warehouse.sql.database import SQL_TYPES
 from warehouse.tables import PUBLISHED
 
-DOCS = Path(__file__).parents[2] / "docs"
+DOCS = Path(__file__).parents[2] / "docs" / "reference"
 MARK = "<!-- The rest of this page is written by `make docs`. -->\n"
 
 
@@ -36,6 +39,9 @@ def tables_reference():
     for table in PUBLISHED:
         yield f"\n## {table.name}\n\n{table.comment}\n"
         shared = [column for column in table.columns if column in described]
+        if len(shared) == len(table.columns) > 8:
+            yield f"It has the columns of `{described[shared[-1]]}`."
+            continue
         if len(shared) > 8:
             yield f"It has the columns of `{described[shared[-1]]}`, and:\n"
         yield "| Column | Type | Meaning |\n|---|---|---|"
@@ -45,7 +51,36 @@ def tables_reference():
             described.setdefault(column, table.name)
 
 
-PAGES = {"settings.md": settings_reference, "tables.md": tables_reference}
+def commands_reference():
+    for name, command in amset.commands.items():
+        context = click.Context(command, info_name=f"amset {name}")
+        usage = " ".join(command.collect_usage_pieces(context))
+        yield f"\n## {name}\n\n`amset {name} {usage}`\n"
+        text = inspect.cleandoc(command.help)
+        yield re.sub("\b\n(.*?)(?=\n\n|$)", r"```text\n\1\n```", text, flags=re.DOTALL) + "\n"
+        yield "| Option | Meaning |\n|---|---|"
+        options = [each for each in command.params if isinstance(each, click.Option)]
+        for flags, meaning in filter(None, (each.get_help_record(context) for each in options)):
+            yield f"| `{_cell(flags)}` | {_cell(meaning)} |"
+
+
+def api_reference():
+    members = {name: getattr(amset_pipeline, name) for name in amset_pipeline.__all__}
+    methods = vars(amset_pipeline.Warehouse).items()
+    members |= {f"Warehouse.{name}": method for name, method in methods if name[0] != "_"}
+    for name in sorted(members, key=lambda name: (name.endswith("Error"), name.lower())):
+        yield f"\n## {name}\n\n```text"
+        if inspect.isfunction(members[name]) or name == "Warehouse":
+            yield f"{name}{_arguments(members[name])}\n"
+        yield f"{inspect.getdoc(members[name])}\n```"
+
+
+PAGES = {
+    "settings.md": settings_reference,
+    "tables.md": tables_reference,
+    "commands.md": commands_reference,
+    "api.md": api_reference,
+}
 
 
 def page(name):
@@ -68,6 +103,13 @@ def _docstrings(model):
         for field, text in pairwise(body)
         if isinstance(field, ast.AnnAssign) and isinstance(text, ast.Expr)
     }
+
+
+def _arguments(function):
+    parameters = inspect.signature(function).parameters.values()
+    return inspect.Signature(
+        [each.replace(annotation=each.empty) for each in parameters if each.name != "self"]
+    )
 
 
 def _default(heading, key, field):

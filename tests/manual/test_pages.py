@@ -16,9 +16,10 @@ from amset_pipeline.cli import amset as cli
 from tasks.settings.file import parse_settings
 from tests.driver import AMSET, run_amset
 from tests.manual import reference
+from tests.servers import webhook
 
 ROOT = Path(__file__).parents[2]
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 BLOCK = re.compile(r"^(?:<!-- (file|not run): (.+?) -->\n+)?```(\w*)\n((?s:.*?))^```$", re.M)
 
 each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -30,6 +31,21 @@ def test_the_examples_run(page, demo_house, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     text = page.read_text(encoding="utf-8")
     demo = demo_house.copy(tmp_path / "amset-demo") if "amset-demo" in text else demo_house
+    follow(text, demo)
+
+
+@pytest.mark.slow
+def test_the_first_run_ends_in_a_page_and_an_alert(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    with webhook() as server:
+        monkeypatch.setenv("AMSET_ALERTS", server.url)
+        monkeypatch.setenv("NO_PROXY", "127.0.0.1")
+        follow((ROOT / "docs/guides/first-run.md").read_text(encoding="utf-8"), demo=None)
+    assert len(server.messages) == 1
+    assert "one-click" in Path("shop/report.html").read_text(encoding="utf-8")
+
+
+def follow(text, demo):
     python = {}
     for mark, value, language, code in BLOCK.findall(text):
         if mark == "file":
@@ -44,7 +60,7 @@ def test_the_examples_run(page, demo_house, tmp_path, monkeypatch):
         elif language == "sql":
             run_amset("sql", "-w", demo.path, "--", code)
         elif language == "toml":
-            parse_settings(code.encode(), name=page.name)
+            parse_settings(code.encode(), name="the example")
 
 
 def run_shell(code):

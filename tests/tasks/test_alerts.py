@@ -1,13 +1,9 @@
 """Alerts, as real HTTP servers on loopback receive them."""
 
-import json
 import logging
 import re
-import threading
 from collections import Counter
-from contextlib import contextmanager
 from datetime import date
-from http.server import BaseHTTPRequestHandler, HTTPServer
 from itertools import count
 from urllib.parse import unquote
 
@@ -16,7 +12,7 @@ import pytest
 from tasks.alert.digest import Digest
 from tasks.alert.news import News
 from tests.kills import kill_at_write
-from tests.servers import eventually
+from tests.servers import eventually, webhook
 from tests.tasks.audit.worlds import World
 from tests.tasks.test_recommend import SETTINGS, START, rows
 from tests.world import day, drop_all, files, flipped, world
@@ -27,40 +23,9 @@ TABLES = world(days=14, experiments=16)
 CHANGE = re.compile(r", variant treatment, on ([\d-]+)\..*\n.*#experiment/(\S+)")
 
 
-class Inbox(HTTPServer):
-    def __init__(self):
-        super().__init__(("127.0.0.1", 0), Handler)
-        self.url = f"json://me:pa55word@127.0.0.1:{self.server_port}/hook/t0ken"
-        self.messages, self.is_down = [], False
-
-    @property
-    def text(self):
-        return "\n\n".join(self.messages)
-
-
-class Handler(BaseHTTPRequestHandler):
-    def do_POST(self):
-        body = self.rfile.read(int(self.headers["Content-Length"]))
-        if not self.server.is_down:
-            self.server.messages.append(json.loads(body)["message"])
-        self.send_response(503 if self.server.is_down else 200)
-        self.end_headers()
-
-    def log_message(self, *_):
-        pass
-
-
-@contextmanager
-def serving():
-    with Inbox() as server:
-        threading.Thread(target=server.serve_forever, args=(0.02,), daemon=True).start()
-        yield server
-        server.shutdown()
-
-
 @pytest.fixture
 def inbox(monkeypatch):
-    with serving() as server:
+    with webhook() as server:
         monkeypatch.setenv("AMSET_ALERTS", server.url)
         monkeypatch.setenv("NO_PROXY", "127.0.0.1")
         yield server
@@ -81,7 +46,7 @@ def test_each_change_arrives_once(house, inbox, monkeypatch, caplog):
     caplog.set_level(logging.DEBUG)
     house.configure(ALERTS)
     expected, said = Counter(), []
-    with serving() as flaky:
+    with webhook() as flaky:
         monkeypatch.setenv("AMSET_ALERTS", f"{inbox.url}, {flaky.url}")
         for number, (when, table) in enumerate(TABLES.items(), 1):
             flaky.is_down = number in (5, 6)
@@ -229,3 +194,35 @@ def test_a_short_message_keeps_the_most_urgent_and_counts_the_rest():
     entries = body.split("\n\n")
     assert (len(body) <= 850, entries[0].startswith("Roll back: harm")) == (True, True)
     assert entries[-1] == f"And {42 - len(entries)} more: {LINK}"
+
+
+def test_a_text_message_has_the_most_urgent_advice_if_nothing_else():
+    body = digest(("ship", "win"), ("roll_back", "harm")).body(most=120)
+    assert body == "Roll back: harm, variant b, on 2026-03-02. And 1 more."
+
+
+def test_a_fault_that_was_mended_and_is_back_is_told_again(house, inbox):
+    house.configure(ALERTS)
+    for table in ("", rows("flat", days=1, revenue=0), ""):
+        house.drop("a.csv", table)
+        house.run(check=False)
+    assert inbox.text.count("Data: inbox/a.csv") == 2
+
+
+def test_a_mended_url_gets_what_it_missed(house, inbox, monkeypatch):
+    with webhook() as other:
+        other.is_down = True
+        monkeypatch.setenv("AMSET_ALERTS", f"{inbox.url} {other.url}")
+        drop_all(house.configure(ALERTS), TABLES).run("--date", day(2))
+        other.is_down = False
+        monkeypatch.setenv("AMSET_ALERTS", f"{inbox.url} {other.url}-new")
+        house.amset("alerts")
+        monkeypatch.setenv("AMSET_ALERTS", f"{inbox.url} {other.url}-new {other.url}-added")
+        house.amset("alerts")
+    assert other.messages == inbox.messages != []
+
+
+def test_a_service_that_takes_markdown_gets_the_link_unescaped(house, inbox, monkeypatch):
+    monkeypatch.setenv("AMSET_ALERTS", f"{inbox.url}?format=markdown")
+    house.configure(ALERTS).amset("alerts", "--test")
+    assert LINK in inbox.text

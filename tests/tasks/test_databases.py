@@ -1,16 +1,21 @@
 """SQL sources and the export, against SQLite and a real PostgreSQL server."""
 
 import re
+from concurrent.futures import ThreadPoolExecutor
 from decimal import Decimal
+from functools import partial
 from pathlib import Path
 
 import pytest
 import sqlalchemy as sa
 
 from tasks.databases import connection, export, sources
+from tasks.settings.databases import ExportSettings
 from tests.driver import Driver
 from tests.servers import POSTGRES, Postgres, eventually, free_port, postgres_server
 from tests.world import day, drop_all, files, flipped, results, world
+from warehouse.catalog.commits import head
+from warehouse.storage import Folder
 
 TABLES = world(days=14, experiments=10)
 QUERY = "SELECT * FROM daily -- note: one day\\nWHERE date = :day AND metric <> ':none'"
@@ -156,7 +161,7 @@ def test_a_server_that_stops_loses_nothing(house, tmp_path, postgres, monkeypatc
 
 @pytest.mark.parametrize("page", [pytest.param("databases.md", marks=needs_postgres)])
 def test_the_manuals_query_is_safe_with_integers(house, postgres, page):
-    text = (Path(__file__).parents[2] / "docs" / page).read_text()
+    text = (Path(__file__).parents[2] / "docs/guides" / page).read_text()
     (house.path / "daily.sql").write_text(re.search(r"```sql\n(.*?)```", text, re.DOTALL)[1])
     postgres.sql(
         """CREATE TABLE exposures AS SELECT 'e' AS experiment, i AS user_id,
@@ -199,6 +204,32 @@ def test_a_wrong_query_is_named(house, sqlite, query, words):
     sqlite.load(TABLES[day(1)])
     refused = house.configure(SOURCE.replace(QUERY, query)).run("--date", day(2), check=False)
     assert (refused.exit_code, words in refused.stderr) == (2, True)
+
+
+def test_a_day_that_a_source_has_lost_is_told(house, sqlite):
+    for number in (1, 2):
+        sqlite.load(TABLES[day(number)])
+    house.configure(SOURCE).run("--date", day(1))
+    sqlite.sql(f"DELETE FROM daily WHERE date = '{day(1)}'")
+    assert f"no longer has rows for {day(1)}" in house.run("--date", day(2)).stderr
+
+
+@pytest.mark.parametrize("_", [pytest.param("postgres", marks=needs_postgres)])
+def test_exports_that_overlap_leave_each_row_once(house, postgres, monkeypatch, _):
+    drop_all(house.configure(EXPORT), TABLES).run("--date", day(2))
+    house.configure("").run("--date", day(3))
+    settings = ExportSettings(url_env="COMPANY_DB")
+    send = partial(export.export_tables, head(Folder(house.path)), settings)
+    waiting = "SELECT 1 FROM pg_stat_activity WHERE wait_event_type = 'Lock'"
+    with ThreadPoolExecutor(1) as other:
+
+        def overlap():
+            other.submit(send)
+            eventually(lambda: postgres.sql(waiting), seconds=60)
+
+        once(monkeypatch, export, "_portable", overlap, after=1)
+        send()
+    assert_exported(house, postgres)
 
 
 def test_a_companys_own_table_is_never_touched(house, sqlite):

@@ -58,7 +58,7 @@ EXPERIMENTS = Table.of(
     Column(
         "risk",
         NUMBER,
-        "The chance that launching is wrong: no goal truly gains, or a guardrail is harmed "
+        "The probability that launching is wrong: no goal truly gains, or a guardrail is harmed "
         "past its margin.",
     ),
     Column("best", FLAG, "Whether it is the one to launch, of the variants that can ship."),

@@ -36,12 +36,10 @@ _STANDING = (
     Column(
         "lfdr",
         NUMBER,
-        "The chance that there is no effect. A discovery keeps its day's, except under `mset`. "
+        "The probability of no effect. A discovery keeps its day's value, except under `mset`. "
         "Under `msprt` and `prior_bh`, a discovery's comes from its p-value.",
     ),
-    Column(
-        "lfsr", NUMBER, "The chance of no effect or the other sign. A discovery keeps its day's."
-    ),
+    Column("lfsr", NUMBER, "The probability of no effect or the other sign, as of any discovery."),
     Column(
         "always_valid_p", NUMBER, "A p-value that allows daily looks. A discovery keeps its day's."
     ),
@@ -75,7 +73,7 @@ _STANDING = (
     Column(
         "current_lfdr",
         NUMBER,
-        "The chance that there is no effect, on all the data so far. "
+        "The probability of no effect, on all the data so far. "
         "Unlike `lfdr`, it goes on moving after a discovery.",
     ),
     Column(
@@ -191,7 +189,7 @@ PRIORS = Table.of(
     Column(
         "stress_mfdr",
         NUMBER,
-        "The simulated mFDR if real effects are half as common and a quarter smaller.",
+        "The mFDR if real effects are half as common and a quarter smaller.",
     ),
     Column("settings", TEXT, "The settings that shaped it, as JSON."),
     Column(

@@ -1,4 +1,4 @@
-"""The figures of docs/validation.md.
+"""The figures of docs/reference/validation.md.
 
 By default a few worlds are played a few times, and each bound is widened by three Monte Carlo
 errors. With `--exhaustive` every world is played 500 times, and the bounds are exact.

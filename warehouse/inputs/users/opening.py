@@ -1,5 +1,6 @@
 """A per-user file as the DuckDB view `users`, whose columns are named by field."""
 
+import io
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from glob import escape
@@ -82,7 +83,12 @@ def open_users(
     else:
         layout, options = _text_layout(path, columns)
         source = f"read_csv({url}, auto_detect = false, hive_partitioning = false, {options})"
-    fields = ", ".join(f"#{at + 1} AS {field}" for field, at in layout.positions.items())
+    cells_of = {field: f"#{at + 1}" for field, at in layout.positions.items()}
+    if settings.decimal == "," and not is_parquet:
+        # DuckDB would read 1.200 as 1.2. As junk, it has the file refused.
+        for field in cells_of.keys() - TEXT_FIELDS:
+            cells_of[field] = f"replace({cells_of[field]}, '.', '?')"
+    fields = ", ".join(f"{cell} AS {field}" for field, cell in cells_of.items())
     connection.execute(f"CREATE VIEW users AS SELECT {fields} FROM {source}")
     return layout
 
@@ -108,13 +114,9 @@ def _text_layout(path: Path, columns: UserColumns) -> tuple[Layout, str]:
         start = stream.read(2**20)
     if b"\0" in start:
         raise Refusal("a file this large must be Parquet, or CSV in UTF-8.")
-    lines = (
-        start.decode("utf-8-sig", errors="replace").replace("\r\n", "\n").splitlines(keepends=True)
-    )
+    lines = list(io.StringIO(start.decode("utf-8-sig", errors="replace"), newline=None))
     delimiter, number = find_header(iter(lines), columns)
     layout = columns.recognise(split_line(lines[number - 1], delimiter))
     names = ", ".join(f"c{at}: 'VARCHAR'" for at in range(len(layout.header)))
-    return (
-        layout,
-        f"header = false, skip = {number}, delim = {literal(delimiter)}, columns = {{{names}}}",
-    )
+    dialect = f"""delim = {literal(delimiter)}, quote = '"', escape = '"' """
+    return layout, f"header = false, skip = {number}, columns = {{{names}}}, {dialect}"

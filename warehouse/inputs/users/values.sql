@@ -2,6 +2,7 @@
 CREATE MACRO id(x) AS coalesce(
     CASE
         WHEN typeof(x) IN ('DOUBLE', 'FLOAT') THEN regexp_replace(x::VARCHAR, '\.0$', '')
+        WHEN contains(x::VARCHAR, chr(9)) THEN trim(x::VARCHAR, chr(9) || chr(160) || ' ')
         WHEN contains(x::VARCHAR, ' ') OR contains(x::VARCHAR, chr(160)) THEN trim(x::VARCHAR)
         ELSE x::VARCHAR
     END,
