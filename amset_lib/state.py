@@ -234,6 +234,11 @@ class State:
     # The glitch guard: jumps in a row, and whether two snapshots have ever agreed.
     jumps: Codes = field(metadata=_CODE)
     anchored: Mask = field(metadata=_FLAG)
+    # A `Doubt`, and what the data must return to for it to clear.
+    doubt: Codes = field(metadata=_CODE)
+    doubted_from: Floats = field(metadata=_NUMBER)
+    # Whether the later part of the data has lost the effect that the earlier part showed.
+    faded: Mask = field(metadata=_FLAG)
     # The most striking day so far: its own z-score, and its standard error on the effect scale.
     peak_z: Floats = field(metadata=_NUMBER)
     peak_se: Floats = field(metadata=_NUMBER)

@@ -7,6 +7,7 @@ import numpy as np
 from amset_lib.arrays import Floats, Mask
 from amset_lib.evidence import Evidence
 from amset_lib.guards import glitch
+from amset_lib.guards.doubts import has_faded, note_doubts
 from amset_lib.guards.traffic import check_traffic
 from amset_lib.inference.snapshot import Snapshot, increment, same_scale
 from amset_lib.policy import Policy
@@ -18,7 +19,7 @@ _LONG_GAIN = 1.8
 
 _DECISION = ("fold", "status", "decided_day", "direction", "decided_effect", "decided_se")
 _KNOWN = ("family", "team", "is_aa", "counted", "msprt_day", "retired")
-_AUDITED = ("promised", "non_null", "plain_lfdr", "mark_effect", "mark_se")
+_AUDITED = ("promised", "non_null", "plain_lfdr", "mark_effect", "mark_se", "faded")
 _FROZEN = ("lfdr", "lfsr", "always_valid_p")
 _DESCRIBED = ("effect", "effect_low", "effect_high", "lasting_effect", "current_lfdr")
 _SNAPSHOT = ("z", "se", "baseline", "raw_effect", "raw_se", "users_c", "users_t", *_DESCRIBED)
@@ -43,7 +44,7 @@ class News:
 
 def take_rows(state: State, evidence: Evidence, policy: Policy, *, day: int) -> tuple[State, News]:
     """Update the calendar, the holds and the trusted snapshots."""
-    state = schedule.record_attendance(state, evidence, day=day)
+    state = note_doubts(schedule.record_attendance(state, evidence, day=day), evidence, policy)
     row = Snapshot.reported(state, evidence, policy, day=day)
     yesterday, before = state, Snapshot.trusted(state, policy)
     after = _after(before, row, policy, same_scale(before, row))
@@ -76,6 +77,7 @@ def mark_long_moves(state: State, policy: Policy) -> State:
     spread = np.sqrt(np.where(arrived, state.mark_se**2 - se**2, np.nan))
     marks = arrived | np.isnan(state.mark_se) | np.isnan(se)
     return state.replace(
+        faded=has_faded(state, se),
         long_move=(state.z * se - state.mark_effect) / spread,
         mark_effect=np.where(marks, state.z * se, state.mark_effect),
         mark_se=np.where(marks, se, state.mark_se),

@@ -26,6 +26,7 @@ class Ruling(IntEnum):
     BAD_TRAFFIC = 0
     EMPTY = auto()
     AA_DISCOVERY = auto()
+    RECOVERED = auto()
     BREACH = auto()
     LOSS = auto()
     MIXED = auto()
@@ -34,7 +35,11 @@ class Ruling(IntEnum):
     UNDECIDED = auto()
     NOTHING_FOUND = auto()
     FAULTY_ARM = auto()
+    LEFT_BEHIND = auto()
+    UNEVEN = auto()
+    DOUBTED = auto()
     VANISHED = auto()
+    CUT_SHORT = auto()
     MISNAMED = auto()
     UNGUARDED = auto()
     JUMPED = auto()
@@ -78,6 +83,7 @@ class Candidates:
     """What is known of each candidate besides its tally.
 
     Attributes:
+        experiment: A number shared by the variants of one experiment.
         test: A number shared by the variants of one experiment and phase.
         min_days: The days that it must run before a launch.
         launched: Whether it is on the ledger already.
@@ -85,6 +91,7 @@ class Candidates:
         misnamed: Whether it has a metric that the settings seem to describe under another name.
     """
 
+    experiment: Rows
     test: Rows
     min_days: Floats
     launched: Mask
@@ -185,10 +192,12 @@ def _rule(tally: Tally, known: Candidates, *, too_risky: Mask) -> Rows:
     # The arms of one phase share their assignment, so a fault in one casts doubt on all.
     faulty = bad_traffic | (empty & (tally.with_rows > 0))
     old_enough = tally.days_run >= known.min_days
+    too_soon = tally.gain_days < known.min_days
     fits = {
         Ruling.BAD_TRAFFIC: bad_traffic,
         Ruling.EMPTY: empty,
         Ruling.AA_DISCOVERY: known.is_aa & (tally.better + tally.worse > 0),
+        Ruling.RECOVERED: (tally.recovered > 0) & (tally.recovered >= tally.breach + tally.loss),
         Ruling.BREACH: tally.breach > 0,
         Ruling.LOSS: losses & ~gains,
         Ruling.MIXED: losses,
@@ -197,7 +206,12 @@ def _rule(tally: Tally, known: Candidates, *, too_risky: Mask) -> Rows:
         Ruling.UNDECIDED: ~gains & running,
         Ruling.NOTHING_FOUND: ~gains,
         Ruling.FAULTY_ARM: np.isin(known.test, known.test[faulty]),
+        Ruling.LEFT_BEHIND: _is_left_behind(tally, known),
+        # Faulty assignment shows in every metric. In only some, it is how they count users.
+        Ruling.UNEVEN: tally.uneven + tally.untested >= tally.comparisons,
+        Ruling.DOUBTED: tally.doubted > 0,
         Ruling.VANISHED: tally.supported == 0,
+        Ruling.CUT_SHORT: (tally.news_day > tally.gain_deadline) & too_soon,
         Ruling.MISNAMED: known.misnamed,
         Ruling.UNGUARDED: tally.unguarded > 0,
         Ruling.JUMPED: tally.jumped > 0,
@@ -205,10 +219,19 @@ def _rule(tally: Tally, known: Candidates, *, too_risky: Mask) -> Rows:
         Ruling.THREAT: tally.threat > 0,
         Ruling.IMPRECISE: tally.imprecise > 0,
         Ruling.RISKY: too_risky,
-        Ruling.TOO_SOON: ~old_enough,
+        Ruling.TOO_SOON: too_soon,
         Ruling.OVER_BUDGET: ~known.launched,
     }
     return np.select(list(fits.values()), list(fits), Ruling.SHIP)
+
+
+def _is_left_behind(tally: Tally, known: Candidates) -> Mask:
+    """Whose experiment has since begun a new phase without it."""
+    size = max(known.test.max(initial=0), known.experiment.max(initial=0)) + 1
+    began, newest = np.full(size, np.inf), np.full(size, -np.inf)
+    np.minimum.at(began, known.test, -tally.minus_first_day)
+    np.fmax.at(newest, known.experiment, np.where(np.isinf(began), np.nan, began)[known.test])
+    return np.asarray((newest[known.experiment] > tally.last_day) & (tally.last_day > 0))
 
 
 def _is_futile(tally: Tally) -> Mask:

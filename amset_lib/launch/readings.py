@@ -8,15 +8,16 @@ from numpy.typing import NDArray
 
 from amset_lib.arrays import Days, Floats, Mask, Rows
 from amset_lib.caching import cached_property
+from amset_lib.guards.doubts import Doubt
 from amset_lib.guards.traffic import is_held_for_traffic
 from amset_lib.launch.risk import chance_of_harm
-from amset_lib.state import Hold, State, Status
+from amset_lib.state import State, Status
 
 FIELDS = (
     *("status", "hold", "direction", "z", "raw_effect", "raw_se", "baseline", "se_factor"),
     *("usual_se", "lfdr", "current_lfdr", "negative", "chance", "effect"),
     *("first_day", "last_day", "decided_day", "paced_day", "trusted_day", "interval"),
-    *("days_run", "days_planned", "fold"),
+    *("days_run", "days_planned", "fold", "doubt", "faded", "jumps"),
 )
 """The arrays of `State` that the advice depends on."""
 
@@ -25,6 +26,7 @@ _USUAL_ERRORS, _LARGEST_MARGIN = 2.0, 0.1
 # Whatever the prior, the data alone must rule out this many margins, at this one-sided z.
 _MOST_MARGINS, _RULES_OUT_Z = 2.0, 1.645
 _TURNED_Z, LIKELY = 3.0, 0.5
+_NO_EVENTS_Z = 10.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -123,8 +125,29 @@ class Readings:
 
     @cached_property
     def jumped(self) -> Mask:
-        """A gain or a guardrail whose latest row was set aside, and may yet prove true."""
-        return np.asarray((self.gain | self.is_guardrail) & (self.state.hold == Hold.GLITCH.value))
+        """A gain or a guardrail whose latest row jumped, whether or not it was set aside."""
+        return np.asarray((self.gain | self.is_guardrail) & (self.state.jumps > 0))
+
+    @cached_property
+    def faded(self) -> Mask:
+        return self.gain & self.state.faded
+
+    @cached_property
+    def recovered(self) -> Mask:
+        """Called worse, and clearly better on today's evidence, which is not in doubt."""
+        return np.asarray(self.worse & (self.good * self.state.z >= _TURNED_Z) & ~self.doubted)
+
+    @cached_property
+    def doubted(self) -> Mask:
+        """A gain or a guardrail whose logging may be broken."""
+        state = self.state
+        is_zero = (np.abs(state.raw_effect + 1) < 1e-9) & ~np.isnan(state.baseline)
+        no_events = self.is_guardrail & is_zero & (state.z < -_NO_EVENTS_Z)
+        return (self.gain | self.is_guardrail) & ((state.doubt >= Doubt.SILENT.value) | no_events)
+
+    @cached_property
+    def uneven(self) -> Mask:
+        return np.asarray(self.state.doubt == Doubt.UNEVEN.value)
 
     @cached_property
     def unguarded(self) -> Mask:
@@ -132,7 +155,7 @@ class Readings:
 
     @cached_property
     def deadline(self) -> Days:
-        """A guardrail has stopped if its candidate has news from after this day."""
+        """A comparison has stopped if its candidate has news from after this day."""
         return np.asarray(self.news_day + self.late_days + np.maximum(self.state.interval - 1, 0))
 
     @cached_property

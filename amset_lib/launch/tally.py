@@ -20,6 +20,7 @@ _LARGEST = {"largest": True}
 _MASKS = (
     *("running", "untested", "bad_traffic", "better", "worse", "gain", "side_gain", "loss"),
     *("breach", "threat", "jumped", "unguarded", "imprecise", "is_goal", "is_guardrail"),
+    *("recovered", "doubted", "uneven"),
 )
 
 
@@ -45,6 +46,9 @@ class Tally:
     imprecise: Floats
     is_goal: Floats
     is_guardrail: Floats
+    recovered: Floats
+    doubted: Floats
+    uneven: Floats
     # Goals that are no guardrails, and gains that today's evidence still supports.
     plain_goals: Floats
     supported: Floats
@@ -67,6 +71,8 @@ class Tally:
     decided_day: Floats = field(metadata=_LARGEST)
     minus_first_day: Floats = field(metadata=_LARGEST)
     minus_deadline: Floats = field(metadata=_LARGEST)
+    gain_day: Floats = field(metadata=_LARGEST)
+    gain_deadline: Floats = field(metadata=_LARGEST)
     goal_z: Floats = field(metadata=_LARGEST)
     goal_effect: Floats = field(metadata=_LARGEST)
     chance: Floats = field(metadata=_LARGEST)
@@ -79,7 +85,7 @@ class Tally:
         # Evidence that a guard doubts must not carry a launch.
         lone_final_row = readings.better & (state.hold == Hold.UNCONFIRMED.value)
         tested = is_goal & ~readings.untested
-        believed = tested & ((state.hold == Hold.NONE.value) | lone_final_row)
+        believed = tested & ((state.hold == Hold.NONE.value) | lone_final_row) & ~readings.faded
         with np.errstate(all="ignore"):
             odds = (1 - readings.no_gain) / np.maximum(readings.no_gain, _SUREST)
             hope = np.where(np.isnan(state.chance), 1, state.chance)
@@ -89,7 +95,7 @@ class Tally:
                 with_rows=count(state.last_day > 0),
                 glitches=count(state.hold == Hold.GLITCH.value),
                 plain_goals=count(is_goal & ~is_guardrail),
-                supported=count(readings.gain & (readings.no_gain < LIKELY)),
+                supported=count(readings.gain & (readings.no_gain < LIKELY) & ~readings.faded),
                 odds=total(odds, believed),
                 tested_goals=count(tested),
                 borderline=count(believed & is_borderline(odds)),
@@ -105,6 +111,8 @@ class Tally:
                 decided_day=largest(state.decided_day),
                 minus_first_day=largest(-state.first_day, state.first_day > 0),
                 minus_deadline=largest(-readings.deadline, is_guardrail),
+                gain_day=largest(readings.news_day, readings.gain),
+                gain_deadline=largest(readings.deadline, readings.gain),
                 goal_z=largest(readings.good * state.raw_effect / readings.se, is_goal),
                 goal_effect=largest(state.effect, is_goal),
                 chance=largest(state.chance, readings.running & ~is_guardrail),
@@ -120,6 +128,11 @@ class Tally:
             values = np.concatenate([getattr(part, each.name) for part in parts])
             (np.maximum if each.metadata else np.add).at(arrays[each.name], candidate, values)
         return cls(**arrays)
+
+    @property
+    def gain_days(self) -> Floats:
+        """The days that it had run when its gains last had news."""
+        return self.days_run - (self.news_day - self.gain_day)
 
     def take(self, candidates: Rows) -> Self:
         return type(self)(**{name: own[candidates] for name, own in vars(self).items()})

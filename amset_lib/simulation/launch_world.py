@@ -164,7 +164,7 @@ class _Launches:
         effect, sd = np.zeros((2, len(days[0].state)))
         found = cls(np.zeros(m, np.intp), np.zeros(m), effect, sd, np.full(m, DAYS))
         for day, readings in enumerate(days, 1):
-            known = Candidates(test, np.zeros(m), found.day > 0, never, never)
+            known = Candidates(test, test, np.zeros(m), found.day > 0, never, never)
             advice = advise(Tally.of(readings), known, None, ledger, Limits(), day=day)
             new, ledger = advice.is_new, advice.ledger
             found.day[new], found.risk[new] = day, advice.risk[new]

@@ -52,6 +52,7 @@ def recommend_day(
         pc.equal(before["phase"], candidates["phase"]), before["launched_on"], None
     )
     known = Candidates(
+        codes([candidates], ["experiment"])[0],
         standing.test,
         min_days=candidates["min_days"].fill_null(settings.launch.min_days).to_numpy(),
         launched=launched_on.is_valid().to_numpy(),

@@ -8,6 +8,7 @@ from datetime import date
 import numpy as np
 import pyarrow as pa
 
+from amset_lib.guards.doubts import Doubt
 from amset_lib.launch.advice import LONGEST_WAIT, Advice, Candidates, Limits, Ruling
 from amset_lib.launch.lead import Leads
 from tasks.recommend.standing import Shown, Standing
@@ -61,6 +62,11 @@ class _Case:
                 return f"No metric can be tested. {self._fault('untested')}".rstrip()
             case Ruling.AA_DISCOVERY:
                 return "It is an A/A test, yet it has a discovery. Check assignment and logging."
+            case Ruling.RECOVERED:
+                return (
+                    f"It was called worse on {self._names('recovered')}, which now looks clearly "
+                    "better. Check whether its arms were swapped or its logging has changed."
+                )
             case Ruling.BREACH:
                 return f"It harms a guardrail: {self._names('breach')}."
             case Ruling.LOSS:
@@ -76,7 +82,7 @@ class _Case:
                 return self._no_gain(ruling) + self._asides()
             case Ruling.SHIP:
                 return self._ship() + self._asides() + self._lead()
-        obstacle = self._fault_to_mend(ruling) or self._wait(ruling)
+        obstacle = self._doubt(ruling) or self._fault_to_mend(ruling) or self._wait(ruling)
         return f"Better on {self._names('gain')}, but {obstacle}"
 
     def _no_gain(self, ruling: Ruling) -> str:
@@ -93,6 +99,37 @@ class _Case:
         if ruling == Ruling.FUTILE:
             text += " It has almost no chance of a launch before its planned end, so it can stop."
         return text
+
+    def _doubt(self, ruling: Ruling) -> str | None:
+        """Why the gain may not be what it seems."""
+        readings = self._readings
+        match ruling:
+            case Ruling.LEFT_BEHIND:
+                return "the experiment has since begun a new phase without this variant."
+            case Ruling.UNEVEN:
+                return (
+                    "its arms differ in size by more than an even split can. If the split is even, "
+                    "users have been lost: check assignment and logging. If not, give it in a "
+                    "column named `allocation`."
+                )
+            case Ruling.DOUBTED:
+                row = self._rows("doubted")[0]
+                name = self._all.metric(row)
+                if readings.state.doubt[row] == Doubt.REDEFINED:
+                    return (
+                        f"the control's {name} jumped several times over, as when a metric is "
+                        "redefined. Restate the earlier days and backfill, or start a new phase."
+                    )
+                return f"an arm has gained many users and no {name}. Check its logging."
+            case Ruling.VANISHED if self._rows("faded"):
+                return (
+                    "the gain has faded: the later days show none, and are far below the earlier "
+                    "ones. It may have been novelty, or the metric or its logging has changed."
+                )
+            case Ruling.CUT_SHORT:
+                day = date.fromordinal(int(self._all.standing.tally.gain_day[self._at]))
+                return f"those rows stopped on {day}, before the test had run for min_days."
+        return None
 
     def _fault_to_mend(self, ruling: Ruling) -> str | None:
         match ruling:
@@ -140,8 +177,8 @@ class _Case:
             case Ruling.THREAT:
                 text = f"{'it ended ' * is_over}probably worse on {self._names('threat')}"
             case Ruling.TOO_SOON:
-                days, least = self._days_run, self._all.known.min_days[at]
-                text = f"it has run for only {days:.0f} of the {least} days that min_days asks for"
+                days, least = self._all.standing.tally.gain_days[at], self._all.known.min_days[at]
+                text = f"it has data for only {days:.0f} of the {least} days that min_days asks for"
             case Ruling.OVER_BUDGET:
                 alpha = percent(self._all.limits.alpha)
                 text = f"its risk of {risk} would take the share of wrong launches past {alpha}"
@@ -179,7 +216,8 @@ class _Case:
         text += f", and no harm past {_listed(margins)}." if margins else "."
         text += f" The chance that launching is wrong is {percent(self._advice.risk[self._at])}."
         if absent := sorted(set(self._all.guardrails) - set(self._metrics("is_guardrail"))):
-            text += f" It was never measured on the guardrail {_listed(absent)}."
+            subject = "This phase" if self._detail("phase") else "It"
+            text += f" {subject} was never measured on the guardrail {_listed(absent)}."
         return text
 
     def _lead(self) -> str:

@@ -29,7 +29,12 @@ _COMMON = {
     "team": (),
     "is_aa": (),
     "is_control": ("is_baseline", "control_flag"),
-    "control_name": ("control_variant", "control_group_name", "control_arm"),
+    "control_name": (
+        "control_variant",
+        "control_group_name",
+        "control_arm",
+        "comparison_to_branch",
+    ),
     "segment": ("segment_name", "breakdown", "breakdown_value", "slice", "dimension_value"),
     "true_effect": (),
 }

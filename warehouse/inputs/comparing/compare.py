@@ -7,6 +7,7 @@ import numpy as np
 
 from warehouse.inputs.arrays import Floats, Indices, Mask, combine, dense, mask
 from warehouse.inputs.comparing import contrast
+from warehouse.inputs.comparing.cautions import unlike_arms
 from warehouse.inputs.comparing.contrast import Contrast
 from warehouse.inputs.comparing.controls import (
     control_names,
@@ -15,6 +16,7 @@ from warehouse.inputs.comparing.controls import (
     named_controls,
     pair,
     prefer,
+    reject_mixed_controls,
 )
 from warehouse.inputs.comparing.repeats import keep_last_snapshots, settle_repeats
 from warehouse.inputs.comparing.values import FileValues, read_options
@@ -45,6 +47,7 @@ def compare(
     marked = marked_controls(keys, statuses)
     if shape.row == "comparison":
         statuses.supersede(marked, "It is the control's own row, which compares nothing.")
+        reject_mixed_controls(keys, statuses)
     measured = shape.read(values)
     options = read_options(values)
     content = {**values.numbers, **options}.values()
@@ -60,6 +63,7 @@ def compare(
         is_control = find_controls(keys, control_names(settings, shape), own, statuses)
         rows, controls = pair(keys, rows, is_control, statuses) if size else (rows, rows)
         result = contrast.of_arms(measured.take(controls), measured.take(rows))
+        cautions += unlike_arms(keys, measured, values.numbers.get("count"), controls, rows)
         result.columns["control_line"] = statuses.cells.lines[controls].astype(float)
     else:
         result = contrast.of_arms(*(arm.take(rows) for arm in measured))

@@ -77,6 +77,18 @@ def marked_controls(keys: Keys, statuses: RowStatuses) -> Mask:
     return np.isin(arm, arm[marked])
 
 
+def reject_mixed_controls(keys: Keys, statuses: RowStatuses) -> None:
+    """Where a row is a comparison, all of a variant's rows must be against one control."""
+    if "control_name" not in statuses.cells.columns:
+        return
+    named = Labels.of(statuses.cells.columns["control_name"])
+    arm = dense(combine(*(keys.ids[name].codes for name in ("experiment", "phase", "variant"))))
+    rows = np.flatnonzero(statuses.standing & ~named.empty)
+    _, first = np.unique(combine(arm, named.codes)[rows], return_index=True)
+    mixed = np.bincount(arm[rows[first]], minlength=len(arm))[arm] > 1
+    statuses.reject_cell(mixed, "control_name", "this variant's other rows have another control")
+
+
 def prefer(keys: Keys, first: Mask, otherwise: Mask) -> Mask:
     """The `first` rows for each experiment that has any, and else the others."""
     experiment = keys.ids["experiment"].codes

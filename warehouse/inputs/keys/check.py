@@ -1,5 +1,6 @@
 """Rows whose keys are missing, mistyped or not those of a comparison."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import replace
 from datetime import date
@@ -17,6 +18,7 @@ from warehouse.inputs.refusal import FIRST_DATE, ID_CHARACTERS, YEARS, Refusal, 
 from warehouse.inputs.row_status import RowStatuses
 
 _SEVERAL_ARMS = ("__multiple__", "$multiple", "multiple_exposures")
+_HOLDOUT = re.compile(r"holdout-\d+")
 
 
 def check_keys(keys: Keys, statuses: RowStatuses, context: Context) -> Keys:
@@ -35,13 +37,19 @@ def check_keys(keys: Keys, statuses: RowStatuses, context: Context) -> Keys:
         ids[field] = _without_slips(field, ids, days, statuses)
     keys = replace(keys, ids=ids, dates=replace(keys.dates, days=days))
     _check_flags(keys, statuses, context.flags)
-    multiple = ids["variant"].map(lambda name: name.lower() in _SEVERAL_ARMS).astype(bool)
-    statuses.supersede(multiple, "It counts the users who saw several variants, and is no arm.")
+    several = saw_several_arms(keys)
+    statuses.supersede(several, "It counts the users who saw several variants, and is no arm.")
+    held_out = ids["variant"].map(lambda name: bool(_HOLDOUT.fullmatch(name))).astype(bool)
+    statuses.supersede(held_out, "It counts the users of a PostHog holdout, and is no arm.")
     if keys.segment:
         _set_segments_aside(keys, keys.segment, statuses)
     if "dimension" in cells.columns:
         _set_slices_aside(Labels.of(cells.columns["dimension"]), ids["metric"], statuses)
     return keys
+
+
+def saw_several_arms(keys: Keys) -> Mask:
+    return keys.ids["variant"].map(lambda name: name.lower() in _SEVERAL_ARMS).astype(bool)
 
 
 def _with_default_variant(variant: Labels, experiment: Labels) -> Labels:

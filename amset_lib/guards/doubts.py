@@ -1,0 +1,104 @@
+"""Signs that a comparison is not what it seems, which stop a launch until a person has looked.
+
+They hold no discovery, because each can also be a true change. The ledger goes by the data.
+"""
+
+from enum import IntEnum
+
+import numpy as np
+
+from amset_lib.arrays import Floats, Mask
+from amset_lib.evidence import Evidence
+from amset_lib.policy import Policy
+from amset_lib.state import State
+
+_SIGMAS = 6.0
+# New users who bring less than this share of what was expected have brought nothing.
+_NOTHING = 0.05
+_LEAST_GROWTH = 0.01
+# No season moves a well-measured mean this many times in a day.
+_RESCALED, _WELL_MEASURED_Z, _SETTLED_DAYS = 5.0, 10.0, 3
+# Between these distances from a half, a share is none that people choose: 33:34 and 45:55 are not.
+_UNEVEN = (0.016, 0.044)
+_ENOUGH_GROWTH, _FALL_SIGMAS, _SHOWS_Z = 1.45, 3.0, 1.96
+
+
+class Doubt(IntEnum):
+    NONE = 0
+    UNEVEN = 1
+    SILENT = 2
+    REDEFINED = 3
+
+
+def note_doubts(state: State, evidence: Evidence, policy: Policy) -> State:
+    """Set today's rows against the trusted snapshots, which have yet to take them in.
+
+    A doubt lasts until the data returns to `doubted_from`: the lift before an arm fell silent, or
+    the control's mean before it jumped.
+    """
+    n_c, n_t, mean_c = evidence.count_c, evidence.count_t, evidence.baseline
+    if n_c is None or n_t is None or mean_c is None:
+        return state
+    is_daily, mean_t = policy.totals == "daily", mean_c + evidence.estimate
+    old_c, old_t = state.baseline, state.baseline + state.z * state.se
+    # A day with no events has no variance, so the earlier days' stands in.
+    pooled = state.se**2 / (1 / state.users_c + 1 / state.users_t)
+    silent = _fell_silent((state.users_c, old_c), (n_c, mean_c), pooled, is_daily=is_daily)
+    silent |= _fell_silent((state.users_t, old_t), (n_t, mean_t), pooled, is_daily=is_daily)
+    is_known = (state.days >= _SETTLED_DAYS) & (np.abs(old_c) > _WELL_MEASURED_Z * state.se)
+    # Cumulative means of returning users may grow as fast as the test does.
+    growth = 1 if is_daily else np.maximum(n_c / state.users_c, 1)
+    redefined = is_known & ~silent & ~_is_near(mean_c, old_c, _RESCALED * growth)
+
+    was_silent, was_redefined = (state.doubt == each for each in (Doubt.SILENT, Doubt.REDEFINED))
+    lift = state.raw_effect if is_daily else evidence.estimate / np.abs(mean_c)
+    silent |= was_silent & ~(np.abs(lift - state.doubted_from) <= state.raw_se)
+    redefined |= was_redefined & ~_is_near(mean_c, state.doubted_from, 2)
+    uneven = _is_uneven(*((n_c + state.users_c, n_t + state.users_t) if is_daily else (n_c, n_t)))
+    if evidence.allocation is not None:
+        uneven &= np.isnan(evidence.allocation)
+
+    doubt = np.select([redefined, silent, uneven], [Doubt.REDEFINED, Doubt.SILENT, Doubt.UNEVEN])
+    doubt = np.where(np.isnan(mean_t), state.doubt, doubt).astype(np.int8)
+    start = np.select([redefined, silent], [old_c, state.raw_effect], np.nan)
+    return state.replace(
+        doubt=doubt, doubted_from=np.where(doubt == state.doubt, state.doubted_from, start)
+    )
+
+
+def has_faded(state: State, se: Floats) -> Mask:
+    """Whether the data since the mark falls far short of that before, and shows no effect itself.
+
+    `se` is today's error on the mark's scale. With too little data since, the last answer stands.
+    """
+    growth = (state.mark_se / se) ** 2
+    later = (growth * state.z * se - state.mark_effect) / (growth - 1)
+    later_se, sign = state.mark_se / np.sqrt(growth - 1), np.sign(state.z) / state.error_factor
+    fell = sign * (state.mark_effect - later) > _FALL_SIGMAS * np.hypot(state.mark_se, later_se)
+    faded = fell & (sign * later < _SHOWS_Z * later_se)
+    return np.where(growth >= _ENOUGH_GROWTH, faded, state.faded & ~np.isnan(growth))
+
+
+def _fell_silent(
+    before: tuple[Floats, Floats], row: tuple[Floats, Floats], variance: Floats, *, is_daily: bool
+) -> Mask:
+    """Whether an arm, given as its users and their mean, gained many users and no events."""
+    (old_users, old_mean), (users, mean) = before, row
+    new_users = users if is_daily else users - old_users
+    expected = np.abs(new_users * old_mean)
+    added = users * mean - (0 if is_daily else old_users * old_mean)
+    many: Mask = (expected > _SIGMAS * np.sqrt(new_users * variance)) & (
+        new_users > _LEAST_GROWTH * old_users
+    )
+    return many & (np.abs(added) < _NOTHING * expected)
+
+
+def _is_near(mean: Floats, other: Floats, times: Floats | float) -> Mask:
+    return np.asarray((mean / other < times) & (mean / other > 1 / times))
+
+
+def _is_uneven(control: Floats, treated: Floats) -> Mask:
+    """Whether a split looks like an even one that has lost users."""
+    off = np.abs(treated / (control + treated) - 0.5)
+    beyond_luck: Mask = off > _SIGMAS * 0.5 / np.sqrt(control + treated)
+    return beyond_luck & (off > _UNEVEN[0]) & (off < _UNEVEN[1])

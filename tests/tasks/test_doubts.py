@@ -1,0 +1,205 @@
+"""Data that looks like a win, and must not be launched on. Each has a sound twin that is."""
+
+from datetime import date, timedelta
+
+import numpy as np
+import pytest
+
+from tests.driver import Driver
+
+SETTINGS = """
+[launch]
+min_days = 7
+[metrics.crashes]
+good = "down"
+guardrail = true
+margin = 0.1
+"""
+DAYS = np.arange(14)
+
+
+def arms(metric, control, variant, *, users=20_000, days=DAYS, name="b", restated=False, **keys):
+    """Each arm's new users convert at these rates, day by day."""
+    for arm, rate, new in (("control", control, 20_000), (name, variant, users)):
+        n = np.full(DAYS.size, new).cumsum()
+        hits = (n * rate if restated else (np.full(DAYS.size, new) * rate).cumsum()).round()
+        for at in days.tolist():
+            row = {"date": date(2026, 3, 1) + timedelta(at), "metric": metric, "variant": arm}
+            row |= {
+                "n": n[at],
+                "conversions": hits[at],
+                "new": (new, round(new * (rate + 0 * DAYS)[at])),
+            }
+            yield {"phase": "", "allocation": None} | row | keys
+
+
+def until(day, before, after):
+    return np.where(day > DAYS, before, after)
+
+
+WIN, SAFE = [*arms("orders", 0.1, 0.11)], [*arms("crashes", 0.05, 0.05)]
+LOST_USERS = [*arms("orders", 0.1, 0.11, users=18_400), *arms("crashes", 0.05, 0.05, users=18_400)]
+DECLARED = [
+    row | {"allocation": 0.521 if row["variant"] == "control" else 0.479} for row in LOST_USERS
+]
+CASES = {
+    "sound": (WIN + SAFE, "ship", "Better on orders"),
+    "control falls silent": (
+        [*arms("orders", until(5, 0.1, 0), 0.1), *SAFE],
+        "review",
+        "no orders",
+    ),
+    "guardrail falls silent": (
+        [*WIN, *arms("crashes", 0.05, until(3, 0.052, 0))],
+        "review",
+        "no crashes",
+    ),
+    "guardrail never logs": ([*WIN, *arms("crashes", 0.05, 0)], "review", "no crashes"),
+    "one day is lost in both arms": (
+        [*WIN, *arms("crashes", *[np.where(DAYS == 4, 0, 0.05)] * 2)],
+        "ship",
+        "orders",
+    ),
+    "lost users": (LOST_USERS, "review", "more than an even split"),
+    "a declared split": (DECLARED, "ship", "orders"),
+    "a chosen split": ([*arms("orders", 0.1, 0.11, users=30_000)], "ship", "orders"),
+    "novelty": ([*arms("orders", 0.1, until(4, 0.125, 0.098)), *SAFE], "review", "has faded"),
+    "a smaller gain lasts": (
+        [*arms("orders", 0.1, until(4, 0.125, 0.108)), *SAFE],
+        "ship",
+        "orders",
+    ),
+    "gain stops early": (
+        [*arms("old", 0.1, 0.12, days=DAYS[:4]), *SAFE],
+        "review",
+        "stopped on 2026-03-04",
+    ),
+    "gain stops in time": ([*arms("old", 0.1, 0.12, days=DAYS[:8]), *SAFE], "ship", "old"),
+    "dropped at a relaunch": (
+        [
+            *arms("orders", 0.1, 0.12, days=DAYS[:8], phase="1"),
+            *arms("orders", 0.1, 0.1, days=DAYS[8:], phase="2", name="c"),
+        ],
+        "review",
+        "new phase without",
+    ),
+}
+CUMULATIVE_CASES = {
+    "three days are lost for good": (
+        [*arms("orders", np.where(abs(DAYS - 5) < 2, 0, 0.1), 0.115), *SAFE],
+        "review",
+        "no orders",
+    ),
+    "both arms fall silent": (
+        [*WIN, *arms("crashes", *[until(4, 0.05, 0)] * 2)],
+        "review",
+        "no crashes",
+    ),
+    "crash rate becomes crash-free rate": (
+        [*WIN, *arms("crashes", until(4, 0.05, 0.95), until(4, 0.052, 0.948), restated=True)],
+        "review",
+        "redefined",
+    ),
+    "labels are put right": (
+        [*arms("orders", until(4, 0.11, 0.1), until(4, 0.1, 0.11), restated=True)],
+        "review",
+        "now looks clearly better",
+    ),
+    "a late day arrives": (
+        [*arms("orders", 0.1 * np.select([DAYS == 4, DAYS == 5], [0, 2], 1), 0.11), *SAFE],
+        "ship",
+        "orders",
+    ),
+}
+
+
+def table(cases, totals):
+    for name, (rows, _, _) in cases.items():
+        for row in rows:
+            own = (
+                dict(zip(("n", "conversions"), row["new"], strict=True))
+                if totals == "daily"
+                else {}
+            )
+            yield (
+                {key: value for key, value in row.items() if key != "new"}
+                | own
+                | {"experiment": name}
+            )
+
+
+@pytest.mark.parametrize("totals", ["cumulative", "daily"])
+def test_broken_data_is_not_launched_on(tmp_path, totals):
+    cases = CASES | CUMULATIVE_CASES if totals == "cumulative" else CASES
+    house = Driver.init(tmp_path / "house").configure(f'[input]\ntotals = "{totals}"\n{SETTINGS}')
+    house.drop("all.csv", list(table(cases, totals)))
+    house.run()
+    found = {row["experiment"]: row for row in house.table("experiments") if row["variant"] == "b"}
+    wrong = {
+        name: (found[name]["recommendation"], found[name]["reason"])
+        for name, (_, advice, words) in cases.items()
+        if found[name]["recommendation"] != advice or words not in found[name]["reason"]
+    }
+    assert wrong == {}
+    ever = {name for name, row in found.items() if row["launched_on"]} - {"dropped at a relaunch"}
+    assert ever == {name for name, (_, advice, _) in cases.items() if advice == "ship"}
+
+
+HEAD = "date,metric,experiment,variation,users,count,main_sum,main_sum_squares"
+CUPED = f"{HEAD},covariate_sum,covariate_sum_squares,main_covariate_sum_product"
+
+
+@pytest.mark.parametrize(
+    ("header", "sound", "faulty", "words"),
+    [
+        (
+            HEAD,
+            ["0,9000,900,900,1800", "1,9000,880,900,1800"],
+            ["0,9000,900,900,1800", "1,9000,600,900,1800"],
+            "`count` is a different share",
+        ),
+        (
+            HEAD,
+            ["0,90,90,9,9", "1,90,90,9,9", "__multiple__,5,5,1,1"],
+            ["0,90,90,9,9", "1,90,90,9,9", "__multiple__,50,50,1,1"],
+            "saw several variants",
+        ),
+        (
+            CUPED,
+            ["0,900,900,900,1800,900,1800,1000", "1,900,900,900,1800,910,1800,1000"],
+            ["0,900,900,900,1800,900,1800,1000", "1,900,900,900,1800,1300,2800,1400"],
+            "differed before the test",
+        ),
+    ],
+)
+def test_arms_that_are_not_alike_get_a_warning(house, header, sound, faulty, words):
+    lines = [f"2026-03-01,m,sound,{line}" for line in sound]
+    lines += [f"2026-03-01,m,faulty,{line}" for line in faulty]
+    house.drop("a.csv", "\n".join([header, *lines, ""]))
+    (warning,) = (line for line in house.run().stderr.splitlines() if words in line)
+    assert ("faulty" in warning, "sound" in warning) == (True, False)
+
+
+def test_a_holdout_is_no_variant(house):
+    lines = [
+        f"2026-03-01,m,e,{arm},1000,{hits}\n"
+        for arm, hits in (("control", 90), ("test", 95), ("holdout-42", 200))
+    ]
+    house.drop("a.csv", "date,metric,experiment,variant,n,conversions\n" + "".join(lines))
+    house.run()
+    assert [row["variant"] for row in house.table("experiments")] == ["test"]
+
+
+def test_a_variant_against_two_controls_is_rejected(house):
+    lines = [
+        "2026-03-01,a,control",
+        "2026-03-02,a,control",
+        "2026-03-03,a,control",
+        "2026-03-01,b,control",
+        "2026-03-02,b,a",
+    ]
+    text = "".join(f"m,e,0.1,0.1,{line}\n" for line in lines)
+    house.drop("a.csv", f"metric,experiment,estimate,se,date,variant,comparison_to_branch\n{text}")
+    house.run()
+    assert {row["variant"] for row in house.table("observations")} == {"a"}
+    assert "another control" in house.table("rejected_rows")[0]["reason"]
