@@ -18,8 +18,8 @@ _NOTHING = 0.05
 _LEAST_GROWTH = 0.01
 # No season moves a well-measured mean this many times in a day.
 _RESCALED, _WELL_MEASURED_Z, _SETTLED_DAYS = 5.0, 10.0, 3
-# Between these distances from a half, a share is none that people choose: 33:34 and 45:55 are not.
-_UNEVEN = (0.016, 0.044)
+# People seldom choose a share between these distances from a half, which are 33:34 and 45:55.
+_UNEVEN = (0.0075, 0.05)
 _ENOUGH_GROWTH, _FALL_SIGMAS, _SHOWS_Z = 1.45, 3.0, 1.96
 
 
@@ -99,6 +99,6 @@ def _is_near(mean: Floats, other: Floats, times: Floats | float) -> Mask:
 
 def _is_uneven(control: Floats, treated: Floats) -> Mask:
     """Whether a split looks like an even one that has lost users."""
-    off = np.abs(treated / (control + treated) - 0.5)
-    beyond_luck: Mask = off > _SIGMAS * 0.5 / np.sqrt(control + treated)
-    return beyond_luck & (off > _UNEVEN[0]) & (off < _UNEVEN[1])
+    off, luck = np.abs(treated / (control + treated) - 0.5), 0.5 / np.sqrt(control + treated)
+    is_off: Mask = (off > _SIGMAS * luck) & (off > _UNEVEN[0] + 3 * luck)
+    return is_off & (off < _UNEVEN[1] - 3 * luck)

@@ -58,6 +58,7 @@ def execute(sql):
 
 def ingest(path):
     """Read the inbox and write its rows as parts, but commit nothing, so it can be repeated."""
+    (path / "commits").mkdir(exist_ok=True)
     storage = open_storage(str(path))
     _, report = ingest_inbox(head(storage), load_settings(storage), Runner())
     return report.problems or sum(file.accepted for file in report.read)
