@@ -78,14 +78,14 @@ def backfill(
     """
 
     def restate(run: Run) -> Run:
-        return compare(_run_days(rewind(ingest(run), start=start, end=end)))
+        return _run_days(rewind(ingest(run), start=start, end=end))
 
     if dry_run:
         with rehearsal(storage) as scratch, runner:
             settings = load_settings(storage, overrides=config)
-            return restate(Run("backfill", head(scratch), settings, runner))
+            return compare(recommend(restate(Run("backfill", head(scratch), settings, runner))))
     with transaction(storage, "backfill", runner, overrides=config) as run:
-        return _finish(recommend(audit(restate(run))))
+        return _finish(compare(recommend(audit(restate(run)))))
 
 
 def _finish(run: Run) -> Run:

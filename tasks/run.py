@@ -45,6 +45,7 @@ class Run:
         undelivered: A sentence for each destination that its alerts did not reach.
         fitted_for: For a fit, the first stage that the new priors serve.
         changes: For a backfill, its rows of `decision_changes`.
+        new_advice: For a backfill, the variants whose advice it has changed.
     """
 
     def __init__(self, command: str, base: Catalog, settings: Settings, runner: Runner) -> None:
@@ -62,6 +63,7 @@ class Run:
         self.undelivered: Sequence[str] = ()
         self.fitted_for: date | None = None
         self.changes: pa.Table | None = None
+        self.new_advice: Sequence[Mapping[str, str | None]] = ()
 
     def with_(self, **changes: object) -> Self:
         """A copy with these attributes changed. A step that is retried needs the original."""

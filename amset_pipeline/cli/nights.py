@@ -24,6 +24,7 @@ def run(warehouse: str, day: date | None, direct: bool) -> None:
     """
     from amset_pipeline.cli import summary
     from amset_pipeline.cli.launch import start_nightly
+    from tasks.operations.status import settings_changed
     from warehouse.catalog.commits import open_storage
 
     result = start_nightly(open_storage(warehouse), day, direct=direct)
@@ -34,6 +35,8 @@ def run(warehouse: str, day: date | None, direct: bool) -> None:
         summary.print_report(catalog)
     elif catalog.last_stage:
         click.echo(f"No new day to run: the last stage is {catalog.last_stage}.")
+        if settings_changed(catalog, result.settings):
+            click.echo("Settings have changed. They apply from the next day, or with a backfill.")
         if day in catalog.stages:
             click.echo(f"To run that day again: amset backfill --from {day}")
     elif catalog.newest_data:
@@ -89,7 +92,7 @@ def fit(warehouse: str, day: date | None, direct: bool) -> None:
 def backfill(
     warehouse: str, start: date, end: date | None, dry_run: bool, config: str | None, direct: bool
 ) -> None:
-    """Run past days again, and show which decisions change.
+    """Run past days again, and show which decisions and advice change.
 
     Ingests the inbox first. The change is carried forward to the newest day, published all at
     once, and recorded in the table decision_changes.
@@ -116,6 +119,11 @@ def backfill(
         print_table(["metric", "experiment", "variant", "before", "after"], rows)
         if len(changes) > _MOST_CHANGES:
             click.echo(f"... and {len(changes) - _MOST_CHANGES:,} more.")
+        click.echo()
+    if advice := list(result.new_advice):
+        variants = count(len(advice), "variant")
+        click.echo(f"The advice {'would change' if dry_run else 'changed'} for {variants}:\n")
+        print_table(list(advice[0]), (list(row.values()) for row in advice[:_MOST_CHANGES]))
         click.echo()
     if dry_run:
         click.echo("This was a dry run: nothing was written.")

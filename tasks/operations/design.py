@@ -47,7 +47,7 @@ def design_test(
         notes.append(
             "With too few past tests to learn from, a cautious default prior serves."
             if fit.diagnostics[0].method == "default"
-            else f"The prior is learned from {count(history, 'past comparison')}."
+            else f"Its prior is fitted afresh to {count(history, 'comparison')}, running ones too."
         )
         if not found and history < _FEW:
             first = policy.first_cap(known_prior=False)

@@ -40,7 +40,7 @@ def read_status(catalog: Catalog, settings: Settings, *, max_age: timedelta) -> 
         problems.append(f"No stage has run yet. Run: amset run {where}")
     elif (age := now().replace(tzinfo=None) - nights[-1]["finished_at"]) > max_age:
         hours = age / timedelta(hours=1)
-        problems.append(f"No stage has run for {hours:,.0f} hours. Check the schedule and export.")
+        problems.append(f"No stage has run for {hours:,.0f} hours. Check the schedule and data.")
 
     first_waiting = catalog.next_stage if last_stage else settings.first_stage
     return {
@@ -53,7 +53,7 @@ def read_status(catalog: Catalog, settings: Settings, *, max_age: timedelta) -> 
         "stale_days": stale,
         "backfill": backfill,
         "published_elsewhere": is_published(catalog) and not is_published(catalog, here=True),
-        "settings_changed": bool(last_stage and _settings_changed(catalog, settings)),
+        "settings_changed": bool(last_stage and settings_changed(catalog, settings)),
         "refused_files": [file["file"] for file in refused],
         "rejected_rows": sum(part.rows for part in catalog.live(REJECTED_ROWS)),
         "prior_age_days": _prior_ages(catalog),
@@ -69,7 +69,7 @@ def _is_in_inbox(catalog: Catalog, name: str) -> bool:
     return name.startswith("inbox/") and catalog.storage.exists(name)
 
 
-def _settings_changed(catalog: Catalog, settings: Settings) -> bool:
+def settings_changed(catalog: Catalog, settings: Settings) -> bool:
     recorded = Settings.from_record(catalog.stages[max(catalog.stages)])
     return recorded.under_current_rules().record() != settings.record()
 

@@ -96,6 +96,7 @@ class _Case:
         else:
             is_over = ruling == Ruling.NOTHING_FOUND
             text = "It ended with no discovery." if is_over else "No discovery yet."
+            text += " One day of data cannot make one." * bool(not is_over and self._days_run == 1)
         if ruling == Ruling.FUTILE:
             text += " It has almost no chance of a launch before its planned end, so it can stop."
         return text
@@ -204,7 +205,7 @@ class _Case:
         state = "too imprecise" if readings.se[row] > readings.margin[row] else "not cleared"
         return (
             f"the guardrail {self._all.metric(row)} is {state}: it could be {worst} worse, "
-            f"against a margin of {margin}. {remedy}"
+            f"against a margin of {margin}. {remedy} Margins are set in amset.toml."
         )
 
     def _ship(self) -> str:

@@ -40,7 +40,9 @@ def stage_rows(comparisons: Comparisons, context: StageContext) -> pa.Table:
 def _reasons(comparisons: Comparisons) -> pa.Array:
     """A guard's hold, or else what was wrong with the latest row of one still waiting for data."""
     state = comparisons.state
-    held = _words([hold.reason or None for hold in Hold], state.hold)
+    # A discovery waits for nothing.
+    is_moot = (state.hold == Hold.UNCONFIRMED.value) & (state.status == Status.DISCOVERY.value)
+    held = _words([hold.reason or None for hold in Hold], state.hold * ~is_moot)
     waiting = (state.status == Status.RUNNING.value) & (state.hold == Hold.NONE.value)
     waiting |= state.hold == Hold.NO_DATA.value
     reasons = pc.if_else(waiting, pc.coalesce(comparisons.notes["_problem"], held), held)

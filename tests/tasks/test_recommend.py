@@ -165,3 +165,18 @@ def test_a_new_guardrail_applies_to_finished_experiments(house):
     assert house.table("experiments")[1]["recommendation"] == "ship"
     house.configure(SETTINGS + "[metrics.revenue]\nguardrail = true\n").run()
     assert house.table("experiments")[1]["recommendation"] == "no_effect_found"
+
+
+def test_a_dry_run_shows_advice_that_changes_with_no_decision(house):
+    house.configure(SETTINGS).drop("a.csv", rows("e", revenue=0.1, crashes=0.025))
+    house.run()
+    house.configure(SETTINGS.replace("[metrics.weight]", "margin = 0.2\n[metrics.weight]"))
+    assert "Settings have changed" in house.run().stdout
+    said = house.amset("backfill", "--direct", "--from", START, "--dry-run").stdout
+    assert "0 decisions would change" in said
+    assert ["e", "b", "keep_running", "ship"] in map(str.split, said.splitlines())
+
+
+def test_a_margin_for_one_experiment_is_refused(house):
+    (house.path / "experiments.csv").write_text("experiment,margin\ne,0.1\n")
+    assert "`margin` cannot be set for one experiment" in house.run(check=False).stderr

@@ -29,6 +29,7 @@ _SPELLINGS = {
     "planned_days": (),
     "min_days": ("minimum_days",),
 }
+_OF_METRICS = ("margin", "alpha")
 _LEAST_DAYS = {"planned_days": 1, "min_days": 0}
 _MOST_DAYS = 36_500
 _DAYS = re.compile(r"(\d{1,4}(?:[.,]\d\d?|\.\d{4,})?(?:e\+?0?\d)?) ?(?:d|days?)?", re.IGNORECASE)
@@ -71,6 +72,8 @@ class _Columns:
                     raise Refusal(
                         f"the columns {listed([earlier, name])} are the same. Remove one."
                     )
+            elif fold(name) in _OF_METRICS:
+                raise Refusal(f"`{name}` cannot be set for one experiment. Use amset.toml.")
             elif near := difflib.get_close_matches(name.lower(), _SPELLINGS, n=1, cutoff=0.85):
                 raise Refusal(f"the column `{name}` is unknown. Did you mean `{near[0]}`?")
         if "experiment" not in positions:

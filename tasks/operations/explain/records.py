@@ -118,7 +118,8 @@ def _arm(connection: duckdb.DuckDBPyConnection, catalog: Catalog, today: date, a
         )
         stories.append(tell(comparison))
     untold = len(table) - len(rows)
-    wait = f" It needs about {count(arm['days_left'], 'more day')}." if arm["days_left"] else ""
+    left = arm["days_left"]
+    wait = f" Expect its final advice in about {count(left, 'more day')}." if left else ""
     return Arm(arm["variant"], arm["recommendation"], arm["reason"] + wait, stories, untold)
 
 

@@ -18,7 +18,7 @@ function inOrder(arms) {
 function action(arm, arms) {
   const best = arms.find((each) => each.best && each.phase === arm.phase);
   if (arm.recommendation === "ship" && best && best !== arm) return ["It could be launched, but ", named(best.variant), " leads."];
-  return [ADVICE[arm.recommendation].action, arm.days_left && ` It needs about ${counted(arm.days_left, "more day")}.`];
+  return [ADVICE[arm.recommendation].action, arm.days_left && ` Expect its final advice in about ${counted(arm.days_left, "more day")}.`];
 }
 
 function riskInWords({ risk, recommendation }) {
