@@ -50,7 +50,9 @@ def test_a_new_column_is_null_in_old_rows_before_the_upgrade_and_after(house):
 
 
 @pytest.mark.slow
-def test_an_upgrade_that_is_killed_at_any_write_leaves_a_warehouse_that_opens(house, tmp_path):
+def test_an_upgrade_that_is_killed_at_any_write_leaves_a_warehouse_that_opens(
+    house, tmp_path, exhaustive
+):
     as_format_1(head(Folder(house.path)))
     house.amset("publish")
     published, saved = (
@@ -58,7 +60,7 @@ def test_an_upgrade_that_is_killed_at_any_write_leaves_a_warehouse_that_opens(ho
         shutil.copytree(house.path, tmp_path / "saved", symlinks=True),
     )
     upgrade, left_in = ("run", "--direct", "--date", day(2), "-w", house.path), set()
-    for point in count():
+    for point in count(0, 1 if exhaustive else 3):
         if not kill_at_write(point, *upgrade):
             break
         left_in.add(head(Folder(house.path)).format)
