@@ -237,8 +237,10 @@ class State:
     # A `Doubt`, and what the data must return to for it to clear.
     doubt: Codes = field(metadata=_CODE)
     doubted_from: Floats = field(metadata=_NUMBER)
-    # Whether the later part of the data has lost the effect that the earlier part showed.
+    # Whether the later part of the data has plainly lost the effect that the earlier part showed,
+    # and how many times likelier that part is if it has.
     faded: Mask = field(metadata=_FLAG)
+    fade_ratio: Floats = field(metadata=_NUMBER)
     # The most striking day so far: its own z-score, and its standard error on the effect scale.
     peak_z: Floats = field(metadata=_NUMBER)
     peak_se: Floats = field(metadata=_NUMBER)

@@ -7,7 +7,7 @@ from enum import IntEnum
 
 import numpy as np
 
-from amset_lib.arrays import Floats, Mask
+from amset_lib.arrays import Codes, Floats, Mask
 from amset_lib.evidence import Evidence
 from amset_lib.policy import Policy
 from amset_lib.state import State
@@ -20,14 +20,18 @@ _LEAST_GROWTH = 0.01
 _RESCALED, _WELL_MEASURED_Z, _SETTLED_DAYS = 5.0, 10.0, 3
 # People seldom choose a share between these distances from a half, which are 33:34 and 45:55.
 _UNEVEN = (0.0075, 0.05)
+_SHORT_SIGMAS = 4.0
 _ENOUGH_GROWTH, _FALL_SIGMAS, _SHOWS_Z = 1.45, 3.0, 1.96
+# An effect may also shrink and stay, which explains a fall of any size about this well.
+_PARTLY_LASTING = 0.05
 
 
 class Doubt(IntEnum):
     NONE = 0
-    UNEVEN = 1
-    SILENT = 2
-    REDEFINED = 3
+    HOLLOW = 1
+    UNEVEN = 2
+    SILENT = 3
+    REDEFINED = 4
 
 
 def note_doubts(state: State, evidence: Evidence, policy: Policy) -> State:
@@ -54,11 +58,12 @@ def note_doubts(state: State, evidence: Evidence, policy: Policy) -> State:
     lift = state.raw_effect if is_daily else evidence.estimate / np.abs(mean_c)
     silent |= was_silent & ~(np.abs(lift - state.doubted_from) <= state.raw_se)
     redefined |= was_redefined & ~_is_near(mean_c, state.doubted_from, 2)
-    uneven = _is_uneven(*((n_c + state.users_c, n_t + state.users_t) if is_daily else (n_c, n_t)))
+    users = (n_c + state.users_c, n_t + state.users_t) if is_daily else (n_c, n_t)
+    split = _doubt_split(*users, lift, state.raw_se)
     if evidence.allocation is not None:
-        uneven &= np.isnan(evidence.allocation)
+        split *= np.isnan(evidence.allocation)
 
-    doubt = np.select([redefined, silent, uneven], [Doubt.REDEFINED, Doubt.SILENT, Doubt.UNEVEN])
+    doubt = np.select([redefined, silent], [Doubt.REDEFINED, Doubt.SILENT], split)
     doubt = np.where(np.isnan(mean_t), state.doubt, doubt).astype(np.int8)
     start = np.select([redefined, silent], [old_c, state.raw_effect], np.nan)
     return state.replace(
@@ -66,17 +71,23 @@ def note_doubts(state: State, evidence: Evidence, policy: Policy) -> State:
     )
 
 
-def has_faded(state: State, se: Floats) -> Mask:
-    """Whether the data since the mark falls far short of that before, and shows no effect itself.
+def note_fading(state: State, se: Floats) -> State:
+    """Set the data since the mark against that before, and against no effect.
 
     `se` is today's error on the mark's scale. With too little data since, the last answer stands.
     """
     growth = (state.mark_se / se) ** 2
     later = (growth * state.z * se - state.mark_effect) / (growth - 1)
     later_se, sign = state.mark_se / np.sqrt(growth - 1), np.sign(state.z) / state.error_factor
-    fell = sign * (state.mark_effect - later) > _FALL_SIGMAS * np.hypot(state.mark_se, later_se)
-    faded = fell & (sign * later < _SHOWS_Z * later_se)
-    return np.where(growth >= _ENOUGH_GROWTH, faded, state.faded & ~np.isnan(growth))
+    fall = sign * (state.mark_effect - later) / np.hypot(state.mark_se, later_se)
+    left = np.maximum(sign * later / later_se, 0)
+    faded = (fall > _FALL_SIGMAS) & (left < _SHOWS_Z)
+    ratio = np.exp(-(left**2) / 2) / (np.exp(-(fall**2) / 2) + _PARTLY_LASTING)
+    stands = growth < _ENOUGH_GROWTH
+    return state.replace(
+        faded=np.where(stands, state.faded, faded),
+        fade_ratio=np.where(stands, state.fade_ratio, ratio),
+    )
 
 
 def _fell_silent(
@@ -97,8 +108,14 @@ def _is_near(mean: Floats, other: Floats, times: Floats | float) -> Mask:
     return np.asarray((mean / other < times) & (mean / other > 1 / times))
 
 
-def _is_uneven(control: Floats, treated: Floats) -> Mask:
-    """Whether a split looks like an even one that has lost users."""
+def _doubt_split(control: Floats, treated: Floats, lift: Floats, se: Floats) -> Codes:
+    """Whether a split looks like an even one that has lost users.
+
+    A slight loss is doubted only if the lift would not show with those users counted as zeros.
+    """
     off, luck = np.abs(treated / (control + treated) - 0.5), 0.5 / np.sqrt(control + treated)
-    is_off: Mask = (off > _SIGMAS * luck) & (off > _UNEVEN[0] + 3 * luck)
-    return is_off & (off < _UNEVEN[1] - 3 * luck)
+    is_short = (off > _SHORT_SIGMAS * luck) & (off < _UNEVEN[1] - 3 * luck)
+    uneven = is_short & (off > _SIGMAS * luck) & (off > _UNEVEN[0] + 3 * luck)
+    of_totals = np.sign(lift) * ((1 + lift) * treated / control - 1)
+    hollow = is_short & (of_totals < np.minimum(_SHOWS_Z * se, np.abs(lift)))
+    return np.where(uneven, np.int8(Doubt.UNEVEN), hollow * np.int8(Doubt.HOLLOW))

@@ -7,7 +7,7 @@ import numpy as np
 from amset_lib.arrays import Floats, Mask
 from amset_lib.evidence import Evidence
 from amset_lib.guards import glitch
-from amset_lib.guards.doubts import has_faded, note_doubts
+from amset_lib.guards.doubts import note_doubts, note_fading
 from amset_lib.guards.traffic import check_traffic
 from amset_lib.inference.snapshot import Snapshot, increment, same_scale
 from amset_lib.policy import Policy
@@ -19,7 +19,8 @@ _LONG_GAIN = 1.8
 
 _DECISION = ("fold", "status", "decided_day", "direction", "decided_effect", "decided_se")
 _KNOWN = ("family", "team", "is_aa", "counted", "msprt_day", "retired")
-_AUDITED = ("promised", "non_null", "plain_lfdr", "mark_effect", "mark_se", "faded")
+_AUDITED = ("promised", "non_null", "plain_lfdr")
+_MARKED = ("mark_effect", "mark_se", "faded", "fade_ratio")
 _FROZEN = ("lfdr", "lfsr", "always_valid_p")
 _DESCRIBED = ("effect", "effect_low", "effect_high", "lasting_effect", "current_lfdr")
 _SNAPSHOT = ("z", "se", "baseline", "raw_effect", "raw_se", "users_c", "users_t", *_DESCRIBED)
@@ -76,8 +77,7 @@ def mark_long_moves(state: State, policy: Policy) -> State:
     arrived = state.mark_se**2 >= _LONG_GAIN * se**2
     spread = np.sqrt(np.where(arrived, state.mark_se**2 - se**2, np.nan))
     marks = arrived | np.isnan(state.mark_se) | np.isnan(se)
-    return state.replace(
-        faded=has_faded(state, se),
+    return note_fading(state, se).replace(
         long_move=(state.z * se - state.mark_effect) / spread,
         mark_effect=np.where(marks, state.z * se, state.mark_effect),
         mark_se=np.where(marks, se, state.mark_se),
@@ -86,7 +86,7 @@ def mark_long_moves(state: State, policy: Policy) -> State:
 
 def forget(state: State, mask: Mask) -> State:
     """Blank these comparisons' evidence, to observe it again. Decisions and the ledger stand."""
-    kept = _DECISION + _KNOWN + _AUDITED + _FROZEN
+    kept = _DECISION + _KNOWN + _AUDITED + _MARKED + _FROZEN
     state = state.with_rows(mask, **{k: v for k, v in BLANKS.items() if k not in kept})
     return _blank_undecided(state, mask, _FROZEN)
 

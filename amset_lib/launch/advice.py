@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from amset_lib.arrays import Floats, Mask, Rows
-from amset_lib.launch.risk import Odds
+from amset_lib.launch.risk import Odds, Risk, assess
 from amset_lib.launch.tally import Tally
 from amset_lib.policy import Policy
 from amset_lib.procedures.schedule import USUAL_LENGTHS
@@ -105,25 +105,20 @@ class Advice:
 
     Attributes:
         ruling: A `Ruling`.
-        no_gain: The chance that no goal truly gains.
-        risk: That, and its guardrails' chances of harm.
         cap: The most risk that a launch may carry today.
         is_over: Whether its plan is used up, or its data has stopped.
         is_new: Whether it enters the ledger today.
         days_left: The days that it will probably wait for other advice; NaN if unknown.
-        together: How many of its goals are taken to move together.
         odds: What later days need to know of its evidence.
         ledger: Launches as `discoveries`, and the sum of their risks as `expected_false`.
     """
 
     ruling: Rows
-    no_gain: Floats
-    risk: Floats
+    risk: Risk
     cap: Floats
     is_over: Mask
     is_new: Mask
     days_left: Floats
-    together: Floats
     odds: Odds
     ledger: Ledger
 
@@ -153,11 +148,7 @@ def advise(
     """
     with np.errstate(all="ignore"):
         odds = _odds(tally)
-        together = odds.goals ** (odds + past if past else odds).overlap()[odds.fold]
-        no_gain = 1 / (1 + odds.total / together)
-        # Rounded, so that the order of the comparisons cannot matter.
-        risk = np.minimum(no_gain + tally.harm, 1).round(10)
-
+        risk = assess(odds, past, tally.harm)
         planned = tally.days_planned
         left = np.where(planned > 0, planned - tally.days_run, np.nan)
         ended = (tally.running == 0) & (tally.comparisons > tally.better + tally.worse)
@@ -168,22 +159,34 @@ def advise(
         cap = np.where(
             is_over | known.launched, limits.max_risk, np.where(planned, early, unplanned)
         )
-        ruling = _rule(tally, known, too_risky=risk > cap)
+        ruling = _rule(tally, known, too_risky=risk.total > cap)
         days_left = _days_left(tally, known, left)
 
     asking = np.flatnonzero(ruling == Ruling.OVER_BUDGET)
-    admitted, expected_false = compound_threshold(risk[asking], limits.alpha, ledger, bank=True)
-    is_new = np.isin(np.arange(risk.size), asking[admitted])
+    admitted, expected_false = compound_threshold(
+        risk.total[asking], limits.alpha, ledger, bank=True
+    )
+    is_new = np.isin(np.arange(ruling.size), asking[admitted])
     ruling[is_new] = Ruling.SHIP
     ledger = replace(
         ledger, discoveries=ledger.discoveries + int(is_new.sum()), expected_false=expected_false
     )
-    return Advice(ruling, no_gain, risk, cap, is_over, is_new, days_left, together, odds, ledger)
+    return Advice(ruling, risk, cap, is_over, is_new, days_left, odds, ledger)
 
 
 def _odds(tally: Tally) -> Odds:
-    goals, fold = np.maximum(tally.tested_goals, 1), tally.fold.astype(np.int8)
-    return Odds(tally.odds, goals, tally.borderline, tally.against == 0, fold)
+    won = (tally.gain > 0) & (tally.unguarded + tally.doubted + tally.bad_traffic == 0)
+    has_ratio = won & np.isfinite(tally.minus_fade_ratio)
+    return Odds(
+        total=tally.odds,
+        goals=np.maximum(tally.tested_goals, 1),
+        borderline=tally.borderline,
+        is_clean=tally.against == 0,
+        fold=tally.fold.astype(np.int8),
+        harm=np.where(won, tally.harm, 0),
+        prior_harm=np.where(won, tally.prior_harm, 0),
+        fade_ratio=np.where(has_ratio, -tally.minus_fade_ratio, np.nan),
+    )
 
 
 def _rule(tally: Tally, known: Candidates, *, too_risky: Mask) -> Rows:
@@ -192,6 +195,8 @@ def _rule(tally: Tally, known: Candidates, *, too_risky: Mask) -> Rows:
     # The arms of one phase share their assignment, so a fault in one casts doubt on all.
     faulty = bad_traffic | (empty & (tally.with_rows > 0))
     old_enough = tally.days_run >= known.min_days
+    # Gains that began after a guardrail's last row may be that guardrail under a new name.
+    begun_since = tally.minus_gain_start < tally.minus_guarded_day
     too_soon = tally.gain_days < known.min_days
     fits = {
         Ruling.BAD_TRAFFIC: bad_traffic,
@@ -207,15 +212,14 @@ def _rule(tally: Tally, known: Candidates, *, too_risky: Mask) -> Rows:
         Ruling.NOTHING_FOUND: ~gains,
         Ruling.FAULTY_ARM: np.isin(known.test, known.test[faulty]),
         Ruling.LEFT_BEHIND: _is_left_behind(tally, known),
-        # Faulty assignment shows in every metric. In only some, it is how they count users.
-        Ruling.UNEVEN: tally.uneven + tally.untested >= tally.comparisons,
+        Ruling.UNEVEN: _has_lost_users(tally, known),
         Ruling.DOUBTED: tally.doubted > 0,
         Ruling.VANISHED: tally.supported == 0,
         Ruling.CUT_SHORT: (tally.news_day > tally.gain_deadline) & too_soon,
         Ruling.MISNAMED: known.misnamed,
         Ruling.UNGUARDED: tally.unguarded > 0,
         Ruling.JUMPED: tally.jumped > 0,
-        Ruling.STOPPED: tally.news_day > -tally.minus_deadline,
+        Ruling.STOPPED: (tally.news_day > -tally.minus_deadline) | begun_since,
         Ruling.THREAT: tally.threat > 0,
         Ruling.IMPRECISE: tally.imprecise > 0,
         Ruling.RISKY: too_risky,
@@ -223,6 +227,14 @@ def _rule(tally: Tally, known: Candidates, *, too_risky: Mask) -> Rows:
         Ruling.OVER_BUDGET: ~known.launched,
     }
     return np.select(list(fits.values()), list(fits), Ruling.SHIP)
+
+
+def _has_lost_users(tally: Tally, known: Candidates) -> Mask:
+    # Faulty assignment shows in every metric. In only some, it is how they count users.
+    is_plain = tally.uneven + tally.untested >= tally.comparisons
+    # Three arms are often split 34:33:33, which looks like a small loss.
+    has_two_arms = np.bincount(known.test)[known.test] == 1
+    return np.asarray(is_plain | (has_two_arms & (tally.hollow >= tally.gain)))
 
 
 def _is_left_behind(tally: Tally, known: Candidates) -> Mask:

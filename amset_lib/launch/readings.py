@@ -10,14 +10,14 @@ from amset_lib.arrays import Days, Floats, Mask, Rows
 from amset_lib.caching import cached_property
 from amset_lib.guards.doubts import Doubt
 from amset_lib.guards.traffic import is_held_for_traffic
-from amset_lib.launch.risk import chance_of_harm
+from amset_lib.launch.risk import chance_of_harm, prior_chance_of_harm
 from amset_lib.state import State, Status
 
 FIELDS = (
     *("status", "hold", "direction", "z", "raw_effect", "raw_se", "baseline", "se_factor"),
     *("usual_se", "lfdr", "current_lfdr", "negative", "chance", "effect"),
     *("first_day", "last_day", "decided_day", "paced_day", "trusted_day", "interval"),
-    *("days_run", "days_planned", "fold", "doubt", "faded", "jumps"),
+    *("days_run", "days_planned", "fold", "doubt", "faded", "fade_ratio", "jumps"),
 )
 """The arrays of `State` that the advice depends on."""
 
@@ -150,6 +150,11 @@ class Readings:
         return np.asarray(self.state.doubt == Doubt.UNEVEN.value)
 
     @cached_property
+    def hollow(self) -> Mask:
+        """A gain that may be no more than the users whom an arm is short of."""
+        return np.asarray(self.gain & (self.state.doubt == Doubt.HOLLOW.value))
+
+    @cached_property
     def unguarded(self) -> Mask:
         return np.asarray(self.is_guardrail & np.isnan(self.harm))
 
@@ -188,6 +193,12 @@ class Readings:
         rows, harm = self.is_guardrail, np.zeros(self.good.size)
         loss = -self.good[rows] * self.state.raw_effect[rows]
         harm[rows] = chance_of_harm(loss, self.se[rows], self.margin[rows])
+        return harm
+
+    @cached_property
+    def prior_harm(self) -> Floats:
+        rows, harm = self.is_guardrail, np.zeros(self.good.size)
+        harm[rows] = prior_chance_of_harm(self.se[rows], self.margin[rows])
         return harm
 
     @cached_property

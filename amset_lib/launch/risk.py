@@ -1,4 +1,4 @@
-"""How a launch can be wrong: no goal gains, or a guardrail is harmed past its margin."""
+"""How a launch can be wrong: no goal gains for long, or a guardrail is harmed past its margin."""
 
 import math
 from dataclasses import dataclass
@@ -16,6 +16,11 @@ _EFFECT_IN_MARGINS = 1.5
 _BORDERLINE = (10, 1000)
 _POWERS = np.linspace(0, 1, 21)[:, None]
 _PSEUDO_CANDIDATES = 1
+# What the winners may teach, against imaginary ones with lasting gains and the usual harm.
+_HARM_FACTORS = np.geomspace(1, 16, 17)[:, None]
+_FADING_SHARES = np.array([0, *np.linspace(0.1, 0.9, 17)])[:, None]
+_PSEUDO_WINNERS = 50
+_USUAL_HARM = math.erfc(1 / _EFFECT_IN_MARGINS / math.sqrt(2)) / 4
 _tail = np.vectorize(math.erfc, otypes=[np.float64])
 
 
@@ -26,12 +31,17 @@ def chance_of_harm(loss: Floats, se: Floats, margin: Floats) -> Floats:
     return np.asarray(real * _tail((margin - kept * loss) / (se * np.sqrt(2 * kept))) / 2)
 
 
+def prior_chance_of_harm(se: Floats, margin: Floats) -> Floats:
+    """The same before its data is seen."""
+    return np.asarray(_tail(np.minimum(1 / _EFFECT_IN_MARGINS, margin / se) / np.sqrt(2)) / 4)
+
+
 @dataclass(frozen=True, eq=False)
 class Odds:
-    """Each candidate's odds of a gain.
+    """Each candidate's odds of a gain, and what a winner says of harm and of fading.
 
-    They are the sum of its goals' odds, divided by the goals that move together. At worst that is
-    all of them, and a mean of odds is valid however the metrics correlate. A product is not.
+    The odds are the sum of its goals' odds, divided by the goals that move together. At worst that
+    is all of them, and a mean of odds is valid however the metrics correlate. A product is not.
 
     Attributes:
         total: That sum.
@@ -39,6 +49,10 @@ class Odds:
         borderline: How many of them are borderline.
         is_clean: Whether no metric speaks against a launch.
         fold: The candidate's fold.
+        harm: Its guardrails' chances of harm, if it has a gain, and otherwise 0.
+        prior_harm: The same before their data was seen.
+        fade_ratio: How many times likelier its later days are if even its steadiest gain has worn
+            off; NaN if it has no gain, or no later days.
     """
 
     total: Floats
@@ -46,6 +60,9 @@ class Odds:
     borderline: Floats
     is_clean: Mask
     fold: Codes
+    harm: Floats
+    prior_harm: Floats
+    fade_ratio: Floats
 
     def __add__(self, other: "Odds") -> "Odds":
         return Odds(*map(np.append, vars(self).values(), vars(other).values()))
@@ -67,6 +84,56 @@ class Odds:
         explained = (goals**_POWERS * (self.is_clean & is_borderline(self.total))[rows]) @ others
         explained += _PSEUDO_CANDIDATES * goals.mean() ** _POWERS
         return np.asarray(_POWERS[(explained < counted)[:-1].sum(axis=0), 0])
+
+    def harm_factor(self) -> float:
+        """How many times the prior's odds of harm best explain the winners' guardrails.
+
+        It is above 1 where gains are often bought with harm, and never below.
+        """
+        extra, rows = _HARM_FACTORS - 1, self.prior_harm > 0
+        seen = np.log1p(extra * self.harm[rows]) - np.log1p(extra * self.prior_harm[rows])
+        imagined = _USUAL_HARM * np.log1p(extra) - np.log1p(extra * _USUAL_HARM)
+        likelihood = seen.sum(axis=1) + _PSEUDO_WINNERS * imagined[:, 0]
+        return float(_HARM_FACTORS[likelihood.argmax(), 0])
+
+    def fading_share(self) -> float:
+        """The share of gains that wear off which best explains the winners' later days."""
+        seen = np.log1p(_FADING_SHARES * (self.fade_ratio[~np.isnan(self.fade_ratio)] - 1))
+        likelihood = seen.sum(axis=1) + _PSEUDO_WINNERS * np.log1p(-_FADING_SHARES[:, 0])
+        return float(_FADING_SHARES[likelihood.argmax(), 0])
+
+
+@dataclass(frozen=True, eq=False)
+class Risk:
+    """The chance that launching each candidate is wrong, and its parts.
+
+    Attributes:
+        no_gain: The chance that no goal truly gains.
+        worn_off: The chance that one did, and no longer does.
+        together: How many of its goals are taken to move together.
+        harm_factor: What the winners have taught, as in `Odds`.
+        fading_share: The same.
+    """
+
+    total: Floats
+    no_gain: Floats
+    worn_off: Floats
+    together: Floats
+    harm_factor: float
+    fading_share: float
+
+
+def assess(odds: Odds, past: Odds | None, harm: Floats) -> Risk:
+    """`harm` is the sum of each candidate's guardrails' chances, under the prior."""
+    recent = odds + past if past else odds
+    together = odds.goals ** recent.overlap()[odds.fold]
+    factor, share = recent.harm_factor(), recent.fading_share()
+    no_gain = 1 / (1 + odds.total / together)
+    fading = share * np.nan_to_num(odds.fade_ratio)
+    worn_off = (1 - no_gain) * fading / (fading + 1 - share)
+    total = no_gain + worn_off + factor * harm / (1 + (factor - 1) * harm)
+    # Rounded, so that the order of the comparisons cannot matter.
+    return Risk(np.minimum(total, 1).round(10), no_gain, worn_off, together, factor, share)
 
 
 def is_borderline(odds: Floats) -> Mask:

@@ -20,7 +20,7 @@ _LARGEST = {"largest": True}
 _MASKS = (
     *("running", "untested", "bad_traffic", "better", "worse", "gain", "side_gain", "loss"),
     *("breach", "threat", "jumped", "unguarded", "imprecise", "is_goal", "is_guardrail"),
-    *("recovered", "doubted", "uneven"),
+    *("recovered", "doubted", "uneven", "hollow"),
 )
 
 
@@ -49,6 +49,7 @@ class Tally:
     recovered: Floats
     doubted: Floats
     uneven: Floats
+    hollow: Floats
     # Goals that are no guardrails, and gains that today's evidence still supports.
     plain_goals: Floats
     supported: Floats
@@ -59,6 +60,7 @@ class Tally:
     against: Floats
     # The guardrails' chances of harm; and the chances of a discovery, on goals and on all metrics.
     harm: Floats
+    prior_harm: Floats
     goal_hope: Floats
     hope: Floats
 
@@ -71,6 +73,9 @@ class Tally:
     decided_day: Floats = field(metadata=_LARGEST)
     minus_first_day: Floats = field(metadata=_LARGEST)
     minus_deadline: Floats = field(metadata=_LARGEST)
+    minus_guarded_day: Floats = field(metadata=_LARGEST)
+    minus_gain_start: Floats = field(metadata=_LARGEST)
+    minus_fade_ratio: Floats = field(metadata=_LARGEST)
     gain_day: Floats = field(metadata=_LARGEST)
     gain_deadline: Floats = field(metadata=_LARGEST)
     goal_z: Floats = field(metadata=_LARGEST)
@@ -101,6 +106,7 @@ class Tally:
                 borderline=count(believed & is_borderline(odds)),
                 against=count(readings.loss | readings.threat | (readings.harm > LIKELY)),
                 harm=total(np.where(np.isnan(readings.harm), 1, readings.harm), is_guardrail),
+                prior_harm=total(readings.prior_harm, is_guardrail),
                 goal_hope=total(hope, is_goal & readings.running),
                 hope=total(hope, readings.running),
                 fold=largest(state.fold),
@@ -111,6 +117,9 @@ class Tally:
                 decided_day=largest(state.decided_day),
                 minus_first_day=largest(-state.first_day, state.first_day > 0),
                 minus_deadline=largest(-readings.deadline, is_guardrail),
+                minus_guarded_day=largest(-readings.news_day, is_guardrail),
+                minus_gain_start=largest(-state.first_day, readings.gain),
+                minus_fade_ratio=largest(-state.fade_ratio, readings.gain),
                 gain_day=largest(readings.news_day, readings.gain),
                 gain_deadline=largest(readings.deadline, readings.gain),
                 goal_z=largest(readings.good * state.raw_effect / readings.se, is_goal),

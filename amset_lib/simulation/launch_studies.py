@@ -20,6 +20,8 @@ _WORLDS = [
     LaunchWorld("five variants on one control", 4, 0.3, variants=5),
     LaunchWorld("one primary metric among 25", 25, primary=True),
     LaunchWorld("25 goals that often move apart", 25, common=0.5),
+    LaunchWorld("half of the gains harm a guardrail", 1, bought=0.5, m=1200),
+    LaunchWorld("one idle variant in ten is a novelty", 1, novel=0.1, min_days=7, m=1200),
 ]
 
 

@@ -22,6 +22,7 @@ _FIRST_SE = 0.02
 MARGIN = 2 * _FIRST_SE / DAYS**0.5
 # Of the changes that move anything, the share that moves each of several goals, and each guardrail.
 _MOVES_GOAL, _MOVES_GUARDRAIL = 0.65, 0.4
+_NOVELTY = 3 * Lifts.size * 0.5 ** (np.arange(DAYS) / 2)
 
 
 @dataclass(frozen=True)
@@ -35,6 +36,9 @@ class LaunchWorld:
         common: The share of a lift's variance that one variant's goals have in common.
         variants: How many share each control.
         primary: Whether the first goal is named as the only one that counts.
+        bought: The share of gains that harm the first guardrail by one or two margins.
+        novel: The share of idle variants whose goals get a lift that halves every two days.
+        min_days: As under [launch].
     """
 
     name: str
@@ -45,6 +49,9 @@ class LaunchWorld:
     common: float = 0.85
     variants: int = 1
     primary: bool = False
+    bought: float = 0.0
+    novel: float = 0.0
+    min_days: int = 0
     m: int = 300
 
     @property
@@ -74,15 +81,17 @@ class LaunchWorld:
         goals = 1 if self.primary else self.goals
         no_gain = ~(truth[:goals] > 0).any(axis=0)
         harmed = (truth[self.goals :] < -MARGIN).any(axis=0)
-        ours = _Launches.of(self._readings(days, goals), self._test)
+        ours = _Launches.of(self._readings(days, goals), self._test, self.min_days)
         launched = {"launch ledger": ours.day > 0}
         if self.primary:
             alone = np.repeat(~np.isin(range(len(truth)), range(1, self.goals)), self.m)
             readings = [_only(each, alone) for each in self._readings(days, goals)]
-            launched["that metric alone"] = _Launches.of(readings, self._test).day > 0
+            launched["that metric alone"] = (
+                _Launches.of(readings, self._test, self.min_days).day > 0
+            )
         else:
             each_day = [_any_gain_no_loss(each) for each in self._readings(days, goals)]
-            launched["a gain and no loss"] = np.any(each_day, axis=0)
+            launched["a gain and no loss"] = np.any(each_day[max(self.min_days - 1, 0) :], axis=0)
         wrong, ours_launched = no_gain | harmed, ours.day > 0
         counts: Counts = {
             labelled(measure="launches", rule=rule): [
@@ -136,11 +145,17 @@ class LaunchWorld:
         )
         moves[rng.integers(self.goals, size=m), np.arange(m)] = True
         truth = Lifts.size * lifts * moves * (rng.random(m) < moved)
+        if self.bought:
+            pays = (truth[: self.goals] > 0).any(axis=0) & (rng.random(m) < self.bought)
+            truth[self.goals, pays] = -MARGIN * rng.uniform(1, 2, pays.sum())
 
         variant, control = (_correlated(rng, (shape[0], DAYS, m), self.correlation) for _ in "tc")
         days = np.arange(1, DAYS + 1)[:, None]
         se = _FIRST_SE * 10 ** rng.uniform(-0.5, 0.5, m)[test] / np.sqrt(days)
         noise = (variant - control[..., test]).cumsum(axis=1) / np.sqrt(2 * days) * se
+        if self.novel:
+            is_novel = ~truth.any(axis=0) & (rng.random(m) < self.novel)
+            noise[: self.goals] += is_novel * _NOVELTY.cumsum()[:, None] / days
         start, length = np.ones(m, np.intp), np.full(m, DAYS)
         return [
             Tests(lift, start, length, lift + own, se)
@@ -159,20 +174,20 @@ class _Launches:
     given_up: Rows
 
     @classmethod
-    def of(cls, days: Sequence[Readings], test: Rows) -> "_Launches":
+    def of(cls, days: Sequence[Readings], test: Rows, min_days: int) -> "_Launches":
         m, ledger, never = test.size, Ledger(), np.zeros(test.size, bool)
         effect, sd = np.zeros((2, len(days[0].state)))
         found = cls(np.zeros(m, np.intp), np.zeros(m), effect, sd, np.full(m, DAYS))
         for day, readings in enumerate(days, 1):
-            known = Candidates(test, test, np.zeros(m), found.day > 0, never, never)
+            known = Candidates(test, test, np.full(m, float(min_days)), found.day > 0, never, never)
             advice = advise(Tally.of(readings), known, None, ledger, Limits(), day=day)
             new, ledger = advice.is_new, advice.ledger
-            found.day[new], found.risk[new] = day, advice.risk[new]
+            found.day[new], found.risk[new] = day, advice.risk.total[new]
             rows = new[readings.candidate]
             effect[rows], sd[rows] = (
                 each[rows]
                 for each in impact.expected_effects(
-                    readings.state, advice.together[readings.candidate]
+                    readings.state, advice.risk.together[readings.candidate]
                 )
             )
             found.given_up[(advice.ruling == Ruling.FUTILE) & (found.given_up == DAYS)] = day

@@ -36,6 +36,9 @@ from warehouse.tables.results import DECISIONS
 
 _SOME_START = date(2020, 1, 6)
 _HISTORY_DAYS = timedelta(300)
+_AS_SETTINGS = (
+    ' Pass such keys as settings={"input": {"control": "a", "columns": {"experiment": "test"}}}.'
+)
 _SHOWN = ["experiment", "variant", "recommendation", "risk", "reason"]
 
 
@@ -110,6 +113,7 @@ def analyze(
         run = _ingest(
             Run("analyze", Catalog(Folder(Path(folder))), chosen, runner), "frame", table, flags
         )
+        cautions = run.ingested.cautions
         if history is not None:
             run = _with_history(run, to_arrow(history))
         run = pipeline.decide(run)
@@ -117,8 +121,8 @@ def analyze(
             result = Analysis(
                 *(to_pandas(fetch(connection, f"FROM {each.name} ORDER BY ALL")) for each in tables)
             )
-        for caution in run.unmatched:
-            warnings.warn(caution, stacklevel=2)
+    for caution in (*cautions, *run.unmatched):
+        warnings.warn(caution, stacklevel=2)
     if rejected := len(result.rejected_rows):
         warnings.warn(f"Rows rejected: {rejected:,}. See `rejected_rows`.", stacklevel=2)
     return result
@@ -142,7 +146,8 @@ def _ingest(run: Run, name: str, table: pa.Table, flags: FileOptions) -> Run:
     pq.write_table(table, file := Path(run.catalog.storage.location, name))
     run = ingest(run, [Source(name, name, lambda: nullcontext(file), flags, is_local=False)])
     if run.ingested.problems or not len(table):
-        raise InputError("\n".join(run.ingested.problems) or f"{name}: it has no rows.")
+        problem = "\n".join(run.ingested.problems) or f"{name}: it has no rows."
+        raise InputError(problem + _AS_SETTINGS * ("[input" in problem))
     return run
 
 

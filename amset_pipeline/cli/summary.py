@@ -75,8 +75,8 @@ def print_problems(run: Run) -> None:
         warn(problem)
     if others := run.audit_failures[_MOST_FAILURES:]:
         warn(f"The report shows {count(len(others), 'more metric')} whose audit failed.")
-    missing_arms = list(dict.fromkeys(run.ingested.cautions))[:MOST_ROWS]
-    for caution in (*missing_arms, *run.unmatched):
+    of_files = list(dict.fromkeys(run.ingested.cautions))[:MOST_ROWS]
+    for caution in (*of_files, *run.unmatched):
         warn(caution)
     if run.days:
         for caution in _cautions(Settings.from_record(catalog.stages[run.days[-1]])):

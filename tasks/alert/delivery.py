@@ -8,6 +8,7 @@ from pydantic import BaseModel, ValidationError
 
 from tasks.alert.digest import Digest
 from tasks.alert.news import read_news
+from tasks.faults import note_faults
 from tasks.settings.schema import AlertSettings
 from warehouse.catalog.catalog import Catalog
 from warehouse.errors import SettingsError
@@ -23,7 +24,6 @@ class _Receipts(BaseModel):
     """By a destination's key, the runs whose news it has."""
     listed: list[str] = []
     """The keys that were last sent to."""
-    faults: list[str] = []
 
     def welcome(self, keys: list[str]) -> None:
         """A mended URL gets what the one it replaces missed, and an added one what all missed."""
@@ -41,9 +41,9 @@ def deliver(catalog: Catalog, settings: AlertSettings) -> tuple[int, list[str]]:
     storage, news, sent = catalog.storage, read_news(catalog), 0
     receipts, runs = _read(storage), sorted({each.run for each in news})
     try:
-        listed, receipts.faults = destinations(settings.urls_env), []
+        listed, faults = destinations(settings.urls_env), []
     except SettingsError as error:
-        listed, receipts.faults = [], [str(error)]
+        listed, faults = [], [str(error)]
     receipts.welcome([each.key for each in listed])
     _write(storage, receipts)
     rows = catalog.read(EXPERIMENTS, columns=["experiment", "variant", "recommendation"])
@@ -55,11 +55,12 @@ def deliver(catalog: Catalog, settings: AlertSettings) -> tuple[int, list[str]]:
         if waiting := [each for each in news if each.run not in received]:
             digest = Digest(waiting, advice, link_to_report(storage, settings))
             if fault := destination.send(digest.title, digest.body):
-                receipts.faults.append(f"{fault} The next run tries again.")
+                faults.append(f"{fault} The next run tries again.")
             else:
                 receipts.received[destination.key], sent = runs, sent + 1
-            _write(storage, receipts)
-    return sent, receipts.faults
+                _write(storage, receipts)
+    note_faults(storage, "alerts", [f"{fault} Or run `amset alerts`." for fault in faults])
+    return sent, faults
 
 
 def send_test(storage: Storage, settings: AlertSettings) -> dict[str, str | None]:
@@ -71,10 +72,6 @@ def send_test(storage: Storage, settings: AlertSettings) -> dict[str, str | None
         each.name: each.send("Experiments: a test", lambda most: text)
         for each in destinations(settings.urls_env)
     }
-
-
-def last_faults(storage: Storage) -> list[str]:
-    return _read(storage).faults
 
 
 def link_to_report(storage: Storage, settings: AlertSettings) -> str:

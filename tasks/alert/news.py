@@ -5,15 +5,13 @@ from collections.abc import Iterator
 from dataclasses import asdict, dataclass
 from datetime import date
 
-import pyarrow as pa
 import pyarrow.compute as pc
 
 from tasks.audit.results import failures
-from tasks.recommend.history import ARM
+from tasks.recommend.history import changed_advice
 from tasks.run import Run
 from warehouse.catalog.catalog import Catalog
-from warehouse.rows import matches
-from warehouse.tables.launches import EXPERIMENTS, RECOMMENDATION_CHANGES
+from warehouse.tables.launches import RECOMMENDATION_CHANGES
 from warehouse.tables.logs import RUNS
 from warehouse.tables.schema import DATE, TEXT, Column, Table
 from warehouse.wording import count, few
@@ -39,6 +37,11 @@ _NEWS = Table.of(
     Column("day", DATE, "The stage that changed the advice."),
 )
 _RUNS_KEPT = 60
+_NAMED_IN_SUMMARIES = (
+    ("before", "ship", "It withdraws the advice to ship"),
+    ("after", "roll_back", "It advises rolling back"),
+    ("after", "ship", "It advises shipping"),
+)
 
 
 @dataclass(frozen=True)
@@ -60,7 +63,8 @@ def with_news(run: Run) -> tuple[Catalog, int]:
     """The run's catalog with its news in it, and how many pieces that is."""
     earlier, name = read_news(run.catalog), run.started_at.isoformat()
     last_night = _last_problems(run.base)
-    told = {each.text for each in earlier if each.text in last_night}
+    cautions = run.ingested.cautions
+    told = {each.text for each in earlier if each.text in last_night or each.text in cautions}
     news = [News(name, "data", text) for text in _data_faults(run) if text not in told]
     if run.command == "backfill" or (not run.base.stages and len(run.days) > 1):
         news += [News(name, "summary", text) for text in [" ".join(_summary(run))] if text]
@@ -76,7 +80,9 @@ def with_news(run: Run) -> tuple[Catalog, int]:
 
 def _data_faults(run: Run) -> list[str]:
     refused = (file.problem for file in run.ingested.read if file.problem)
-    return list(dict.fromkeys([*run.missing, *refused, *run.ingested.stalled]))
+    return list(
+        dict.fromkeys([*run.missing, *refused, *run.ingested.stalled, *run.ingested.cautions])
+    )
 
 
 def _last_problems(catalog: Catalog) -> str:
@@ -103,22 +109,15 @@ def _changes(run: Run, name: str) -> Iterator[News]:
 
 
 def _summary(run: Run) -> Iterator[str]:
-    key = [*ARM, "recommendation"]
-    before, after = (each.read(EXPERIMENTS, columns=key) for each in (run.base, run.catalog))
-    changed = after.filter(~matches(after, before, key))
-    if len(changed):
+    changed = changed_advice(run.base, run.catalog)
+    if counts := Counter(row["after"] for row in changed if row["after"]):
         cause = "A backfill changed the" if run.base.stages else "The first run has"
-        counts = Counter(changed["recommendation"].to_pylist())
         parts = [
             f"{label.lower()} {counts[kind]:,}" for kind, label in KINDS.items() if counts[kind]
         ]
-        yield f"{cause} advice for {count(len(changed), 'variant')}: {', '.join(parts)}."
-    shipped = before.filter(pc.field("recommendation") == "ship")
-    if names := _experiments(shipped.filter(~matches(shipped, after, key))):
-        yield f"It withdraws the advice to ship {few(names)}."
+        yield f"{cause} advice for {count(counts.total(), 'variant')}: {', '.join(parts)}."
+    for column, advice, words in _NAMED_IN_SUMMARIES:
+        if names := sorted({row["experiment"] for row in changed if row[column] == advice}):
+            yield f"{words} {few(names)}."
     if failed := list(_new_failures(run)):
         yield f"The audit fails for {few(failed)}."
-
-
-def _experiments(rows: pa.Table) -> list[str]:
-    return sorted(rows["experiment"].unique().to_pylist())

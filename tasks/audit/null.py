@@ -25,7 +25,8 @@ def standard_errors(case: Case) -> Finding:
         warn=(scale.low > 1.03 and scale.value > 1.15) or (scale.high < 0.9 and scale.value < 0.8),
         remedy="The standard errors look too small, which makes false discoveries or, where "
         "`calibration` corrects them, delays true ones. Compute variances by the unit that is "
-        "randomised, use the delta method for ratios, and check `totals` under [input]."
+        "randomised, see that no join repeats users, use the delta method for ratios, and check "
+        "`totals` under [input]."
         if scale.value > 1
         else "The standard errors look too large, which delays discoveries. Check the variances, "
         "and `totals` under [input].",

@@ -6,12 +6,11 @@ import pyarrow as pa
 
 from tasks.planning import calendar
 from tasks.planning.step import with_plan
-from tasks.recommend.history import ARM
+from tasks.recommend.history import changed_advice
 from tasks.run import Run, step
 from tasks.upgrade.rereading import reread
 from warehouse.catalog.catalog import Catalog
 from warehouse.sql.database import connect, create_view, sql_file
-from warehouse.tables.launches import EXPERIMENTS
 from warehouse.tables.logs import DECISION_CHANGES
 from warehouse.tables.results import DECISIONS
 from warehouse.wording import count
@@ -31,27 +30,16 @@ def rewind(run: Run, *, start: date, end: date | None) -> Run:
 @step
 def compare(run: Run) -> Run:
     """Record the decisions that the backfill has changed, and note the advice that it has."""
-    changes, advice = _decision_changes(run.base, run.catalog), _new_advice(run.base, run.catalog)
+    changes, advice = (
+        _decision_changes(run.base, run.catalog),
+        changed_advice(run.base, run.catalog),
+    )
     run.log(
         f"{count(len(changes), 'decision')} changed, "
         f"and the advice for {count(len(advice), 'variant')}."
     )
     catalog = run.catalog.append(DECISION_CHANGES, changes)
     return run.with_(catalog=catalog, changes=changes, new_advice=advice)
-
-
-def _new_advice(earlier: Catalog, later: Catalog) -> list[dict[str, str | None]]:
-    """Changes to or from `ship` come first."""
-    columns = [*ARM, "recommendation"]
-    before, after = (
-        each.read(EXPERIMENTS, columns=columns).rename_columns([*ARM, name])
-        for each, name in ((earlier, "before"), (later, "after"))
-    )
-    both = before.join(after, list(ARM), join_type="full outer").to_pylist()
-    return sorted(
-        (row for row in both if row["before"] != row["after"]),
-        key=lambda row: ("ship" not in (row["before"], row["after"]), *map(row.get, ARM)),
-    )
 
 
 def _decision_changes(earlier: Catalog, later: Catalog) -> pa.Table:

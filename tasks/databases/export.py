@@ -10,6 +10,7 @@ from typing import Any
 import sqlalchemy as sa
 
 from tasks.databases.connection import DatabaseError, with_engine
+from tasks.faults import note_faults
 from tasks.settings.databases import ExportSettings
 from warehouse.catalog.catalog import Catalog
 from warehouse.catalog.commits import head
@@ -35,15 +36,18 @@ def export_tables(catalog: Catalog, settings: ExportSettings) -> int:
     """Bring the database up to the last commit, and return how many tables that changed."""
     tables = [table for table in PUBLISHED if table.name in settings.tables]
     try:
-        return with_engine(
+        changed = with_engine(
             settings.url_env, partial(_export, catalog.storage, tables, settings.schema_name)
         )
     except (DatabaseError, UserError) as error:
-        kind = UserError if isinstance(error, UserError) else AmsetError
-        raise kind(
+        fault = (
             f"Run {catalog.number} is published, but its export failed. {error} "
             "The next run or `amset publish` tries again."
-        ) from None
+        )
+        note_faults(catalog.storage, "export", [fault])
+        raise (UserError if isinstance(error, UserError) else AmsetError)(fault) from None
+    note_faults(catalog.storage, "export", [])
+    return changed
 
 
 def _export(

@@ -2,6 +2,7 @@
 
 from datetime import date
 
+from tasks.faults import note_faults
 from tasks.planning.calendar import today
 from tasks.run import Run, step
 from warehouse.catalog.catalog import ONE_DAY
@@ -19,6 +20,7 @@ def fetch(run: Run, *, through: date | None) -> Run:
     missing = [
         each for name in settings.sources for each in fetch_source(storage, settings, name, last)
     ]
+    note_faults(storage, "sources", missing)
     run.log(" ".join(missing) or f"Fetched {count(len(settings.sources), 'source')} up to {last}.")
     return run.with_(missing=missing)
 

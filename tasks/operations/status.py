@@ -4,6 +4,7 @@ import shlex
 from datetime import timedelta
 from typing import Any
 
+from tasks.faults import read_faults
 from tasks.planning.calendar import now
 from tasks.planning.freshness import stale_days
 from tasks.settings.schema import Settings
@@ -31,10 +32,8 @@ def read_status(catalog: Catalog, settings: Settings, *, max_age: timedelta) -> 
         problems.append(
             f"amset.duckdb is out of date, as after a crash. Run: amset publish {where}"
         )
-    if settings.alerts:
-        from tasks.alert.delivery import last_faults
-
-        problems += [f"{fault} Or run: amset alerts {where}" for fault in last_faults(storage)]
+    for section, faults in read_faults(storage).items():
+        problems += faults if getattr(settings, section, None) else []
     nights = [run for run in runs if run["last_date"]]
     if not nights:
         problems.append(f"No stage has run yet. Run: amset run {where}")

@@ -31,6 +31,19 @@ def ledger_on(catalog: Catalog, day: date) -> dict[str, Any] | None:
     return rows[0] if rows else None
 
 
+def changed_advice(earlier: Catalog, later: Catalog) -> list[dict[str, Any]]:
+    """Each variant whose advice differs, `before` and `after`. Those to or from `ship` go first."""
+    before, after = (
+        each.read(EXPERIMENTS, columns=[*ARM, "recommendation"]).rename_columns([*ARM, name])
+        for each, name in ((earlier, "before"), (later, "after"))
+    )
+    both = before.join(after, list(ARM), join_type="full outer").to_pylist()
+    return sorted(
+        (row for row in both if row["before"] != row["after"]),
+        key=lambda row: ("ship" not in (row["before"], row["after"]), *map(row.get, ARM)),
+    )
+
+
 def recent_odds(advice: pa.Table, day: date) -> Odds:
     names = [f"_{field.name}" for field in fields(Odds)]
     recent = pc.greater(advice["last_date"], day - _REMEMBERED)

@@ -16,6 +16,7 @@ from warehouse.tables.schema import TEXT
 from warehouse.wording import did_you_mean, percent
 
 _NAMED = 4
+_OFTEN_HARMED = 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +33,7 @@ class Reasons:
     _found: dict[str, dict[int, list[int]]] = field(default_factory=dict)
 
     def all(self) -> pa.Array:
-        return pa.array([_Case(self, at).reason() for at in range(self.advice.risk.size)], TEXT)
+        return pa.array([_Case(self, at).reason() for at in range(self.advice.ruling.size)], TEXT)
 
     def rows(self, kind: str, candidate: int) -> list[int]:
         """Its comparisons in the mask of `Readings` that has this name, in order of metric."""
@@ -159,18 +160,22 @@ class _Case:
                 why = self._fault("unguarded") or "Its control's mean is zero, so it has no lift."
                 return f"a guardrail cannot be tested: {self._names('unguarded')}. {why}"
             case Ruling.STOPPED:
-                newest, readings = self._all.standing.tally.news_day[self._at], self._readings
-                rows = [
-                    row for row in self._rows("is_guardrail") if readings.deadline[row] < newest
-                ]
-                day = date.fromordinal(readings.news_day[rows].min())
-                names = _listed(list(map(self._all.metric, rows)))
-                return f"the guardrail {names} has had no usable new rows since {day}. Send them."
+                return self._stopped()
         return None
+
+    def _stopped(self) -> str:
+        tally, readings, at = self._all.standing.tally, self._readings, self._at
+        rows = np.array(self._rows("is_guardrail"))
+        replaced = readings.news_day[rows] < -tally.minus_gain_start[at]
+        rows = rows[replaced | (readings.deadline[rows] < tally.news_day[at])]
+        day = date.fromordinal(readings.news_day[rows].min())
+        names = _listed(list(map(self._all.metric, rows)))
+        remedy = ", or if it has been renamed, give the new name its section" * any(replaced)
+        return f"the guardrail {names} has had no usable new rows since {day}. Send them{remedy}."
 
     def _wait(self, ruling: Ruling) -> str:
         advice, at = self._advice, self._at
-        risk, is_over = percent(advice.risk[at]), bool(advice.is_over[at])
+        risk, is_over = percent(advice.risk.total[at]), bool(advice.is_over[at])
         remedy = "Run it for longer, or decide by hand." if is_over else "Let it run on."
         match ruling:
             case Ruling.JUMPED:
@@ -183,7 +188,12 @@ class _Case:
             case Ruling.OVER_BUDGET:
                 alpha = percent(self._all.limits.alpha)
                 text = f"its risk of {risk} would take the share of wrong launches past {alpha}"
-            case Ruling.RISKY if 2 * advice.no_gain[at] >= advice.risk[at]:
+            case Ruling.RISKY if 2 * advice.risk.worn_off[at] >= advice.risk.total[at]:
+                text = (
+                    "many gains here have worn off, and its later days do not yet show that this "
+                    f"one lasts. The chance that launching is wrong is {risk}"
+                )
+            case Ruling.RISKY if 2 * advice.risk.no_gain[at] >= advice.risk.total[at]:
                 cap = percent(advice.cap[at])
                 text = f"the chance that launching is wrong is {risk}, and today's limit is {cap}"
             case _:
@@ -215,7 +225,12 @@ class _Case:
         ]
         text = f"Better on {self._names('gain')}"
         text += f", and no harm past {_listed(margins)}." if margins else "."
-        text += f" The chance that launching is wrong is {percent(self._advice.risk[self._at])}."
+        risk = self._advice.risk
+        text += f" The chance that launching is wrong is {percent(risk.total[self._at])}."
+        if risk.fading_share:
+            text += " It may be more, since many gains here wear off."
+        elif margins and risk.harm_factor >= _OFTEN_HARMED:
+            text += " It may be more, since many winners here harm a guardrail."
         if absent := sorted(set(self._all.guardrails) - set(self._metrics("is_guardrail"))):
             subject = "This phase" if self._detail("phase") else "It"
             text += f" {subject} was never measured on the guardrail {_listed(absent)}."

@@ -28,7 +28,7 @@ def experiments(standing: Standing, advice: Advice, **given: object) -> pa.Table
         "last_date": _dates(tally.last_day),
         "decided_on": _dates(tally.decided_day),
         "primary_effect": _optional(tally.goal_effect, has_primary),
-        "risk": advice.risk,
+        "risk": advice.risk.total,
         "days_left": _optional(advice.days_left, advice.recommendation == "keep_running"),
         **{f"_{name}": values for name, values in vars(advice.odds).items()},
     }
@@ -48,9 +48,14 @@ def launches(shown: Shown, advice: Advice, chosen: Mask) -> pa.Table:
     at = np.flatnonzero(advice.is_new[readings.candidate])
     own, state = readings.candidate[at], readings.state
     state = state.replace(**{name: getattr(state, name)[at] for name in FIELDS})
-    effect, sd = expected_effects(state, advice.together[own])
+    effect, sd = expected_effects(state, advice.risk.together[own])
     rows = shown.rows.select(key).take(at)
-    columns = {"risk": advice.risk[own], "chosen": chosen[own], "effect": effect, "effect_sd": sd}
+    columns = {
+        "risk": advice.risk.total[own],
+        "chosen": chosen[own],
+        "effect": effect,
+        "effect_sd": sd,
+    }
     for name, values in columns.items():
         rows = rows.append_column(name, pa.array(values, from_pandas=True))
     return distinct(rows, key)

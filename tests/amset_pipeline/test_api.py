@@ -89,6 +89,16 @@ def test_mistakes_raise_typed_errors():
         amset.analyze(ROWS)
 
 
+def test_advice_on_a_frame_is_in_pythons_terms_and_its_doubts_are_warned_of():
+    frame = pd.DataFrame({"experiment": "e", "variant": ["a", "null"], "n": 90, "conversions": 9})
+    with pytest.raises(amset.InputError, match=r'settings=\{"input": \{"control"'):
+        amset.analyze(frame)
+    with pytest.warns(UserWarning, match="never randomised"):
+        amset.analyze(frame, settings={"input": {"control": "a"}})
+    with pytest.raises(amset.InputError, match="--per-user"):
+        amset.analyze(pd.DataFrame({"user_id": [1, 2], "variant": ["a", "b"], "revenue": 3}))
+
+
 def test_a_warehouse_takes_frames_and_forgets_one_that_it_refuses(tmp_path):
     house, frame = amset.Warehouse(tmp_path / "shop"), pd.DataFrame(ROWS)
     with pytest.raises(amset.UserError, match="no warehouse"):

@@ -96,6 +96,17 @@ def test_the_first_load_is_one_summary(house, inbox):
     assert re.fullmatch(rf"Summary: The first run has advice for \d+ variants: .*\n{LINK}", message)
 
 
+def test_a_summary_names_the_winners_and_a_doubtful_file_is_told_once(house, inbox):
+    winner = [row | {"variant": "undefined"} for row in rows("banner", days=6, revenue=2.5)]
+    house.configure(ALERTS).drop("a.csv", winner[:5])
+    house.run()
+    house.drop("b.csv", winner[5:])
+    house.run()
+    (message,) = inbox.messages
+    assert "It advises shipping banner." in message
+    assert "Data: In `banner`, the variant `undefined` may be users" in message
+
+
 def test_missing_and_refused_data_are_told_once(house, inbox):
     house.configure(ALERTS).drop("a.csv", rows("flat", days=1, revenue=0))
     house.run()

@@ -189,6 +189,8 @@ def test_a_source_that_is_empty_or_broken_is_missing_data(house, sqlite):
     assert "no such table" in house.run("--date", day(3)).stderr
     assert {row["status"] for row in house.table("runs")} == {"missing_data"}
     assert len(house.table("observations")) == len(TABLES[day(1)])
+    assert "no such table" in house.amset("status", check=False).stdout
+    assert house.configure("").amset("status").exit_code == 0
 
 
 @pytest.mark.parametrize(
@@ -239,6 +241,10 @@ def test_a_companys_own_table_is_never_touched(house, sqlite):
     assert (refused.exit_code, "that amset did not create" in refused.stderr) == (2, True)
     assert sqlite.sql("SELECT * FROM experiments") == [("theirs",)]
     assert set(sa.inspect(sqlite.engine).get_table_names()) == {"daily", "experiments"}
+    assert "its export failed" in house.amset("status", check=False).stdout
+    sqlite.sql("DROP TABLE experiments")
+    house.amset("publish")
+    assert house.amset("status").exit_code == 0
 
 
 def test_a_table_that_an_earlier_release_exported_gains_its_new_columns(house, sqlite):

@@ -61,6 +61,24 @@ CASES = {
         "orders",
     ),
     "lost users": (LOST_USERS, "review", "more than an even split"),
+    "a few users are lost, and they are all of the gain": (
+        [*arms("orders", 0.5, 0.5 / 0.975, users=19_500)],
+        "review",
+        "more than an even split",
+    ),
+    "a few users are lost, beside a gain": (
+        [*arms("orders", 0.5, 0.54, users=19_500)],
+        "ship",
+        "orders",
+    ),
+    "three arms at 34:33:33": (
+        [
+            *arms("orders", 0.5, 0.515, users=19_412),
+            *arms("orders", 0.5, 0.5, users=19_412, name="c"),
+        ],
+        "ship",
+        "orders",
+    ),
     "a declared split": (DECLARED, "ship", "orders"),
     "a chosen split": ([*arms("orders", 0.1, 0.11, users=30_000)], "ship", "orders"),
     "novelty": ([*arms("orders", 0.1, until(4, 0.125, 0.098)), *SAFE], "review", "has faded"),
@@ -68,6 +86,11 @@ CASES = {
         [*arms("orders", 0.1, until(4, 0.125, 0.108)), *SAFE],
         "ship",
         "orders",
+    ),
+    "guardrail is renamed": (
+        [*arms("crashes", 0.2, 0.2, days=DAYS[:5]), *arms("faults", 0.05, 0.06, days=DAYS[5:])],
+        "review",
+        "if it has been renamed",
     ),
     "gain stops early": (
         [*arms("old", 0.1, 0.12, days=DAYS[:4]), *SAFE],
@@ -178,6 +201,31 @@ def test_arms_that_are_not_alike_get_a_warning(house, header, sound, faulty, wor
     house.drop("a.csv", "\n".join([header, *lines, ""]))
     (warning,) = (line for line in house.run().stderr.splitlines() if words in line)
     assert ("faulty" in warning, "sound" in warning) == (True, False)
+
+
+@pytest.mark.parametrize(
+    ("sound", "faulty", "words"),
+    [
+        (
+            ["control,70013,0.0412,0.2", "b,70118,0.0507,0.2"],
+            ["control,70013,0.04,0.2", "b,70118,0.05,0.2"],
+            "look rounded",
+        ),
+        (
+            ["control,713,3.91,3.1", "b,718,4.91,3.1"],
+            ["control,713,3,3.1", "b,718,4,3.1"],
+            "look rounded",
+        ),
+        (
+            ["control,90,1.5,1", "nonesuch,90,1.7,1"],
+            ["control,90,1.5,1", "None,90,1.7,1"],
+            "`None` may be users",
+        ),
+    ],
+)
+def test_so_do_rounded_means_and_users_who_got_no_variant(house, sound, faulty, words):
+    header = "date,metric,experiment,variant,n,mean,sd"
+    test_arms_that_are_not_alike_get_a_warning(house, header, sound, faulty, words)
 
 
 def test_a_holdout_is_no_variant(house):

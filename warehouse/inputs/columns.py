@@ -183,7 +183,8 @@ def _check_complete(
         raise Refusal(
             "no column of results was recognised. It needs `z`; or `estimate` and `se`; or each "
             "arm's users with their mean and variance, sums or conversions. Give your names for "
-            f"them under [input.columns]. The header has {_shown(header)}."
+            "them under [input.columns]. A row for each user needs `amset ingest --per-user`. "
+            f"The header has {_shown(header)}."
         )
     begun = (extra for extra in shape.extras if found.keys() & extra)
     for field in chain(required, *begun):

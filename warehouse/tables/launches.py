@@ -58,18 +58,21 @@ EXPERIMENTS = Table.of(
     Column(
         "risk",
         NUMBER,
-        "The probability that launching is wrong: no goal truly gains, or a guardrail is harmed "
-        "past its margin.",
+        "The probability that launching is wrong: no goal has a real and lasting gain, or a "
+        "guardrail is harmed past its margin.",
     ),
     Column("best", FLAG, "Whether it is the one to launch, of the variants that can ship."),
     Column("days_left", INTEGER, "For `keep_running`, about how many more days it needs."),
     Column("launched_on", DATE, "The first day that said `ship`. It stays if the advice changes."),
     private=[
-        Column("_total", NUMBER, "This and the next four are `amset_lib.launch.risk.Odds`."),
+        Column("_total", NUMBER, "This and the next seven are `amset_lib.launch.risk.Odds`."),
         Column("_goals", NUMBER, ""),
         Column("_borderline", NUMBER, ""),
         Column("_is_clean", FLAG, ""),
         Column("_fold", INTEGER, ""),
+        Column("_harm", NUMBER, ""),
+        Column("_prior_harm", NUMBER, ""),
+        Column("_fade_ratio", NUMBER, ""),
     ],
 )
 

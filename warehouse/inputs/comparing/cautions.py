@@ -1,6 +1,6 @@
-"""Signs, in columns that are not stored, that a comparison's arms are not alike."""
+"""Signs, which only the file shows, that a comparison is not what it seems."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 
@@ -12,6 +12,9 @@ from warehouse.inputs.shapes.shape import Arm
 
 _SIGMAS = 6.0
 _MOST_IN_SEVERAL_ARMS = 0.1
+# What flag services and SQL call users whom they gave no variant.
+_UNASSIGNED = ("none", "null", "undefined", "unknown", "unassigned", "(not set)", "(none)", "false")
+_SHOWS_Z = 1.96
 
 
 def unlike_arms(
@@ -40,5 +43,30 @@ def unlike_arms(
         text = "over a tenth of the users saw several variants, and the rest may be unlike"
         signs[text] = several & (users > _MOST_IN_SEVERAL_ARMS * everyone)
     for text, rows in signs.items():
-        if names := keys.ids["experiment"].used(rows):
-            yield f"In {listed(names)}, {text}. Check that before you launch."
+        yield from _caution(keys, rows, text)
+
+
+def unassigned(keys: Keys, variants: Indices) -> Iterator[str]:
+    variant = keys.ids["variant"]
+    rows = variants[variant.map(lambda name: name.lower() in _UNASSIGNED).astype(bool)[variants]]
+    names = listed(variant.used(rows))
+    return _caution(keys, rows, f"the variant {names} may be users who were never randomised")
+
+
+def rounded_means(keys: Keys, rows: Indices, found: Mapping[str, Floats]) -> Iterator[str]:
+    """Where a clear difference is one unit in the last digit of both means.
+
+    Round numbers of users can give short means that are exact.
+    """
+    clear = np.flatnonzero(np.abs(found["z"]) > _SHOWS_Z)
+    gap = np.abs(found["estimate"][clear])
+    steps = (np.log10(gap), found["baseline"][clear] / gap)
+    is_whole = np.all([np.abs(each - np.rint(each)) < 1e-9 for each in steps], axis=0)
+    is_whole &= (found["count_c"][clear] % 10 > 0) | (found["count_t"][clear] % 10 > 0)
+    text = "the means look rounded, which could be all of the difference between them"
+    return _caution(keys, rows[clear[is_whole]], text)
+
+
+def _caution(keys: Keys, rows: Indices | Mask, text: str) -> Iterator[str]:
+    if names := keys.ids["experiment"].used(rows):
+        yield f"In {listed(names)}, {text}. Check that before you launch."

@@ -7,7 +7,7 @@ import numpy as np
 
 from warehouse.inputs.arrays import Floats, Indices, Mask, combine, dense, mask
 from warehouse.inputs.comparing import contrast
-from warehouse.inputs.comparing.cautions import unlike_arms
+from warehouse.inputs.comparing.cautions import rounded_means, unassigned, unlike_arms
 from warehouse.inputs.comparing.contrast import Contrast
 from warehouse.inputs.comparing.controls import (
     control_names,
@@ -67,6 +67,9 @@ def compare(
         result.columns["control_line"] = statuses.cells.lines[controls].astype(float)
     else:
         result = contrast.of_arms(*(arm.take(rows) for arm in measured))
+    cautions += unassigned(keys, rows)
+    if {"mean", "mean_c"} & set(shape.columns):
+        cautions += rounded_means(keys, rows, result.columns)
     result.columns.update(_options(keys, options, rows, controls))
 
     counts = keep_last_snapshots(keys, rows, result.problem == 0, statuses)
