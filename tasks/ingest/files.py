@@ -30,20 +30,15 @@ GROUP_ROWS = 2_000_000
 _TRY_AGAIN = ""
 
 
-def ingest_inbox(
-    catalog: Catalog, settings: Settings, runner: Runner
+def ingest_files(
+    catalog: Catalog, settings: Settings, runner: Runner, sources: Sequence[Source] | None = None
 ) -> tuple[Catalog, IngestReport]:
-    sources = inbox_sources(catalog.storage)
+    """By default those of the inbox. A file that cannot be read is reported, and the rest go on."""
     run = _Ingestion(catalog, settings, runner)
-    run.forget_removed(sources)
-    return run.take([*run.with_other_controls(sources), *sources]), run.report
-
-
-def ingest_sources(
-    catalog: Catalog, settings: Settings, sources: Sequence[Source], runner: Runner
-) -> tuple[Catalog, IngestReport]:
-    """Store the sources' rows. A file that cannot be read is reported, and the rest go on."""
-    run = _Ingestion(catalog, settings, runner)
+    if sources is None:
+        inbox = inbox_sources(catalog.storage)
+        run.forget_removed(inbox)
+        sources = [*run.with_other_controls(inbox), *inbox]
     return run.take(sources), run.report
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from tasks.ingest.files import ingest_inbox, ingest_sources
+from tasks.ingest.files import ingest_files
 from tasks.ingest.sources import Source
 from tasks.run import Run, step
 
@@ -10,9 +10,6 @@ from tasks.run import Run, step
 @step
 def ingest(run: Run, sources: Sequence[Source] | None = None) -> Run:
     """Store the rows of these files, or else of the inbox, for the next stage to see."""
-    if sources is None:
-        catalog, report = ingest_inbox(run.catalog, run.settings, run.runner)
-    else:
-        catalog, report = ingest_sources(run.catalog, run.settings, sources, run.runner)
+    catalog, report = ingest_files(run.catalog, run.settings, run.runner, sources)
     run.log(report.summary if report.read else "No file is new or changed.")
     return run.with_(catalog=catalog, ingested=report)

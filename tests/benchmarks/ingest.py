@@ -18,7 +18,7 @@ import duckdb
 import openpyxl
 import pandas  # noqa: F401  Arrow would import it on first use, inside the measurement.
 
-from tasks.ingest.files import ingest_inbox
+from tasks.ingest.files import ingest_files
 from tasks.runners.direct import Runner
 from tasks.settings.file import load_settings
 from tests.driver import Driver
@@ -60,7 +60,7 @@ def ingest(path):
     """Read the inbox and write its rows as parts, but commit nothing, so it can be repeated."""
     (path / "commits").mkdir(exist_ok=True)
     storage = open_storage(str(path))
-    _, report = ingest_inbox(head(storage), load_settings(storage), Runner())
+    _, report = ingest_files(head(storage), load_settings(storage), Runner())
     return report.problems or sum(file.accepted for file in report.read)
 
 

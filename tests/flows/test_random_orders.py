@@ -240,10 +240,11 @@ class Operator:
 
     def check_everyone_knows(self):
         assert self.house.amset("alerts").stdout == "Sent 0 messages.\n"
-        query = "SELECT experiment, recommendation, reason FROM experiments ORDER BY 1, 2, 3"
+        columns = ("experiment", "recommendation", "reason")
         with closing(sqlite3.connect(self.house.path / "company.db")) as company:
-            exported = company.execute(query).fetchall()
-        assert exported == [tuple(row.values()) for row in self.house.sql(query)]
+            exported = company.execute(f"SELECT {', '.join(columns)} FROM experiments").fetchall()
+        ours = (tuple(map(row.get, columns)) for row in published(self.house, "experiments"))
+        assert sorted(exported) == sorted(ours)
 
     def check_equals_fresh(self, path):
         self.command("backfill", "--direct", "--from", day(1))

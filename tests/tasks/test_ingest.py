@@ -12,7 +12,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from tasks.ingest import files as ingest_module
-from tasks.ingest.files import ingest_inbox
+from tasks.ingest.files import ingest_files
 from tasks.planning.calendar import today
 from tasks.runners.direct import Runner
 from tasks.settings.file import load_settings
@@ -30,7 +30,7 @@ class Inbox:
 
     def ingest(self):
         before = self.catalog
-        self.catalog, report = ingest_inbox(before, load_settings(before.storage), Runner())
+        self.catalog, report = ingest_files(before, load_settings(before.storage), Runner())
         self.changed = self.catalog != before
         return report
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from datetime import date as Date
 from datetime import datetime
 from pathlib import Path
-from typing import Any, Self
+from typing import Self
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -35,19 +35,6 @@ from warehouse.inputs.settings import InputSettings
 from warehouse.rows import groups
 
 _TABLES = ("observations", "rejected", "superseded")
-
-
-def read_file(
-    path: Path, settings: InputSettings, *, name: str | None = None, **options: Any
-) -> Reading:
-    """Read a table in any supported format and shape, or raise InputError.
-
-    `name` is the path by which users know the file. It supplies the keys that neither the file
-    nor the `options` do, which are those of `Table.open`.
-    """
-    name = name or path.as_posix()
-    with refusals(name):
-        return Table.open(path, settings, name=name, **options).read([name])[0]
 
 
 @contextmanager
@@ -86,6 +73,7 @@ class Table:
         start_date: Date | None = None,
         controls: Mapping[str, str] | None = None,
     ) -> Self:
+        """`name` is the path by which users know the file. It supplies the keys that it lacks."""
         given = {"metric": metric and metric.strip(), "date": date, "start_date": start_date}
         flags = {field: str(value) for field, value in given.items() if value}
         named = from_path(name)

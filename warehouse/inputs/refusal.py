@@ -14,7 +14,7 @@ YEARS = 10
 
 
 class Refusal(Exception):
-    """Why a file cannot be read. `read_file` turns it into an error that names the file."""
+    """Why a file cannot be read. `refusals` turns it into an error that names the file."""
 
     def __init__(self, cause: str, *, line: int | None = None) -> None:
         super().__init__(cause)

@@ -10,7 +10,7 @@ import openpyxl
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from warehouse.inputs.read import read_file
+from warehouse.inputs.read import Table, refusals
 from warehouse.inputs.settings import InputSettings
 from warehouse.intake.merge import CONTENT
 
@@ -74,7 +74,8 @@ def read_content(folder, content, *, name="inbox/m.csv", **options):
     content = as_csv(content) if isinstance(content, list) else content
     path.write_bytes(content.encode() if isinstance(content, str) else content)
     settings = {key: options.pop(key) for key in options.keys() & InputSettings.model_fields}
-    reading = read_file(path, InputSettings(**settings), name=name, **options)
+    with refusals(name):
+        (reading,) = Table.open(path, InputSettings(**settings), name=name, **options).read([name])
 
     lines = [
         *column(reading.observations, "line"),
