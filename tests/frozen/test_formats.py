@@ -6,13 +6,25 @@ import pyarrow.parquet as pq
 import pytest
 
 from tests.driver import Driver
+from tests.servers import webhook
 from tests.world import day, files
 from warehouse.catalog.catalog import FORMAT_VERSION
 
+HERE = Path(__file__).parent
+FORMATS = sorted(int(path.name.removeprefix("format-")) for path in HERE.glob("format-*"))
 
-@pytest.fixture(params=sorted(Path(__file__).parent.glob("format-*")), ids=lambda path: path.name)
+
+@pytest.fixture(params=FORMATS)
 def frozen(request):
-    return request.param
+    return HERE / f"format-{request.param}"
+
+
+@pytest.fixture(autouse=True)
+def alerts(monkeypatch):
+    with webhook() as server:
+        monkeypatch.setenv("AMSET_ALERTS", server.url)
+        monkeypatch.setenv("NO_PROXY", "127.0.0.1")
+        yield server
 
 
 @pytest.fixture
@@ -39,6 +51,16 @@ def test_its_state_replays_and_carries_on(house):
     assert house.sql("SELECT max(date) AS last FROM stages") == [{"last": day(5)}]
     house.backfill(day(3))
     house.amset("verify")
+
+
+@pytest.mark.parametrize("frozen", FORMATS[1:], indirect=True)
+def test_its_launches_stand_and_its_unsent_news_arrives(house, alerts):
+    house.amset("alerts")
+    assert ("Ship: waits," in alerts.text, "Summary" in alerts.text) == (True, False)
+    house.run()
+    launched = house.sql("SELECT DISTINCT experiment, date FROM launches ORDER BY date")
+    expected = [("wins", day(2)), ("waits", day(4)), ("waits longer", day(5))]
+    assert [tuple(row.values()) for row in launched] == expected
 
 
 def test_no_prior_on_lifts_serves_a_new_stage(house):
@@ -78,6 +100,7 @@ def test_writing_upgrades_it_in_one_commit_and_keeps_every_row(frozen, house):
     house.amset("verify")
 
 
+@pytest.mark.parametrize("frozen", [1], indirect=True)
 def test_a_damaged_file_stops_the_upgrade(house):
     for file in house.path.glob("data/priors/*"):
         pq.write_table(pq.read_table(file).drop_columns("drift"), file)
