@@ -32,7 +32,7 @@ def test_analyze_gives_the_pipelines_results_from_any_frame(house):
         .set_index(["date", "metric"])
     )
     assert_same(amset.analyze(indexed, settings={"defaults": {"alpha": 0.1}}), house)
-    relation = duckdb.connect().from_arrow(pa.Table.from_pylist(ROWS))
+    relation = duckdb.from_arrow(pa.Table.from_pylist(ROWS))
     assert_same(amset.analyze(relation, settings=house.path / "amset.toml"), house)
 
 
