@@ -234,6 +234,10 @@ class State:
     # The glitch guard: jumps in a row, and whether two snapshots have ever agreed.
     jumps: Codes = field(metadata=_CODE)
     anchored: Mask = field(metadata=_FLAG)
+    # The days that the guards keep out of the snapshot, and about how far they would move
+    # `raw_effect`, over the square of `raw_se`.
+    omitted_days: Days = field(metadata=_DAY)
+    omitted_pull: Floats = field(metadata=_NUMBER)
     # A `Doubt`, and what the data must return to for it to clear.
     doubt: Codes = field(metadata=_CODE)
     doubted_from: Floats = field(metadata=_NUMBER)

@@ -11,7 +11,7 @@ from flows.transaction import conclude, transaction
 from tasks.alert.step import alert, note_news
 from tasks.audit.step import audit
 from tasks.backfill.step import compare, rewind
-from tasks.databases.step import export, fetch
+from tasks.databases.step import export, fetch, refetch
 from tasks.fit.step import fit, fit_all, request_fit
 from tasks.ingest.sources import Source
 from tasks.ingest.step import ingest
@@ -78,6 +78,7 @@ def backfill(
     """
 
     def restate(run: Run) -> Run:
+        run = refetch(run, start=start) if run.settings.sources else run
         return _run_days(rewind(ingest(run), start=start, end=end))
 
     if dry_run:

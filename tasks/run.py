@@ -41,7 +41,7 @@ class Run:
         batches: How the day in hand is divided among workers.
         missing: A sentence for each piece of data that should have arrived.
         audit_failures: A sentence for each metric that failed its audit.
-        unmatched: A sentence for each name in the settings that matches no data.
+        cautions: A sentence for each setting that is probably a slip.
         undelivered: A sentence for each destination that its alerts did not reach.
         fitted_for: For a fit, the first stage that the new priors serve.
         changes: For a backfill, its rows of `decision_changes`.
@@ -59,7 +59,7 @@ class Run:
         self.batches: Sequence[Batch] = ()
         self.missing: Sequence[str] = ()
         self.audit_failures: Sequence[str] = ()
-        self.unmatched: Sequence[str] = ()
+        self.cautions: Sequence[str] = ()
         self.undelivered: Sequence[str] = ()
         self.fitted_for: date | None = None
         self.changes: pa.Table | None = None

@@ -32,13 +32,23 @@ class Doubt(IntEnum):
     UNEVEN = 2
     SILENT = 3
     REDEFINED = 4
+    RESHAPED = 5
 
 
 def note_doubts(state: State, evidence: Evidence, policy: Policy) -> State:
-    """Set today's rows against the trusted snapshots, which have yet to take them in.
+    """Set today's rows against the trusted snapshots, which have yet to take them in."""
+    # Arms give a lift, and a bare estimate may be in any units.
+    is_bare = True if evidence.baseline is None else np.isnan(evidence.baseline)
+    reshaped = np.isfinite(evidence.estimate + state.z) & (is_bare != np.isnan(state.baseline))
+    reshaped |= state.doubt == Doubt.RESHAPED.value
+    state = _doubt_arms(state, evidence, policy)
+    return state.with_rows(reshaped, doubt=Doubt.RESHAPED) if reshaped.any() else state
 
-    A doubt lasts until the data returns to `doubted_from`: the lift before an arm fell silent, or
-    the control's mean before it jumped.
+
+def _doubt_arms(state: State, evidence: Evidence, policy: Policy) -> State:
+    """Each doubt lasts until the data returns to `doubted_from`.
+
+    That is the lift before an arm fell silent, or the control's mean before it jumped.
     """
     n_c, n_t, mean_c = evidence.count_c, evidence.count_t, evidence.baseline
     if n_c is None or n_t is None or mean_c is None:

@@ -48,7 +48,7 @@ def take_rows(state: State, evidence: Evidence, policy: Policy, *, day: int) -> 
     state = note_doubts(schedule.record_attendance(state, evidence, day=day), evidence, policy)
     row = Snapshot.reported(state, evidence, policy, day=day)
     yesterday, before = state, Snapshot.trusted(state, policy)
-    after = _after(before, row, policy, same_scale(before, row))
+    after = _after(before, row, policy, alike := same_scale(before, row))
     if policy.corrections:
         state = schedule.keep_pace(
             state, evidence, policy, _growth(before, after, evidence), day=day
@@ -57,6 +57,10 @@ def take_rows(state: State, evidence: Evidence, policy: Policy, *, day: int) -> 
     state = _trust(state, _after(before, row, policy, continues), where=accepted).with_rows(
         accepted, trusted_day=day
     )
+    omitted = ~np.isnan(row.z) & ~accepted
+    if policy.totals == "daily":
+        omitted |= accepted & alike & ~continues  # It has replaced a lone first day.
+    state = _note_omitted(state, after, policy, omitted=omitted, accepted=accepted)
 
     se = Snapshot.trusted(state, policy).effect_se
     updated = accepted & ~np.isnan(se)
@@ -159,6 +163,27 @@ def _trust(state: State, snapshot: Snapshot, *, where: Mask) -> State:
         return state
     state = state.with_rows(no_scale, hold=Hold.ZERO_BASELINE, **dict.fromkeys(_DESCRIBED, np.nan))
     return _blank_undecided(state, no_scale, _FROZEN)
+
+
+def _note_omitted(
+    state: State, counted: Snapshot, policy: Policy, *, omitted: Mask, accepted: Mask
+) -> State:
+    """Remember which way the days that are left out point. `counted` is the snapshot with them.
+
+    A daily row is left out for good. The next cumulative row that counts holds all the days.
+    """
+    if not (omitted.any() or state.omitted_days.any()):
+        return state
+    shift = counted.z * counted.lift_se - state.raw_effect
+    pull = np.nan_to_num(shift / np.fmin(counted.lift_se, state.raw_se) ** 2)
+    if policy.totals == "daily":
+        pull += np.nan_to_num(state.omitted_pull)
+    else:
+        state = state.with_rows(accepted, omitted_days=0, omitted_pull=np.nan)
+    return state.replace(
+        omitted_days=state.omitted_days + omitted,
+        omitted_pull=np.where(omitted, pull, state.omitted_pull),
+    )
 
 
 def _blank_undecided(state: State, mask: Mask, names: tuple[str, ...]) -> State:

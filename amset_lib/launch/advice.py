@@ -41,8 +41,10 @@ class Ruling(IntEnum):
     VANISHED = auto()
     CUT_SHORT = auto()
     MISNAMED = auto()
+    MISFILED = auto()
     UNGUARDED = auto()
     JUMPED = auto()
+    MASKED = auto()
     STOPPED = auto()
     THREAT = auto()
     IMPRECISE = auto()
@@ -89,6 +91,7 @@ class Candidates:
         launched: Whether it is on the ledger already.
         is_aa: Whether it is an A/A test.
         misnamed: Whether it has a metric that the settings seem to describe under another name.
+        misfiled: Whether rows that may belong to it come under another phase or variant.
     """
 
     experiment: Rows
@@ -97,6 +100,7 @@ class Candidates:
     launched: Mask
     is_aa: Mask
     misnamed: Mask
+    misfiled: Mask
 
 
 @dataclass(frozen=True, eq=False)
@@ -217,8 +221,10 @@ def _rule(tally: Tally, known: Candidates, *, too_risky: Mask) -> Rows:
         Ruling.VANISHED: tally.supported == 0,
         Ruling.CUT_SHORT: (tally.news_day > tally.gain_deadline) & too_soon,
         Ruling.MISNAMED: known.misnamed,
+        Ruling.MISFILED: known.misfiled,
         Ruling.UNGUARDED: tally.unguarded > 0,
         Ruling.JUMPED: tally.jumped > 0,
+        Ruling.MASKED: tally.masked > 0,
         Ruling.STOPPED: (tally.news_day > -tally.minus_deadline) | begun_since,
         Ruling.THREAT: tally.threat > 0,
         Ruling.IMPRECISE: tally.imprecise > 0,

@@ -18,6 +18,7 @@ FIELDS = (
     *("usual_se", "lfdr", "current_lfdr", "negative", "chance", "effect"),
     *("first_day", "last_day", "decided_day", "paced_day", "trusted_day", "interval"),
     *("days_run", "days_planned", "fold", "doubt", "faded", "fade_ratio", "jumps"),
+    *("omitted_days", "omitted_pull"),
 )
 """The arrays of `State` that the advice depends on."""
 
@@ -27,6 +28,7 @@ _USUAL_ERRORS, _LARGEST_MARGIN = 2.0, 0.1
 _MOST_MARGINS, _RULES_OUT_Z = 2.0, 1.645
 _TURNED_Z, LIKELY = 3.0, 0.5
 _NO_EVENTS_Z = 10.0
+_SHOWS_Z, _POSSIBLE = 1.96, 0.05
 
 
 @dataclass(frozen=True, eq=False)
@@ -125,8 +127,24 @@ class Readings:
 
     @cached_property
     def jumped(self) -> Mask:
-        """A gain or a guardrail whose latest row jumped, whether or not it was set aside."""
-        return np.asarray((self.gain | self.is_guardrail) & (self.state.jumps > 0))
+        """Its latest row jumped, set aside or not, and a launch could depend on it."""
+        return np.asarray((self.gain | self.is_guardrail | self.masked) & (self.state.jumps > 0))
+
+    @cached_property
+    def omits_days(self) -> Mask:
+        return np.asarray(self.state.omitted_days > 0)
+
+    @cached_property
+    def masked(self) -> Mask:
+        """The days that the guards have left out would stand against a launch, if they are real."""
+        state, masked = self.state, np.zeros(self.good.size, bool)
+        at = np.flatnonzero(self.good * state.omitted_pull < 0)
+        whole = state.raw_effect[at] + state.omitted_pull[at] * state.raw_se[at] ** 2
+        benefit, se = self.good[at] * whole, self.se[at]
+        harmed = chance_of_harm(-benefit, se, self.margin[at]) > _POSSIBLE
+        masked[at] = benefit / se < np.where(self.gain[at], _SHOWS_Z, -_TURNED_Z)
+        masked[at] |= self.is_guardrail[at] & harmed
+        return masked
 
     @cached_property
     def faded(self) -> Mask:
@@ -229,7 +247,7 @@ class Readings:
     @cached_property
     def notable(self) -> Mask:
         """Whatever a reason may name."""
-        doubts = self.bad_traffic | self.untested | self.threat
+        doubts = self.bad_traffic | self.untested | self.threat | self.omits_days
         return self.better | self.worse | self.is_guardrail | doubts
 
     @cached_property
@@ -239,9 +257,14 @@ class Readings:
 
 
 def margins(given: Floats, usual_se: Floats, se: Floats, baseline: Floats) -> Floats:
-    """The harm that each guardrail may take: as given, or else the default."""
-    most = np.where(np.isnan(baseline), np.inf, _LARGEST_MARGIN)
-    return _filled(given, np.minimum(_USUAL_ERRORS * _filled(usual_se, se), most))
+    """The harm that each guardrail may take: as given, or else the default.
+
+    It is NaN for a lift of 1 or more, which was surely meant as a percentage.
+    """
+    is_lift = ~np.isnan(baseline)
+    most = np.where(is_lift, _LARGEST_MARGIN, np.inf)
+    found = _filled(given, np.minimum(_USUAL_ERRORS * _filled(usual_se, se), most))
+    return np.where(is_lift & (given >= 1), np.nan, found)
 
 
 def _filled(values: Floats, otherwise: Floats | Mask | float) -> Floats:

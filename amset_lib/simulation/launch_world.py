@@ -179,7 +179,8 @@ class _Launches:
         effect, sd = np.zeros((2, len(days[0].state)))
         found = cls(np.zeros(m, np.intp), np.zeros(m), effect, sd, np.full(m, DAYS))
         for day, readings in enumerate(days, 1):
-            known = Candidates(test, test, np.full(m, float(min_days)), found.day > 0, never, never)
+            least, launched = np.full(m, float(min_days)), found.day > 0
+            known = Candidates(test, test, least, launched, never, never, never)
             advice = advise(Tally.of(readings), known, None, ledger, Limits(), day=day)
             new, ledger = advice.is_new, advice.ledger
             found.day[new], found.risk[new] = day, advice.risk.total[new]

@@ -121,7 +121,7 @@ def analyze(
             result = Analysis(
                 *(to_pandas(fetch(connection, f"FROM {each.name} ORDER BY ALL")) for each in tables)
             )
-    for caution in (*cautions, *run.unmatched):
+    for caution in (*cautions, *run.cautions):
         warnings.warn(caution, stacklevel=2)
     if rejected := len(result.rejected_rows):
         warnings.warn(f"Rows rejected: {rejected:,}. See `rejected_rows`.", stacklevel=2)

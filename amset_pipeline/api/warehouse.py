@@ -83,7 +83,7 @@ class Warehouse:
         """
         storage = open_storage(self.location)
         run = _checked(pipeline.nightly(storage, CallersRunner(), through=to_date(date)))
-        cautions = (*run.undelivered, *run.ingested.cautions, *run.unmatched)
+        cautions = (*run.undelivered, *run.ingested.cautions, *run.cautions)
         return Night(tuple(run.days), run.health.value, (*run.problems, *cautions))
 
     def sql(self, query: str) -> pd.DataFrame:

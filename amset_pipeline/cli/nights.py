@@ -125,6 +125,8 @@ def backfill(
         click.echo(f"The advice {'would change' if dry_run else 'changed'} for {variants}:\n")
         print_table(list(advice[0]), (list(row.values()) for row in advice[:_MOST_CHANGES]))
         click.echo()
+    if result.settings.sources:
+        click.echo("To fetch a day again, delete its file under inbox/sources/ and backfill.")
     if dry_run:
         click.echo("This was a dry run: nothing was written.")
     else:

@@ -76,7 +76,7 @@ def print_problems(run: Run) -> None:
     if others := run.audit_failures[_MOST_FAILURES:]:
         warn(f"The report shows {count(len(others), 'more metric')} whose audit failed.")
     of_files = list(dict.fromkeys(run.ingested.cautions))[:MOST_ROWS]
-    for caution in (*of_files, *run.unmatched):
+    for caution in (*of_files, *run.cautions):
         warn(caution)
     if run.days:
         for caution in _cautions(Settings.from_record(catalog.stages[run.days[-1]])):

@@ -79,10 +79,9 @@ def with_news(run: Run) -> tuple[Catalog, int]:
 
 
 def _data_faults(run: Run) -> list[str]:
-    refused = (file.problem for file in run.ingested.read if file.problem)
-    return list(
-        dict.fromkeys([*run.missing, *refused, *run.ingested.stalled, *run.ingested.cautions])
-    )
+    files = run.ingested
+    refused = [*files.refused_sources, *(file.problem for file in files.read if file.problem)]
+    return list(dict.fromkeys([*run.missing, *refused, *files.stalled, *files.cautions]))
 
 
 def _last_problems(catalog: Catalog) -> str:

@@ -14,31 +14,49 @@ import sqlalchemy as sa
 
 from tasks.databases.connection import DatabaseError, with_engine
 from tasks.settings.schema import Settings
+from warehouse.catalog.catalog import Catalog
 from warehouse.errors import SettingsError
 from warehouse.inputs.columns import TEXT_FIELDS, ResultColumns, fold
 from warehouse.inputs.parsing.dates import NO_DATE, read_dates
 from warehouse.inputs.parsing.labels import Labels
 from warehouse.inputs.read import refusals
 from warehouse.storage import INBOX, Storage
+from warehouse.tables.logs import INGESTED_FILES
 from warehouse.wording import few
 
+SOURCES = f"{INBOX}/sources"
 _BATCH_ROWS = 50_000
+_IN_ZONE = sa.text("SELECT set_config('TimeZone', :zone, true)")
 _COLONS = re.compile(r"""--[^\n]*|/\*.*?\*/|'[^']*'|"[^"]*"|::|:\w+""", re.DOTALL)
 
 
-def fetch_source(storage: Storage, settings: Settings, name: str, last: date) -> list[str]:
-    """Fetch the days up to `last` that are missing or may be restated. Say what did not come."""
-    source, folder = settings.sources[name], f"{INBOX}/sources/{name}"
-    query, stored = _query(storage, settings, name), {file.path for file in storage.list(folder)}
+def due_days(catalog: Catalog, settings: Settings, name: str, last: date) -> list[date]:
+    """The days up to `last` that are missing, were refused, or may yet be restated."""
+    start, stored = settings.sources[name].start, _stored(catalog.storage, name)
+    days = list(map(date.fromordinal, range(start.toordinal(), last.toordinal() + 1)))
     # A night that comes after an outage must not take the days before it for settled.
-    days = list(map(date.fromordinal, range(source.start.toordinal(), last.toordinal() + 1)))
-    fetched = [day for day in days if f"{folder}/{day}.parquet" in stored]
+    fetched = [day for day in days if _path(name, day) in stored]
     recent = min(fetched[-1] + timedelta(1), last) if fetched else last
-    problems = []
+    stored -= {path for path, problem in _ingested(catalog).items() if problem}
+    return [
+        day
+        for day in days
+        if _path(name, day) not in stored or (recent - day).days <= settings.input.late_days
+    ]
+
+
+def deleted_days(catalog: Catalog, name: str, start: date) -> list[date]:
+    """The days from `start` whose files somebody has deleted, to have them fetched again."""
+    deleted = _ingested(catalog).keys() - _stored(catalog.storage, name)
+    return [day for day in catalog.data_days if day >= start and _path(name, day) in deleted]
+
+
+def fetch_days(storage: Storage, settings: Settings, name: str, days: Sequence[date]) -> list[str]:
+    """Bring these days to the inbox, and say what did not come."""
+    source, query = settings.sources[name], _query(storage, settings, name)
+    problems, stored = [], _stored(storage, name)
     for day in days:
-        path = f"{folder}/{day}.parquet"
-        if path in stored and (recent - day).days > settings.input.late_days:
-            continue
+        path = _path(name, day)
         try:
             rows = with_engine(source.url_env, partial(_fetch, query, day, settings, name))
         except DatabaseError as error:
@@ -47,11 +65,25 @@ def fetch_source(storage: Storage, settings: Settings, name: str, last: date) ->
             problems.append(
                 f"The source {name!r} no longer has rows for {day}. Those that it had still count."
             )
-        elif rows is None and day == last:
+        elif rows is None and day == days[-1]:
             problems.append(f"The source {name!r} has no rows for {day}.")
         elif rows is not None and (path not in stored or storage.read(path) != rows):
             storage.write(path, rows)
     return problems
+
+
+def _path(name: str, day: date) -> str:
+    return f"{SOURCES}/{name}/{day}.parquet"
+
+
+def _stored(storage: Storage, name: str) -> set[str]:
+    return {file.path for file in storage.list(f"{SOURCES}/{name}")}
+
+
+def _ingested(catalog: Catalog) -> dict[str, str | None]:
+    """Each file's problem, if it has one."""
+    rows = catalog.read(INGESTED_FILES, columns=["file", "problem"]).to_pylist()
+    return {row["file"]: row["problem"] for row in rows}
 
 
 def _query(storage: Storage, settings: Settings, name: str) -> sa.TextClause:
@@ -76,6 +108,8 @@ def _fetch(
     """A day's rows as Parquet, if there are any."""
     label, sink, dates = f"[sources.{name}]", pa.BufferOutputStream(), set[str]()
     with engine.connect() as connection:
+        if engine.dialect.name == "postgresql":  # It compares timestamps with days in this zone.
+            connection.execute(_IN_ZONE, {"zone": settings.timezone})
         result = connection.execution_options(stream_results=True).execute(query, {"day": day})
         header = list(result.keys())
         if len(set(map(fold, header))) < len(header):

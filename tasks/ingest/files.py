@@ -171,7 +171,6 @@ class _Ingestion:
         for job, outcome in zip(chain(*wave), chain(*outcomes), strict=True):
             record, known, name = outcome.record, job.known, job.source.name
             if outcome.intake:
-                self.report.cautions += outcome.intake.reading.cautions
                 self._waiting.append((record, outcome.intake))
                 self._waiting_rows += outcome.intake.reading.rows
             match outcome.kind:
@@ -215,6 +214,7 @@ class _Ingestion:
             if isinstance(result, InputError):
                 self._refuse(record, str(result))
                 continue
+            self.report.cautions += result.cautions
             record, known = record.with_counts(result), self._known.get(record.file)
             resaved = bool(known and known.has_subject_of(record) and known.has_days_of(record))
             intakes.append(replace(intake, reading=result, resaved=resaved or intake.resaved))

@@ -18,6 +18,8 @@ class IngestReport:
     """Stored files that could not be read again under new settings, and why. Their rows stay."""
     overridden: dict[str, int] = field(default_factory=dict)
     """New files with rows that another file replaced at once, and how many."""
+    refused_sources: list[str] = field(default_factory=list)
+    """A sentence for each SQL source whose query or rows cannot be used."""
     cautions: list[str] = field(default_factory=list)
     descriptions: dict[str, list[tuple[str, str]]] = field(default_factory=dict)
     """From a `preview`: how each file was understood."""
@@ -37,4 +39,4 @@ class IngestReport:
     def problems(self) -> list[str]:
         """A refused file counts on every run until it is mended or removed."""
         refusals = [file.problem for file in (*self.read, *self.unchanged) if file.problem]
-        return refusals + self.stalled
+        return self.refused_sources + refusals + self.stalled

@@ -11,5 +11,6 @@ from tasks.run import Run, step
 def ingest(run: Run, sources: Sequence[Source] | None = None) -> Run:
     """Store the rows of these files, or else of the inbox, for the next stage to see."""
     catalog, report = ingest_files(run.catalog, run.settings, run.runner, sources)
+    report.refused_sources = run.ingested.refused_sources
     run.log(report.summary if report.read else "No file is new or changed.")
     return run.with_(catalog=catalog, ingested=report)

@@ -19,6 +19,7 @@ from tasks.recommend.history import ARM, ledger_on, recent_odds
 from tasks.recommend.reading import Reader
 from tasks.recommend.reasons import Reasons
 from tasks.recommend.standing import Standing
+from tasks.recommend.strays import strays
 from tasks.runners.direct import Runner
 from tasks.settings.details import read_details
 from tasks.settings.names import misnamed
@@ -43,7 +44,7 @@ def recommend_day(
     details, twins = read_details(catalog, settings.details), _misnamed(catalog, settings, day)
     also = _unsettled(catalog, settings, details, earlier, day)
     standing = Standing.read(Reader(catalog, settings, details, twins), runner, day, also=also)
-    candidates = standing.candidates
+    candidates, misfiled = standing.candidates, strays(standing)
 
     mine, theirs = codes([candidates, earlier], ARM)
     before = earlier.take(pc.index_in(pa.array(mine), pa.array(theirs)))
@@ -58,6 +59,7 @@ def recommend_day(
         launched=launched_on.is_valid().to_numpy(),
         is_aa=candidates["is_aa"].to_numpy(),
         misnamed=candidates["is_misnamed"].to_numpy(),
+        misfiled=np.isin(np.arange(len(candidates)), list(misfiled)),
     )
     limits = Limits(settings.launch.alpha, settings.launch.max_risk, settings.policy("").idle_days)
     totals = ledger_on(catalog, day - ONE_DAY)
@@ -72,10 +74,11 @@ def recommend_day(
     )
     leads = Leads.of(shown.readings, shown.metrics, known.test, ships=advice.ships)
     guardrails = [name for name, own in settings.metrics.items() if own.guardrail]
+    reasons = Reasons(standing, shown, known, advice, leads, twins, misfiled, limits, guardrails)
     fresh = rows.experiments(
         standing,
         advice,
-        reason=Reasons(standing, shown, known, advice, leads, twins, limits, guardrails).all(),
+        reason=reasons.all(),
         best=leads.best,
         launched_on=pc.if_else(advice.is_new, pa.scalar(day, DATE), launched_on),
     )

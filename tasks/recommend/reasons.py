@@ -12,6 +12,7 @@ from amset_lib.guards.doubts import Doubt
 from amset_lib.launch.advice import LONGEST_WAIT, Advice, Candidates, Limits, Ruling
 from amset_lib.launch.lead import Leads
 from tasks.recommend.standing import Shown, Standing
+from tasks.recommend.strays import Stray
 from warehouse.tables.schema import TEXT
 from warehouse.wording import did_you_mean, percent
 
@@ -28,6 +29,7 @@ class Reasons:
     leads: Leads
     twins: Mapping[str, str]
     """For a metric that seems misnamed, the section that it may have missed."""
+    strays: Mapping[int, Stray]
     limits: Limits
     guardrails: Sequence[str]
     _found: dict[str, dict[int, list[int]]] = field(default_factory=dict)
@@ -122,11 +124,22 @@ class _Case:
                         f"the control's {name} jumped several times over, as when a metric is "
                         "redefined. Restate the earlier days and backfill, or start a new phase."
                     )
+                if readings.state.doubt[row] == Doubt.RESHAPED:
+                    return (
+                        f"some days of {name} came as arms and others as estimates, whose units "
+                        "may differ. Send all of its days in one shape, or start a new phase."
+                    )
                 return f"an arm has gained many users and no {name}. Check its logging."
             case Ruling.VANISHED if self._rows("faded"):
                 return (
                     "the gain has faded: the later days show none, and are far below the earlier "
                     "ones. It may have been novelty, or the metric or its logging has changed."
+                )
+            case Ruling.MASKED:
+                return (
+                    f"days of {self._names('masked')} that were set aside as possible glitches "
+                    "would stand against a launch. If they are faulty, correct them. If they are "
+                    "real, backfill with glitch_guard = false for that metric."
                 )
             case Ruling.CUT_SHORT:
                 day = date.fromordinal(int(self._all.standing.tally.gain_day[self._at]))
@@ -156,12 +169,31 @@ class _Case:
                     f"its metric {name} may be the one that amset.toml calls {twins[name]}. "
                     f"Rename that section, or give {name} one of its own."
                 )
+            case Ruling.MISFILED:
+                return self._misfiled()
             case Ruling.UNGUARDED:
-                why = self._fault("unguarded") or "Its control's mean is zero, so it has no lift."
-                return f"a guardrail cannot be tested: {self._names('unguarded')}. {why}"
+                return self._unguarded()
             case Ruling.STOPPED:
                 return self._stopped()
         return None
+
+    def _misfiled(self) -> str:
+        stray = self._all.strays[self._at]
+        place = f"the phase {stray.phase}" if stray.phase else "no phase"
+        if stray.variant != self._detail("variant"):
+            place = f"the variant {stray.variant}"
+        return (
+            f"the experiment's rows for {stray.metric} name {place}, so they do not count here. "
+            "Give all of its metrics the same variants and phases."
+        )
+
+    def _unguarded(self) -> str:
+        readings, rows = self._readings, self._rows("unguarded")
+        why = self._fault("unguarded") or "Its control's mean is zero, so it has no lift."
+        given = readings.given_margin[rows]
+        for slip in given[np.isnan(readings.margin[rows]) & (given >= 1)]:
+            why = f"Its margin is a lift, so for {slip:g}% write margin = {slip / 100:g}."
+        return f"a guardrail cannot be tested: {self._names('unguarded')}. {why}"
 
     def _stopped(self) -> str:
         tally, readings, at = self._all.standing.tally, self._readings, self._at
@@ -219,8 +251,9 @@ class _Case:
         )
 
     def _ship(self) -> str:
+        readings = self._readings
         margins = [
-            f"{self._size(row, self._readings.margin[row])} on {self._all.metric(row)}"
+            f"{self._size(row, readings.margin[row])} on {self._all.metric(row)}"
             for row in self._rows("is_guardrail")
         ]
         text = f"Better on {self._names('gain')}"
@@ -231,6 +264,9 @@ class _Case:
             text += " It may be more, since many gains here wear off."
         elif margins and risk.harm_factor >= _OFTEN_HARMED:
             text += " It may be more, since many winners here harm a guardrail."
+        rose = [row for row in self._rows("is_guardrail") if readings.state.direction[row] > 0]
+        if names := [self._all.metric(row) for row in rose if readings.good[row] > 0]:
+            text += f" The guardrail {_listed(names)} rose, which counts as better."
         if absent := sorted(set(self._all.guardrails) - set(self._metrics("is_guardrail"))):
             subject = "This phase" if self._detail("phase") else "It"
             text += f" {subject} was never measured on the guardrail {_listed(absent)}."
@@ -247,6 +283,8 @@ class _Case:
     def _asides(self) -> str:
         excused, untested = self._names("excused"), self._names("untested")
         text = f" It is worse on {excused}, but probably within the margin." if excused else ""
+        if omitting := self._names("omits_days"):
+            text += f" Some days of {omitting} are set aside as faulty, and do not count."
         return text + (f" Could not be tested: {untested}." if untested else "")
 
     def _fault(self, kind: str) -> str:

@@ -32,7 +32,7 @@ def recommend(run: Run) -> Run:
         )
     else:
         run.log("No new day, so the advice stands.")
-    cautions = unmatched(catalog, run.settings)
+    cautions = [*unmatched(catalog, run.settings), *run.settings.cautions()]
     for caution in cautions:
         run.log(caution)
-    return run.with_(catalog=catalog, unmatched=cautions)
+    return run.with_(catalog=catalog, cautions=cautions)

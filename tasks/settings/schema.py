@@ -92,6 +92,15 @@ class Settings(Section):
         timing = {"totals": self.input.totals, "late_days": self.input.late_days}
         return policy_for(self.for_metric(metric), **timing, **earlier)
 
+    def cautions(self) -> list[str]:
+        """A sentence for each guardrail that the file leaves to the default direction."""
+        return [
+            f"amset.toml: the guardrail [metrics.{name}] has no `good`, so a rise counts as "
+            'better. Add good = "down" or good = "up".'
+            for name, own in self.metrics.items()
+            if own.guardrail and "good" not in own.model_fields_set
+        ]
+
     @property
     def rules(self) -> int:
         """The format whose rules a stage follows. A replay follows those that it first ran by."""
@@ -149,6 +158,12 @@ class Settings(Section):
         defaults, metrics = data.get("defaults", {}), data.get("metrics", {})
         if not isinstance(defaults, dict) or not isinstance(metrics, dict):
             return data
+        for name, own in metrics.items():
+            keys = own if isinstance(own, dict) else {}
+            if "margin" in keys and "guardrail" not in keys and not defaults.get("guardrail"):
+                raise ValueError(f"[metrics.{name}] has a margin, so add guardrail = true")
+        # "up" needs no handing down, and `cautions` must see who has chosen it.
+        defaults = {key: value for key, value in defaults.items() if (key, value) != ("good", "up")}
         return {**data, "metrics": {name: overlay(defaults, own) for name, own in metrics.items()}}
 
 

@@ -32,6 +32,7 @@ def stage_rows(comparisons: Comparisons, context: StageContext) -> pa.Table:
         "mean_c": _nullable(state.baseline),
         "mean_t": _nullable(state.baseline + state.z * state.se),
         "days": pa.array(state.days),
+        "omitted_days": pa.array(state.omitted_days),
         "prior_id": _prior_ids(comparisons, context),
     }
     return conform(pa.table(columns), STAGE_SCHEMA)

@@ -55,6 +55,7 @@ def test_and_on_the_asos_sample(asos_house, reference_data):
     frame = pd.read_csv(
         reference_data / "asos_sample.csv",
         dtype={"experiment_id": str},
+        float_precision="round_trip",
     )
     assert_same(
         amset.analyze(frame, start_date="2025-01-06", settings=asos_house.path / "amset.toml"),

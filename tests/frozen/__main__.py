@@ -60,7 +60,8 @@ def arms():
             events = rng.binomial(users, 0.05 * (1 + lift), 5).cumsum()
             for number, total in enumerate(events, 1):
                 keys = {"date": day(number), "experiment": name, "variant": variant, "team": "web"}
-                yield keys | dict(metric=metric, n=users * number, conversions=total, allocation=1)
+                counts = {"n": users * number, "conversions": total, "allocation": 1}
+                yield keys | {"metric": metric} | counts
 
 
 def build(house, alerts):

@@ -12,10 +12,11 @@ import sqlalchemy as sa
 from tasks.databases import connection, export, sources
 from tasks.settings.databases import ExportSettings
 from tests.driver import Driver
-from tests.servers import POSTGRES, Postgres, eventually, free_port, postgres_server
+from tests.servers import POSTGRES, Postgres, eventually, free_port, postgres_server, webhook
 from tests.world import day, drop_all, files, flipped, results, world
 from warehouse.catalog.commits import head
 from warehouse.storage import Folder
+from warehouse.tables.results import DECISIONS
 
 TABLES = world(days=14, experiments=10)
 QUERY = "SELECT * FROM daily -- note: one day\\nWHERE date = :day AND metric <> ':none'"
@@ -148,6 +149,7 @@ def test_a_server_that_stops_loses_nothing(house, tmp_path, postgres, monkeypatc
     once(monkeypatch, *place, postgres.server.stop, after=3 if stopped_in == "fetch" else 400)
     failed = house.run("--date", day(3), check=False)
     assert (failed.exit_code, "its export failed" in failed.stderr) == (1, True)
+    assert ("gave nothing" in failed.stderr) == (stopped_in == "fetch")
     assert Postgres.PASSWORD not in failed.stdout + failed.stderr
     house.amset("verify")
 
@@ -206,6 +208,62 @@ def test_a_wrong_query_is_named(house, sqlite, query, words):
     sqlite.load(TABLES[day(1)])
     refused = house.configure(SOURCE.replace(QUERY, query)).run("--date", day(2), check=False)
     assert (refused.exit_code, words in refused.stderr) == (2, True)
+    assert words in house.amset("status", check=False).stdout
+
+
+def test_a_column_renamed_upstream_is_news_and_stops_no_other_data(house, sqlite, monkeypatch):
+    sqlite.load(TABLES[day(1)])
+    house.configure(SOURCE + '[alerts]\nurls_env = "ALERTS"')
+    sqlite.sql("ALTER TABLE daily RENAME COLUMN se TO spread")
+    house.drop("a.csv", [row | {"metric": "other"} for row in TABLES[day(1)][:1]])
+    with webhook() as server:
+        monkeypatch.setenv("ALERTS", server.url)
+        monkeypatch.setenv("NO_PROXY", "127.0.0.1")
+        assert [house.run("--date", day(n), check=False).exit_code for n in (1, 2)] == [2, 2]
+    assert server.text.count("the column `se` is missing") == 1
+    assert [row["metric"] for row in house.table("decisions")] == ["other"]
+
+
+def test_an_old_day_is_fetched_again_if_it_was_refused_or_deleted(house, sqlite):
+    for number in range(1, 8):
+        sqlite.load(TABLES[day(number)])
+    sqlite.load([row | {"se": -1} for row in TABLES[day(1)]])
+    assert house.configure(SOURCE).run("--date", day(7), check=False).exit_code == 2
+    sqlite.load(TABLES[day(1)])
+    sqlite.load(flipped(TABLES[day(2)]))
+    house.run("--date", day(7))
+
+    def estimates(number):
+        rows = house.sql(f"FROM observations WHERE date = '{day(number)}'")
+        return sorted(row["estimate"] for row in rows)
+
+    first, second, corrected = (
+        sorted(row["estimate"] for row in rows)
+        for rows in (TABLES[day(1)], TABLES[day(2)], flipped(TABLES[day(2)]))
+    )
+    assert "delete its file" in house.backfill(day(1)).stdout
+    assert (estimates(1), estimates(2)) == (first, second)
+    (file := house.path / f"inbox/sources/daily/{day(2)}.parquet").unlink()
+    assert "from 1 file" in house.backfill(day(1), "--dry-run").stdout
+    assert not file.exists()
+    house.backfill(day(1))
+    assert estimates(2) == corrected
+
+
+def test_a_source_names_its_metric_whatever_it_is_called(house, sqlite):
+    sqlite.load(TABLES[day(1)][:1])
+    source = SOURCE.replace("sources.daily", "sources.results")
+    house.configure(source.replace("*", "experiment, estimate, se")).run("--date", day(1))
+    assert [row["metric"] for row in house.table("decisions")] == ["results"]
+
+
+@pytest.mark.parametrize("zone", [pytest.param("Asia/Tokyo", marks=needs_postgres)])
+def test_a_day_is_the_warehouses_and_not_the_servers(house, postgres, zone):
+    postgres.load(TABLES[day(1)])
+    midnight = f"date::timestamp AT TIME ZONE '{zone}'"
+    postgres.sql(f"ALTER TABLE daily ALTER date TYPE timestamptz USING {midnight}")
+    house.configure(f'timezone = "{zone}"\n{SOURCE}').run("--date", day(1))
+    assert [row["date"] for row in house.table("observations")] == [day(1)] * len(TABLES[day(1)])
 
 
 def test_a_day_that_a_source_has_lost_is_told(house, sqlite):
@@ -249,7 +307,7 @@ def test_a_companys_own_table_is_never_touched(house, sqlite):
 
 def test_a_table_that_an_earlier_release_exported_gains_its_new_columns(house, sqlite):
     drop_all(house.configure(EXPORT), {day(1): TABLES[day(1)]}).run()
-    sqlite.sql("ALTER TABLE decisions DROP COLUMN mean_t")
+    sqlite.sql(f"ALTER TABLE decisions DROP COLUMN {DECISIONS.columns[-1].name}")
     house.amset("publish")
     assert_exported(house, sqlite)
 

@@ -106,6 +106,78 @@ CASES = {
         "review",
         "new phase without",
     ),
+    "another goal collapses on the last days": (
+        [
+            *arms("orders", 0.1, 0.11, days=DAYS[:7]),
+            *arms("visits", 0.4, until(4, 0.4, 0.25), days=DAYS[:7]),
+        ],
+        "keep_running",
+        "visits jumped",
+    ),
+    "another goal leaps on the last days": (
+        [*WIN, *arms("visits", 0.4, until(12, 0.4, 0.55))],
+        "ship",
+        "Some days of visits are set aside",
+    ),
+    "the guardrail names no phase": (
+        [*arms("orders", 0.1, 0.11, days=DAYS[1:], phase="2"), *SAFE],
+        "review",
+        "rows for crashes name no phase",
+    ),
+    "a loss names no phase": (
+        [*arms("orders", 0.1, 0.11, days=DAYS[1:], phase="2"), *arms("visits", 0.4, 0.38)],
+        "review",
+        "rows for visits name no phase",
+    ),
+    "the guardrail names another variant": (
+        [*WIN, *arms("crashes", 0.05, 0.06, name="B2")],
+        "review",
+        "name the variant B2",
+    ),
+    "an old phase ends as the new begins": (
+        [
+            *arms("crashes", 0.05, 0.07, days=DAYS[:4], phase="1"),
+            *arms("orders", 0.1, 0.11, days=DAYS[3:], phase="2"),
+        ],
+        "ship",
+        "never measured",
+    ),
+    "an old phase runs on beside the new": (
+        [
+            *arms("crashes", 0.05, 0.07, phase="1"),
+            *arms("crashes", 0.05, 0.05, days=DAYS[3:], phase="2"),
+            *arms("orders", 0.1, 0.11, days=DAYS[3:], phase="2"),
+        ],
+        "ship",
+        "no harm",
+    ),
+}
+DAILY_CASES = {
+    "crashes double at weekends": (
+        [*WIN, *arms("crashes", 0.05, np.where(np.isin(DAYS, (4, 5, 11, 12)), 0.1, 0.05))],
+        "review",
+        "days of crashes that were set aside",
+    ),
+    "crashes treble on the first day": (
+        [*WIN, *arms("crashes", 0.05, until(1, 0.15, 0.05))],
+        "review",
+        "days of crashes that were set aside",
+    ),
+    "crashes halve for a day": (
+        [*WIN, *arms("crashes", 0.05, np.where(DAYS == 4, 0.025, 0.05))],
+        "ship",
+        "Some days of crashes are set aside",
+    ),
+    "two bad days undo the gain": (
+        [*arms("orders", 0.1, np.where(np.isin(DAYS, (4, 5)), 0.04, 0.106))],
+        "review",
+        "days of orders that were set aside",
+    ),
+    "one bad day does not": (
+        [*arms("orders", 0.1, np.where(DAYS == 4, 0.09, 0.115))],
+        "ship",
+        "orders",
+    ),
 }
 CUMULATIVE_CASES = {
     "three days are lost for good": (
@@ -153,7 +225,7 @@ def table(cases, totals):
 
 @pytest.mark.parametrize("totals", ["cumulative", "daily"])
 def test_broken_data_is_not_launched_on(tmp_path, totals):
-    cases = CASES | CUMULATIVE_CASES if totals == "cumulative" else CASES
+    cases = CASES | (CUMULATIVE_CASES if totals == "cumulative" else DAILY_CASES)
     house = Driver.init(tmp_path / "house").configure(f'[input]\ntotals = "{totals}"\n{SETTINGS}')
     house.drop("all.csv", list(table(cases, totals)))
     house.run()
@@ -166,6 +238,54 @@ def test_broken_data_is_not_launched_on(tmp_path, totals):
     assert wrong == {}
     ever = {name for name, row in found.items() if row["launched_on"]} - {"dropped at a relaunch"}
     assert ever == {name for name, (_, advice, _) in cases.items() if advice == "ship"}
+
+
+def test_days_that_are_left_out_are_counted_until_the_guard_is_off(house):
+    name, toml = "crashes double at weekends", f'[input]\ntotals = "daily"\n{SETTINGS}'
+    house.configure(toml).drop("a.csv", list(table({name: DAILY_CASES[name]}, "daily")))
+    query = "SELECT omitted_days, users_t, raw_effect FROM decisions WHERE metric = 'crashes'"
+    house.run()
+    assert house.sql(query) == [{"omitted_days": 4, "users_t": 200_000, "raw_effect": 0}]
+    assert "leaves out 4 days" in " ".join(house.amset("explain", name).stdout.split())
+
+    house.configure(toml + "glitch_guard = false").backfill("2026-03-01")
+    whole = {"omitted_days": 0, "users_t": 280_000, "raw_effect": pytest.approx(4 / 14)}
+    assert house.sql(query) == [whole]
+    assert house.table("experiments")[0]["recommendation"] == "roll_back"
+
+
+def test_a_guardrail_whose_lift_becomes_a_difference_is_not_excused(house):
+    rows = [*WIN, *arms("crashes", 0.05, 0.07, days=DAYS[:5])]
+    house.configure(SETTINGS).drop("a.csv", list(table({"e": (rows, None, None)}, "cumulative")))
+    said = []
+    for days in (range(6, 14), [14]):
+        lines = [f"2026-03-{d:02},crashes,e,b,0.02,{0.0024 / d**0.5}\n" for d in days]
+        lines += ["2026-03-14,crashes,other,b,0,0.01\n"] * (days[0] == 6)
+        house.drop(
+            f"{days[0]}.csv", "date,metric,experiment,variant,estimate,se\n" + "".join(lines)
+        )
+        night = house.run("--date", f"2026-03-{days[-1]}")
+        said.append("both as arms and as estimates" in night.stderr)
+    (found,) = house.sql("FROM experiments WHERE experiment = 'e'")
+    assert (found["recommendation"], found["launched_on"], said) == ("review", None, [True, False])
+    assert "others as estimates" in found["reason"]
+
+
+@pytest.mark.parametrize(
+    ("slip", "crashes", "advice", "words"),
+    [
+        (("0.1", "10"), 0.07, "roll_back", "harms a guardrail"),
+        (("0.1", "10"), 0.05, "review", "for 10% write margin = 0.1"),
+        (('good = "down"', ""), 0.07, "ship", "crashes rose, which counts as better"),
+    ],
+)
+def test_a_slip_in_a_guardrails_section_is_told(house, slip, crashes, advice, words):
+    rows = [*WIN, *arms("crashes", 0.05, crashes)]
+    house.configure('[defaults]\ngood = "up"' + SETTINGS.replace(*slip))
+    house.drop("a.csv", list(table({"e": (rows, None, None)}, "cumulative")))
+    assert ("has no `good`" in house.run().stderr) == (advice == "ship")
+    (found,) = house.table("experiments")
+    assert (found["recommendation"], words in found["reason"]) == (advice, True)
 
 
 HEAD = "date,metric,experiment,variation,users,count,main_sum,main_sum_squares"

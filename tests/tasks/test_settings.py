@@ -54,6 +54,7 @@ def test_a_file_saved_by_a_windows_editor_is_read(encoding):
         ("defaults = 3", "it should be a section"),
         ("[defaults]\ngood = down", "not valid TOML"),
         ("[defaults.prior]\nmethod = 'fixed'", "needs non_null and means"),
+        ("[defaults]\nguardrail = false\n[metrics.m]\nmargin = 0.1", "add guardrail = true"),
         (b"# caf\xe9", "line 1: not UTF-8"),
     ],
 )

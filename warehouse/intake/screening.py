@@ -1,6 +1,7 @@
 """The checks on newly read files that need the rest of the data to judge by."""
 
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from datetime import date
 from functools import cache, partial
 
@@ -53,7 +54,8 @@ def screen(
                     raise InputError(f"{reading.name}: {own or across_files}")
             _check_float_ids(reading, latest_ids)
             scales |= _new_scales(reading, scales)
-            results.append(reading)
+            cautions = [*reading.cautions, *_mixed_shapes(reading, scales, catalog)]
+            results.append(replace(reading, cautions=cautions))
         except InputError as error:
             results.append(error)
     return results, scales
@@ -96,9 +98,29 @@ def _new_scales(reading: Reading, scales: Mapping[str, str]) -> dict[str, str]:
     return dict.fromkeys(new, scale)
 
 
-def _latest_ids(catalog: Catalog, column: str) -> set[str]:
+def _mixed_shapes(reading: Reading, scales: Mapping[str, str], catalog: Catalog) -> list[str]:
+    """Arms give lifts, and a metric's prior and margin can have only one unit."""
+    if not len(rows := reading.observations):
+        return []
+    scale = rows["scale"][0].as_py()
+    mixed = {metric for metric in rows["metric"].unique().to_pylist() if scales[metric] != scale}
+    if mixed:  # Say so when it begins, and not every night.
+        latest = _latest(catalog, ["metric", "scale"]).filter(pc.field("scale") == scale)
+        mixed -= set(latest["metric"].unique().to_pylist())
+    return [
+        f"The metric `{metric}` comes both as arms and as estimates. The estimates must be lifts, "
+        "such as 0.02 for 2%, or its prior and margin will misread them."
+        for metric in sorted(mixed)
+    ]
+
+
+def _latest(catalog: Catalog, columns: Sequence[str]) -> pa.Table:
     parts = [p for day in catalog.data_days[-1:] for p in catalog.of_day(OBSERVATIONS, day)]
-    return set(catalog.read(OBSERVATIONS, parts, columns=[column])[column].unique().to_pylist())
+    return catalog.read(OBSERVATIONS, parts, columns=columns)
+
+
+def _latest_ids(catalog: Catalog, column: str) -> set[str]:
+    return set(_latest(catalog, [column])[column].unique().to_pylist())
 
 
 def _check_float_ids(reading: Reading, latest_ids: Callable[[str], set[str]]) -> None:

@@ -40,7 +40,10 @@ class Rehearsal(Storage):
         return self._holder(path).exists(path)
 
     def list(self, folder: str) -> list[FileInfo]:
-        return self._real.list(folder)
+        files = {
+            file.path: file for own in (self._real, self._scratch) for file in own.list(folder)
+        }
+        return [files[path] for path in sorted(files)]
 
     def write(self, path: str, data: bytes | memoryview) -> None:
         self._scratch.write(path, data)

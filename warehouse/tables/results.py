@@ -86,6 +86,12 @@ _STANDING = (
     Column("users_t", NUMBER, "Users in the variant."),
     Column("mean_c", NUMBER, "The control's mean."),
     Column("mean_t", NUMBER, "The variant's mean."),
+    Column(
+        "omitted_days",
+        INTEGER,
+        "How many of `days` a guard keeps out of `raw_effect`, as possible glitches or for faulty "
+        "traffic. With daily totals they stay out.",
+    ),
 )
 
 DECISIONS = Table.of("decisions", "One row per comparison, as it stands now.", *KEY, *_STANDING)

@@ -85,6 +85,8 @@ def _evidence(case: Comparison) -> str:
         f"{case.size(row['raw_effect'])}, with a standard error of {case.size(row['raw_se'])[1:]} "
         f"(z = {row['z']:.2f})."
     )
+    if row["omitted_days"]:
+        text += f" That leaves out {count(row['omitted_days'], 'day')} whose data looked faulty."
     if row["decided_se"] and row["decided_se"] != row["raw_se"]:
         z = row["decided_effect"] / row["decided_se"]
         text += f" When called, it was {case.size(row['decided_effect'])} (z = {z:.2f})."

@@ -50,6 +50,9 @@ def from_path(name: str) -> dict[str, str]:
             for year, _, month, day in _DATE.findall(part):
                 found |= _dated(year, month, day)
 
+    if len(parts) == 4 and parts[:2] == ("inbox", "sources") and _DATE.fullmatch(parts[3]):
+        return {"metric": parts[2]} | found
+
     # Outside the inbox, a folder is taken for a metric only if what it holds is named by date.
     dated = [at for at, part in enumerate(parts) if _DATE.fullmatch(part.rpartition("=")[2])]
     top = 1 if parts[:1] == ("inbox",) else max(dated[-1] - 1, 0) if dated else -1
