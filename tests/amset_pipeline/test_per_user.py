@@ -1,5 +1,7 @@
 """`amset ingest --per-user`, against SciPy and tea-tasting."""
 
+from unittest.mock import Mock
+
 import duckdb
 import numpy as np
 import pandas as pd
@@ -120,10 +122,12 @@ def test_the_settings_name_the_columns_and_the_control(house, users):
 def test_more_users_than_the_memory_holds_give_the_same_summary(tmp_path, monkeypatch):
     rows = "SELECT i AS user_id, i % 2 AS variant, i % 7 AS orders FROM range(9000000) AS t(i)"
     duckdb.sql(f"COPY ({rows}) TO '{tmp_path}/users.parquet'")
-    monkeypatch.setattr(summary, "_MEMORY", "100MB")
+    monkeypatch.setattr(summary, "_MEMORY", "200MB")
+    spill = Mock(wraps=summary._set_mixed_users_aside)
+    monkeypatch.setattr(summary, "_set_mixed_users_aside", spill)
     plan = summary.PerUser(["orders"], "banner")
     arms, mixed = summary.summarise(tmp_path / "users.parquet", plan, InputSettings())
-    assert (arms["n"].to_pylist(), mixed) == ([4_500_000] * 2, 0)
+    assert (arms["n"].to_pylist(), mixed, spill.called) == ([4_500_000] * 2, 0, True)
     assert arms["variance"].to_pylist() == pytest.approx([4, 4], rel=1e-5)
 
 
