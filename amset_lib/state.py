@@ -238,6 +238,8 @@ class State:
     # `raw_effect`, over the square of `raw_se`.
     omitted_days: Days = field(metadata=_DAY)
     omitted_pull: Floats = field(metadata=_NUMBER)
+    # The days that the snapshot lacks because their rows held no numbers.
+    rejected_days: Days = field(metadata=_DAY)
     # A `Doubt`, and what the data must return to for it to clear.
     doubt: Codes = field(metadata=_CODE)
     doubted_from: Floats = field(metadata=_NUMBER)
@@ -245,6 +247,9 @@ class State:
     # and how many times likelier that part is if it has.
     faded: Mask = field(metadata=_FLAG)
     fade_ratio: Floats = field(metadata=_NUMBER)
+    # That part's own effect and z-score.
+    later_effect: Floats = field(metadata=_NUMBER)
+    later_z: Floats = field(metadata=_NUMBER)
     # The most striking day so far: its own z-score, and its standard error on the effect scale.
     peak_z: Floats = field(metadata=_NUMBER)
     peak_se: Floats = field(metadata=_NUMBER)

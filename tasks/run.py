@@ -41,7 +41,7 @@ class Run:
         batches: How the day in hand is divided among workers.
         missing: A sentence for each piece of data that should have arrived.
         audit_failures: A sentence for each metric that failed its audit.
-        cautions: A sentence for each setting that is probably a slip.
+        cautions: A sentence for each likely slip in the settings, and for rows that advice lacks.
         undelivered: A sentence for each destination that its alerts did not reach.
         fitted_for: For a fit, the first stage that the new priors serve.
         changes: For a backfill, its rows of `decision_changes`.

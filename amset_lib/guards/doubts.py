@@ -97,6 +97,8 @@ def note_fading(state: State, se: Floats) -> State:
     return state.replace(
         faded=np.where(stands, state.faded, faded),
         fade_ratio=np.where(stands, state.fade_ratio, ratio),
+        later_effect=np.where(stands, state.later_effect, later),
+        later_z=np.where(stands, state.later_z, later / later_se / state.error_factor),
     )
 
 

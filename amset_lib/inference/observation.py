@@ -20,7 +20,7 @@ _LONG_GAIN = 1.8
 _DECISION = ("fold", "status", "decided_day", "direction", "decided_effect", "decided_se")
 _KNOWN = ("family", "team", "is_aa", "counted", "msprt_day", "retired")
 _AUDITED = ("promised", "non_null", "plain_lfdr")
-_MARKED = ("mark_effect", "mark_se", "faded", "fade_ratio")
+_MARKED = ("mark_effect", "mark_se", "faded", "fade_ratio", "later_effect", "later_z")
 _FROZEN = ("lfdr", "lfsr", "always_valid_p")
 _DESCRIBED = ("effect", "effect_low", "effect_high", "lasting_effect", "current_lfdr")
 _SNAPSHOT = ("z", "se", "baseline", "raw_effect", "raw_se", "users_c", "users_t", *_DESCRIBED)
@@ -61,6 +61,9 @@ def take_rows(state: State, evidence: Evidence, policy: Policy, *, day: int) -> 
     if policy.totals == "daily":
         omitted |= accepted & alike & ~continues  # It has replaced a lone first day.
     state = _note_omitted(state, after, policy, omitted=omitted, accepted=accepted)
+    rejected = evidence.seen & np.isnan(evidence.estimate) & np.isnan(row.users[0])
+    made_good = accepted & (policy.totals == "cumulative")
+    state = state.replace(rejected_days=(state.rejected_days + rejected) * ~made_good)
 
     se = Snapshot.trusted(state, policy).effect_se
     updated = accepted & ~np.isnan(se)

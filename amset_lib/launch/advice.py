@@ -46,6 +46,8 @@ class Ruling(IntEnum):
     JUMPED = auto()
     MASKED = auto()
     STOPPED = auto()
+    UNREAD = auto()
+    WORSENING = auto()
     THREAT = auto()
     IMPRECISE = auto()
     RISKY = auto()
@@ -91,7 +93,7 @@ class Candidates:
         launched: Whether it is on the ledger already.
         is_aa: Whether it is an A/A test.
         misnamed: Whether it has a metric that the settings seem to describe under another name.
-        misfiled: Whether rows that may belong to it come under another phase or variant.
+        misfiled: Whether rows that may belong to it come under other keys.
     """
 
     experiment: Rows
@@ -226,6 +228,8 @@ def _rule(tally: Tally, known: Candidates, *, too_risky: Mask) -> Rows:
         Ruling.JUMPED: tally.jumped > 0,
         Ruling.MASKED: tally.masked > 0,
         Ruling.STOPPED: (tally.news_day > -tally.minus_deadline) | begun_since,
+        Ruling.UNREAD: tally.unread > 0,
+        Ruling.WORSENING: tally.worsening > 0,
         Ruling.THREAT: tally.threat > 0,
         Ruling.IMPRECISE: tally.imprecise > 0,
         Ruling.RISKY: too_risky,

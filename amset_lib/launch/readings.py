@@ -18,7 +18,7 @@ FIELDS = (
     *("usual_se", "lfdr", "current_lfdr", "negative", "chance", "effect"),
     *("first_day", "last_day", "decided_day", "paced_day", "trusted_day", "interval"),
     *("days_run", "days_planned", "fold", "doubt", "faded", "fade_ratio", "jumps"),
-    *("omitted_days", "omitted_pull"),
+    *("omitted_days", "omitted_pull", "rejected_days", "later_effect", "later_z"),
 )
 """The arrays of `State` that the advice depends on."""
 
@@ -145,6 +145,18 @@ class Readings:
         masked[at] = benefit / se < np.where(self.gain[at], _SHOWS_Z, -_TURNED_Z)
         masked[at] |= self.is_guardrail[at] & harmed
         return masked
+
+    @cached_property
+    def unread(self) -> Mask:
+        """A guardrail that lacks some days, because their rows were rejected."""
+        return np.asarray(self.is_guardrail & (self.state.rejected_days > 0))
+
+    @cached_property
+    def worsening(self) -> Mask:
+        """A guardrail whose later days are by themselves clearly worse, and past its margin."""
+        clear = self.good * self.state.later_z <= -_TURNED_Z
+        past = -self.good * self.state.later_effect > self.margin
+        return np.asarray(self.is_guardrail & clear & past)
 
     @cached_property
     def faded(self) -> Mask:

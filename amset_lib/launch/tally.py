@@ -20,7 +20,7 @@ _LARGEST = {"largest": True}
 _MASKS = (
     *("running", "untested", "bad_traffic", "better", "worse", "gain", "side_gain", "loss"),
     *("breach", "threat", "jumped", "unguarded", "imprecise", "is_goal", "is_guardrail"),
-    *("recovered", "doubted", "uneven", "hollow", "masked"),
+    *("recovered", "doubted", "uneven", "hollow", "masked", "unread", "worsening"),
 )
 
 
@@ -51,6 +51,8 @@ class Tally:
     uneven: Floats
     hollow: Floats
     masked: Floats
+    unread: Floats
+    worsening: Floats
     # Goals that are no guardrails, and gains that today's evidence still supports.
     plain_goals: Floats
     supported: Floats

@@ -141,6 +141,11 @@ class _Case:
                     "would stand against a launch. If they are faulty, correct them. If they are "
                     "real, backfill with glitch_guard = false for that metric."
                 )
+            case Ruling.WORSENING:
+                return (
+                    f"the guardrail {self._names('worsening')} is harmed in the later days, which "
+                    "the earlier ones hide. Check whether that harm will last."
+                )
             case Ruling.CUT_SHORT:
                 day = date.fromordinal(int(self._all.standing.tally.gain_day[self._at]))
                 return f"those rows stopped on {day}, before the test had run for min_days."
@@ -175,6 +180,11 @@ class _Case:
                 return self._unguarded()
             case Ruling.STOPPED:
                 return self._stopped()
+            case Ruling.UNREAD:
+                return (
+                    f"rows of the guardrail {self._names('unread')} were rejected, and could hide "
+                    "harm. The table rejected_rows says why. Correct them."
+                )
         return None
 
     def _misfiled(self) -> str:
@@ -182,9 +192,11 @@ class _Case:
         place = f"the phase {stray.phase}" if stray.phase else "no phase"
         if stray.variant != self._detail("variant"):
             place = f"the variant {stray.variant}"
+        if stray.experiment != self._detail("experiment"):
+            place = f"the experiment {stray.experiment}"
         return (
-            f"the experiment's rows for {stray.metric} name {place}, so they do not count here. "
-            "Give all of its metrics the same variants and phases."
+            f"rows for {stray.metric} name {place}, so they do not count here. "
+            "Give all of a test's metrics the same ids and phases."
         )
 
     def _unguarded(self) -> str:

@@ -4,6 +4,7 @@ from tasks.audit.launches import check_launches
 from tasks.recommend.day import recommend_day
 from tasks.recommend.history import experiments_on
 from tasks.recommend.impact import impact
+from tasks.recommend.unseen import unseen_rows
 from tasks.run import Run, step
 from tasks.runners.progress import tracked
 from tasks.settings.names import unmatched
@@ -33,6 +34,7 @@ def recommend(run: Run) -> Run:
     else:
         run.log("No new day, so the advice stands.")
     cautions = [*unmatched(catalog, run.settings), *run.settings.cautions()]
+    cautions += unseen_rows(catalog, run.settings, run.days)
     for caution in cautions:
         run.log(caution)
     return run.with_(catalog=catalog, cautions=cautions)

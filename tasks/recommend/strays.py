@@ -1,4 +1,4 @@
-"""Rows that may belong to a winner, but come under another phase or variant of its experiment.
+"""Rows that may belong to a winner, but come under another phase, variant or spelling.
 
 That happens when two exports of one test do not agree on their keys.
 """
@@ -11,44 +11,52 @@ import pyarrow.compute as pc
 
 from tasks.recommend.reading import CANDIDATE
 from tasks.recommend.standing import Standing
+from warehouse.inputs.keys.spellings import likeness
 from warehouse.rows import matches
+
+_HAS_NO_PHASE = pc.field("its_phase") == ""
 
 
 @dataclass(frozen=True)
 class Stray:
     metric: str
+    experiment: str
     variant: str
     phase: str
 
 
 def strays(standing: Standing) -> dict[int, Stray]:
-    """By candidate: a current guardrail that it lacks, or a current loss that names no phase."""
+    """By candidate: a guardrail that it lacks, or a loss that seems its own, with current rows."""
     rows, tally = standing.notable, standing.tally
     readings = standing.reader.readings(rows, np.zeros(len(rows), np.intp))
-    has_no_phase = pc.equal(rows["phase"], "").to_numpy()
-    winners = tally.gain > 0
-    has_phases = pc.any(pc.not_equal(standing.candidates["phase"], "")).as_py()
-    suspects = readings.is_guardrail | (readings.worse & has_no_phase & bool(has_phases))
+    winners, suspects = tally.gain > 0, readings.is_guardrail | readings.worse
     if not (winners.any() and suspects.any()):
         return {}
 
-    own = {name: standing.candidates[name] for name in CANDIDATE}
     # One phase may end on the day that the next begins.
-    own |= {"since": np.minimum(1 - tally.minus_first_day, tally.last_day)}
-    own |= {"at": np.arange(winners.size)}
-    other = {name: rows[name] for name in ("experiment", "metric")}
-    other |= {"its_variant": rows["variant"], "its_phase": rows["phase"]}
-    other |= {"day": readings.news_day.astype(float), "is_guardrail": readings.is_guardrail}
-    pairs = pa.table(own).filter(winners).join(pa.table(other).filter(suspects), "experiment")
-    is_sibling = pc.field("its_variant") != pc.field("variant")
-    pairs = pairs.filter(
+    since = np.minimum(1 - tally.minus_first_day, tally.last_day)
+    own = _keyed(standing.candidates, "", at=np.arange(since.size), since=since).filter(winners)
+    facts = {"day": readings.news_day.astype(float), "is_guardrail": readings.is_guardrail}
+    other = _keyed(rows, "its_", metric=rows["metric"], **facts).filter(suspects)
+    pairs = own.join(other, "test", "its_test").filter(
         (pc.field("day") >= pc.field("since"))
-        & (is_sibling | (pc.field("its_phase") != pc.field("phase")))
-        & (pc.field("is_guardrail") | ~is_sibling)
+        & ~(_agree("experiment") & _agree("variant") & _agree("phase"))
+        & (pc.field("is_guardrail") | (_agree("arm") & (_agree("phase") | _HAS_NO_PHASE)))
     )
+    if not len(pairs):
+        return {}
     pairs = pairs.filter(~matches(pairs, rows, [*CANDIDATE, "metric"]))
-    order = [(name, "descending") for name in ("metric", "its_variant", "its_phase")]
-    return {
-        row["at"]: Stray(row["metric"], row["its_variant"], row["its_phase"])
-        for row in pairs.sort_by(order).to_pylist()
-    }
+    names = ["metric", *(f"its_{name}" for name in CANDIDATE)]
+    ordered = pairs.sort_by([(name, "descending") for name in names]).to_pylist()
+    return {row["at"]: Stray(*(row[name] for name in names)) for row in ordered}
+
+
+def _keyed(rows: pa.Table, prefix: str, **others: object) -> pa.Table:
+    """Their keys, with the experiment and variant in any spelling as `test` and `arm`."""
+    keys = {name: rows[name].combine_chunks() for name in CANDIDATE}
+    keys |= {"test": likeness(keys["experiment"]), "arm": likeness(keys["variant"])}
+    return pa.table({prefix + name: values for name, values in keys.items()} | others)
+
+
+def _agree(key: str) -> pc.Expression:
+    return pc.field(key) == pc.field(f"its_{key}")

@@ -122,7 +122,7 @@ def test_the_settings_name_the_columns_and_the_control(house, users):
 def test_more_users_than_the_memory_holds_give_the_same_summary(tmp_path, monkeypatch):
     rows = "SELECT i AS user_id, i % 2 AS variant, i % 7 AS orders FROM range(9000000) AS t(i)"
     duckdb.sql(f"COPY ({rows}) TO '{tmp_path}/users.parquet'")
-    monkeypatch.setattr(summary, "_MEMORY", "200MB")
+    monkeypatch.setattr(summary, "_MEMORY", "100MB")
     spill = Mock(wraps=summary._set_mixed_users_aside)
     monkeypatch.setattr(summary, "_set_mixed_users_aside", spill)
     plan = summary.PerUser(["orders"], "banner")

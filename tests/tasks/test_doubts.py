@@ -134,6 +134,22 @@ CASES = {
         "review",
         "name the variant B2",
     ),
+    "the guardrail turns bad": (
+        [*WIN, *arms("crashes", 0.05, 0.05 * (1 + np.linspace(-0.1, 0.2, 14)))],
+        "review",
+        "harmed in the later days",
+    ),
+    "the guardrail is misspelt": ([*WIN, *arms("Crashes", 0.05, 0.07)], "review", "spell it"),
+    "a loss is under another case": (
+        [*WIN, *arms("visits", 0.4, 0.38, name="B")],
+        "review",
+        "name the variant B",
+    ),
+    "another variant has a loss": (
+        [*WIN, *arms("visits", 0.4, 0.38, name="c")],
+        "ship",
+        "orders",
+    ),
     "an old phase ends as the new begins": (
         [
             *arms("crashes", 0.05, 0.07, days=DAYS[:4], phase="1"),
@@ -236,7 +252,8 @@ def test_broken_data_is_not_launched_on(tmp_path, totals):
         if found[name]["recommendation"] != advice or words not in found[name]["reason"]
     }
     assert wrong == {}
-    ever = {name for name, row in found.items() if row["launched_on"]} - {"dropped at a relaunch"}
+    ever = {name for name, row in found.items() if row["launched_on"]}
+    ever -= {"dropped at a relaunch", "the guardrail turns bad"}  # Each was sound on day 7.
     assert ever == {name for name, (_, advice, _) in cases.items() if advice == "ship"}
 
 
@@ -256,7 +273,7 @@ def test_days_that_are_left_out_are_counted_until_the_guard_is_off(house):
 
 def test_a_guardrail_whose_lift_becomes_a_difference_is_not_excused(house):
     rows = [*WIN, *arms("crashes", 0.05, 0.07, days=DAYS[:5])]
-    house.configure(SETTINGS).drop("a.csv", list(table({"e": (rows, None, None)}, "cumulative")))
+    house.configure(SETTINGS).drop("a.csv", one_test(rows))
     said = []
     for days in (range(6, 14), [14]):
         lines = [f"2026-03-{d:02},crashes,e,b,0.02,{0.0024 / d**0.5}\n" for d in days]
@@ -271,6 +288,51 @@ def test_a_guardrail_whose_lift_becomes_a_difference_is_not_excused(house):
     assert "others as estimates" in found["reason"]
 
 
+def one_test(rows, totals="cumulative", name="e"):
+    return list(table({name: (rows, None, None)}, totals))
+
+
+@pytest.mark.parametrize(
+    ("totals", "day", "advice"),
+    [("daily", 5, "review"), ("cumulative", 14, "review"), ("cumulative", 5, "ship")],
+)
+def test_a_guardrails_rejected_row_counts_until_it_is_made_good(house, totals, day, advice):
+    rows = one_test(WIN + SAFE, totals)
+    faulty = rows[day - 15] | {"conversions": 10**7}
+    house.configure(f'[input]\ntotals = "{totals}"\n{SETTINGS}')
+    house.drop("a.csv", [faulty if row is rows[day - 15] else row for row in rows])
+    house.run()
+    (found,) = house.table("experiments")
+    assert (found["recommendation"], "rejected" in found["reason"]) == (advice, advice != "ship")
+    house.drop("a.csv", rows)
+    house.backfill("2026-03-01")
+    assert house.table("experiments")[0]["recommendation"] == "ship"
+
+
+def test_a_guardrail_under_another_spelling_of_the_experiment_is_seen(house):
+    house.configure(SETTINGS).drop("a.csv", one_test(WIN, name="Checkout"))
+    house.drop("b.csv", one_test(list(arms("crashes", 0.05, 0.07)), name="checkout"))
+    house.run()
+    assert "name the experiment checkout" in house.table("experiments")[0]["reason"]
+
+
+def test_a_winner_whose_rows_have_changed_is_named(house):
+    other = one_test(WIN + SAFE, name="other")
+    house.configure(SETTINGS).drop("a.csv", one_test(WIN + SAFE, name="winner") + other)
+    assert "have changed" not in house.run().stderr + house.run().stderr
+    corrected = [*WIN, *arms("crashes", 0.05, until(12, 0.05, 0.1))]
+    house.drop("a.csv", one_test(corrected, name="winner") + other)
+    said = house.run().stderr
+    assert ("Rows of winner have changed" in said, "from 2026-03-13" in said) == (True, True)
+
+
+@pytest.mark.parametrize("totals", ["daily", "cumulative"])
+def test_daily_rows_that_first_stage_cuts_off_are_named(house, totals):
+    house.configure(f'first_stage = 2026-03-05\n[input]\ntotals = "{totals}"')
+    house.drop("a.csv", one_test(WIN, totals, "running"))
+    assert ("days of running before" in house.run().stderr) == (totals == "daily")
+
+
 @pytest.mark.parametrize(
     ("slip", "crashes", "advice", "words"),
     [
@@ -282,7 +344,7 @@ def test_a_guardrail_whose_lift_becomes_a_difference_is_not_excused(house):
 def test_a_slip_in_a_guardrails_section_is_told(house, slip, crashes, advice, words):
     rows = [*WIN, *arms("crashes", 0.05, crashes)]
     house.configure('[defaults]\ngood = "up"' + SETTINGS.replace(*slip))
-    house.drop("a.csv", list(table({"e": (rows, None, None)}, "cumulative")))
+    house.drop("a.csv", one_test(rows))
     assert ("has no `good`" in house.run().stderr) == (advice == "ship")
     (found,) = house.table("experiments")
     assert (found["recommendation"], words in found["reason"]) == (advice, True)

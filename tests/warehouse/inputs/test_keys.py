@@ -108,7 +108,7 @@ def test_a_stray_spelling_does_not_start_a_series(read, field, slip):
     )
 
     assert f'is "{slip}", but other rows spell it "blue"' in reasons(reading)[3]
-    assert column(reading.rejected, field) == [None]
+    assert column(reading.rejected, field) == ["blue"]
 
 
 def test_spellings_side_by_side_are_different_ids(read):

@@ -97,7 +97,10 @@ def _check_flags(keys: Keys, statuses: RowStatuses, flags: Mapping[str, str]) ->
 def _without_slips(
     field: str, ids: Mapping[str, Labels], days: NDArray[np.int32], statuses: RowStatuses
 ) -> Labels:
-    """A stray `Revenue` among rows of `revenue` would start a family of its own."""
+    """A stray `Revenue` among rows of `revenue` would start a family of its own.
+
+    It is rejected under the usual spelling, so that its comparison is known to lack a row.
+    """
     own, others = ids[field], [ids[other] for other in ids if other != field]
     found = slips(own, others, days, per_series=field != "metric")
     if found is None:
@@ -109,7 +112,7 @@ def _without_slips(
         *(f'`{column}` is "', own.take, '", but other rows spell it "'),
         *(lambda rows: own.take(usual[rows]), '".'),
     )
-    return own.blanked(where)
+    return replace(own, codes=np.where(where, own.codes[usual], own.codes))
 
 
 def _set_slices_aside(dimension: Labels, metric: Labels, statuses: RowStatuses) -> None:

@@ -1,0 +1,54 @@
+"""Stored rows that the advice has not taken in, and that somebody may think it has."""
+
+from collections.abc import Iterator, Sequence
+from datetime import date
+
+import pyarrow.compute as pc
+
+from tasks.settings.schema import Settings
+from tasks.state.evidence import revised_rows
+from warehouse.catalog.catalog import Catalog
+from warehouse.rows import matches
+from warehouse.tables.inputs import OBSERVATIONS
+from warehouse.tables.launches import EXPERIMENTS
+from warehouse.tables.logs import METRICS
+from warehouse.wording import few
+
+
+def unseen_rows(catalog: Catalog, settings: Settings, days: Sequence[date]) -> Iterator[str]:
+    """A sentence for each kind, given the days that have just run."""
+    if catalog.stages and not days:
+        yield from _corrected(catalog)
+    if days and settings.first_stage and settings.input.totals == "daily":
+        yield from _cut_off(catalog, settings.first_stage, days[0])
+
+
+def _corrected(catalog: Catalog) -> Iterator[str]:
+    metrics = tuple(sorted(catalog.read(METRICS)["metric"].to_pylist()))
+    stage = catalog.next_stage
+    rows = revised_rows(catalog, metrics, stage=stage, as_of=stage, first=min(catalog.stages))
+    if not len(rows):
+        return
+    ships = catalog.read(EXPERIMENTS).filter(pc.field("recommendation") == "ship")
+    if len(rows := rows.filter(matches(rows, ships, ["experiment", "variant"]))):
+        yield (
+            f"Rows of {few(sorted(set(rows['experiment'].to_pylist())))} have changed since the "
+            "advice to ship. Before you launch, wait for the next stage, or backfill from "
+            f"{pc.min(rows['date'])}."
+        )
+
+
+def _cut_off(catalog: Catalog, first: date, start: date) -> Iterator[str]:
+    """Cumulative rows carry a test's earlier days along, and daily rows do not."""
+    earlier = [day for day in catalog.data_days if day < first]
+    if not earlier or start > min(catalog.stages):
+        return
+    before, after = (
+        set(catalog.read(OBSERVATIONS, parts, columns=["experiment"])["experiment"].to_pylist())
+        for parts in (catalog.of_day(OBSERVATIONS, day) for day in (earlier[-1], start))
+    )
+    if running := sorted(before & after):
+        yield (
+            f"The days of {few(running)} before first_stage are history, so no decision or advice "
+            "counts them. To include them, move first_stage back and backfill."
+        )
