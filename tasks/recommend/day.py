@@ -17,7 +17,7 @@ from amset_lib.state import Ledger
 from tasks.recommend import rows
 from tasks.recommend.history import ARM, ledger_on, recent_odds
 from tasks.recommend.reading import Reader
-from tasks.recommend.reasons import Reasons
+from tasks.recommend.reasons import Day, reasons
 from tasks.recommend.standing import Standing
 from tasks.recommend.strays import strays
 from tasks.runners.direct import Runner
@@ -74,11 +74,11 @@ def recommend_day(
     )
     leads = Leads.of(shown.readings, shown.metrics, known.test, ships=advice.ships)
     guardrails = [name for name, own in settings.metrics.items() if own.guardrail]
-    reasons = Reasons(standing, shown, known, advice, leads, twins, misfiled, limits, guardrails)
+    facts = Day(standing, shown, known, advice, leads, twins, misfiled, limits, guardrails)
     fresh = rows.experiments(
         standing,
         advice,
-        reason=reasons.all(),
+        reason=reasons(facts),
         best=leads.best,
         launched_on=pc.if_else(advice.is_new, pa.scalar(day, DATE), launched_on),
     )

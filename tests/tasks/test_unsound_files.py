@@ -1,0 +1,87 @@
+"""Faults that only the file shows, which get a warning or cost it some rows."""
+
+import pytest
+
+HEAD = "date,metric,experiment,variation,users,count,main_sum,main_sum_squares"
+CUPED = f"{HEAD},covariate_sum,covariate_sum_squares,main_covariate_sum_product"
+
+
+@pytest.mark.parametrize(
+    ("header", "sound", "faulty", "words"),
+    [
+        (
+            HEAD,
+            ["0,9000,900,900,1800", "1,9000,880,900,1800"],
+            ["0,9000,900,900,1800", "1,9000,600,900,1800"],
+            "`count` is a different share",
+        ),
+        (
+            HEAD,
+            ["0,90,90,9,9", "1,90,90,9,9", "__multiple__,5,5,1,1"],
+            ["0,90,90,9,9", "1,90,90,9,9", "__multiple__,50,50,1,1"],
+            "saw several variants",
+        ),
+        (
+            CUPED,
+            ["0,900,900,900,1800,900,1800,1000", "1,900,900,900,1800,910,1800,1000"],
+            ["0,900,900,900,1800,900,1800,1000", "1,900,900,900,1800,1300,2800,1400"],
+            "differed before the test",
+        ),
+    ],
+)
+def test_arms_that_are_not_alike_get_a_warning(house, header, sound, faulty, words):
+    lines = [f"2026-03-01,m,sound,{line}" for line in sound]
+    lines += [f"2026-03-01,m,faulty,{line}" for line in faulty]
+    house.drop("a.csv", "\n".join([header, *lines, ""]))
+    (warning,) = (line for line in house.run().stderr.splitlines() if words in line)
+    assert ("faulty" in warning, "sound" in warning) == (True, False)
+
+
+@pytest.mark.parametrize(
+    ("sound", "faulty", "words"),
+    [
+        (
+            ["control,70013,0.0412,0.2", "b,70118,0.0507,0.2"],
+            ["control,70013,0.04,0.2", "b,70118,0.05,0.2"],
+            "look rounded",
+        ),
+        (
+            ["control,713,3.91,3.1", "b,718,4.91,3.1"],
+            ["control,713,3,3.1", "b,718,4,3.1"],
+            "look rounded",
+        ),
+        (
+            ["control,90,1.5,1", "nonesuch,90,1.7,1"],
+            ["control,90,1.5,1", "None,90,1.7,1"],
+            "`None` may be users",
+        ),
+    ],
+)
+def test_so_do_rounded_means_and_users_who_got_no_variant(house, sound, faulty, words):
+    header = "date,metric,experiment,variant,n,mean,sd"
+    test_arms_that_are_not_alike_get_a_warning(house, header, sound, faulty, words)
+
+
+def test_a_holdout_is_no_variant(house):
+    lines = [
+        f"2026-03-01,m,e,{arm},1000,{hits}\n"
+        for arm, hits in (("control", 90), ("test", 95), ("holdout-42", 200))
+    ]
+    house.drop("a.csv", "date,metric,experiment,variant,n,conversions\n" + "".join(lines))
+    house.run()
+    assert [row["variant"] for row in house.table("experiments")] == ["test"]
+
+
+def test_a_variant_against_two_controls_is_rejected(house):
+    lines = [
+        "2026-03-01,a,control",
+        "2026-03-02,a,control",
+        "2026-03-03,a,control",
+        "2026-03-01,b,control",
+        "2026-03-02,b,a",
+    ]
+    text = "".join(f"m,e,0.1,0.1,{line}\n" for line in lines)
+    house.drop("a.csv", f"metric,experiment,estimate,se,date,variant,comparison_to_branch\n{text}")
+    house.run()
+    assert {row["variant"] for row in house.table("observations")} == {"a"}
+    assert "another control" in house.table("rejected_rows")[0]["reason"]
