@@ -21,7 +21,10 @@ _RESCALED, _WELL_MEASURED_Z, _SETTLED_DAYS = 5.0, 10.0, 3
 # People seldom choose a share between these distances from a half, which are 33:34 and 45:55.
 _UNEVEN = (0.0075, 0.05)
 _SHORT_SIGMAS = 4.0
-_ENOUGH_GROWTH, _FALL_SIGMAS, _SHOWS_Z = 1.45, 3.0, 1.96
+# No cap on large values shrinks an error this many times.
+_NARROWER = 10.0
+_SOME_GROWTH, _ENOUGH_GROWTH = 1.15, 1.45
+_FALL_SIGMAS, _SHOWS_Z = 3.0, 1.96
 # An effect may also shrink and stay, which explains a fall of any size about this well.
 _PARTLY_LASTING = 0.05
 
@@ -33,6 +36,7 @@ class Doubt(IntEnum):
     SILENT = 3
     REDEFINED = 4
     RESHAPED = 5
+    NARROWED = 6
 
 
 def note_doubts(state: State, evidence: Evidence, policy: Policy) -> State:
@@ -40,9 +44,13 @@ def note_doubts(state: State, evidence: Evidence, policy: Policy) -> State:
     # Arms give a lift, and a bare estimate may be in any units.
     is_bare = True if evidence.baseline is None else np.isnan(evidence.baseline)
     reshaped = np.isfinite(evidence.estimate + state.z) & (is_bare != np.isnan(state.baseline))
-    reshaped |= state.doubt == Doubt.RESHAPED.value
+    # These two last until the rows are mended.
+    lasting = np.where(reshaped, np.int8(Doubt.RESHAPED), state.doubt)
+    if policy.totals == "cumulative" and evidence.count_c is not None:
+        expected = state.se * np.sqrt(state.users_c / evidence.count_c)
+        lasting[(evidence.se > 0) & (_NARROWER * evidence.se < expected)] = Doubt.NARROWED
     state = _doubt_arms(state, evidence, policy)
-    return state.with_rows(reshaped, doubt=Doubt.RESHAPED) if reshaped.any() else state
+    return state.replace(doubt=np.where(lasting >= Doubt.RESHAPED.value, lasting, state.doubt))
 
 
 def _doubt_arms(state: State, evidence: Evidence, policy: Policy) -> State:
@@ -84,7 +92,8 @@ def _doubt_arms(state: State, evidence: Evidence, policy: Policy) -> State:
 def note_fading(state: State, se: Floats) -> State:
     """Set the data since the mark against that before, and against no effect.
 
-    `se` is today's error on the mark's scale. With too little data since, the last answer stands.
+    `se` is today's error on the mark's scale. With too little data since, the last answer stands,
+    unless that little has plainly turned.
     """
     growth = (state.mark_se / se) ** 2
     later = (growth * state.z * se - state.mark_effect) / (growth - 1)
@@ -93,12 +102,14 @@ def note_fading(state: State, se: Floats) -> State:
     left = np.maximum(sign * later / later_se, 0)
     faded = (fall > _FALL_SIGMAS) & (left < _SHOWS_Z)
     ratio = np.exp(-(left**2) / 2) / (np.exp(-(fall**2) / 2) + _PARTLY_LASTING)
-    stands = growth < _ENOUGH_GROWTH
+    later_z, is_short = later / later_se / state.error_factor, growth < _ENOUGH_GROWTH
+    counts = growth >= _SOME_GROWTH
+    stands = is_short & ~(counts & (np.abs(later_z) > _FALL_SIGMAS))
     return state.replace(
-        faded=np.where(stands, state.faded, faded),
-        fade_ratio=np.where(stands, state.fade_ratio, ratio),
+        faded=np.where(is_short, state.faded | (counts & faded & (left == 0)), faded),
+        fade_ratio=np.where(is_short, state.fade_ratio, ratio),
         later_effect=np.where(stands, state.later_effect, later),
-        later_z=np.where(stands, state.later_z, later / later_se / state.error_factor),
+        later_z=np.where(stands, state.later_z, later_z),
     )
 
 

@@ -27,6 +27,8 @@ _USUAL_ERRORS, _LARGEST_MARGIN = 2.0, 0.1
 # Whatever the prior, the data alone must rule out this many margins, at this one-sided z.
 _MOST_MARGINS, _RULES_OUT_Z = 2.0, 1.645
 _TURNED_Z, LIKELY = 3.0, 0.5
+# A goal has no margin to pass, and a test may have hundreds.
+_GOAL_TURNED_Z = 4.0
 _NO_EVENTS_Z = 10.0
 _SHOWS_Z, _POSSIBLE = 1.96, 0.05
 
@@ -148,15 +150,26 @@ class Readings:
 
     @cached_property
     def unread(self) -> Mask:
-        """A guardrail that lacks some days, because their rows were rejected."""
-        return np.asarray(self.is_guardrail & (self.state.rejected_days > 0))
+        """It lacks days whose rows were rejected: any on a guardrail, else more than are late."""
+        days = self.state.rejected_days
+        return np.where(self.is_guardrail, days > 0, (days > self.late_days) & ~self.untested)
 
     @cached_property
     def worsening(self) -> Mask:
-        """A guardrail whose later days are by themselves clearly worse, and past its margin."""
-        clear = self.good * self.state.later_z <= -_TURNED_Z
-        past = -self.good * self.state.later_effect > self.margin
-        return np.asarray(self.is_guardrail & clear & past)
+        """Its later days are by themselves clearly worse, and on a guardrail past its margin."""
+        z, loss = self.good * self.state.later_z, -self.good * self.state.later_effect
+        past_margin = (z <= -_TURNED_Z) & (loss > self.margin)
+        return np.where(self.is_guardrail, past_margin, z <= -_GOAL_TURNED_Z)
+
+    @cached_property
+    def one_sided(self) -> Mask:
+        """A gain on something that the control never does, which any variant would show."""
+        return np.asarray(self.gain & (self.state.baseline == 0) & (self.state.z > _NO_EVENTS_Z))
+
+    @cached_property
+    def supported(self) -> Mask:
+        """A gain that today's evidence bears out."""
+        return np.asarray(self.gain & (self.no_gain < LIKELY) & ~self.faded & ~self.one_sided)
 
     @cached_property
     def faded(self) -> Mask:
@@ -260,6 +273,7 @@ class Readings:
     def notable(self) -> Mask:
         """Whatever a reason may name."""
         doubts = self.bad_traffic | self.untested | self.threat | self.omits_days
+        doubts |= self.unread | self.worsening
         return self.better | self.worse | self.is_guardrail | doubts
 
     @cached_property

@@ -20,7 +20,7 @@ _LARGEST = {"largest": True}
 _MASKS = (
     *("running", "untested", "bad_traffic", "better", "worse", "gain", "side_gain", "loss"),
     *("breach", "threat", "jumped", "unguarded", "imprecise", "is_goal", "is_guardrail"),
-    *("recovered", "doubted", "uneven", "hollow", "masked", "unread", "worsening"),
+    *("recovered", "doubted", "uneven", "hollow", "masked", "unread", "worsening", "supported"),
 )
 
 
@@ -53,9 +53,9 @@ class Tally:
     masked: Floats
     unread: Floats
     worsening: Floats
-    # Goals that are no guardrails, and gains that today's evidence still supports.
-    plain_goals: Floats
     supported: Floats
+    # Goals that are no guardrails.
+    plain_goals: Floats
     # As in `Odds`, and the comparisons that speak against a launch.
     odds: Floats
     tested_goals: Floats
@@ -93,7 +93,8 @@ class Tally:
         # Evidence that a guard doubts must not carry a launch.
         lone_final_row = readings.better & (state.hold == Hold.UNCONFIRMED.value)
         tested = is_goal & ~readings.untested
-        believed = tested & ((state.hold == Hold.NONE.value) | lone_final_row) & ~readings.faded
+        believed = tested & ((state.hold == Hold.NONE.value) | lone_final_row)
+        believed &= ~(readings.faded | readings.one_sided)
         with np.errstate(all="ignore"):
             odds = (1 - readings.no_gain) / np.maximum(readings.no_gain, _SUREST)
             hope = np.where(np.isnan(state.chance), 1, state.chance)
@@ -103,7 +104,6 @@ class Tally:
                 with_rows=count(state.last_day > 0),
                 glitches=count(state.hold == Hold.GLITCH.value),
                 plain_goals=count(is_goal & ~is_guardrail),
-                supported=count(readings.gain & (readings.no_gain < LIKELY) & ~readings.faded),
                 odds=total(odds, believed),
                 tested_goals=count(tested),
                 borderline=count(believed & is_borderline(odds)),

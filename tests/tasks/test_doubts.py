@@ -1,6 +1,5 @@
 """Data that looks like a win, and must not be launched on. Each has a sound twin that is."""
 
-
 import numpy as np
 import pytest
 
@@ -106,7 +105,7 @@ CASES = {
     "the guardrail turns bad": (
         [*WIN, *arms("crashes", 0.05, 0.05 * (1 + np.linspace(-0.1, 0.2, 14)))],
         "review",
-        "harmed in the later days",
+        "clearly worse on crashes",
     ),
     "the guardrail is misspelt": ([*WIN, *arms("Crashes", 0.05, 0.07)], "review", "spell it"),
     "a loss is under another case": (
@@ -118,6 +117,21 @@ CASES = {
         [*WIN, *arms("visits", 0.4, 0.38, name="c")],
         "ship",
         "orders",
+    ),
+    "the control never logs the gain": (
+        list(arms("orders", 0, 0.1)),
+        "review",
+        "has no orders at all",
+    ),
+    "only the variant has the button": (
+        [*WIN, *arms("button", 0, 0.1)],
+        "ship",
+        "Better on orders.",
+    ),
+    "another goal is rejected from day 3": (
+        [*WIN, *arms("visits", 0.4, until(2, 0.4, 9))],
+        "review",
+        "rows of visits were rejected",
     ),
     "an old phase ends as the new begins": (
         [

@@ -1,9 +1,11 @@
 """Harm that is stored, but that a guard, a key or a setting could keep from the advice."""
 
+import numpy as np
 import pytest
 
 from tests.tasks.arms import DAYS, SAFE, SETTINGS, WIN, arms, one_test, until
 from tests.tasks.test_doubts import DAILY_CASES
+from tests.world import day
 
 
 def test_days_that_are_left_out_are_counted_until_the_guard_is_off(house):
@@ -93,3 +95,33 @@ def test_a_slip_in_a_guardrails_section_is_told(house, slip, crashes, advice, wo
     assert ("has no `good`" in house.run().stderr) == (advice == "ship")
     (found,) = house.table("experiments")
     assert (found["recommendation"], words in found["reason"]) == (advice, True)
+
+
+def totals_of(metric, lifts, *, sd=1.0):
+    """Cumulative rows with a standard error of 1% on each day's lift."""
+    sd, means = np.broadcast_to(sd, len(lifts)), np.cumsum(lifts) / np.arange(1, len(lifts) + 1)
+    return [
+        {"date": day(at + 1), "metric": metric, "experiment": "e", "variant": arm}
+        | {"n": 20_000 * (at + 1), "mean": 1 + lift, "sd": sd[at]}
+        for at, mean in enumerate(means)
+        for arm, lift in (("control", 0), ("b", mean))
+    ]
+
+
+@pytest.mark.parametrize(
+    ("rows", "words"),
+    [
+        (totals_of("sales", [0.02] * 16 + [-0.005] * 5), "has faded"),
+        (
+            totals_of("sales", [0.02] * 21) + totals_of("visits", [0.01] * 15 + [-0.02] * 6),
+            "clearly worse on visits",
+        ),
+        (totals_of("sales", [0.001] * 9, sd=[1] * 5 + [0.003] * 4), "fell over tenfold"),
+    ],
+    ids=["a gain turns", "another goal turns", "sd becomes se"],
+)
+def test_the_last_days_can_stop_a_launch(house, rows, words):
+    house.drop("a.csv", rows)
+    house.run()
+    (found,) = house.table("experiments")
+    assert (found["recommendation"], words in found["reason"]) == ("review", True), found["reason"]

@@ -85,3 +85,16 @@ def test_a_variant_against_two_controls_is_rejected(house):
     house.run()
     assert {row["variant"] for row in house.table("observations")} == {"a"}
     assert "another control" in house.table("rejected_rows")[0]["reason"]
+
+
+def test_a_control_that_only_the_variants_name_is_the_control(house):
+    head = "date,metric,experiment,n,variant,conversions,control_name\n"
+    arms = ["control,90,old", "old,80,", "b,100,old"]
+    house.drop("a.csv", head + "".join(f"2026-03-01,m,e,1000,{arm}\n" for arm in arms))
+    house.run()
+    found = {row["variant"]: row["baseline"] for row in house.table("observations")}
+    assert found == {"control": 0.08, "b": 0.08}
+
+    arms[0], arms[2] = "control,90,", "b,100,control\n2026-03-01,m,e,1000,c,99,old"
+    house.drop("a.csv", head + "".join(f"2026-03-01,m,e,1000,{arm}\n" for arm in arms))
+    assert "Mark only one" in house.run(check=False).stderr

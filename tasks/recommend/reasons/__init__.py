@@ -71,7 +71,7 @@ def _ship(case: Case) -> str:
         f"{case.size(row, readings.margin[row])} on {case.day.metric(row)}"
         for row in case.rows("is_guardrail")
     ]
-    text = f"Better on {case.names('gain')}"
+    text = f"Better on {case.names('supported')}"
     text += f", and no harm past {listed(margins)}." if margins else "."
     risk = case.advice.risk
     text += f" The chance that launching is wrong is {percent(risk.total[case.at])}."

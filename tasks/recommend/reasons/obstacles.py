@@ -9,6 +9,22 @@ from amset_lib.launch.advice import LONGEST_WAIT, Ruling
 from tasks.recommend.reasons.case import Case, listed
 from warehouse.wording import percent
 
+_DOUBTS = {
+    Doubt.SILENT: "an arm has gained many users and no {}. Check its logging.",
+    Doubt.REDEFINED: (
+        "the control's {} jumped several times over, as when a metric is redefined. "
+        "Restate the earlier days and backfill, or start a new phase."
+    ),
+    Doubt.RESHAPED: (
+        "some days of {} came as arms and others as estimates, whose units may differ. "
+        "Send all of its days in one shape, or start a new phase."
+    ),
+    Doubt.NARROWED: (
+        "the spread of {} fell over tenfold in a day, as when a standard error is sent for a "
+        "standard deviation. Correct its rows, or start a new phase."
+    ),
+}
+
 
 def obstacle(case: Case, ruling: Ruling) -> str:
     """The words after "Better on sales, but"."""
@@ -29,18 +45,13 @@ def _doubt(case: Case, ruling: Ruling) -> str | None:
             )
         case Ruling.DOUBTED:
             row = case.rows("doubted")[0]
-            name = case.day.metric(row)
-            if readings.state.doubt[row] == Doubt.REDEFINED:
-                return (
-                    f"the control's {name} jumped several times over, as when a metric is "
-                    "redefined. Restate the earlier days and backfill, or start a new phase."
-                )
-            if readings.state.doubt[row] == Doubt.RESHAPED:
-                return (
-                    f"some days of {name} came as arms and others as estimates, whose units "
-                    "may differ. Send all of its days in one shape, or start a new phase."
-                )
-            return f"an arm has gained many users and no {name}. Check its logging."
+            doubt = Doubt(readings.state.doubt[row])
+            return _DOUBTS.get(doubt, _DOUBTS[Doubt.SILENT]).format(case.day.metric(row))
+        case Ruling.VANISHED if case.rows("one_sided"):
+            return (
+                f"the control has no {case.names('one_sided')} at all. Check its logging. If only "
+                "the variant can have any, that is no reason to launch."
+            )
         case Ruling.VANISHED if case.rows("faded"):
             return (
                 "the gain has faded: the later days show none, and are far below the earlier "
@@ -54,8 +65,8 @@ def _doubt(case: Case, ruling: Ruling) -> str | None:
             )
         case Ruling.WORSENING:
             return (
-                f"the guardrail {case.names('worsening')} is harmed in the later days, which "
-                "the earlier ones hide. Check whether that harm will last."
+                f"a recent stretch of days was clearly worse on {case.names('worsening')}, which "
+                "the other days hide. Check whether that harm will last."
             )
         case Ruling.CUT_SHORT:
             day = date.fromordinal(int(case.day.standing.tally.gain_day[case.at]))
@@ -71,7 +82,10 @@ def _fault_to_mend(case: Case, ruling: Ruling) -> str | None:
             test = case.day.known.test
             faulty = (test == test[case.at]) & (case.advice.ruling <= Ruling.EMPTY)
             arm = case.detail("variant", int(faulty.argmax()))
-            return f"the arm {arm} is empty or its traffic is at fault. Check assignment."
+            return (
+                f"the arm {arm} is empty or its traffic is at fault. Check assignment. If an arm "
+                "was added or dropped, start a new phase."
+            )
         case Ruling.VANISHED if all(case.readings.untested[case.rows("gain")]):
             return "that data has since been withdrawn. Restore it, or backfill."
         case Ruling.VANISHED:
@@ -94,7 +108,7 @@ def _fault_to_mend(case: Case, ruling: Ruling) -> str | None:
             return _stopped(case)
         case Ruling.UNREAD:
             return (
-                f"rows of the guardrail {case.names('unread')} were rejected, and could hide "
+                f"rows of {case.names('unread')} were rejected, and could hide "
                 "harm. The table rejected_rows says why. Correct them."
             )
     return None
@@ -130,7 +144,8 @@ def _stopped(case: Case) -> str:
     day = date.fromordinal(readings.news_day[rows].min())
     names = listed(list(map(case.day.metric, rows)))
     remedy = ", or if it has been renamed, give the new name its section" * any(replaced)
-    return f"the guardrail {names} has had no usable new rows since {day}. Send them{remedy}."
+    why = case.fault("is_guardrail") or f"Send them{remedy}."
+    return f"the guardrail {names} has had no usable new rows since {day}. {why}"
 
 
 def _wait(case: Case, ruling: Ruling) -> str:

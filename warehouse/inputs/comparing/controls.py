@@ -53,17 +53,22 @@ def marked_controls(keys: Keys, statuses: RowStatuses) -> Mask:
     """The rows of the arms that the file's own columns call controls."""
     columns, variant = statuses.cells.columns, keys.ids["variant"]
     marked = np.zeros(len(variant.codes), bool)
+    test = dense(combine(keys.ids["experiment"].codes, keys.ids["phase"].codes))
     if "is_control" in columns:
         marked = read_flags(statuses, "is_control") == 1
     elif "control_name" in columns:
         named = Labels.of(columns["control_name"])
-        same = pc.equal(
-            likeness(named.names).take(named.codes), likeness(variant.names).take(variant.codes)
+        own, its_control = (
+            pc.index_in(likeness(each.names), likeness(variant.names)).fill_null(-1).to_numpy()
+            for each in (variant, named)
         )
-        marked = np.array(same) & ~named.empty
+        own, its_control = own[variant.codes], np.where(named.empty, -1, its_control[named.codes])
+        marked = own == its_control
+        if statuses.cells.layout.shape.row == "arm":  # The control's own cell may be blank.
+            place = test * (len(variant.names) + 1)
+            marked = np.isin(place + own, place + its_control)
     if not marked.any() or "variant" not in columns:
         return marked
-    test = dense(combine(keys.ids["experiment"].codes, keys.ids["phase"].codes))
     arm = combine(test, variant.codes)
     _, first = np.unique(arm[marked], return_index=True)
     rows = np.flatnonzero(marked)[first]
