@@ -188,11 +188,16 @@ class Operator:
         kill_at_write(point, *command, "--direct", "-w", self.house.path, env=env)
 
     def fetch(self):
-        """One night has a SQL source."""
+        """One night has a SQL source, of which a backfill may fetch a day again."""
         usual, self.connections = self.connections, self.connections | SOURCE
         self.configure(self.house)
         self.log.append(("with a source",))
         self.night("--date", day(self.rng.randint(1, DAYS)))
+        if self.rng.random() < 0.3:
+            self.check_sound()
+            (file := self.house.path / f"inbox/sources/db/{day(1)}.parquet").unlink()
+            self.command("backfill", "--direct", "--from", day(1))
+            assert file.exists()
         self.connections = usual
         self.configure(self.house)
 
