@@ -67,6 +67,21 @@ def test_a_phone_never_scrolls_sideways(browser, demo_house):
         assert page.evaluate("document.documentElement.scrollWidth") == PHONE["width"]
 
 
+def test_a_printed_audit_has_the_charts_that_nobody_scrolled_to(browser, demo_house):
+    drawn = "document.querySelectorAll('.chart:has(.main-svg)').length"
+    with opened(browser, demo_house.path / "report.html", at="audit") as page:
+        charts = page.locator(".chart")
+        expect(charts.first).to_be_visible()
+        assert page.evaluate(drawn) < charts.count()
+        page.evaluate(f"addEventListener('beforeprint', () => window.onPaper = {drawn})")
+        page.pdf()
+        assert page.evaluate("window.onPaper") == charts.count()
+
+        draw_all(page)
+        charts.first.hover()
+        expect(charts.first.locator(".hoverlayer")).to_contain_text("Expected false")
+
+
 def test_hostile_names_stay_text(browser, house):
     table = [row for name in HOSTILE for row in rows(name, variant=name, days=2, **{name: 0.1})]
     house.configure("")

@@ -1,13 +1,23 @@
-// Charts. Each is drawn when it first comes near the screen.
+// Charts. Each is drawn when it first comes near the screen, or when the page is printed.
 const BLUE = "#2b5fd9", PALE = "#c3d3f7", GREY = "#7a8598", RED = "#c9323f", AMBER = "#e08a00";
 const waiting = new WeakMap();
 const watcher = new IntersectionObserver((entries) => {
   for (const { target, isIntersecting } of entries) {
     if (!isIntersecting) continue;
     watcher.unobserve(target);
-    Plotly.newPlot(target, ...waiting.get(target), { responsive: true, displayModeBar: false });
+    drawChart(target, { responsive: true, displayModeBar: false });
   }
 }, { rootMargin: "300px" });
+
+// No script runs while the paper is laid out, so its charts have a size that fits half a page.
+addEventListener("beforeprint", () => {
+  discard(document);
+  for (const area of document.querySelectorAll(".chart")) drawChart(area, { staticPlot: true }, { width: 400, height: 230 });
+});
+addEventListener("afterprint", () => {
+  discard(document);
+  for (const area of document.querySelectorAll(".chart")) watcher.observe(area);
+});
 
 function chart(caption, traces, { x = {}, y = {}, ...layout } = {}) {
   const axis = { fixedrange: true, automargin: true, ticklabelstandoff: 5, gridcolor: "#edf0f4", zerolinecolor: "#c7ceda" };
@@ -25,6 +35,12 @@ function chart(caption, traces, { x = {}, y = {}, ...layout } = {}) {
   }]);
   watcher.observe(area);
   return el("figure", el("figcaption", caption), area);
+}
+
+// Plotly writes into what it is given, and a chart may be drawn again at another size.
+function drawChart(area, config, size = {}) {
+  const [traces, layout] = structuredClone(waiting.get(area));
+  Plotly.newPlot(area, traces, { ...layout, ...size }, config);
 }
 
 function discard(element) {
