@@ -93,6 +93,27 @@ def test_a_file_may_say_which_arm_is_the_control(tmp_path):
         read_content(tmp_path, [row | {"is_control": 1} for row in (OLD, NEW)])
 
 
+def test_no_arm_stands_in_for_a_control_that_the_file_names_and_lacks(tmp_path):
+    lacking = [CONTROL | {"control_name": ""}, NEW | {"control_name": "old"}]
+    whole = [row | {"experiment": "f", "control_name": "old"} for row in (OLD, NEW)]
+    unnamed = [row | {"experiment": "g", "control_name": "NULL"} for row in (CONTROL, NEW)]
+    reading = read_content(tmp_path, lacking + whole + unnamed)
+    assert column(reading.observations, "experiment") == ["f", "g"]
+    assert '`control_name` is "old", but the file has no such arm' in reasons(reading)[3]
+    assert lifts(read_content(tmp_path, lacking, controls={"e": "control"})) == {"new": 0.5}
+    sibling = NEW | {"variant": "b", "control_name": "Control"}
+    assert lifts(read_content(tmp_path, [*lacking, sibling])) == {"b": 0.5}
+
+
+def test_a_control_that_the_file_marks_false_gets_a_warning(tmp_path):
+    def cautions(flag):
+        rows = [CONTROL | {"is_control": flag}, NEW | {"is_control": "false"}]
+        return " ".join(read_content(tmp_path, rows).cautions)
+
+    assert "In `e`, `control` is used as the control although" in cautions("false")
+    assert cautions("true") == cautions("") == ""
+
+
 def test_a_controls_own_row_among_z_scores_is_no_variant(tmp_path):
     rows = [
         KEY | {"variant": "a", "is_control": True, "z": ""},

@@ -10,6 +10,7 @@ from warehouse.inputs.comparing import contrast
 from warehouse.inputs.comparing.cautions import rounded_means, unassigned, unlike_arms
 from warehouse.inputs.comparing.contrast import Contrast
 from warehouse.inputs.comparing.controls import (
+    check_stand_ins,
     control_names,
     find_controls,
     marked_controls,
@@ -58,9 +59,10 @@ def compare(
     if isinstance(measured, Effect):
         result = contrast.of_effect(measured, rows)
     elif isinstance(measured, Arm):
-        own, cautions = named_controls(keys, named)
-        own = prefer(keys, own, marked)
+        described, cautions = named_controls(keys, named)
+        own = prefer(keys, described, marked)
         is_control = find_controls(keys, control_names(settings, shape), own, statuses)
+        cautions += check_stand_ins(keys, is_control, described, statuses)
         rows, controls = pair(keys, rows, is_control, statuses) if size else (rows, rows)
         result = contrast.of_arms(measured.take(controls), measured.take(rows))
         cautions += unlike_arms(keys, measured, values.numbers.get("count"), controls, rows)

@@ -12,6 +12,7 @@ from warehouse.inputs.keys.read import Keys
 from warehouse.inputs.keys.spellings import likeness
 from warehouse.inputs.parsing.dates import NO_DATE
 from warehouse.inputs.parsing.labels import Labels
+from warehouse.inputs.parsing.numbers import MISSING
 from warehouse.inputs.refusal import NoControl, Refusal, listed
 from warehouse.inputs.row_status import RowStatus, RowStatuses
 from warehouse.inputs.settings import InputSettings
@@ -57,12 +58,7 @@ def marked_controls(keys: Keys, statuses: RowStatuses) -> Mask:
     if "is_control" in columns:
         marked = read_flags(statuses, "is_control") == 1
     elif "control_name" in columns:
-        named = Labels.of(columns["control_name"])
-        own, its_control = (
-            pc.index_in(likeness(each.names), likeness(variant.names)).fill_null(-1).to_numpy()
-            for each in (variant, named)
-        )
-        own, its_control = own[variant.codes], np.where(named.empty, -1, its_control[named.codes])
+        own, its_control = _arm_numbers(variant, Labels.of(columns["control_name"]))
         marked = own == its_control
         if statuses.cells.layout.shape.row == "arm":  # The control's own cell may be blank.
             place = test * (len(variant.names) + 1)
@@ -80,6 +76,44 @@ def marked_controls(keys: Keys, statuses: RowStatuses) -> Mask:
             line=int(statuses.cells.lines[own.max()]),
         )
     return np.isin(arm, arm[marked])
+
+
+def _arm_numbers(variant: Labels, named: Labels) -> tuple[Indices, Indices]:
+    """Each row's own arm, and the one that it names: -1 if the file has none of that name."""
+    own, other = (
+        pc.index_in(likeness(each.names), likeness(variant.names)).fill_null(-1).to_numpy()
+        for each in (variant, named)
+    )
+    return own[variant.codes], np.where(named.empty, -1, other[named.codes])
+
+
+def check_stand_ins(
+    keys: Keys, is_control: Mask, described: Mask, statuses: RowStatuses
+) -> list[str]:
+    """Reject variants that name a control other than the one found; warn of one marked false.
+
+    The `described` controls, from experiments.csv, overrule the file.
+    """
+    columns, variant = statuses.cells.columns, keys.ids["variant"]
+    experiment = keys.ids["experiment"]
+    judged = ~np.isin(experiment.codes, experiment.codes[described])
+    if "is_control" in columns:
+        denied = judged & is_control & (read_flags(statuses, "is_control") == 0)
+        if denied.any():
+            return [
+                f"In {listed(experiment.used(denied))}, {listed(variant.used(denied))} is used as "
+                f"the control although `{statuses.cells.layout.name_of('is_control')}` is false. "
+                "Check that before you launch."
+            ]
+    elif "control_name" in columns:
+        named = Labels.of(columns["control_name"])
+        own, its_control = _arm_numbers(variant, named)
+        place = experiment.codes.astype(np.intp) * (len(variant.names) + 1)
+        lacking = ~np.isin(place + its_control, (place + own)[is_control])
+        lacking &= named.map(lambda name: name.lower() not in MISSING).astype(bool)
+        requirement = "the file has no such arm in this experiment"
+        statuses.reject_cell(judged & ~is_control & lacking, "control_name", requirement)
+    return []
 
 
 def reject_mixed_controls(keys: Keys, statuses: RowStatuses) -> None:
