@@ -1,6 +1,7 @@
 """A warehouse on S3, served by moto on loopback."""
 
 import json
+import os
 import socket
 import subprocess
 import uuid
@@ -113,7 +114,8 @@ def test_of_racing_commits_exactly_one_wins(bucket):
 def test_of_two_racing_runs_one_commits(aws, bucket, tmp_path):
     house = drop_all(Driver.init(tmp_path / "local"), TABLES)
     upload(house, bucket)
-    env, command = aws, [BIN / "amset", "run", "--direct", "-w", bucket.location]
+    # The environment can choose the BLAS kernel, and with it the last digits that are compared.
+    env, command = os.environ | aws, [BIN / "amset", "run", "--direct", "-w", bucket.location]
     with (
         background(command, env=env, log=tmp_path / "log") as one,
         background(command, env=env, log=tmp_path / "log") as other,
