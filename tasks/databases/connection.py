@@ -23,6 +23,10 @@ class DatabaseError(AmsetError):
     """The database was down, or refused what it was asked."""
 
 
+class DatabaseDown(DatabaseError):
+    """No connection could be made, so no other statement would have fared better."""
+
+
 def with_engine(variable: str, work: Callable[[sa.Engine], Result]) -> Result:
     """Do some work that can be repeated, and repeat it after a fault that may pass."""
     url = os.environ.get(variable, "").strip()
@@ -41,7 +45,17 @@ def with_engine(variable: str, work: Callable[[sa.Engine], Result]) -> Result:
             engine.dispose()
         time.sleep(delay)
     # Raised out here, so that it carries no earlier exception.
-    raise DatabaseError(fault.rstrip(".") + ".")
+    raise (DatabaseError if _answers(engine) else DatabaseDown)(fault.rstrip(".") + ".")
+
+
+def _answers(engine: sa.Engine) -> bool:
+    """An error's class does not tell an outage from a faulty query, so the database is asked."""
+    try:
+        with engine.connect() as connection:
+            connection.execute(sa.select(1)).all()  # Some drivers connect only now.
+    except Exception:  # noqa: BLE001
+        return False
+    return True
 
 
 def _engine(variable: str, url: str) -> sa.Engine:

@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 import sqlalchemy as sa
 
-from tasks.databases import connection, export, sources
+from tasks.databases import connection, export, query
 from tasks.settings.databases import ExportSettings
 from tests.driver import Driver
 from tests.servers import POSTGRES, Postgres, eventually, free_port, postgres_server, webhook
@@ -144,8 +144,8 @@ def test_a_server_that_stops_loses_nothing(house, tmp_path, postgres, monkeypatc
     postgres.sql("CREATE ROLE analyst; GRANT SELECT ON decisions TO analyst")
     before = postgres.table("decisions"), postgres.table("experiments")
 
-    monkeypatch.setattr(sources, "_BATCH_ROWS", 2)
-    place = (sources, "_number") if stopped_in == "fetch" else (export, "_portable")
+    monkeypatch.setattr(query, "_BATCH_ROWS", 2)
+    place = (query, "_number") if stopped_in == "fetch" else (export, "_portable")
     once(monkeypatch, *place, postgres.server.stop, after=3 if stopped_in == "fetch" else 400)
     failed = house.run("--date", day(3), check=False)
     assert (failed.exit_code, "its export failed" in failed.stderr) == (1, True)
