@@ -1,5 +1,7 @@
 """`Warehouse`: the `amset` command's main work, from Python."""
 
+import re
+import time
 import uuid
 from dataclasses import dataclass, replace
 from datetime import date as Date
@@ -20,6 +22,9 @@ from warehouse.catalog.commits import SETTINGS_FILE, head, open_storage
 from warehouse.errors import InputError
 from warehouse.sql.query import query_table
 from warehouse.storage import INBOX, Storage, storage_at
+
+# These would end a folder's name, make it look temporary, or be taken for a pattern.
+_UNSAFE_IN_PATHS = re.compile(r"[\x00-\x1f%/\\.~*?\[\]:#]")
 
 
 @dataclass(frozen=True)
@@ -92,19 +97,38 @@ class Warehouse:
 
 
 def _ingest_frame(storage: Storage, table: pa.Table, flags: FileOptions) -> None:
-    # A name that says nothing of the metric or the date.
-    name, sink = f"{INBOX}/data/{uuid.uuid4()}.parquet", pa.BufferOutputStream()
+    name, sink = _frame_path(flags), pa.BufferOutputStream()
     pq.write_table(table, sink)
     with storage.lock():
+        before = head(storage).number
         storage.write(name, memoryview(sink.getvalue()))
         try:
             sources = [
                 replace(each, flags=flags) for each in inbox_sources(storage) if each.name == name
             ]
             _checked(pipeline.ingest_files(storage, sources, CallersRunner()))
-        except Exception:
-            storage.delete(name)  # The caller still has it, and it would fail every night.
+        except Exception as error:
+            # The caller still has it, and a refused file would fail every night. But rows that
+            # were committed before some other failure must keep their file.
+            if isinstance(error, InputError) or head(storage).number == before:
+                storage.delete(name)
             raise
+
+
+def _frame_path(flags: FileOptions) -> str:
+    """A path that names the given keys and no others, so that the inbox can be read by itself."""
+    folders = [
+        f"{key}={_UNSAFE_IN_PATHS.sub(_escaped, str(value).strip())}"
+        for key, value in vars(flags).items()
+        if value
+    ]
+    # A bucket's clock counts whole seconds. Within one, the names keep a correction last.
+    name = f"part-{time.time_ns()}-{uuid.uuid4().hex[:8]}.parquet"
+    return "/".join([INBOX, "data", *folders, name])
+
+
+def _escaped(character: re.Match[str]) -> str:
+    return f"%{ord(character[0]):02X}"
 
 
 def _checked(run: Run) -> Run:

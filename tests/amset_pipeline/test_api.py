@@ -1,5 +1,6 @@
 """`analyze` and `Warehouse`."""
 
+import shutil
 import subprocess
 import sys
 
@@ -10,7 +11,8 @@ import pytest
 
 import amset_pipeline as amset
 from amset_pipeline.demo.shop import FIRST_STAGE
-from tests.world import day, drop_all, world
+from tests.driver import Driver
+from tests.world import day, drop_all, results, world
 
 TABLES = world(days=5, experiments=12)
 ROWS = [row for rows in TABLES.values() for row in rows]
@@ -113,6 +115,28 @@ def test_a_warehouse_takes_frames_and_forgets_one_that_it_refuses(tmp_path):
     assert house.sql("SELECT count(*) AS n FROM observations").n[0] == len(ROWS)
     with pytest.raises(amset.UserError, match="read-only"):
         house.sql("DROP VIEW decisions")
+
+
+@pytest.mark.parametrize("metric", ["orders", "a/b=50%25 .tmp", "注文 2025/01/02~", "data"])
+def test_the_inbox_alone_gives_the_warehouse_that_frames_made(tmp_path, metric):
+    house, frame = amset.Warehouse(tmp_path / "shop"), pd.DataFrame(ROWS)
+    clicks, orders = (
+        frame[frame.metric == name].drop(columns="metric") for name in ("clicks", "orders")
+    )
+    first = orders[orders.date == day(1)].drop(columns="date")
+    house.ingest(first.assign(estimate=9.0), metric=metric, date=day(1))
+    house.ingest(first, metric=metric, date=day(1))
+    house.ingest(orders[orders.date > day(1)], metric=metric)
+    ages = [(each - day(0)).days for each in clicks.date]
+    undated = clicks.drop(columns="date").assign(time_since_start=ages, metric="clicks")
+    house.ingest(undated, start_date=day(1))
+    house.run()
+
+    again = Driver.init(tmp_path / "again")
+    shutil.copytree(tmp_path / "shop/inbox", again.path / "inbox", dirs_exist_ok=True)
+    again.run()
+    assert results(again) == results(Driver(tmp_path / "shop"))
+    assert {row["metric"] for row in again.table("decisions")} == {"clicks", metric}
 
 
 def test_it_loads_no_prefect_and_names_a_file_that_is_in_its_way(tmp_path):
