@@ -9,13 +9,12 @@ from importlib.metadata import version
 import pyarrow as pa
 
 from tasks.planning.calendar import now
-from tasks.publish.step import publish
+from tasks.publish.step import is_published, publish
 from tasks.run import Run, step
 from tasks.runners.direct import Runner
 from tasks.settings.file import load_settings
 from tasks.upgrade.step import COLUMNS, is_outdated, upgrade
 from warehouse.catalog.commits import COMMITS, head, write_commit
-from warehouse.sql.published import is_published
 from warehouse.storage import Storage
 from warehouse.tables.logs import RUNS
 
@@ -31,7 +30,7 @@ def transaction(
         run = Run(command, head(storage), load_settings(storage, overrides=overrides), runner)
         storage.make_folder(COMMITS)
         # The last run may have died between its commit and its publication.
-        if not is_published(run.base, here=True):
+        if not is_published(run.base):
             run = publish(run)
         yield upgrade(run) if is_outdated(run.base) else run
 

@@ -85,17 +85,25 @@ def audit(day: date | None, metric: str | None, output: Path | None, warehouse: 
     from tasks.audit.checks import OVERALL
     from tasks.audit.finding import Verdict
     from tasks.audit.results import checks_on
+    from tasks.publish.report import publish_report
     from tasks.report import render_report
     from warehouse.catalog.commits import head, open_storage
+    from warehouse.sql.published import REPORT
 
     storage = open_storage(warehouse)
     catalog = head(storage)
-    page = render_report(catalog, day=day, metric=metric).encode()
-    day = day or catalog.last_stage
-    path = _path(day, metric, is_last=day == catalog.last_stage)
-    where = str(output or storage.url(path))
-    with _writing(where, "--output"):
-        output.write_bytes(page) if output else storage.write(path, page)
+    if output is None and metric is None and day in (None, catalog.last_stage):
+        where = storage.url(REPORT)
+        with _writing(where, "--output"):
+            catalog = publish_report(catalog)
+        day = day or catalog.last_stage
+    else:
+        page = render_report(catalog, day=day, metric=metric).encode()
+        day = day or catalog.last_stage
+        path = _path(day, metric)
+        where = str(output or storage.url(path))
+        with _writing(where, "--output"):
+            output.write_bytes(page) if output else storage.write(path, page)
 
     if day:
         checks = checks_on(catalog, day, None if metric is None else [metric]).to_pylist()
@@ -114,15 +122,13 @@ def _writing(where: str, flag: str) -> Iterator[None]:
         yield
     except OSError as error:
         raise UserError(
-            f"Cannot write {where}: {error.strerror}. Choose another place with {flag}."
+            f"Cannot write {where}: {error.strerror or error}. Choose another place with {flag}."
         ) from error
 
 
-def _path(day: date | None, metric: str | None, *, is_last: bool) -> str:
-    from warehouse.sql.published import REPORT
-
+def _path(day: date | None, metric: str | None) -> str:
     if metric is None:
-        return REPORT if is_last else f"reports/{day}.html"
+        return f"reports/{day}.html"
     name = re.sub(r"[^a-z0-9_]+", "-", metric.lower()).strip("-")[:60]
     if name != metric:
         name += f"-{zlib.crc32(metric.encode()):08x}"

@@ -6,7 +6,7 @@ from typing import Any
 
 import click
 
-from amset_pipeline.cli.display import printable
+from amset_pipeline.cli.display import printable, warn
 from amset_pipeline.cli.options import warehouse_option
 from warehouse.wording import count, few
 
@@ -28,7 +28,7 @@ def status(warehouse: str, as_json: bool, max_age: int) -> None:
     """Show how the pipeline stands.
 
     Exits with status 1 if it needs attention: no recent stage, a refused file in the inbox, a
-    past day to backfill, or tables that lag the last run.
+    past day to backfill, or a published copy that is missing, damaged or out of date.
     """
     from tasks.operations.status import read_status
     from tasks.settings.file import load_settings
@@ -73,19 +73,25 @@ def _lines(facts: dict[str, Any]) -> list[tuple[str, str]]:
 @click.command()
 @warehouse_option
 def verify(warehouse: str) -> None:
-    """Check every file's hash, and replay every day's decisions.
+    """Check every file's hash and the published copies, and replay every day's decisions.
 
     Writes nothing to the warehouse. Exits with status 1 if anything differs.
     """
-    from amset_pipeline.cli.display import printable
     from tasks.operations.verify import damaged_files, replay
+    from tasks.publish.step import copy_faults
+    from tasks.publish.tables import awaits_publication
     from tasks.runners.direct import Runner
     from tasks.runners.progress import tracked
     from warehouse.catalog.commits import head, open_storage
     from warehouse.errors import DamageError
-    from warehouse.wording import count
 
     catalog = head(open_storage(warehouse))
+    # First, since a night may publish during the rest.
+    of_copies = copy_faults(catalog)
+    if awaits_publication(catalog):  # A backup holds no copies, and is sound all the same.
+        for fault in of_copies:
+            warn(fault)
+        of_copies = []
     if faults := damaged_files(catalog):
         raise DamageError("\n".join([*faults, "Copy each of these files from a backup."]))
     days = list(catalog.stages)
@@ -95,7 +101,9 @@ def verify(warehouse: str) -> None:
         for fault in replay(catalog, day, Runner())
     ]:
         remedy = "`amset backfill --dry-run` shows which decisions this release would change."
-        raise DamageError("\n".join([*map(printable, faults), remedy]))
+        raise DamageError("\n".join([*map(printable, faults), remedy, *of_copies]))
+    if of_copies:
+        raise DamageError("\n".join(of_copies))
     click.echo(
         f"Run {catalog.number} is sound: {count(len(catalog.parts), 'file')} checked, "
         f"{count(len(days), 'day')} replayed."
@@ -118,13 +126,13 @@ def vacuum(warehouse: str, keep_days: int, dry_run: bool) -> None:
     These are what backfills replaced and failed runs left. The inbox is never touched, and every
     published table stays whole.
     """
-    from warehouse.catalog.commits import open_storage
+    from warehouse.catalog.commits import INDEX, open_storage, read_index
     from warehouse.catalog.vacuum import collect_garbage
-    from warehouse.wording import count
 
-    garbage = collect_garbage(
-        open_storage(warehouse), keep=timedelta(days=keep_days), dry_run=dry_run
-    )
+    storage = open_storage(warehouse)
+    garbage = collect_garbage(storage, keep=timedelta(days=keep_days), dry_run=dry_run)
+    if read_index(storage) is None:
+        warn(f"{INDEX} is missing or damaged, so every commit is kept. Run `amset publish`.")
     click.echo(
         f"{'Would remove' if dry_run else 'Removed'} {count(len(garbage.commits), 'old commit')} "
         f"and {count(len(garbage.files), 'file')}: {garbage.size / 1e6:,.1f} MB."
@@ -134,18 +142,21 @@ def vacuum(warehouse: str, keep_days: int, dry_run: bool) -> None:
 @click.command()
 @warehouse_option
 def publish(warehouse: str) -> None:
-    """Rebuild amset.duckdb and the report, as after a move, and export.
+    """Rebuild amset.duckdb, published/ and the report, as after a move, and export.
 
     Every run does this by itself. No decision changes.
     """
-    from tasks.publish.step import publish_commit
+    from tasks.publish.step import part_fault, publish_commit
     from tasks.settings.file import load_settings
     from warehouse.catalog.commits import head, open_storage
+    from warehouse.errors import DamageError
     from warehouse.storage import INBOX
 
     storage = open_storage(warehouse)
     with storage.lock():
         catalog = head(storage)
+        if fault := part_fault(catalog):
+            raise DamageError(fault)
         publish_commit(catalog)
         storage.make_folder(INBOX)  # A backup need not hold it.
         if export := load_settings(storage).export:

@@ -27,7 +27,7 @@ class _Receipts(BaseModel):
 
     def welcome(self, keys: list[str]) -> None:
         """A mended URL gets what the one it replaces missed, and an added one what all missed."""
-        replaced = [set(self.received[key]) for key in self.listed if key not in keys]
+        replaced = [set(self.received.get(key, ())) for key in self.listed if key not in keys]
         everyone = map(set, self.received.values())
         had = set.intersection(*replaced) if replaced else set[str]().union(*everyone)
         self.received = {key: sorted(had) for key in keys} | self.received

@@ -7,9 +7,10 @@ from typing import Any
 from tasks.faults import read_faults
 from tasks.planning.calendar import now
 from tasks.planning.freshness import stale_days
+from tasks.publish.step import copy_faults, part_fault
+from tasks.publish.tables import is_published_elsewhere
 from tasks.settings.schema import Settings
 from warehouse.catalog.catalog import Catalog
-from warehouse.sql.published import is_published
 from warehouse.tables.inputs import REJECTED_ROWS
 from warehouse.tables.logs import INGESTED_FILES, RUNS
 from warehouse.tables.results import MFDR_AUDIT
@@ -28,10 +29,9 @@ def read_status(catalog: Catalog, settings: Settings, *, max_age: timedelta) -> 
     problems = [file["problem"] for file in refused]
     if stale:
         problems.append(f"Rows came late or were corrected since {stale[0]}. Run: {backfill}")
-    if not is_published(catalog):
-        problems.append(
-            f"amset.duckdb is out of date, as after a crash. Run: amset publish {where}"
-        )
+    problems += copy_faults(catalog)
+    if fault := part_fault(catalog):
+        problems.append(fault)
     for section, faults in read_faults(storage).items():
         problems += faults if getattr(settings, section, None) else []
     nights = [run for run in runs if run["last_date"]]
@@ -51,7 +51,7 @@ def read_status(catalog: Catalog, settings: Settings, *, max_age: timedelta) -> 
         "days_waiting": [day for day in catalog.data_days if day >= (first_waiting or day)],
         "stale_days": stale,
         "backfill": backfill,
-        "published_elsewhere": is_published(catalog) and not is_published(catalog, here=True),
+        "published_elsewhere": is_published_elsewhere(catalog),
         "settings_changed": bool(last_stage and settings_changed(catalog, settings)),
         "refused_files": [file["file"] for file in refused],
         "rejected_rows": sum(part.rows for part in catalog.live(REJECTED_ROWS)),

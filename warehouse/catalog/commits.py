@@ -1,12 +1,11 @@
 """Commits: numbered catalogs in JSON. Creating the next number is what makes a run live."""
 
-import json
 import re
 from collections.abc import Mapping
 from dataclasses import replace
 from datetime import date
 
-from pydantic import BaseModel
+from pydantic import BaseModel, ValidationError
 
 from warehouse.catalog.catalog import FORMAT_VERSION, Catalog
 from warehouse.catalog.parts import DATA, Part, list_parts
@@ -35,6 +34,15 @@ class _Commit(_Header):
     parts: tuple[Part, ...]
 
 
+class Index(BaseModel):
+    """What readers were last given: a commit's number, and each table's files."""
+
+    run_id: int
+    tables: dict[str, list[str]]
+    database_sha256: str | None = None
+    """Releases up to 0.2 did not record it."""
+
+
 def open_storage(location: str) -> Storage:
     """The storage of an existing warehouse."""
     storage = storage_at(location)
@@ -51,9 +59,18 @@ def list_commits(storage: Storage) -> dict[int, FileInfo]:
     return {int(match[1]): file for match, file in matches if match}
 
 
+def read_index(storage: Storage) -> Index | None:
+    """None if it is missing or damaged. Publishing writes it again."""
+    try:
+        return Index.model_validate_json(storage.read(INDEX)) if storage.exists(INDEX) else None
+    except ValidationError:
+        return None
+
+
 def published_run(storage: Storage) -> int:
-    """The number of the commit that readers see."""
-    return json.loads(storage.read(INDEX))["run_id"] if storage.exists(INDEX) else 0
+    """The number of the commit that readers see, or 0 if that is not known."""
+    index = read_index(storage)
+    return index.run_id if index else 0
 
 
 def head(storage: Storage) -> Catalog:
@@ -110,7 +127,10 @@ def _has_lost_its_commits(storage: Storage) -> bool:
     if storage.exists(COMMITS) or not list_parts(storage):
         return False
     # A run makes the folder before it writes, but a bucket has no folders.
-    return isinstance(storage, Folder) or published_run(storage) > 0
+    if isinstance(storage, Folder):
+        return True
+    index = read_index(storage)
+    return index.run_id > 0 if index else storage.exists(INDEX)
 
 
 def _path(number: int) -> str:

@@ -1,44 +1,31 @@
 """What analysts open: `amset.duckdb` and the tables as plain Parquet, built from a commit."""
 
 import glob
-import json
-import tempfile
+import hashlib
 from pathlib import Path, PurePosixPath
-from typing import Any
 
 from warehouse.catalog.catalog import Catalog
-from warehouse.catalog.commits import INDEX, PUBLISHED_FOLDER
+from warehouse.catalog.commits import INDEX, PUBLISHED_FOLDER, Index
 from warehouse.catalog.parts import to_parquet
 from warehouse.errors import UserError
 from warehouse.sql.database import MACROS, comments, connect, literal, select, sql_file
-from warehouse.storage import Folder
+from warehouse.storage import Folder, temporary_folder
 from warehouse.tables import PUBLISHED
 from warehouse.tables.schema import Table
 
 DATABASE = "amset.duckdb"
 REPORT = "report.html"
-_LOG = f"{DATABASE}.wal"
+DATABASE_LOG = f"{DATABASE}.wal"
+EMPTY_TABLE = "empty.parquet"
 
 # A table up to this size is copied into the database, which then needs no other file for it.
 _MOST_ROWS_COPIED = 100_000
 
 
-def is_published(catalog: Catalog, *, here: bool = False) -> bool:
-    """Whether readers see this commit: not so after a crash.
-
-    With `here`, it must also have been published under the path that the warehouse has now.
-    """
-    storage = catalog.storage
-    if isinstance(storage, Folder) and (storage.exists(_LOG) or not storage.exists(DATABASE)):
-        return False
-    if not storage.exists(INDEX):
-        return False
-    seen, due = json.loads(storage.read(INDEX)), _index(catalog)
-    return bool(seen == due if here else _contents(seen) == _contents(due))
-
-
 def publish_tables(catalog: Catalog, database: bytes) -> None:
-    storage, index = catalog.storage, json.dumps(_index(catalog)).encode()
+    storage, sha256 = catalog.storage, hashlib.sha256(database).hexdigest()
+    record = Index(run_id=catalog.number, tables=table_urls(catalog), database_sha256=sha256)
+    index = record.model_dump_json().encode()
     if not isinstance(storage, Folder):
         storage.write(DATABASE, database)
         storage.write(INDEX, index)
@@ -52,51 +39,44 @@ def publish_tables(catalog: Catalog, database: bytes) -> None:
         paths = [part.path for part in catalog.live(table)]
         links |= {f"{table.name}/{PurePosixPath(path).name}": path for path in paths}
         if not paths:
-            files[f"{table.name}/empty.parquet"] = bytes(to_parquet(table.empty))
+            files[f"{table.name}/{EMPTY_TABLE}"] = bytes(to_parquet(table.empty))
 
     # Whoever writes to the database leaves a log, which DuckDB would replay into its successor.
     # DuckDB 2 keeps it beside the link's target, out of the way; 1.x keeps it beside the link.
-    if storage.exists(_LOG):
-        storage.write(f"{_LOG}.before-run-{catalog.number}", storage.read(_LOG))
-        storage.delete(_LOG)
+    if storage.exists(DATABASE_LOG):
+        storage.write(f"{DATABASE_LOG}.before-run-{catalog.number}", storage.read(DATABASE_LOG))
+        storage.delete(DATABASE_LOG)
     storage.swap_in(PUBLISHED_FOLDER, links=links, files=files, shortcut=DATABASE)
 
 
 def _is_foreign(folder: Path) -> bool:
     """Ours is a link, or the copy of an edition that a backup made by following it."""
-    ours = {DATABASE, PurePosixPath(INDEX).name, *(table.name for table in PUBLISHED)}
+    ours = {DATABASE, DATABASE_LOG, PurePosixPath(INDEX).name, *(table.name for table in PUBLISHED)}
     if folder.is_symlink() or not folder.exists():
         return False
     return not folder.is_dir() or any(each.name not in ours for each in folder.iterdir())
 
 
-def _index(catalog: Catalog) -> dict[str, Any]:
-    tables = {
+def table_urls(catalog: Catalog) -> dict[str, list[str]]:
+    return {
         table.name: [catalog.storage.url(part.path) for part in catalog.live(table)]
         for table in PUBLISHED
     }
-    return {"run_id": catalog.number, "tables": tables}
-
-
-def _contents(index: dict[str, Any]) -> tuple[int, set[str]]:
-    urls = (url for urls in index["tables"].values() for url in urls)
-    return index["run_id"], {url.rpartition("/")[2] for url in urls}
 
 
 def build_database(catalog: Catalog) -> bytes:
-    with tempfile.TemporaryDirectory() as scratch:
-        path = Path(scratch, DATABASE)
-        with connect(catalog) as connection:
-            # The oldest storage version is the one that every 1.x client opens.
-            connection.execute(
-                f"ATTACH {literal(str(path))} AS amset (STORAGE_VERSION 'v1.0.0', BLOCK_SIZE 16384)"
-            )
-            connection.execute("USE amset; BEGIN")
-            for table in PUBLISHED:
-                connection.execute(_definition(catalog, table))
-            for macro in MACROS:
-                connection.execute(sql_file(__name__, macro))
-            connection.execute("COMMIT; CHECKPOINT amset")
+    with temporary_folder() as scratch, connect(catalog) as connection:
+        path = scratch / DATABASE
+        # The oldest storage version is the one that every 1.x client opens.
+        connection.execute(
+            f"ATTACH {literal(str(path))} AS amset (STORAGE_VERSION 'v1.0.0', BLOCK_SIZE 16384)"
+        )
+        connection.execute("USE amset; BEGIN")
+        for table in PUBLISHED:
+            connection.execute(_definition(catalog, table))
+        for macro in MACROS:
+            connection.execute(sql_file(__name__, macro))
+        connection.execute("COMMIT; CHECKPOINT amset; USE memory; DETACH amset")
         return path.read_bytes()
 
 

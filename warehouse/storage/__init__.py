@@ -11,8 +11,18 @@ from warehouse.storage.base import FileInfo, Storage
 from warehouse.storage.bucket import Bucket
 from warehouse.storage.folder import Folder
 from warehouse.storage.scratch import rehearsal
+from warehouse.storage.temporary import temporary_folder
 
-__all__ = ["INBOX", "Bucket", "FileInfo", "Folder", "Storage", "rehearsal", "storage_at"]
+__all__ = [
+    "INBOX",
+    "Bucket",
+    "FileInfo",
+    "Folder",
+    "Storage",
+    "rehearsal",
+    "storage_at",
+    "temporary_folder",
+]
 
 INBOX = "inbox"
 

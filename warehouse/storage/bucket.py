@@ -1,6 +1,5 @@
 """A warehouse under an S3 prefix."""
 
-import tempfile
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from pathlib import Path
@@ -10,6 +9,7 @@ import pyarrow as pa
 
 from warehouse.errors import ArchivedError, UnreachableError, UserError
 from warehouse.storage.base import FileInfo, Storage
+from warehouse.storage.temporary import temporary_folder
 
 _LOST_RACE = ("PreconditionFailed", "ConditionalRequestConflict")
 
@@ -72,8 +72,8 @@ class Bucket(Storage):
 
     @contextmanager
     def local_copy(self, path: str) -> Iterator[Path]:
-        with tempfile.TemporaryDirectory() as folder:
-            copy = Path(folder, Path(path).name)
+        with temporary_folder() as folder:
+            copy = folder / Path(path).name
             with self._request(path) as filesystem:
                 filesystem.get_file(self.url(path), str(copy))
             yield copy

@@ -1,6 +1,5 @@
 """A warehouse whose writes are thrown away, for dry runs and replays."""
 
-import tempfile
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from pathlib import Path
@@ -10,6 +9,7 @@ import pyarrow as pa
 
 from warehouse.storage.base import FileInfo, Storage
 from warehouse.storage.folder import Folder
+from warehouse.storage.temporary import temporary_folder
 
 
 class Rehearsal(Storage):
@@ -63,5 +63,5 @@ class Rehearsal(Storage):
 
 @contextmanager
 def rehearsal(storage: Storage) -> Iterator[Storage]:
-    with tempfile.TemporaryDirectory(prefix="amset-") as scratch:
-        yield Rehearsal(storage, Folder(Path(scratch)))
+    with temporary_folder() as scratch:
+        yield Rehearsal(storage, Folder(scratch))
