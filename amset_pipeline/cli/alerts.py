@@ -2,6 +2,7 @@
 
 import click
 
+from amset_pipeline.cli.display import warn
 from amset_pipeline.cli.options import warehouse_option
 from warehouse.errors import AmsetError, SettingsError
 from warehouse.wording import count
@@ -15,7 +16,7 @@ def alerts(test: bool, warehouse: str) -> None:
 
     Every run and backfill sends them by itself. Exits with status 1 if a destination fails.
     """
-    from tasks.alert.delivery import deliver, send_test
+    from tasks.alert.delivery import cautions, deliver, send_test
     from tasks.settings.file import load_settings
     from warehouse.catalog.commits import head, open_storage
 
@@ -26,6 +27,8 @@ def alerts(test: bool, warehouse: str) -> None:
             'amset.toml has no [alerts]. Add that, with urls_env = "AMSET_ALERTS", and put '
             "Apprise URLs in that environment variable."
         )
+    for caution in cautions(settings):
+        warn(caution)
     if test:
         outcomes = send_test(storage, settings)
         faults = list(filter(None, outcomes.values()))

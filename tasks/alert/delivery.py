@@ -74,6 +74,16 @@ def send_test(storage: Storage, settings: AlertSettings) -> dict[str, str | None
     }
 
 
+def cautions(settings: AlertSettings) -> list[str]:
+    """A sentence for each destination that works, but is unsafe."""
+    from tasks.alert.destinations import destinations
+
+    try:
+        return [each.caution for each in destinations(settings.urls_env) if each.caution]
+    except SettingsError:  # Delivery tells of that.
+        return []
+
+
 def link_to_report(storage: Storage, settings: AlertSettings) -> str:
     if settings.link:
         return settings.link.partition("#")[0]

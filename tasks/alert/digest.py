@@ -41,11 +41,11 @@ class Digest:
         order = list(KINDS)
         news = sorted(self.news, key=lambda each: (self._is_stale(each), order.index(each.kind)))
         entries = [self._entry(each, why=True) for each in news]
-        if sum(len(each) + 2 for each in entries) <= most:
+        if sum(_size(each) + 2 for each in entries) <= most:
             return "\n\n".join(entries)
-        entries, room = [], most - len(self._rest(len(news)))
+        entries, room = [], most - _size(self._rest(len(news)))
         for entry in (self._entry(each, why=False) for each in news):
-            if (room := room - len(entry) - 2) < 0:
+            if (room := room - _size(entry) - 2) < 0:
                 break
             entries.append(entry)
         if not entries:  # In a text message, what to do matters more than where to read of it.
@@ -75,6 +75,11 @@ class Digest:
 
     def _rest(self, number: int) -> str:
         return f"And {number:,} more: {self.link}"
+
+
+def _size(text: str) -> int:
+    """In bytes, which some services count in place of characters."""
+    return len(text.encode())
 
 
 def _defused(text: str, most: int) -> str:

@@ -1,6 +1,6 @@
 """The steps on either side of the commit, for a warehouse with [alerts]."""
 
-from tasks.alert.delivery import deliver
+from tasks.alert.delivery import cautions, deliver
 from tasks.alert.news import with_news
 from tasks.run import Run, step
 from warehouse.wording import count
@@ -20,4 +20,4 @@ def alert(run: Run) -> Run:
     assert run.settings.alerts
     sent, faults = deliver(run.catalog, run.settings.alerts)
     run.log(" ".join([f"Sent {count(sent, 'message')}.", *faults]))
-    return run.with_(undelivered=faults)
+    return run.with_(undelivered=faults, cautions=[*run.cautions, *cautions(run.settings.alerts)])
