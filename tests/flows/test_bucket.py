@@ -7,14 +7,16 @@ import subprocess
 import uuid
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
-from threading import Barrier
+from threading import Barrier, Thread
 
 import duckdb
 import httpx
 import pytest
 import s3fs
 from botocore.exceptions import ClientError
+from moto.server import DomainDispatcherApplication, create_backend_app
 from s3fs.errors import translate_boto_error
+from werkzeug.serving import make_server
 
 from tests.driver import Driver, run_amset
 from tests.servers import BIN, background, eventually, free_port
@@ -199,3 +201,46 @@ def test_a_missing_bucket_gets_one_message(aws):
     for arguments in (("status", "-w", "s3://nowhere/w"), ("init", "s3://nowhere/w")):
         result = run_amset(*arguments, check=False)
         assert (result.exit_code, "s3://nowhere/w" in result.stderr) == (2, True)
+
+
+@pytest.mark.parametrize("manner", ["ignores", "refuses"])
+def test_a_store_without_conditional_writes_is_refused_and_nothing_is_overwritten(
+    aws, house, monkeypatch, manner
+):
+    moto, is_sound = DomainDispatcherApplication(create_backend_app), True
+
+    def store(request, respond):
+        if not is_sound and request.pop("HTTP_IF_NONE_MATCH", None) and manner == "refuses":
+            respond("501 Not Implemented", [])
+            return [b"<Error><Code>NotImplemented</Code><Message>No.</Message></Error>"]
+        return moto(request, respond)
+
+    server = make_server("127.0.0.1", 0, store, threaded=True)
+    Thread(target=server.serve_forever, daemon=True).start()
+    try:
+        monkeypatch.setenv("AWS_ENDPOINT_URL", f"http://127.0.0.1:{server.port}")
+        s3fs.S3FileSystem.clear_instance_cache()
+        httpx.put(f"http://127.0.0.1:{server.port}/{manner}", trust_env=False)
+        bucket, settings = Bucket(f"s3://{manner}/w"), b"[defaults]\nalpha = 0.1\n"
+        run_amset("init", bucket.location)
+        bucket.write("amset.toml", settings)
+        upload(drop_all(house, TABLES), bucket)
+        is_sound = False
+        for command in (("init",), ("run", "--direct")):
+            result = run_amset(*command, "-w", bucket.location, check=False)
+            assert (result.exit_code, "conditional writes" in result.stderr) == (2, True)
+        assert (bucket.read("amset.toml"), head(bucket).number) == (settings, 0)
+    finally:
+        server.shutdown()
+        s3fs.S3FileSystem.clear_instance_cache()
+
+
+def test_harmed_copies_in_a_bucket_are_named_and_rebuilt(bucket, house):
+    upload(drop_all(house, TABLES), bucket)
+    where = ("-w", bucket.location)
+    run_amset("run", "--direct", *where)
+    for name in ("amset.duckdb", "report.html", "published/tables.json"):
+        bucket.write(name, bucket.read(name)[:200])
+        assert name in run_amset("status", *where, check=False).stdout
+        run_amset("run", "--direct", *where)
+        run_amset("status", *where)

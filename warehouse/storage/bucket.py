@@ -1,5 +1,6 @@
 """A warehouse under an S3 prefix."""
 
+import errno
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from pathlib import Path
@@ -12,6 +13,7 @@ from warehouse.storage.base import FileInfo, Storage
 from warehouse.storage.temporary import temporary_folder
 
 _LOST_RACE = ("PreconditionFailed", "ConditionalRequestConflict")
+_PROBE = ".probe"
 
 
 class Bucket(Storage):
@@ -63,6 +65,27 @@ class Bucket(Storage):
             filesystem.pipe_file(self.url(path), bytes(data))
 
     def create(self, path: str, data: bytes) -> None:
+        if not self._has_conditional_writes():
+            raise UserError(
+                f"The store of {self.location} does not support conditional writes "
+                "(If-None-Match), so one run could overwrite another's commit. Upgrade the "
+                "store, or keep the warehouse in a folder or on a store that does."
+            )
+        self._write_if_new(path, data)
+
+    def _has_conditional_writes(self) -> bool:
+        """Some stores ignore the condition, which shows only when one file is created twice."""
+        try:
+            self._write_if_new(_PROBE, b"")
+            self._write_if_new(_PROBE, b"")
+        except FileExistsError:
+            return True
+        except OSError as error:
+            if error.errno != errno.ENOSYS:  # As s3fs passes on the answer NotImplemented.
+                raise
+        return False
+
+    def _write_if_new(self, path: str, data: bytes) -> None:
         with self._request(path) as filesystem:
             filesystem.pipe_file(self.url(path), data, mode="create")
 
