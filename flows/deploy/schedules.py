@@ -85,7 +85,8 @@ def serve_forever(served: list[RunnerDeployment]) -> None:
     # Each run's process would import from the working directory first, so give it an empty one.
     with tempfile.TemporaryDirectory(prefix="amset-") as folder, chdir(folder):
         # The warehouse takes one writer at a time, so runs that fall due together take turns.
-        serve(*served, limit=1, print_starting_message=False)
+        # Pausing would delete the scheduled runs, and nothing would be late if nobody came back.
+        serve(*served, limit=1, pause_on_shutdown=False, print_starting_message=False)
 
 
 def _schedule(cron: str, timezone: str) -> Schedule:

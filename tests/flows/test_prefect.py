@@ -21,6 +21,7 @@ from tests.servers import (
     eventually,
     free_port,
     prefect_environment,
+    prefect_server,
 )
 from tests.world import day, drop_all, flipped, results, world
 
@@ -221,3 +222,19 @@ def test_serve_starts_a_server_fires_a_schedule_and_stops_it(house, tmp_path):
         assert serve.wait(60) == 0
         with pytest.raises(ConnectionRefusedError):
             socket.create_connection(("127.0.0.1", port))
+
+
+@pytest.mark.xdist_group("serve")
+def test_a_night_goes_late_on_the_server_once_serve_has_stopped(house, tmp_path):
+    def runs_named(state):
+        wanted = {"state": {"name": {"any_": [state]}}}
+        return server.call("POST", "/flow_runs/filter", flow_runs=wanted)
+
+    with prefect_server(tmp_path) as server:
+        command = [AMSET, "serve", "-w", house.path, "--nightly", "* * * * *"]
+        with background(command, env=server.env, log=tmp_path / "log") as serve:
+            eventually(lambda: runs_named("Scheduled"))
+            os.killpg(serve.pid, signal.SIGTERM)
+            assert serve.wait(60) == 0
+        assert not any(each["paused"] for each in server.call("POST", "/deployments/filter"))
+        assert eventually(lambda: runs_named("Late"))
