@@ -2,21 +2,27 @@
 
 import os
 import re
+import threading
 import time
 from collections.abc import Callable
+from concurrent.futures import Future
 from typing import TypeVar
-from urllib.parse import unquote, unquote_plus
+from urllib.parse import quote, unquote, unquote_plus
 
 import sqlalchemy as sa
 
+from tasks.databases.dialects import traits_of
 from warehouse.errors import AmsetError, SettingsError
 
 Result = TypeVar("Result")
 
 RETRY_DELAYS = (1.0, 5.0)
+GLANCE_SECONDS = 20.0
 _PASSING = (sa.exc.OperationalError, sa.exc.InterfaceError, OSError)
 _SEPARATORS = re.compile(r"[@:/?&=#;\s]")
 _SHORTEST_SECRET = 3
+_LONGEST_FAULT = 600
+_EXTRAS = {"psycopg": "postgres", "pymysql": "mysql", "duckdb": "duckdb"}
 
 
 class DatabaseError(AmsetError):
@@ -27,25 +33,59 @@ class DatabaseDown(DatabaseError):
     """No connection could be made, so no other statement would have fared better."""
 
 
+def has_url(variable: str) -> bool:
+    return bool(os.environ.get(variable, "").strip())
+
+
+def database_name(variable: str) -> str:
+    """What the URL begins with, such as `mysql`. No driver is loaded for this."""
+    return re.split(r"[+:]", _url(variable))[0]
+
+
 def with_engine(variable: str, work: Callable[[sa.Engine], Result]) -> Result:
     """Do some work that can be repeated, and repeat it after a fault that may pass."""
-    url = os.environ.get(variable, "").strip()
-    engine = _engine(variable, url)
+    engine = _engine(variable)
     for delay in (*RETRY_DELAYS, None):
         try:
             return work(engine)
         except AmsetError:
             raise
         except Exception as error:  # noqa: BLE001 (a driver may raise anything, with the URL in it)
-            cause = getattr(error, "orig", None) or error
-            fault = _without_secrets(f"{type(cause).__name__}: {cause}", url).splitlines()[0]
-            if delay is None or not isinstance(error, _PASSING):
+            fault = _describe(error, variable)
+            if delay is None or not _may_pass(error, engine):
                 break
         finally:
             engine.dispose()
         time.sleep(delay)
     # Raised out here, so that it carries no earlier exception.
-    raise (DatabaseError if _answers(engine) else DatabaseDown)(fault.rstrip(".") + ".")
+    raise (DatabaseError if _answers(engine) else DatabaseDown)(fault)
+
+
+def glance(variable: str, look: Callable[[sa.Engine], Result]) -> Result:
+    """Read something in one try, without a long wait, and without creating a database's file."""
+    outcome: Future[Result] = Future()
+
+    def attempt() -> None:
+        try:
+            outcome.set_result(look(_engine(variable, only_to_read=True)))
+        except AmsetError as error:
+            outcome.set_exception(error)
+        except Exception as error:  # noqa: BLE001
+            outcome.set_exception(DatabaseError(_describe(error, variable)))
+
+    # Drivers share no way to limit a wait, so a thread that is still waiting is left behind.
+    threading.Thread(target=attempt, daemon=True).start()
+    try:
+        return outcome.result(GLANCE_SECONDS)
+    except TimeoutError:
+        raise DatabaseDown(f"It did not answer within {GLANCE_SECONDS:g} seconds.") from None
+
+
+def _may_pass(error: Exception, engine: sa.Engine) -> bool:
+    mark = traits_of(engine.dialect.name).mark_of_passing_fault
+    if mark and isinstance(error, sa.exc.OperationalError) and error.statement:
+        return error.connection_invalidated or mark in str(error.orig).lower()
+    return isinstance(error, _PASSING)
 
 
 def _answers(engine: sa.Engine) -> bool:
@@ -58,21 +98,52 @@ def _answers(engine: sa.Engine) -> bool:
     return True
 
 
-def _engine(variable: str, url: str) -> sa.Engine:
-    if not url:
+def _url(variable: str) -> str:
+    if not has_url(variable):
         raise SettingsError(
             f"The environment variable {variable} is not set. It must hold a database's URL."
         )
+    return os.environ[variable].strip()
+
+
+def _engine(variable: str, *, only_to_read: bool = False) -> sa.Engine:
+    text = _url(variable)
     try:
-        return sa.create_engine(url, poolclass=sa.NullPool, hide_parameters=True)
+        url, options = sa.make_url(text), {}
+        if only_to_read and url.get_backend_name() == "duckdb":
+            options = {"read_only": True}
+        if only_to_read and url.get_backend_name() == "sqlite" and "uri" not in url.query:
+            # Not `ro`, in which SQLite could not roll back what a killed writer left.
+            file = f"file:{quote(url.database or '')}"
+            url = url.set(database=file).update_query_dict({"uri": "true", "mode": "rw"})
+        return sa.create_engine(
+            url, poolclass=sa.NullPool, hide_parameters=True, connect_args=options
+        )
     except ImportError as error:
-        extra = ", which the extra `postgres` brings" if error.name == "psycopg" else ""
-        problem = f"needs the driver `{error.name}`{extra}. Install it."
+        problem = f"needs the driver `{error.name}`{_extra_for(error.name)}. Install it."
     except sa.exc.NoSuchModuleError:
-        problem = f"is for `{url.partition(':')[0]}`. Install that database's SQLAlchemy dialect."
-    except Exception:  # noqa: BLE001
+        name = text.partition(":")[0]
+        problem = f"needs a SQLAlchemy dialect for `{name}`{_extra_for(name)}. Install it."
+    except (sa.exc.ArgumentError, ValueError):
         problem = "cannot be read. It should be like postgresql+psycopg://USER:PASSWORD@HOST/DB."
+    except Exception as error:  # noqa: BLE001 (some dialects look for credentials at once)
+        problem = f"was refused by its driver. {_describe(error, variable)}"
     raise SettingsError(f"The URL in {variable} {problem}")
+
+
+def _extra_for(name: str | None) -> str:
+    return f", which the extra `{_EXTRAS[name]}` brings" if name in _EXTRAS else ""
+
+
+def _describe(error: Exception, variable: str) -> str:
+    """The driver's whole message on one line, since its first line may be only a heading."""
+    cause = getattr(error, "orig", None) or error
+    text = _without_secrets(f"{type(cause).__name__}: {cause}", _url(variable))
+    # A caret points at a place in the line above it, which means nothing once they are joined.
+    fault = " ".join(word for word in text.split() if word.strip("^"))
+    if len(fault) > _LONGEST_FAULT:
+        return f"{fault[:_LONGEST_FAULT]}..."
+    return fault if fault.endswith((".", "?")) else f"{fault}."
 
 
 def _without_secrets(text: str, url: str) -> str:

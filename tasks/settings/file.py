@@ -29,7 +29,7 @@ def load_settings(storage: Storage, *, overrides: str | None = None) -> Settings
     settings = parse_settings(data, name=name)
     if overrides is not None:
         text = _read(Path(overrides))
-        keys = overlay(_keys(_decode(data, name), name), _keys(text, overrides))
+        keys = overlay(_keys(decode(data, name), name), _keys(text, overrides))
         settings = validate_settings(keys, name=overrides, text=text)
     if not storage.exists(DETAILS_FILE):
         return settings
@@ -42,7 +42,7 @@ def load_settings(storage: Storage, *, overrides: str | None = None) -> Settings
 
 
 def parse_settings(data: bytes, *, name: str) -> Settings:
-    text = _decode(data, name)
+    text = decode(data, name)
     return validate_settings(_keys(text, name), name=name, text=text)
 
 
@@ -63,7 +63,7 @@ def validate_settings(keys: object, *, name: str, text: str = "") -> Settings:
 def _read(file: Path) -> str:
     if not file.is_file():
         raise SettingsError(f"There is no settings file at {file}.")
-    return _decode(file.read_bytes(), str(file))
+    return decode(file.read_bytes(), str(file))
 
 
 def _keys(text: str, name: str) -> dict[str, Any]:
@@ -75,7 +75,7 @@ def _keys(text: str, name: str) -> dict[str, Any]:
         ) from None
 
 
-def _decode(data: bytes, name: str) -> str:
+def decode(data: bytes, name: str) -> str:
     try:
         return data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
     except UnicodeDecodeError as error:
