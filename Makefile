@@ -15,7 +15,7 @@ test: .venv/dev .venv/duckdb-1
 	$(COMPILE)
 	$(PYTEST) -m "not slow" $(ARGS)
 
-test-all: .venv/dev .venv/duckdb-1
+test-all: .venv/dev .venv/duckdb-1 .venv/dialects
 	$(COMPILE)
 	$(PYTEST) $(ARGS)
 
@@ -55,3 +55,9 @@ $(BIN)/python:
 # An old client, to show that it opens what we publish.
 .venv/duckdb-1: | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check --no-warn-conflicts --target $@ --only-binary :all: "duckdb>=1.1.3,<1.2; python_version < '3.14'"
+
+# The dialects of databases that the tests cannot run. They only compile, so most of what these
+# depend on is left out, and they are kept apart from the packages that we do run.
+.venv/dialects: tests/tasks/databases/dialects.txt | $(BIN)/python
+	rm -rf $@
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --target $@ --no-deps -r $<

@@ -1,5 +1,6 @@
 """Real servers on loopback, each in a process group that is ended with its test."""
 
+import getpass
 import json
 import os
 import shutil
@@ -181,6 +182,38 @@ def postgres_server():
             yield server
         finally:
             server.stop()
+
+
+MARIADB = shutil.which("mariadbd", path=f"{os.environ.get('PATH', '')}:/usr/sbin")
+
+
+@contextmanager
+def mariadb_server():
+    """The URL of a server on loopback, whose databases are latin1 unless they say otherwise."""
+    with tempfile.TemporaryDirectory() as name:
+        folder, port = Path(name), free_port()
+        (folder / "data").mkdir()
+        options = [
+            "--no-defaults",
+            f"--user={getpass.getuser()}",
+            f"--datadir={folder / 'data'}",
+            f"--tmpdir={folder}",
+            f"--socket={folder / 'socket'}",
+            "--bind-address=127.0.0.1",
+            f"--port={port}",
+            "--skip-grant-tables",  # It then needs no system tables, which are slow to install.
+            "--character-set-server=latin1",
+            "--innodb-log-file-size=8M",
+            "--innodb-flush-log-at-trx-commit=0",
+        ]
+        log = folder / "log"
+        with background([MARIADB, *options], env=None, log=log) as process:
+            eventually(
+                lambda: "ready for connections" in log.read_text() or process.poll() is not None,
+                pause=0.1,
+            )
+            assert process.poll() is None, log.read_text()
+            yield f"mysql+pymysql://amset@127.0.0.1:{port}"
 
 
 class Webhook(HTTPServer):

@@ -62,6 +62,8 @@ def _lines(facts: dict[str, Any]) -> list[tuple[str, str]]:
         lines.append(("Settings", "changed since the last stage; they apply from the next"))
     if facts["published_elsewhere"]:
         lines.append(("Published", "under another path; if it has moved for good: amset publish"))
+    if facts["export_checked"] is False:
+        lines.append(("Export", "its database was not checked; that needs its URL and an answer"))
     if run := facts["last_run"]:
         when = f"{run['finished_at']:%Y-%m-%d %H:%M} UTC"
         lines.append(("Last run", f"{run['run_id']}: {run['command']} at {when}, {run['status']}"))

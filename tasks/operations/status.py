@@ -34,6 +34,12 @@ def read_status(catalog: Catalog, settings: Settings, *, max_age: timedelta) -> 
         problems.append(fault)
     for section, faults in read_faults(storage).items():
         problems += faults if getattr(settings, section, None) else []
+    export = None
+    if settings.export:
+        from tasks.databases.lag import export_status  # It loads SQLAlchemy.
+
+        export = export_status(catalog, settings.export)
+        problems += export.problems
     nights = [run for run in runs if run["last_date"]]
     if not nights:
         problems.append(f"No stage has run yet. Run: amset run {where}")
@@ -55,6 +61,7 @@ def read_status(catalog: Catalog, settings: Settings, *, max_age: timedelta) -> 
         "settings_changed": bool(last_stage and settings_changed(catalog, settings)),
         "refused_files": [file["file"] for file in refused],
         "rejected_rows": sum(part.rows for part in catalog.live(REJECTED_ROWS)),
+        "export_checked": export.checked if export else None,
         "prior_age_days": _prior_ages(catalog),
         "last_run": runs[-1] if runs else None,
     }

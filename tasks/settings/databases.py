@@ -7,6 +7,7 @@ from pydantic import AfterValidator, Field, field_validator, model_validator
 
 from warehouse.section import Section
 from warehouse.tables import PUBLISHED
+from warehouse.tables.schema import Table
 from warehouse.wording import did_you_mean
 
 _EXPORTED = (
@@ -61,3 +62,7 @@ class ExportSettings(Section):
         for name in (name for name in tables if name not in names):
             raise ValueError(f"there is no table {name!r}. {did_you_mean(name, names)}".rstrip())
         return tuple(dict.fromkeys(tables))
+
+    @property
+    def published_tables(self) -> list[Table]:
+        return [table for table in PUBLISHED if table.name in self.tables]
