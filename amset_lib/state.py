@@ -149,7 +149,7 @@ class State:
             `msprt` and `prior_bh`, a discovery's is the one that its p-value implies.
         lfsr: The probability of no effect or of the opposite sign; frozen likewise.
         always_valid_p: A p-value that stays valid under peeking; frozen likewise.
-        effect: The posterior mean effect.
+        effect: The posterior mean effect. NaN if its baseline could be zero.
         effect_low: The lower end of an interval that holds the true effect 95% of the time.
         effect_high: Its upper end.
         lasting_effect: The effect that later data is expected to show.
@@ -214,7 +214,8 @@ class State:
     # The trusted snapshot in the metric's own units, which survives a zero baseline.
     se: Floats = field(metadata=_NUMBER)
     baseline: Floats = field(metadata=_NUMBER)
-    # Its arms' users; and for daily input, their means' squared errors and the days' total weight.
+    # Its arms' users and their means' squared errors, and the days' total weight. The last two
+    # arrays are kept only for daily input.
     users_c: Floats = field(metadata=_NUMBER)
     users_t: Floats = field(metadata=_NUMBER)
     error_c: Floats = field(metadata=_NUMBER)

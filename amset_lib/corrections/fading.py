@@ -44,6 +44,7 @@ class FollowUp:
             # The promise is uncertain too, by about the standard error of its day.
             noise, doubt = (se / promised) ** 2 / (gain - 1), (se / promised) ** 2 + _WANDER**2
         usable = (gain >= _LEAST_GAIN) & np.isfinite(share) & np.isfinite(noise + doubt)
+        usable &= ~np.isnan(state.effect[found])
         noise, doubt = noise[usable], doubt[usable]
         reach = _OUTLIER_SIGMAS * np.sqrt(noise + doubt)
         return cls(found[usable], np.clip(share[usable], 1 - reach, 1 + reach), noise, doubt)

@@ -6,6 +6,7 @@ from amset_lib.arrays import Floats, Rows, check_day, expect
 from amset_lib.corrections import fading
 from amset_lib.families import runs
 from amset_lib.inference.belief import Belief
+from amset_lib.inference.lifts import control_share, is_unknown
 from amset_lib.inference.likelihood import Mixture, blocks, local_fdr
 from amset_lib.inference.outlook import Outlook
 from amset_lib.inference.posterior import Posterior
@@ -26,7 +27,8 @@ def describe(state: State, prior: Prior | PriorFit | Priors, policy: Policy, *, 
     """Fill in `lfsr`, `current_lfdr`, the effects and `chance`, after the stage of this day.
 
     All are posterior quantities, so they are as sound as the prior is. Shrinking towards it undoes
-    the winner's curse (Efron, 2011, "Tweedie's formula and selection bias").
+    the winner's curse (Efron, 2011, "Tweedie's formula and selection bias"). The effects are
+    NaN where they would be lifts over a control's mean that could be zero.
 
     >>> prior, policy = Prior(0.5, [0], [1]), Policy()
     >>> state = stage(State.blank(1), Evidence([6.0], [1.0]), prior, policy, day=1)
@@ -39,7 +41,7 @@ def describe(state: State, prior: Prior | PriorFit | Priors, policy: Policy, *, 
     check_day(day, earliest=max(state.latest_day, 1))
     with np.errstate(all="ignore"):
         belief = Belief.of(state, priors, policy)
-        due = (state.last_day == day) | (state.decided_day == day) | np.isnan(state.effect)
+        due = (state.last_day == day) | (state.decided_day == day) | np.isnan(state.current_lfdr)
         due = (due | (state.status == Status.RUNNING.value)) & ~np.isnan(belief.se)
         rows, outlook = np.flatnonzero(due), Outlook(state, belief, policy, day=day)
         null, negative, mean, low, high = np.empty((5, rows.size))
@@ -54,7 +56,8 @@ def describe(state: State, prior: Prior | PriorFit | Priors, policy: Policy, *, 
             low[block], high[block] = _interval(real, belief.z[at], negative[block])
             outlook.add(at, real, null[block])
         shares = policy.corrections and not priors.is_fixed.all()
-        mean, low, high = _published(state, rows, np.array([mean, low, high]), shares=shares)
+        effects = _published(state, rows, np.array([mean, low, high]), shares=shares)
+        mean, low, high = np.where(is_unknown(state, state.raw_se)[rows], np.nan, effects)
 
     lfdr, found = state.lfdr[rows], state.status[rows] == Status.DISCOVERY.value
     is_new = state.decided_day[rows] == day
@@ -111,9 +114,7 @@ def _published(state: State, rows: Rows, scores: Floats, *, shares: bool) -> Flo
     if not shares:
         return lifts
     baseline, raw = state.baseline[rows], state.raw_effect[rows] * np.sign(state.baseline[rows])
-    control_part = np.nan_to_num(
-        state.users_t[rows] / (state.users_c + state.users_t)[rows], nan=0.5
-    )
+    control_part = control_share(state)[rows]
     level = np.maximum(1 + control_part * (raw - lifts * np.sign(baseline)), _LEAST_LEVEL)
     # Where the arms' means differ in sign, a share of their size has no such meaning.
     return np.where(raw >= -1, lifts / level, lifts)

@@ -29,7 +29,8 @@ class Snapshot:
     Attributes:
         baseline: The control's mean.
         users: In control, and in the variant.
-        errors: The squared standard errors of the arms' means, for pooling daily rows.
+        errors: The squared standard errors of the arms' means. The variant's is kept only for
+            pooling daily rows.
         weight: What the days so far count for in that pooling.
         symmetric: Whether the prior's scale is a share of both arms' mean, or of the control's.
     """
@@ -68,6 +69,7 @@ class Snapshot:
             corrected = standard_error(evidence.estimate, baseline, (n_c, n_t), arms)
             # Never below the error that came with the row, and that one itself if they agree.
             se = np.where((se > 0) & (corrected > se * (1 + 1e-9)), corrected, se)
+            errors = arms[0], unknown
             if policy.totals == "daily":
                 errors, weight = (
                     arms,

@@ -14,5 +14,5 @@ def impact(catalog: Catalog) -> pa.Table:
         rows = fetch(connection, sql_file(__name__, "impact"))
     total = rows["effect"].to_numpy()
     half = reach(total, rows["variance"].to_numpy())
-    rows = rows.append_column("effect_low", pa.array(total - half))
-    return rows.append_column("effect_high", pa.array(total + half))
+    rows = rows.append_column("effect_low", pa.array(total - half, from_pandas=True))
+    return rows.append_column("effect_high", pa.array(total + half, from_pandas=True))

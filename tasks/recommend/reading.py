@@ -12,7 +12,7 @@ from amset_lib.launch import impact
 from amset_lib.launch.readings import FIELDS, Readings
 from amset_lib.launch.tally import Tally
 from tasks.settings.schema import Settings
-from tasks.state.comparisons import STAGE_SCHEMA, STATE_COLUMNS, partial_state
+from tasks.state.comparisons import STAGE_SCHEMA, columns_for, partial_state
 from warehouse.catalog.catalog import Catalog
 from warehouse.catalog.parts import Part
 from warehouse.rows import among, numbered
@@ -21,7 +21,7 @@ from warehouse.tables.schema import KEY_NAMES, conform
 
 CANDIDATE = ("experiment", "variant", "phase")
 _STATE = sorted({*FIELDS, *impact.FIELDS})
-_COLUMNS = [*KEY_NAMES, "reason", "team", "is_aa", *(STATE_COLUMNS[name] for name in _STATE)]
+_COLUMNS = [*KEY_NAMES, "reason", "team", "is_aa", *columns_for(_STATE)]
 _SCHEMA = pa.schema(map(STAGE_SCHEMA.field, _COLUMNS))
 
 

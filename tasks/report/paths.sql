@@ -12,5 +12,5 @@ SELECT
     coalesce(current_lfdr, lfdr) AS no_effect
 FROM stages
 JOIN drawn USING (metric, experiment, variant, phase)
-WHERE in_scope(metric) AND raw_effect IS NOT NULL AND last_date = date
+WHERE in_scope(metric) AND coalesce(raw_effect, current_lfdr) IS NOT NULL AND last_date = date
 ORDER BY row, date

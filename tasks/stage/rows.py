@@ -3,12 +3,14 @@
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from amset_lib.state import Hold, Status
-from tasks.state.comparisons import STAGE_SCHEMA, STATE_COLUMNS, Comparisons
+from amset_lib.inference.lifts import is_unknown
+from amset_lib.state import Hold, State, Status
+from tasks.state.comparisons import LIFTS, STAGE_SCHEMA, STATE_COLUMNS, Comparisons
 from tasks.state.context import StageContext
 from warehouse.rows import dates
 from warehouse.tables.schema import DATE, TEXT, conform
@@ -21,6 +23,7 @@ def stage_rows(comparisons: Comparisons, context: StageContext) -> pa.Table:
         **{name: comparisons.keys[name] for name in comparisons.keys.column_names},
         **{name: comparisons.notes[name] for name in comparisons.notes.column_names},
         **{column: _nullable(getattr(state, name)) for name, column in STATE_COLUMNS.items()},
+        **_withheld_lifts(state),
         "date": pa.repeat(pa.scalar(context.day, DATE), len(comparisons)),
         "status": _words([status.name.lower() for status in Status], state.status),
         "reason": _reasons(comparisons),
@@ -36,6 +39,18 @@ def stage_rows(comparisons: Comparisons, context: StageContext) -> pa.Table:
         "prior_id": _prior_ids(comparisons, context),
     }
     return conform(pa.table(columns), STAGE_SCHEMA)
+
+
+def _withheld_lifts(state: State) -> dict[str, pa.Array]:
+    """The columns that change when unknown lifts move from the published ones to private ones."""
+    columns = {}
+    for se, names in LIFTS.items():
+        # The lift on a discovery's day is in doubt if the control's mean was then, or is now.
+        unknown = is_unknown(state, np.fmax(getattr(state, se), state.raw_se))
+        for name in names if unknown.any() else ():
+            columns[name] = _nullable(np.where(unknown, np.nan, getattr(state, name)))
+            columns[f"_{name}"] = _nullable(np.where(unknown, getattr(state, name), np.nan))
+    return columns
 
 
 def _reasons(comparisons: Comparisons) -> pa.Array:

@@ -2,7 +2,7 @@
 
 import hashlib
 import zlib
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
@@ -35,9 +35,13 @@ NOTES = pa.schema(
 # A published number is stored once. Any other array of the state gets a private column.
 _PUBLISHED = {column.name for column in STAGES.columns if column.type == NUMBER}
 STATE_COLUMNS = {name: name if name in _PUBLISHED else f"_{name}" for name in STORED}
+LIFTS = {"raw_se": ("raw_effect", "raw_se"), "decided_se": ("decided_effect", "decided_se")}
+"""By their standard error. One that is unknown is not published, but kept in a private column."""
+_WITHHELD = {name: f"_{name}" for names in LIFTS.values() for name in names}
 
 _CARRIED = [
     *NOTES,
+    *(pa.field(column, NUMBER) for column in _WITHHELD.values()),
     *(pa.field(STATE_COLUMNS[name], pa.from_numpy_dtype(BLANKS[name].dtype)) for name in STORED),
 ]
 STAGE_SCHEMA = pa.schema([*STAGES.schema, *(each for each in _CARRIED if each.name[0] == "_")])
@@ -122,9 +126,18 @@ def families_of(metrics: pa.ChunkedArray, batch: Batch) -> Rows:
     return np.asarray(pc.index_in(metrics, pa.array(batch, TEXT)), np.intp)
 
 
+def columns_for(names: Collection[str]) -> list[str]:
+    """The stored columns that `partial_state` needs for these arrays."""
+    withheld = [_WITHHELD[name] for name in names if name in _WITHHELD]
+    return [*(STATE_COLUMNS[name] for name in names), *withheld]
+
+
 def partial_state(rows: pa.Table, names: Iterable[str]) -> State:
     """A state with only these arrays."""
     columns = dict(zip(rows.column_names, rows.columns, strict=True))
+    for name, private in _WITHHELD.items():
+        if private in columns and columns[private].null_count < len(rows):
+            columns[name] = pc.coalesce(columns[name], columns[private])
     return _NOBODY.replace(
         **{name: _array(columns.get(STATE_COLUMNS[name]), len(rows), name) for name in names}
     )

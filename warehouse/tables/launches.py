@@ -120,7 +120,12 @@ LAUNCHES = Table.of(
     Column(
         "chosen", FLAG, "Whether it was the first, and then the best, of its experiment's phase."
     ),
-    Column("effect", NUMBER, "The lasting effect that was expected, given that it was launched."),
+    Column(
+        "effect",
+        NUMBER,
+        "The lasting effect that was expected, given that it was launched. Null if the control's "
+        "mean could be 0.",
+    ),
     Column("effect_sd", NUMBER, "The standard deviation of that."),
 )
 
@@ -133,7 +138,10 @@ IMPACT = Table.of(
     Column("tests", INTEGER, "Variants tested on the metric, A/A tests aside."),
     Column("wins", INTEGER, "Those launched. An experiment's phase counts only its `chosen` one."),
     Column("better", INTEGER, "Those with a discovery for the better, launched or not."),
-    Column("effect", NUMBER, "The sum of the wins' effects in `launches`."),
+    Column("effect", NUMBER, "The sum of the wins' effects in `launches`; null if none is known."),
     Column("effect_low", NUMBER, "The lower end of its 95% interval."),
     Column("effect_high", NUMBER, "Its upper end."),
+    Column(
+        "unknown_effects", INTEGER, "Wins left out of the sum: their control's mean could be 0."
+    ),
 )

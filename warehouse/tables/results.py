@@ -50,7 +50,7 @@ _STANDING = (
         "raw_effect",
         NUMBER,
         "The latest trusted estimate: lift over |control mean| where arms are given, and null if "
-        "that mean is 0.",
+        "that mean could be 0. The other effects are then null too.",
     ),
     Column(
         "raw_se",

@@ -72,11 +72,12 @@ def _evidence(case: Comparison) -> str:
     row = case.row
     if row["last_date"] is None:
         return "It has no rows left."
-    if row["raw_effect"] is None and row["lfdr"] is not None:
+    if row["raw_effect"] is None and None not in (row["z"], row["mean_c"]):
         return (
             f"After {count(row['days'], 'day')} of data up to {row['last_date']}, the variant's "
-            f"mean is {row['mean_t']:.3g} (z = {row['z']:.2f}). The control's is 0, so there is "
-            "no lift to give."
+            f"mean is {row['mean_t']:.3g} and the control's is {row['mean_c']:.3g}, a difference "
+            f"of {row['mean_t'] - row['mean_c']:+.3g} (z = {row['z']:.2f}). The control's true "
+            "mean could be near 0, so there is no lift to give."
         )
     if row["raw_effect"] is None:
         return f"No row from {row['first_date']} to {row['last_date']} has a usable estimate."

@@ -28,7 +28,9 @@ function fillList() {
 function fillImpact() {
   const about = (row) => audit().byName.get(row.metric) ?? { good: 0 };
   const month = (row) => new Date(row.month).toLocaleDateString("en-GB", { month: "long", year: "numeric", timeZone: "UTC" });
+  const leftOut = ({ unknown_effects: number }) => number && el("div.note", `Leaves out ${counted(number, "launch", "launches")} with no known lift`);
   function verdict(row) {
+    if (row.effect === null) return badge("ended", "Not known");
     const gain = about(row).good * Math.sign(row.effect) * (row.effect_low > 0 || row.effect_high < 0);
     return gain > 0 ? badge("better", "Better") : gain < 0 ? badge("worse", "Worse") : badge("ended", "No clear change");
   }
@@ -40,7 +42,7 @@ function fillImpact() {
       ["Metric", "", ".long", (row) => [el("span.name", row.metric), row.team && el("div.note", "Team ", named(row.team))]],
       ["Tests", "11%", ".figure", (row) => whole(row.tests)],
       ["Launches", "11%", ".figure", (row) => whole(row.wins)],
-      ["Expected change", "22%", ".figure", (row) => estimate(row, about(row))],
+      ["Expected change", "22%", ".figure", (row) => [estimate(row, about(row)), leftOut(row)]],
       ["In short", "17%", "", verdict],
     ],
   });

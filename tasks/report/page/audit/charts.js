@@ -101,7 +101,7 @@ function movesChart(metric) {
 }
 
 function followUpChart(metric) {
-  const followed = pages().comparisons.filter((row) => row.metric === metric.name && row.later_effect !== null);
+  const followed = pages().comparisons.filter((row) => row.metric === metric.name && row.later_effect !== null && row.promised !== null);
   if (!followed.length) return null;
   const x = followed.map((row) => row.promised), y = followed.map((row) => row.later_effect);
   const ends = [Math.min(0, ...x), Math.max(0, ...x)];

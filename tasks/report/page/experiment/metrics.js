@@ -10,30 +10,35 @@ function estimate({ effect: middle, effect_low: low, effect_high: high }, about)
   return middle !== null && [el("b", effect(middle, about)), el("div.note", `${effect(low, about)} to ${effect(high, about)}`)];
 }
 
+// Over a control's mean that could be zero there is no lift, and the difference is shown instead.
+const lacksLift = (row) => row.difference_se !== null;
+const measured = (middle, se) => ({ effect: middle, effect_low: middle - 1.96 * se, effect_high: middle + 1.96 * se });
+
 // A guardrail is judged by its own data, and so it is shown as it was measured. Any other interval
 // takes the change to be real, and so it is stretched to zero while that is in doubt.
 function asJudged(row) {
-  if (row.guardrail && row.raw_effect !== null) {
-    return { effect: row.raw_effect, effect_low: row.raw_effect - 1.96 * row.se, effect_high: row.raw_effect + 1.96 * row.se };
-  }
+  if (lacksLift(row)) return measured(row.mean_t - row.mean_c, row.difference_se);
+  if (row.guardrail && row.raw_effect !== null) return measured(row.raw_effect, row.se);
   if (row.verdict || row.no_effect <= 0.05) return row;
   return { effect: row.effect, effect_low: Math.min(row.effect_low, 0), effect_high: Math.max(row.effect_high, 0) };
 }
 
 function metricRow(row, arm) {
-  const shown = asJudged(row), kind = standing(row), size = (value) => effect(value, row.about);
+  const [units, limit] = lacksLift(row) ? [{ lifts: false }, null] : [row.about, row.margin];
+  const shown = asJudged(row), kind = standing(row), size = (value) => effect(value, units);
   const margin = row.margin && `allowed to get ${effect(row.margin, row.about, { signDisplay: "never" })} worse`;
   const roles = [row.metric === arm.primary_metric && "Primary metric", row.guardrail && ["Guardrail", margin].filter(Boolean).join(": ")];
-  const isOpen = row.margin && !row.verdict && Math.min(row.about.good * shown.effect_low, row.about.good * shown.effect_high) < -row.margin;
+  const isOpen = limit && !row.verdict && Math.min(row.about.good * shown.effect_low, row.about.good * shown.effect_high) < -limit;
   const mean = (value) => value.toLocaleString("en", { maximumSignificantDigits: 4 });
   return el("li",
     el("div.what", el("span.name", named(row.metric)), roles.map((role) => role && el("div.note", role)),
       row.mean_c !== null && row.mean_t !== null && el("div.note", `Measured: ${mean(row.mean_c)} in control, ${mean(row.mean_t)} here`),
+      lacksLift(row) && el("div.note", "Control is too near zero for a percentage, so this is the measured difference."),
       isOpen && el("div.note", "Harm past the margin is not ruled out. The risk includes that.")),
     el("div", badge(kind, STANDINGS[kind]), row.decided_on && el("div.note", `since ${dayName(row.decided_on)}`)),
-    el("div.figure", estimate(shown, row.about)),
+    el("div.figure", estimate(shown, units)),
     el("div.drawing", shown.effect === null ? el("span.note", "It has no result that can be trusted.") : intervalBar({
-      low: shown.effect_low, middle: shown.effect, high: shown.effect_high, limit: row.margin, good: row.about.good, kind,
+      low: shown.effect_low, middle: shown.effect, high: shown.effect_high, limit, good: row.about.good, kind,
       description: `${size(shown.effect_low)} to ${size(shown.effect_high)}, where ${row.about.good > 0 ? "higher" : "lower"} is better`,
     })));
 }
@@ -66,13 +71,13 @@ function overTimeCard(arm) {
 
   function ofMetric(row) {
     const path = pages().paths.get(row.index), marks = row.verdict ? [[row.decided_on, `Called ${row.verdict}`]] : [];
-    const measured = path.map(({ ago, raw_effect: y, se }) => ({ ago, y, low: y - 1.96 * se, high: y + 1.96 * se }));
+    const points = path.filter((point) => point.raw_effect !== null && !lacksLift(row)).map(({ ago, raw_effect: y, se }) => ({ ago, y, low: y - 1.96 * se, high: y + 1.96 * se }));
     return [
-      timeChart(`Measured change (${row.about.good > 0 ? "higher" : "lower"} is better)`, measured, {
+      points.length && timeChart(`Measured change (${row.about.good > 0 ? "higher" : "lower"} is better)`, points, {
         format: (value) => effect(value, row.about), marks, levels: row.margin ? [[-row.about.good * row.margin, "margin"]] : [],
       }),
       timeChart("Chance that the change is real", path.map(({ ago, no_effect }) => ({ ago, y: 1 - (no_effect ?? 1) })), { ...shares, marks }),
-    ];
+    ].filter(Boolean);
   }
   function draw() {
     const ofRisk = risks && timeChart("Chance that launching is a mistake", risks.map(({ ago, risk }) => ({ ago, y: risk })), { ...shares, marks: advised });
