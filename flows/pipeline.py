@@ -4,14 +4,16 @@ fetch → ingest → plan → (fit → stage, for each day) → audit → recomm
 → alert → export
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from datetime import date
+from functools import partial
 
 from flows.transaction import conclude, transaction
-from tasks.alert.step import alert, note_news
+from tasks.alert.step import alert, announce_end_of_alerts, note_news
 from tasks.audit.step import audit
 from tasks.backfill.step import compare, rewind
 from tasks.databases.step import export, fetch, refetch
+from tasks.databases.withdrawal import withdraw
 from tasks.fit.step import fit, fit_all, request_fit
 from tasks.ingest.sources import Source
 from tasks.ingest.step import ingest
@@ -21,6 +23,7 @@ from tasks.recommend.step import recommend
 from tasks.run import Run
 from tasks.runners.direct import Runner
 from tasks.runners.progress import tracked
+from tasks.settings.changes import differences, last_alerts, losses
 from tasks.settings.file import load_settings
 from tasks.stage.step import stage
 from warehouse.catalog.commits import head
@@ -30,7 +33,25 @@ from warehouse.storage import Storage, rehearsal
 def ingest_files(storage: Storage, sources: Sequence[Source], runner: Runner) -> Run:
     """Store the rows of some files, for the next stage to see."""
     with transaction(storage, "ingest", runner) as run:
-        return conclude(ingest(run, sources))
+        return _conclude_quietly(ingest(run, sources))
+
+
+def withdraw_rows(
+    storage: Storage,
+    source: str,
+    runner: Runner,
+    *,
+    ids: Mapping[str, str],
+    span: tuple[date, date],
+    dry_run: bool = False,
+) -> Run:
+    """Take back some of a SQL source's rows, from the next stage on."""
+    take_back = partial(withdraw, source=source, ids=ids, span=span, dry_run=dry_run)
+    if dry_run:
+        with rehearsal(storage) as scratch:
+            return take_back(Run("withdraw", head(scratch), load_settings(storage), runner))
+    with transaction(storage, "withdraw", runner) as run:
+        return _conclude_quietly(take_back(run))
 
 
 def nightly(
@@ -43,6 +64,7 @@ def nightly(
     """
     with transaction(storage, "run", runner) as run:
         check_continuity(run.catalog, run.settings)
+        run = _compare_settings(run)
         run = fetch(run, through=through) if run.settings.sources else run
         planned = plan(ingest(run), through=through, wait_for_data=wait_for_data)
         staged = check_freshness(_run_days(planned), expected=through)
@@ -78,6 +100,7 @@ def backfill(
     """
 
     def restate(run: Run) -> Run:
+        run = _compare_settings(run)
         run = refetch(run, start=start) if run.settings.sources else run
         return _run_days(rewind(ingest(run), start=start, end=end))
 
@@ -89,10 +112,26 @@ def backfill(
         return _finish(compare(recommend(audit(restate(run)))))
 
 
+def _compare_settings(run: Run) -> Run:
+    """Note how the settings differ from the last stage's, and warn of lost protections."""
+    catalog, settings = run.catalog, run.settings
+    return run.telling(notes=differences(catalog, settings), warnings=[*losses(catalog, settings)])
+
+
 def _finish(run: Run) -> Run:
     """Commit and publish, and then tell whoever the settings name."""
-    run = alert(conclude(note_news(run))) if run.settings.alerts else conclude(run)
+    if run.settings.alerts:
+        run = alert(conclude(note_news(run)))
+    elif last_alerts(run.base):
+        run = conclude(announce_end_of_alerts(run))
+    else:
+        run = conclude(run)
     return export(run) if run.settings.export else run
+
+
+def _conclude_quietly(run: Run) -> Run:
+    """Commit and publish. Any news waits for the next night's alert."""
+    return conclude(note_news(run) if run.settings.alerts and run.warnings else run)
 
 
 def _run_days(run: Run) -> Run:

@@ -54,7 +54,7 @@ def commit(run: Run, *, finished_at: datetime) -> Run:
         "first_date": min(run.days, default=None),
         "last_date": max(run.days, default=None),
         "status": run.health.value,
-        "message": "\n".join(run.problems[:_PROBLEMS_ON_RECORD]) or None,
+        "message": "\n".join([*run.problems[:_PROBLEMS_ON_RECORD], *run.warnings]) or None,
         "settings": run.settings.model_dump_json(exclude_none=True),
         "version": version("amset-pipeline"),
     }

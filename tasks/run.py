@@ -42,6 +42,8 @@ class Run:
         missing: A sentence for each piece of data that should have arrived.
         audit_failures: A sentence for each metric that failed its audit.
         cautions: A sentence for each likely slip in the settings, and for rows that advice lacks.
+        notes: A sentence for each change to the settings or to stored rows.
+        warnings: A sentence for each such change that takes something away. Alerts carry these.
         undelivered: A sentence for each destination that its alerts did not reach.
         fitted_for: For a fit, the first stage that the new priors serve.
         changes: For a backfill, its rows of `decision_changes`.
@@ -60,6 +62,8 @@ class Run:
         self.missing: Sequence[str] = ()
         self.audit_failures: Sequence[str] = ()
         self.cautions: Sequence[str] = ()
+        self.notes: Sequence[str] = ()
+        self.warnings: Sequence[str] = ()
         self.undelivered: Sequence[str] = ()
         self.fitted_for: date | None = None
         self.changes: pa.Table | None = None
@@ -70,6 +74,12 @@ class Run:
         changed = copy(self)
         vars(changed).update(changes)
         return changed
+
+    def telling(self, *, notes: Sequence[str], warnings: Sequence[str]) -> Self:
+        """A copy that has these to tell as well."""
+        for sentence in (*notes, *warnings):
+            self.log(sentence)
+        return self.with_(notes=[*self.notes, *notes], warnings=[*self.warnings, *warnings])
 
     def log(self, message: str) -> None:
         self.runner.log(message)

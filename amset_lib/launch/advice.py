@@ -42,6 +42,7 @@ class Ruling(IntEnum):
     CUT_SHORT = auto()
     MISNAMED = auto()
     MISFILED = auto()
+    WITHDRAWN = auto()
     UNGUARDED = auto()
     JUMPED = auto()
     MASKED = auto()
@@ -94,6 +95,7 @@ class Candidates:
         is_aa: Whether it is an A/A test.
         misnamed: Whether it has a metric that the settings seem to describe under another name.
         misfiled: Whether rows that may belong to it come under other keys.
+        withdrawn: Whether rows that stood against it have been withdrawn.
     """
 
     experiment: Rows
@@ -103,6 +105,7 @@ class Candidates:
     is_aa: Mask
     misnamed: Mask
     misfiled: Mask
+    withdrawn: Mask
 
 
 @dataclass(frozen=True, eq=False)
@@ -224,6 +227,7 @@ def _rule(tally: Tally, known: Candidates, *, too_risky: Mask) -> Rows:
         Ruling.CUT_SHORT: (tally.news_day > tally.gain_deadline) & too_soon,
         Ruling.MISNAMED: known.misnamed,
         Ruling.MISFILED: known.misfiled,
+        Ruling.WITHDRAWN: known.withdrawn,
         Ruling.UNGUARDED: tally.unguarded > 0,
         Ruling.JUMPED: tally.jumped > 0,
         Ruling.MASKED: tally.masked > 0,

@@ -16,7 +16,7 @@ from amset_lib.state import State, Status
 FIELDS = (
     *("status", "hold", "direction", "z", "raw_effect", "raw_se", "baseline", "se_factor"),
     *("usual_se", "lfdr", "current_lfdr", "negative", "chance", "effect"),
-    *("first_day", "last_day", "decided_day", "paced_day", "trusted_day", "interval"),
+    *("first_day", "last_day", "days", "decided_day", "paced_day", "trusted_day", "interval"),
     *("days_run", "days_planned", "fold", "doubt", "faded", "fade_ratio", "jumps"),
     *("omitted_days", "omitted_pull", "rejected_days", "later_effect", "later_z"),
 )

@@ -180,7 +180,7 @@ class _Launches:
         found = cls(np.zeros(m, np.intp), np.zeros(m), effect, sd, np.full(m, DAYS))
         for day, readings in enumerate(days, 1):
             least, launched = np.full(m, float(min_days)), found.day > 0
-            known = Candidates(test, test, least, launched, never, never, never)
+            known = Candidates(test, test, least, launched, never, never, never, never)
             advice = advise(Tally.of(readings), known, None, ledger, Limits(), day=day)
             new, ledger = advice.is_new, advice.ledger
             found.day[new], found.risk[new] = day, advice.risk.total[new]

@@ -88,7 +88,7 @@ class Warehouse:
         """
         storage = open_storage(self.location)
         run = _checked(pipeline.nightly(storage, CallersRunner(), through=to_date(date)))
-        cautions = (*run.undelivered, *run.ingested.cautions, *run.cautions)
+        cautions = (*run.warnings, *run.undelivered, *run.ingested.cautions, *run.cautions)
         return Night(tuple(run.days), run.health.value, (*run.problems, *cautions))
 
     def sql(self, query: str) -> pd.DataFrame:

@@ -2,14 +2,26 @@
 
 import click
 
-from amset_pipeline.cli import alerts, create, ingest, nights, plan, results, simulate, sql, upkeep
+from amset_pipeline.cli import (
+    alerts,
+    create,
+    ingest,
+    nights,
+    plan,
+    results,
+    simulate,
+    sql,
+    upkeep,
+    withdraw,
+)
 from amset_pipeline.cli.progress import showing_progress
 from warehouse.errors import AmsetError
 
 COMMANDS = (
     *(create.demo, create.init, ingest.ingest, nights.fit, nights.run, nights.backfill),
     *(sql.sql, results.explain, plan.plan, upkeep.status, results.audit, alerts.alerts),
-    *(upkeep.verify, upkeep.vacuum, upkeep.publish, simulate.simulate, nights.serve),
+    *(withdraw.withdraw, upkeep.verify, upkeep.vacuum, upkeep.publish, simulate.simulate),
+    nights.serve,
 )
 
 

@@ -72,7 +72,7 @@ def ingest(
     A FILE is CSV, TSV, Parquet, JSON Lines or xlsx, or a folder of them. If one is refused, the
     others are still stored, and the exit status is 2.
     """
-    from amset_pipeline.cli.summary import print_overridden
+    from amset_pipeline.cli.summary import print_changes, print_overridden
     from flows.pipeline import ingest_files
     from tasks.ingest.files import preview
     from tasks.ingest.sources import FileOptions, named_sources
@@ -109,8 +109,9 @@ def ingest(
             report = preview(head(storage), load_settings(storage), sources)
             _print_descriptions(report)
         else:
-            report = ingest_files(storage, sources, Runner()).ingested
-            _print_counts(report)
+            run = ingest_files(storage, sources, Runner())
+            _print_counts(report := run.ingested)
+            print_changes(run)
             print_overridden(report.overridden)
     for caution in dict.fromkeys(report.cautions):
         warn(caution)

@@ -24,7 +24,7 @@ def run(warehouse: str, day: date | None, direct: bool) -> None:
     """
     from amset_pipeline.cli import summary
     from amset_pipeline.cli.launch import start_nightly
-    from tasks.operations.status import settings_changed
+    from tasks.settings.changes import settings_changed
     from warehouse.catalog.commits import open_storage
 
     result = start_nightly(open_storage(warehouse), day, direct=direct)

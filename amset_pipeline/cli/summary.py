@@ -22,6 +22,7 @@ _MOST_FAILURES = 4
 def print_ingested(run: Run) -> None:
     if run.ingested.read:
         click.echo(run.ingested.summary)
+    print_changes(run)
     print_overridden(run.ingested.overridden)
     if files := run.ingested.not_reread:
         name, why = next(iter(files.items()))
@@ -29,6 +30,13 @@ def print_ingested(run: Run) -> None:
         warn(f"The rows of {name} stay as they were read under earlier settings: {why}.{others}")
     for name in run.ingested.unfinished:
         warn(f"{name} is still being written, so it waits for the next run.")
+
+
+def print_changes(run: Run) -> None:
+    for note in run.notes:
+        click.echo(printable(note))
+    for warning in run.warnings:
+        warn(warning)
 
 
 def print_overridden(files: dict[str, int]) -> None:

@@ -79,7 +79,7 @@ def verify(warehouse: str) -> None:
 
     Writes nothing to the warehouse. Exits with status 1 if anything differs.
     """
-    from tasks.operations.verify import damaged_files, replay
+    from tasks.operations.verify import damaged_files, days_under_earlier_rules, replay
     from tasks.publish.step import copy_faults
     from tasks.publish.tables import awaits_publication
     from tasks.runners.direct import Runner
@@ -110,6 +110,11 @@ def verify(warehouse: str) -> None:
         f"Run {catalog.number} is sound: {count(len(catalog.parts), 'file')} checked, "
         f"{count(len(days), 'day')} replayed."
     )
+    if earlier := days_under_earlier_rules(catalog):
+        click.echo(
+            f"{count(len(earlier), 'day')} ran under an earlier release's launch rule. Their "
+            "advice was checked by its hashes and its ledger, and not replayed."
+        )
 
 
 @click.command()

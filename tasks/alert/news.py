@@ -19,6 +19,7 @@ from warehouse.wording import count, few
 KINDS = {
     "roll_back": "Roll back",
     "withdrawn": "Do not ship after all",
+    "warning": "Warning",
     "data": "Data",
     "audit": "Audit",
     "ship": "Ship",
@@ -66,6 +67,7 @@ def with_news(run: Run) -> tuple[Catalog, int]:
     cautions = run.ingested.cautions
     told = {each.text for each in earlier if each.text in last_night or each.text in cautions}
     news = [News(name, "data", text) for text in _data_faults(run) if text not in told]
+    news += [News(name, "warning", text) for text in run.warnings if text not in told]
     if run.command == "backfill" or (not run.base.stages and len(run.days) > 1):
         news += [News(name, "summary", text) for text in [" ".join(_summary(run))] if text]
     else:

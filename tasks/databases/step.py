@@ -41,9 +41,12 @@ def _ask(run: Run, wanted: Mapping[str, Sequence[date]]) -> Run:
     missing, refused = list[str](), list[str]()
     for name, days in wanted.items():
         try:
-            missing += fetch_days(run.catalog.storage, run.settings, name, days)
+            shortfall = fetch_days(run.catalog.storage, run.settings, name, days)
         except UserError as error:
             refused.append(str(error))
+        else:
+            missing += shortfall.missing
+            refused += shortfall.refused
     run.log(" ".join(refused + missing) or f"Asked {count(len(wanted), 'source')} for their days.")
     return run.with_(missing=missing, ingested=IngestReport(refused_sources=refused))
 

@@ -6,12 +6,14 @@ from dataclasses import replace
 from functools import partial
 from itertools import chain
 
+import pyarrow as pa
+
 from tasks.ingest import controls
 from tasks.ingest.exports import exports
 from tasks.ingest.reading import Job, Kind, Outcome, read_files, waves
 from tasks.ingest.records import FileRecord, file_hash
 from tasks.ingest.report import IngestReport
-from tasks.ingest.sources import FileOptions, Source, inbox_sources, unchanged_source
+from tasks.ingest.sources import FileOptions, Source, inbox_sources, is_fetched, unchanged_source
 from tasks.planning.calendar import today
 from tasks.runners.direct import Runner
 from tasks.runners.progress import tracked
@@ -19,9 +21,11 @@ from tasks.settings.schema import Settings
 from warehouse.catalog.catalog import Catalog
 from warehouse.errors import InputError
 from warehouse.inputs.parts import read_together
+from warehouse.intake.accounting import LINE, account
 from warehouse.intake.screening import screen
 from warehouse.intake.store import Intake, overridden, store
 from warehouse.storage import INBOX
+from warehouse.tables.inputs import OBSERVATIONS
 from warehouse.tables.logs import INGESTED_FILES, METRICS
 
 # Small files are screened and stored together, up to about this many rows.
@@ -71,6 +75,7 @@ class _Ingestion:
         self._checked = controls.digest(self._controls)
         self._stale: set[str] = set()
         self._told: set[str] = set()
+        self._reread_lines = [OBSERVATIONS.empty.select(LINE)]
 
     def with_other_controls(self, inbox: Sequence[Source]) -> list[Source]:
         """Mark the files in which a control has changed, and return those outside the inbox."""
@@ -117,9 +122,12 @@ class _Ingestion:
         self.report.overridden = overridden(
             before, self._catalog, self._known.keys() - self._stored
         )
+        catalog, self.report.revision = account(
+            before, self._catalog, reread=pa.concat_tables(self._reread_lines)
+        )
         files = [vars(self._known[name]) for name in sorted(self._known)]
         scales = [{"metric": name, "scale": self._scales[name]} for name in sorted(self._scales)]
-        catalog = self._catalog.overwrite(INGESTED_FILES, INGESTED_FILES.of_rows(files))
+        catalog = catalog.overwrite(INGESTED_FILES, INGESTED_FILES.of_rows(files))
         return catalog.overwrite(METRICS, METRICS.of_rows(scales))
 
     def _join_parts(self, sources: Mapping[str, Source]) -> None:
@@ -217,7 +225,11 @@ class _Ingestion:
             self.report.cautions += result.cautions
             record, known = record.with_counts(result), self._known.get(record.file)
             resaved = bool(known and known.has_subject_of(record) and known.has_days_of(record))
-            intakes.append(replace(intake, reading=result, resaved=resaved or intake.resaved))
+            # A query may leave finished experiments out, so a fetched day withdraws nothing.
+            resaved = (resaved or intake.resaved) and not is_fetched(record.file)
+            intakes.append(replace(intake, reading=result, resaved=resaved))
+            if intake.misread:
+                self._reread_lines.append(result.observations.select(LINE))
             self._record(record)
         if not self._dry_run:
             self._catalog = store(self._catalog, intakes)

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 
 from tasks.ingest.records import FileRecord
+from warehouse.intake.accounting import Revision
 from warehouse.wording import count
 
 
@@ -18,6 +19,8 @@ class IngestReport:
     """Stored files that could not be read again under new settings, and why. Their rows stay."""
     overridden: dict[str, int] = field(default_factory=dict)
     """New files with rows that another file replaced at once, and how many."""
+    revision: Revision = field(default_factory=Revision)
+    """What became of the rows that were already stored."""
     refused_sources: list[str] = field(default_factory=list)
     """A sentence for each SQL source whose query or rows cannot be used."""
     cautions: list[str] = field(default_factory=list)

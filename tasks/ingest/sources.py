@@ -16,6 +16,9 @@ from warehouse.inputs.keys.engines import is_part
 from warehouse.inputs.keys.paths import stem_of
 from warehouse.storage import INBOX, Bucket, FileInfo, Folder, Storage
 
+FETCHED = f"{INBOX}/sources"
+"""Each SQL source has a folder here, with a file for each day."""
+
 _TABLE_LOGS = {"_delta_log": "a Delta", ".hoodie": "a Hudi"}
 _LOG = re.compile(f".*/(?:{'|'.join(map(re.escape, _TABLE_LOGS))})/")
 
@@ -40,6 +43,11 @@ class Source:
     refusal: str | None = None
     """Why it must not be read, whatever it holds."""
     size: int = 0
+
+
+def is_fetched(name: str) -> bool:
+    """Whether a file is a SQL source's day."""
+    return bool(re.fullmatch(rf"{FETCHED}/[^/]+/\d{{4}}-\d\d-\d\d\.parquet", name))
 
 
 def inbox_sources(storage: Storage) -> list[Source]:

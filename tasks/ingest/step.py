@@ -13,4 +13,6 @@ def ingest(run: Run, sources: Sequence[Source] | None = None) -> Run:
     catalog, report = ingest_files(run.catalog, run.settings, run.runner, sources)
     report.refused_sources = run.ingested.refused_sources
     run.log(report.summary if report.read else "No file is new or changed.")
-    return run.with_(catalog=catalog, ingested=report)
+    return run.with_(catalog=catalog, ingested=report).telling(
+        notes=report.revision.notes, warnings=report.revision.warnings
+    )

@@ -9,6 +9,7 @@ from tasks.planning.calendar import now
 from tasks.planning.freshness import stale_days
 from tasks.publish.step import copy_faults, part_fault
 from tasks.publish.tables import is_published_elsewhere
+from tasks.settings.changes import settings_changed
 from tasks.settings.schema import Settings
 from warehouse.catalog.catalog import Catalog
 from warehouse.tables.inputs import REJECTED_ROWS
@@ -58,7 +59,7 @@ def read_status(catalog: Catalog, settings: Settings, *, max_age: timedelta) -> 
         "stale_days": stale,
         "backfill": backfill,
         "published_elsewhere": is_published_elsewhere(catalog),
-        "settings_changed": bool(last_stage and settings_changed(catalog, settings)),
+        "settings_changed": settings_changed(catalog, settings),
         "refused_files": [file["file"] for file in refused],
         "rejected_rows": sum(part.rows for part in catalog.live(REJECTED_ROWS)),
         "export_checked": export.checked if export else None,
@@ -73,11 +74,6 @@ _RUN_FIELDS = ["run_id", "command", "finished_at", "first_date", "last_date", "s
 def _is_in_inbox(catalog: Catalog, name: str) -> bool:
     """A refused file is a problem until it is mended or taken out of the inbox."""
     return name.startswith("inbox/") and catalog.storage.exists(name)
-
-
-def settings_changed(catalog: Catalog, settings: Settings) -> bool:
-    recorded = Settings.from_record(catalog.stages[max(catalog.stages)])
-    return recorded.under_current_rules().record() != settings.record()
 
 
 def _prior_ages(catalog: Catalog) -> dict[str, int]:

@@ -13,7 +13,7 @@ from tasks.recommend.day import recommend_day
 from tasks.recommend.history import experiments_on
 from tasks.runners.direct import Runner
 from tasks.runners.progress import tracked
-from tasks.settings.schema import Settings
+from tasks.settings.schema import RULES_VERSION, Settings
 from tasks.stage.batch import close_day, stage_batch
 from warehouse.catalog.catalog import ONE_DAY, Catalog, Change
 from warehouse.catalog.parts import damage
@@ -44,6 +44,12 @@ def damaged_files(catalog: Catalog) -> list[str]:
     ]
 
 
+def days_under_earlier_rules(catalog: Catalog) -> list[date]:
+    """Their stages are replayed. Their advice is checked only by its hashes and its ledger."""
+    stages = catalog.stages.items()
+    return [day for day, record in stages if Settings.from_record(record).rules != RULES_VERSION]
+
+
 def replay(catalog: Catalog, day: date, runner: Runner) -> list[str]:
     """Run a stage again from its recorded state, rows, priors and settings, and compare."""
     settings = Settings.from_record(catalog.stages[day])
@@ -54,11 +60,11 @@ def replay(catalog: Catalog, day: date, runner: Runner) -> list[str]:
         staged = runner.map(f"replay {day}", partial(stage_batch, again, settings, day), batches)
         again = close_day(again, settings, day, staged)
         compared, faults = _COMPARED, []
-        if catalog.of_day(LAUNCH_AUDIT, day):
+        if fault := launch_fault(catalog, day):
+            faults.append(f"{day}, table {LAUNCH_AUDIT.name}: {fault}")
+        if settings.rules == RULES_VERSION:
             again, _ = recommend_day(again, experiments_on(again, day - ONE_DAY), day, runner)
             compared = _COMPARED | _ADVICE
-            if fault := launch_fault(catalog, day):
-                faults.append(f"{day}, table {LAUNCH_AUDIT.name}: {fault}")
         for table, columns in compared.items():
             stored, replayed = (
                 each.read(table, each.of_day(table, day), columns=columns)

@@ -20,6 +20,7 @@ from tasks.recommend.reading import Reader
 from tasks.recommend.reasons import Day, reasons
 from tasks.recommend.standing import Standing
 from tasks.recommend.strays import strays
+from tasks.recommend.withdrawn import revised_experiments, withdrawn_evidence
 from tasks.runners.direct import Runner
 from tasks.settings.details import read_details
 from tasks.settings.names import misnamed
@@ -45,6 +46,9 @@ def recommend_day(
     also = _unsettled(catalog, settings, details, earlier, day)
     standing = Standing.read(Reader(catalog, settings, details, twins), runner, day, also=also)
     candidates, misfiled = standing.candidates, strays(standing)
+    accepted = pc.match_substring(candidates["accepted_findings"], "withdrawn_rows")
+    winners = (standing.tally.gain > 0) & ~accepted.fill_null(False).to_numpy()
+    withdrawn = withdrawn_evidence(standing, day, among=winners)
 
     mine, theirs = codes([candidates, earlier], ARM)
     before = earlier.take(pc.index_in(pa.array(mine), pa.array(theirs)))
@@ -60,6 +64,7 @@ def recommend_day(
         is_aa=candidates["is_aa"].to_numpy(),
         misnamed=candidates["is_misnamed"].to_numpy(),
         misfiled=np.isin(np.arange(len(candidates)), list(misfiled)),
+        withdrawn=np.isin(np.arange(len(candidates)), list(withdrawn)),
     )
     limits = Limits(settings.launch.alpha, settings.launch.max_risk, settings.policy("").idle_days)
     totals = ledger_on(catalog, day - ONE_DAY)
@@ -111,6 +116,7 @@ def _unsettled(
     if not (before and len(earlier)) or _roles(before) != _roles(settings):
         return None
     again = [earlier.select(ARM).filter(pc.equal(earlier["recommendation"], "keep_running"))]
+    again.append(revised_experiments(catalog, day))
     if before.details != settings.details:
         old = read_details(catalog, before.details)
         for one, other in ((old, details), (details, old)):

@@ -71,7 +71,7 @@ class Standing:
         )
         team = pc.coalesce(own["team"], candidates["team"])
         candidates = candidates.drop_columns("team").append_column("team", team)
-        for name in ("title", "primary_metric", "min_days"):
+        for name in ("title", "primary_metric", "min_days", "accepted_findings"):
             candidates = candidates.append_column(name, own[name])
         notable = pa.concat_tables(each.notable for each in pieces)
         return cls(candidates, tally, notable, staged + settled, reader, runner)
@@ -80,14 +80,17 @@ class Standing:
     def test(self) -> Rows:
         return codes([self.candidates], ["experiment", "phase"])[0]
 
+    def comparisons_of(self, experiments: pa.Array) -> pa.Table:
+        read = partial(self.reader.rows, experiments)
+        return pa.concat_tables(_in_pieces(self.runner, read, self.parts))
+
     def show(self, *, in_full: Mask) -> Shown:
         """The notable comparisons, and all of those of some candidates, which are read again."""
         rows = self.notable
         if in_full.any():
             names = pc.unique(self.candidates["experiment"].filter(in_full))
             others = rows.filter(pc.invert(pc.is_in(rows["experiment"], names)))
-            read = _in_pieces(self.runner, partial(self.reader.rows, names), self.parts)
-            rows = pa.concat_tables([others, *read])
+            rows = pa.concat_tables([others, self.comparisons_of(names)])
         candidate = places(rows, self.candidates, CANDIDATE)
         rows = rows.filter(candidate >= 0)
         return Shown(rows, self.reader.readings(rows, candidate[candidate >= 0]))

@@ -9,6 +9,7 @@ from typing import Any, get_args
 
 from pydantic import ValidationError
 
+from tasks.settings.blank import read_unless_blank
 from tasks.settings.details import DETAILS_FILE, Details
 from tasks.settings.schema import Settings, overlay
 from warehouse.catalog.commits import SETTINGS_FILE
@@ -25,13 +26,13 @@ def settings_template(*, totals: str, preset: str) -> str:
 
 def load_settings(storage: Storage, *, overrides: str | None = None) -> Settings:
     """amset.toml with the local file `overrides` laid over it, and experiments.csv."""
-    name, data = storage.url(SETTINGS_FILE), storage.read(SETTINGS_FILE)
+    name, data = storage.url(SETTINGS_FILE), read_unless_blank(storage, SETTINGS_FILE) or b""
     settings = parse_settings(data, name=name)
     if overrides is not None:
         text = _read(Path(overrides))
         keys = overlay(_keys(decode(data, name), name), _keys(text, overrides))
         settings = validate_settings(keys, name=overrides, text=text)
-    if not storage.exists(DETAILS_FILE):
+    if read_unless_blank(storage, DETAILS_FILE) is None:
         return settings
 
     from warehouse.inputs.details import read_details_file

@@ -13,9 +13,11 @@ from amset_lib.policy import Policy
 from tasks.settings.databases import ExportSettings, SourceSettings, Variable
 from tasks.settings.details import Details
 from tasks.settings.method import MethodSettings, policy_for
-from warehouse.catalog.catalog import FORMAT_VERSION
 from warehouse.inputs.settings import InputSettings
 from warehouse.section import Section
+
+RULES_VERSION = 3
+"""Raised when the same rows and settings would give another stage or other advice."""
 
 _DECISIVE: dict[str, Any] = {
     "first_stage": True,
@@ -81,7 +83,7 @@ class Settings(Section):
     export: ExportSettings | None = None
     alerts: AlertSettings | None = None
     dask: DaskSettings | None = None
-    _rules: int = FORMAT_VERSION
+    _rules: int = RULES_VERSION
     _details: Details | None = None
 
     def for_metric(self, metric: str) -> MetricSettings:
@@ -103,12 +105,12 @@ class Settings(Section):
 
     @property
     def rules(self) -> int:
-        """The format whose rules a stage follows. A replay follows those that it first ran by."""
+        """The version of the rules. A stage is replayed by the rules that it first ran by."""
         return self._rules
 
     def under_current_rules(self) -> Self:
         current = self.model_copy()
-        current._rules = FORMAT_VERSION
+        current._rules = RULES_VERSION
         return current
 
     @property
@@ -121,10 +123,13 @@ class Settings(Section):
         described._details = details
         return described
 
+    def decisive(self) -> dict[str, Any]:
+        """The keys that a stage's result depends on."""
+        return self.model_dump(mode="json", exclude_none=True, include=_DECISIVE)
+
     def record(self) -> str:
         """All that decides a stage's result, as JSON that `from_record` reads back."""
-        keys = self.model_dump(mode="json", exclude_none=True, include=_DECISIVE)
-        keys |= {"details": self.details.sha256} if self.details else {}
+        keys = self.decisive() | ({"details": self.details.sha256} if self.details else {})
         return json.dumps(keys | {"rules": self.rules}, separators=(",", ":"))
 
     @staticmethod

@@ -14,13 +14,16 @@ from copy import deepcopy
 import pyarrow.parquet as pq
 import pytest
 
+from tasks.settings.changes import last_settings
 from tests.driver import Driver
 from tests.kills import kill_at_write
 from tests.servers import webhook
 from tests.world import day, flipped, world
-from warehouse.catalog.commits import head, published_run
+from warehouse.catalog.commits import head, write_commit
 from warehouse.storage import Folder
 from warehouse.tables import PUBLISHED
+from warehouse.tables.inputs import OBSERVATIONS, WITHDRAWN_ROWS
+from warehouse.tables.results import STAGES
 
 FEW, DAYS = 6, 5
 TABLES = {
@@ -57,17 +60,20 @@ WEIGHTS = {
     "vacuum": 1,
     "publish": 0.5,
     "kill": 1,
-    "fetch": 1,
+    "fetch": 1.5,
+    "leave_out_of_source": 1.5,
+    "fail_one_day": 1,
+    "withdraw_from_source": 1,
+    "empty_settings": 1,
+    "damage_side_file": 1.5,
     "per_user": 1,
     "connect": 1.5,
     "outage": 1,
 }
-SOURCE = {
-    "sources.db.url_env": "COMPANY_DB",
-    "sources.db.start": day(1),
-    "sources.db.query": "SELECT :day AS date, 'clicks' AS metric, 'fetched' AS experiment, "
-    "0.05 AS estimate, 0.01 AS se",
-}
+SOURCE = {"sources.db.url_env": "COMPANY_DB", "sources.db.start": day(1)}
+FETCHED = ("fetched-1", "fetched-2", "fetched-3")
+SIDE_FILES = ("published/tables.json", "alerts.json", "faults.json", "amset.duckdb", "report.html")
+STAGE_COLUMNS = [column.name for column in STAGES.columns]
 OUTPUTS = {"export.url_env": "COMPANY_DB", "alerts.urls_env": "AMSET_ALERTS"}
 USERS = "variant,spend\n" + "".join(f"control,{n % 5}\nb,{n % 7}\n" for n in range(200))
 KEYS = {
@@ -107,6 +113,8 @@ class Operator:
         self.defaults = {"idle_days": 2}
         self.configure(house)
         self.verified = 0
+        # The experiments that the source returns, and the rows that are stored or were asked to go.
+        self.in_source, self.stored, self.unwanted = list(FETCHED), set(), set()
 
     def add(self):
         waiting = [n for n in range(1, DAYS + 1) if f"{n}.csv" not in self.files]
@@ -125,6 +133,7 @@ class Operator:
             name = self.rng.choice(names)
             self.command("ingest", self.house.path / "inbox")
             gone = self.rng.choice(self.files[name])["experiment"]
+            self.unwanted.add((gone, self.files[name][0]["date"]))
             self.deliver(name, [row for row in self.files[name] if row["experiment"] != gone])
 
     def late_rows(self):
@@ -187,19 +196,63 @@ class Operator:
         env = {name: os.environ[name] for name in ("AMSET_ALERTS", "COMPANY_DB", "NO_PROXY")}
         kill_at_write(point, *command, "--direct", "-w", self.house.path, env=env)
 
-    def fetch(self):
+    def fetch(self, failing_day=None):
         """One night has a SQL source, of which a backfill may fetch a day again."""
-        usual, self.connections = self.connections, self.connections | SOURCE
+        names = " UNION ALL ".join(f"SELECT '{name}' AS experiment" for name in self.in_source)
+        query = (
+            "SELECT :day AS date, 'clicks' AS metric, experiment, 0.05 AS estimate, 0.01 AS se "
+            f"FROM ({names}) WHERE json(iif(:day = '{failing_day}', 'broken', '1'))"
+        )
+        usual, last = self.connections, self.rng.randint(1, DAYS)
+        self.connections = usual | SOURCE | {"sources.db.query": query}
         self.configure(self.house)
-        self.log.append(("with a source",))
-        self.night("--date", day(self.rng.randint(1, DAYS)))
-        if self.rng.random() < 0.3:
+        self.log.append(("with a source of", *self.in_source, "that fails on", failing_day))
+        self.night("--date", day(last))
+        fetched = {when for _, name, when in self.rows() if name in FETCHED}
+        assert fetched >= {day(number) for number in range(1, last + 1)} - {failing_day}
+        # Only the inbox would lack an experiment that has left, and a fresh warehouse needs it.
+        if self.rng.random() < 0.3 and not failing_day and len(self.in_source) == len(FETCHED):
             self.check_sound()
             (file := self.house.path / f"inbox/sources/db/{day(1)}.parquet").unlink()
             self.command("backfill", "--direct", "--from", day(1))
             assert file.exists()
         self.connections = usual
         self.configure(self.house)
+
+    def leave_out_of_source(self):
+        self.fetch()
+        self.in_source = self.in_source[:-1] or self.in_source
+        self.fetch()
+
+    def fail_one_day(self):
+        self.fetch(failing_day=day(self.rng.randint(1, DAYS)))
+
+    def withdraw_from_source(self):
+        name, when = self.rng.choice(FETCHED[1:]), day(self.rng.randint(1, DAYS))
+        chosen = ("--experiment", name, "--from", when, "--to", when)
+        self.command("withdraw", "db", *chosen, or_says=("No stored row",))
+        self.stored.discard(("clicks", name, when))
+        assert ("clicks", name, when) not in self.rows()
+
+    def empty_settings(self):
+        catalog, name = self.catalog, self.rng.choice(["amset.toml", "experiments.csv"])
+        last = last_settings(catalog)
+        if last and (last.details or name == "amset.toml"):
+            self.log.append(("empty", name))
+            (self.house.path / name).write_text(self.rng.choice(["", "# Nothing\n"]))
+            stopped = self.house.run(check=False)
+            assert (stopped.exit_code, name in stopped.stderr, self.catalog) == (2, True, catalog)
+            self.configure(self.house)
+
+    def damage_side_file(self):
+        name = self.rng.choice(SIDE_FILES)
+        if (file := (self.house.path / name).resolve()).exists():
+            self.log.append(("damage", name))
+            whole = file.read_bytes()
+            file.unlink()
+            file.write_bytes(self.rng.choice([b"", b"[1]", b'{"listed": ["a"]}', whole[:20]]))
+            self.house.amset("status", check=False)
+            self.rng.choice([self.publish, self.run])()
 
     def per_user(self):
         when = day(self.rng.randint(1, DAYS))
@@ -221,7 +274,13 @@ class Operator:
     def play(self, steps):
         for name in self.rng.choices(list(WEIGHTS), list(WEIGHTS.values()), k=steps):
             getattr(self, name)()
-            self.check_sound(anyway=name in ("vacuum", "kill"))
+            self.check_no_row_has_vanished()
+            self.check_sound(anyway=name in ("vacuum", "kill", "damage_side_file"))
+
+    def check_no_row_has_vanished(self):
+        rows = self.rows()
+        assert {row[1:] for row in self.stored - rows} <= self.unwanted
+        self.stored = rows
 
     def check_sound(self, *, anyway=False):
         if self.catalog.number == self.verified and not anyway:
@@ -236,8 +295,10 @@ class Operator:
         """With no more data, everything comes to an end."""
         self.night("--date", day(DAYS + 2))
         self.check_sound()
-        fetched = list(self.house.path.glob("inbox/sources/db/*"))
-        delivered = sum(map(len, self.files.values())) + len(fetched) + len(self.user_days)
+        self.check_no_row_has_vanished()
+        files = self.house.path.glob("inbox/sources/db/*.parquet")
+        fetched = sum(pq.read_metadata(file).num_rows for file in files)
+        delivered = sum(map(len, self.files.values())) + fetched + len(self.user_days)
         assert len(published(self.house, "observations")) == delivered
         assert "running" not in {row["status"] for row in published(self.house, "decisions")}
         if self.connections:
@@ -252,7 +313,11 @@ class Operator:
         assert sorted(exported) == sorted(ours)
 
     def check_equals_fresh(self, path):
+        # Withdrawn rows are the one piece of history that a backfill is meant to keep.
+        if withdrawn := self.catalog.recorded(WITHDRAWN_ROWS):
+            write_commit(self.catalog.without(withdrawn))
         self.command("backfill", "--direct", "--from", day(1))
+        self.check_no_row_has_vanished()
         self.check_sound()
         catalog, fresh = self.catalog, Driver(path)
         for name, rows in self.files.items():
@@ -275,12 +340,14 @@ class Operator:
     def catalog(self):
         return head(Folder(self.house.path))
 
+    def rows(self):
+        keys = self.catalog.read(OBSERVATIONS, columns=["metric", "experiment", "date"])
+        return {tuple(row.values()) for row in keys.to_pylist()}
+
     def night(self, *flags):
         """A night adds stages, and leaves those that have run alone."""
         catalog = self.catalog
-        if published_run(catalog.storage) < catalog.number:
-            self.house.amset("publish")  # The last run was killed before it could.
-        before = published(self.house, "stages")
+        before = sorted(catalog.read(STAGES, columns=STAGE_COLUMNS).to_pylist(), key=str)
         self.command("run", "--direct", *flags, or_says=())
         after = published(self.house, "stages")
         assert [row for row in after if row["date"] in catalog.stages] == before
@@ -326,6 +393,7 @@ def pytest_generate_tests(metafunc):
 
 @pytest.fixture(autouse=True)
 def company(house, monkeypatch):
+    monkeypatch.setattr("tasks.databases.connection.RETRY_DELAYS", ())
     with webhook() as server:
         monkeypatch.setattr(Operator, "webhook", server)
         monkeypatch.setenv("AMSET_ALERTS", server.url)

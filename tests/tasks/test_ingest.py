@@ -222,7 +222,7 @@ def test_a_setting_that_refuses_a_stored_file_can_be_undone(inbox):
 
     assert inbox.ingest().problems == inbox.ingest().problems != []
     assert not inbox.changed
-    inbox.configure("")
+    inbox.configure("[input]")
     assert not inbox.ingest().problems
     assert list(inbox.scores()) == ["a"]
 

@@ -10,7 +10,7 @@ import pytest
 from tests.driver import Driver
 from tests.kills import kill_at_write
 from tests.world import day, drop_all, results, world
-from warehouse.catalog.catalog import Change
+from warehouse.catalog.catalog import FORMAT_VERSION, Change
 from warehouse.catalog.commits import head, write_commit
 from warehouse.catalog.parts import read_part, write_part
 from warehouse.storage import Folder
@@ -45,7 +45,7 @@ def test_a_new_column_is_null_in_old_rows_before_the_upgrade_and_after(house):
     assert results(house) == published
 
     house.run("--date", day(2))
-    assert (head(Folder(house.path)).format, results(house)) == (2, published)
+    assert (head(Folder(house.path)).format, results(house)) == (FORMAT_VERSION, published)
     assert all(NEW in pq.read_schema(f).names for f in house.path.glob("published/stages/*"))
 
 
@@ -67,11 +67,11 @@ def test_an_upgrade_that_is_killed_at_any_write_leaves_a_warehouse_that_opens(
         assert house.table("decisions") == published["decisions"]
         house.amset("verify")
         house.run("--date", day(2))
-        assert head(Folder(house.path)).format == 2
+        assert head(Folder(house.path)).format == FORMAT_VERSION
         assert house.table("stages") == published["stages"]
         shutil.rmtree(house.path)
         shutil.copytree(saved, house.path, symlinks=True)
-    assert left_in == {1, 2}
+    assert left_in == {1, FORMAT_VERSION}
 
 
 def test_of_two_fits_for_one_stage_the_upgrade_keeps_the_one_that_served(house):
@@ -107,7 +107,7 @@ def test_a_backfill_finds_the_variances_in_the_files_that_remain(tmp_path):
     as_format_1(head(Folder(house.path)), ["variance_c", "variance_t", "team", "_format"])
     files[0].unlink()
 
-    house.configure("").backfill(day(1))
+    house.configure("[defaults]").backfill(day(1))
     gone, kept = house.sql("FROM decisions ORDER BY experiment")
     assert (gone["team"], gone["z"]) == (None, pytest.approx(-6, abs=0.01))
     assert (kept["team"], kept["status"], abs(kept["z"]) < 1) == ("web", "running", True)

@@ -46,7 +46,7 @@ class Index(BaseModel):
 def open_storage(location: str) -> Storage:
     """The storage of an existing warehouse."""
     storage = storage_at(location)
-    if not storage.exists(SETTINGS_FILE):
+    if not (storage.exists(SETTINGS_FILE) or storage.is_dangling_link(SETTINGS_FILE)):
         raise UserError(
             f"There is no warehouse at {storage.location}: it has no {SETTINGS_FILE}. "
             "Name one with -w, or make one with `amset init DIR`."

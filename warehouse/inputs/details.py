@@ -28,6 +28,7 @@ _SPELLINGS = {
     "control": ("control_variant", "control_name", "control_arm"),
     "planned_days": (),
     "min_days": ("minimum_days",),
+    "accepted_findings": (),
 }
 _OF_METRICS = ("margin", "alpha")
 _LEAST_DAYS = {"planned_days": 1, "min_days": 0}

@@ -19,6 +19,7 @@ CONTENT = [name for name in OBSERVATIONS.schema.names if name not in _ORIGIN]
 _LATER_COLUMNS = ("variance_c", "variance_t", "team")
 _FORMAT_1 = [name for name in CONTENT if name not in _LATER_COLUMNS]
 REPLACED = "A later row for the same day replaced it."
+LEFT_OUT = "Its file was read again without it."
 
 
 class DayRows(NamedTuple):
@@ -52,7 +53,7 @@ def merge_day(stored: DayRows, arrivals: Sequence[Arrival]) -> DayRows:
             continue
         if arrival.misread or arrival.resaved:
             gone = _withdrawn(kept, arrival)
-            withdrawn.append(_superseded(kept.filter(gone), "Its file was read again without it."))
+            withdrawn.append(as_superseded(kept.filter(gone), LEFT_OUT))
             kept = kept.filter(~gone)
             rejected = rejected.filter(~_withdrawn(rejected, arrival))
         offered.append(_news(kept, stored.superseded, arrival))
@@ -110,6 +111,16 @@ def _news(stored: pa.Table, superseded: pa.Table, arrival: Arrival) -> pa.Table:
     return rows.filter(~(as_before & matches(rows, stored, KEY_NAMES)))
 
 
+def without(stored: DayRows, chosen: pc.Expression) -> DayRows:
+    """The day's rows with the `chosen` ones withdrawn, whether they were accepted or rejected."""
+    gone = as_superseded(stored.observations.filter(chosen), "It was withdrawn on request.")
+    return DayRows(
+        stored.observations.filter(~chosen),
+        stored.rejected.filter(~chosen),
+        add_new(stored.superseded, gone),
+    )
+
+
 def _withdrawn(stored: pa.Table, arrival: Arrival) -> NDArray[np.bool_]:
     """The rows from an earlier reading of a file that this reading no longer gives.
 
@@ -152,9 +163,9 @@ def _latest(rows: pa.Table) -> tuple[pa.Table, pa.Table]:
     _, first, kind = np.unique(content, return_index=True, return_inverse=True)
     winners = first[kind[winners]]
     losers = rows.take(np.setdiff1d(first, winners))
-    return rows.take(winners), _superseded(losers, REPLACED)
+    return rows.take(winners), as_superseded(losers, REPLACED)
 
 
-def _superseded(observations: pa.Table, reason: str) -> pa.Table:
+def as_superseded(observations: pa.Table, reason: str) -> pa.Table:
     reasons = pa.repeat(reason, len(observations))
     return SUPERSEDED_ROWS.conform(observations.append_column("reason", reasons))

@@ -1,7 +1,7 @@
 """Storing what was read: each day that a file touches gets new parts, if anything in it changes."""
 
 from collections import defaultdict
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from datetime import date
@@ -15,7 +15,15 @@ import pyarrow.compute as pc
 from warehouse.catalog.catalog import STAGE_INPUTS, Catalog, Change
 from warehouse.catalog.parts import Part
 from warehouse.inputs.reading import Reading
-from warehouse.intake.merge import REPLACED, Arrival, DayRows, add_new, completed, merge_day
+from warehouse.intake.merge import (
+    REPLACED,
+    Arrival,
+    DayRows,
+    add_new,
+    completed,
+    merge_day,
+    without,
+)
 from warehouse.rows import groups, matches, spans
 from warehouse.tables.inputs import OBSERVATIONS, REJECTED_ROWS, SUPERSEDED_ROWS
 from warehouse.tables.schema import KEY_NAMES, Table
@@ -50,13 +58,20 @@ def store(catalog: Catalog, intakes: Sequence[Intake]) -> Catalog:
         unplaced = unplaced.filter(pc.not_equal(unplaced["file"], name))
         unplaced = add_new(_unmended(unplaced, intake.reading.observations), lost)
 
-    changes = [_store_day(catalog, day, arrivals[day]) for day in sorted(arrivals)]
-    catalog = catalog.apply(*(change for day in changes for change in day))
-    # No stage reads these rows, so what they replace need not stay on record.
-    catalog = catalog.without(p for p in catalog.recorded(SUPERSEDED_ROWS) if p.until is not None)
+    catalog = _apply(catalog, [_store_day(catalog, day, arrivals[day]) for day in sorted(arrivals)])
     if not unplaced.equals(stored_unplaced):
         catalog = catalog.overwrite(REJECTED_ROWS, unplaced)
     return catalog
+
+
+def remove(catalog: Catalog, days: Iterable[date], chosen: pc.Expression) -> Catalog:
+    """The catalog without the `chosen` rows of these days."""
+    changes = []
+    for day in days:
+        parts = [catalog.of_day(table, day) for table in _TABLES]
+        stored = DayRows(*map(catalog.read, _TABLES, parts))
+        changes.append(_rewrite(catalog, day, parts, stored, without(stored, chosen)))
+    return _apply(catalog, changes)
 
 
 def complete(catalog: Catalog, reread: pa.Table) -> Catalog:
@@ -110,12 +125,23 @@ def _store_day(catalog: Catalog, day: date, arrivals: Sequence[Arrival]) -> list
         )
         parts[0] = [part for part in parts[0] if part.rows < _PART_ROWS or part.may_hold(metrics)]
     stored = DayRows(*map(catalog.read, _TABLES, parts))
-    merged = merge_day(stored, arrivals)
+    return _rewrite(catalog, day, parts, stored, merge_day(stored, arrivals))
+
+
+def _rewrite(
+    catalog: Catalog, day: date, parts: Sequence[list[Part]], stored: DayRows, wanted: DayRows
+) -> list[Change]:
     return [
         Change(added=_write(catalog, table, new, day), retired=replaced)
-        for table, replaced, old, new in zip(_TABLES, parts, stored, merged, strict=True)
+        for table, replaced, old, new in zip(_TABLES, parts, stored, wanted, strict=True)
         if not new.equals(old)
     ]
+
+
+def _apply(catalog: Catalog, changes: Iterable[Sequence[Change]]) -> Catalog:
+    catalog = catalog.apply(*chain.from_iterable(changes))
+    # No stage reads these rows, so what they replace need not stay on record.
+    return catalog.without(p for p in catalog.recorded(SUPERSEDED_ROWS) if p.until is not None)
 
 
 def _write(catalog: Catalog, table: Table, rows: pa.Table, day: date) -> list[Part]:

@@ -41,6 +41,9 @@ class Storage(ABC):
         with self.open(path) as file:
             return bytes(file.read())
 
+    def is_dangling_link(self, path: str) -> bool:
+        return False
+
     @abstractmethod
     def make_folder(self, path: str) -> None: ...
 

@@ -37,6 +37,9 @@ class Folder(Storage):
     def exists(self, path: str) -> bool:
         return Path(self.url(path)).exists()
 
+    def is_dangling_link(self, path: str) -> bool:
+        return Path(self.url(path)).is_symlink() and not self.exists(path)
+
     def list(self, folder: str) -> list[FileInfo]:
         if (self.root / folder).is_file():
             raise UserError(f"{self.url(folder)} must be a folder. Move that file into one.")

@@ -19,6 +19,7 @@ PUBLISHED = (
     inputs.OBSERVATIONS,
     inputs.REJECTED_ROWS,
     inputs.SUPERSEDED_ROWS,
+    inputs.WITHDRAWN_ROWS,
     logs.INGESTED_FILES,
     logs.METRICS,
     logs.DECISION_CHANGES,

@@ -59,3 +59,11 @@ SUPERSEDED_ROWS = Table.of(
     Column("estimate", NUMBER, "The estimate that it gave."),
     Column("se", NUMBER, "The standard error that it gave."),
 )
+
+WITHDRAWN_ROWS = Table.of(
+    "withdrawn_rows",
+    "One row per observation that was withdrawn, or replaced by one that cannot be tested, and "
+    "has not come back.",
+    *OBSERVATIONS.columns,
+    Column("recommendation", TEXT, "Its variant's advice when it was withdrawn."),
+)

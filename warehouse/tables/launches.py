@@ -29,6 +29,7 @@ DETAILS = Table.of(
     Column("control", TEXT, "Its control's name."),
     Column("planned_days", INTEGER, "The day of its final look."),
     Column("min_days", INTEGER, "The days that it must run before a launch."),
+    Column("accepted_findings", TEXT, "The codes of the findings that its owner has looked into."),
 )
 
 EXPERIMENTS = Table.of(

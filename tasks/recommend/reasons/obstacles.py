@@ -68,6 +68,12 @@ def _doubt(case: Case, ruling: Ruling) -> str | None:
                 f"a recent stretch of days was clearly worse on {case.names('worsening')}, which "
                 "the other days hide. Check whether that harm will last."
             )
+        case Ruling.WITHDRAWN:
+            return (
+                "rows that stood against it have been withdrawn. The table withdrawn_rows has "
+                "them. Send them again, or if they were wrong, put withdrawn_rows under "
+                "accepted_findings in experiments.csv."
+            )
         case Ruling.CUT_SHORT:
             day = date.fromordinal(int(case.day.standing.tally.gain_day[case.at]))
             return f"those rows stopped on {day}, before the test had run for min_days."

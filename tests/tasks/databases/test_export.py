@@ -32,7 +32,7 @@ from warehouse.tables.results import DECISIONS
 @pytest.mark.parametrize("_", [pytest.param("postgres", marks=needs_postgres)])
 def test_exports_that_overlap_leave_each_row_once(house, postgres, monkeypatch, _):
     drop_all(house.configure(EXPORT), TABLES).run("--date", day(2))
-    house.configure("").run("--date", day(3))
+    house.configure("[defaults]").run("--date", day(3))
     settings = ExportSettings(url_env="COMPANY_DB")
     send = partial(export.export_tables, head(Folder(house.path)), settings)
     waiting = "SELECT 1 FROM pg_stat_activity WHERE wait_event_type = 'Lock'"

@@ -42,7 +42,7 @@ def test_a_source_that_is_empty_or_broken_is_missing_data(house, sqlite):
     assert {row["status"] for row in house.table("runs")} == {"missing_data"}
     assert len(house.table("observations")) == len(TABLES[day(1)])
     assert "no such table" in house.amset("status", check=False).stdout
-    assert house.configure("").amset("status").exit_code == 0
+    assert house.configure("[defaults]").amset("status").exit_code == 0
 
 
 @pytest.mark.parametrize(

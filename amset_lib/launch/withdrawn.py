@@ -1,0 +1,43 @@
+"""Whether rows that have been withdrawn stood against a launch."""
+
+import numpy as np
+
+from amset_lib.arrays import Days, Floats, Mask, Rows
+from amset_lib.launch.readings import Readings
+
+# Rows that would take less than this off a z-score are no evidence either way.
+_LEAST_FALL_IN_Z = 0.5
+
+
+def stood_against(
+    left: Readings, comparison: Rows, *, day: Days, z: Floats, was_adverse: Mask, is_daily: bool
+) -> Mask:
+    """Which comparisons lack rows that spoke against their variant.
+
+    They did if the variant had adverse advice when they went, if the comparison would look worse
+    with them, or if they were all that was known of a guardrail.
+
+    Args:
+        left: What is left of each comparison that has lost rows.
+        comparison: Which of those each withdrawn row belongs to. The newest rows come first.
+        day: Each withdrawn row's day.
+        z: Its z-score.
+        was_adverse: Whether its variant's advice was adverse.
+    """
+    size, z_left, z = left.good.size, np.nan_to_num(left.state.z), np.nan_to_num(z)
+    if is_daily:
+        is_missed = np.ones(day.size, bool)
+        days_left = np.where(left.untested, 0, left.state.days)
+        total = z_left * np.sqrt(days_left) + np.bincount(comparison, z, size)
+        z_with_them = total / np.sqrt(days_left + np.bincount(comparison, minlength=size))
+    else:
+        # A later cumulative row holds all that an earlier one did.
+        is_missed = day > np.where(left.untested, 0, left.state.trusted_day)[comparison]
+        z_with_them = z[np.unique(comparison, return_index=True)[1]]
+
+    def has(rows: Mask) -> Mask:
+        return np.bincount(comparison[rows], minlength=size) > 0
+
+    looks_worse = left.good * (z_left - z_with_them) > _LEAST_FALL_IN_Z
+    is_unguarded = left.is_guardrail & left.untested
+    return has(is_missed & was_adverse) | (has(is_missed) & (looks_worse | is_unguarded))
