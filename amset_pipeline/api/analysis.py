@@ -25,7 +25,7 @@ from tasks.settings.file import read_settings, validate_settings
 from tasks.settings.schema import Settings, overlay
 from warehouse.catalog.catalog import ONE_DAY, Catalog
 from warehouse.errors import InputError
-from warehouse.inputs.columns import ResultColumns
+from warehouse.inputs.columns import ResultColumns, fold
 from warehouse.inputs.details import read_details_file
 from warehouse.inputs.read import refusals
 from warehouse.sql.database import connect, fetch
@@ -83,7 +83,7 @@ def analyze(
         settings: The keys of amset.toml as a dictionary, or such a file's path.
         history: Earlier experiments, which only teach the priors. They need no dates.
         experiments: The rows of an experiments.csv.
-        start_date: Day 1, for a table that counts days since the start.
+        start_date: Day 1, for a table that counts days since the start, or whose dates lack a year.
 
     Raises:
         InputError: If a table cannot be read. Single rows that cannot are warned of.
@@ -96,9 +96,9 @@ def analyze(
     )
     keys = overlay(keys, {"input": {"totals": totals}} if totals else {})
     chosen, table = validate_settings(keys, name="settings"), to_arrow(frame)
-    flags = _flags(
-        "frame", table, chosen, day=today(chosen.timezone), start=to_date(start_date) or _SOME_START
-    )
+    flags = _flags("frame", table, chosen, day=today(chosen.timezone), start=_SOME_START)
+    if start_date:
+        flags = flags.model_copy(update={"start_date": to_date(start_date)})
     if flags.date:
         chosen = validate_settings(
             overlay({"defaults": {"planned_days": 1}}, keys), name="settings"
@@ -135,10 +135,11 @@ def _flags(
     with refusals(name):
         layout = ResultColumns(settings.input.columns).recognise(table.column_names)
     fields = layout.positions.keys()
+    counts_days = "time_since_start" in fields or "day" in map(fold, table.column_names)
     return FileOptions(
         metric=None if "metric" in fields else "metric",
         date=None if fields & {"date", "time_since_start"} else day,
-        start_date=start,
+        start_date=start if counts_days else None,
     )
 
 

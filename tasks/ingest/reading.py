@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from enum import Enum, auto
 from pathlib import Path
@@ -109,9 +110,10 @@ def _open(job: Job, named_controls: Mapping[str, str]) -> _Opened | Outcome:
                 return Outcome(Kind.SAME, replace(known, stamp=record.stamp))
             table = record.open(path, named_controls)
             # How the same bytes were read before, which this reading replaces.
-            misread = (
-                known.read(path) if known and known.rows and known.has_subject_of(record) else None
-            )
+            misread = None
+            if known and known.rows and known.has_subject_of(record):
+                with suppress(InputError):  # An earlier release may have read what we refuse.
+                    misread = known.read(path)
             after = path.stat()
     except InputError as error:
         return _refused(record, error)

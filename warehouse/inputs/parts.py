@@ -3,7 +3,7 @@
 An engine may put any row in any part of an export. And small files cost far less that way.
 """
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -41,7 +41,8 @@ def _kind(table: Table) -> object:
     has_text = any(
         pa.types.is_string(own.type) for field, own in columns.items() if field not in TEXT_FIELDS
     )
-    if has_text or cells.damage or not cells.lines.size or _IN_CONTEXT & columns.keys():
+    in_context = _IN_CONTEXT & columns.keys() or cells.layout.shape.interval
+    if has_text or cells.damage or not cells.lines.size or in_context:
         return None
     if "date" in columns and not _is_plain(columns["date"]):
         return None
@@ -118,7 +119,9 @@ def read_together(tables: Mapping[str, Table], *, lone: Collection[str]) -> Iter
             cells, metrics[name] = _self_contained(table)
             alike[cells.layout.shape.name, frozenset(cells.columns)][name] = cells
     for group in alike.values():
-        wanted = set[str]().union(*(metrics[name] for name in group if name in lone))
+        files = Counter(metric for name in group for metric in metrics[name])
+        of_lone = (metric for name in group if name in lone for metric in metrics[name])
+        wanted = {metric for metric in of_lone if files[metric] > 1}
         names = [name for name in group if metrics[name] & wanted]
         if len(names) > 1:
             first = tables[names[0]]

@@ -27,6 +27,7 @@ from warehouse.inputs.keys.paths import from_path
 from warehouse.inputs.keys.read import Context, Keys, read_keys, settle_day_column
 from warehouse.inputs.keys.remarks import skip_remarks
 from warehouse.inputs.parsing.dates import NO_DATE
+from warehouse.inputs.parsing.labels import Labels
 from warehouse.inputs.parsing.numbers import read_numbers
 from warehouse.inputs.reading import NoControlError, Reading, Span
 from warehouse.inputs.refusal import NoControl, Refusal, listed
@@ -79,6 +80,8 @@ class Table:
         named = from_path(name)
         columns = ResultColumns(settings.columns, has_variant="variant" in named)
         cells = settle_day_column(read_cells(path, settings, columns))
+        if arm := _only_arm(cells):
+            named = from_path(name, arm=arm)
         if cells.layout.shape.is_one_experiment and "metric" in named:
             named = {"experiment": named.pop("metric")} | named
         today = datetime.now(ZoneInfo(timezone)).date()
@@ -86,7 +89,9 @@ class Table:
 
     def parse(self) -> tuple[Keys, Mapping[str, Floats], RowStatuses]:
         statuses, settings = RowStatuses(self.cells), self.context.settings
-        numbers = read_numbers(self.cells, settings.decimal)
+        witnesses = self.cells.layout.witnesses
+        results = {name: own for name, own in self.cells.columns.items() if name not in witnesses}
+        numbers = read_numbers(replace(self.cells, columns=results), settings.decimal)
         keys = read_keys(self.cells, numbers, self.context)
         skip_remarks(keys, numbers, statuses, settings.columns)
         return keys, numbers, statuses
@@ -127,6 +132,16 @@ class Table:
             _part_of(whole, by_file, name, int(rows), apart=apart)
             for name, rows in zip(names, sizes, strict=True)
         ]
+
+
+def _only_arm(cells: Cells) -> str | None:
+    """The arm of a file that has just one, and takes its metric from its path."""
+    if cells.layout.shape.row != "arm" or cells.columns.keys() & {"variant", "metric"} != {
+        "variant"
+    }:
+        return None
+    arms = [name for name in Labels.of(cells.columns["variant"]).names[:3].to_pylist() if name]
+    return arms[0] if len(arms) == 1 else None
 
 
 def _stand_apart(found: Contrasts, statuses: RowStatuses) -> bool:
@@ -174,6 +189,7 @@ def _recognised(keys: Keys, found: Contrasts, statuses: RowStatuses) -> Iterator
     yield from keys.origins.items()
     if found.is_control.any():
         yield "control", listed(keys.ids["variant"].used(found.is_control))
+    yield from (("corrected", note) for note in found.notes)
     if len(skipped := cells.lines[statuses[RowStatus.NOT_DATA]]):
         more = f" and {len(skipped) - 10:,} more" if len(skipped) > 10 else ""
         yield "not data", f"line {', '.join(map(str, skipped[:10]))}{more}"

@@ -8,7 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from warehouse.errors import InputError
-from warehouse.inputs.comparing.controls import UNUSED_CONTROL
+from warehouse.inputs.comparing.controls import IN_ANOTHER_FILE, UNUSED_CONTROL
 from warehouse.inputs.refusal import listed
 from warehouse.rows import distinct
 from warehouse.tables.schema import KEY_NAMES
@@ -54,9 +54,10 @@ class Reading:
             return None
         causes = self.rejected.filter(pc.field("reason") != UNUSED_CONTROL)
         first = (causes or self.rejected)[:1].to_pylist()[0]
+        reason = first["reason"] if causes else f"{UNUSED_CONTROL} {IN_ANOTHER_FILE}"
         return (
             f"{self.name}: {len(self.rejected):,} of its {self.rows:,} rows were rejected. "
-            f"Line {first['line']}: {first['reason']} The table `rejected_rows` lists them all."
+            f"Line {first['line']}: {reason} The table `rejected_rows` lists them all."
         )
 
     def describe(self) -> list[tuple[str, str]]:

@@ -49,7 +49,7 @@ class RowStatuses:
         """Reject rows for one cell, quoting it."""
         if where.any():
             column = self.cells.layout.name_of(field)
-            self.reject(where, f"`{column}` is ", self._quoted(field), f", but {requirement}.")
+            self.reject(where, f"`{column}` is ", self.quoted(field), f", but {requirement}.")
 
     def line_of(self, other: Indices) -> Piece:
         """The line of the row that `other` gives for each row."""
@@ -65,7 +65,7 @@ class RowStatuses:
         cells = self.cells.columns[field].take(rows).cast(pa.string()).combine_chunks()
         return pc.utf8_slice_codeunits(cells.fill_null(""), 0, _QUOTED_CHARACTERS)
 
-    def _quoted(self, field: str) -> Piece:
+    def quoted(self, field: str) -> Piece:
         def quote(rows: Indices) -> pa.Array:
             text = pc.utf8_trim_whitespace(self.text(field, rows))
             quoted = pc.binary_join_element_wise('"', text, '"', "")

@@ -89,8 +89,26 @@ def test_a_file_may_say_which_arm_is_the_control(tmp_path):
     assert lifts(read_content(tmp_path, flagged, controls={"e": "old"})) == {"new": 0.5}
     named = [row | {"control_variant": "Old"} for row in (OLD, NEW)]
     assert lifts(read_content(tmp_path, named)) == {"new": 0.5}
+    crossed = [OLD | {"control_name": "new"}, NEW | {"control_name": "old"}]
     with pytest.raises(InputError, match="Mark only one"):
-        read_content(tmp_path, [row | {"is_control": 1} for row in (OLD, NEW)])
+        read_content(tmp_path, crossed)
+
+
+@pytest.mark.parametrize(
+    ("options", "control"),
+    [({}, "a1"), ({"control": "A2"}, "a2"), ({"control": "a1", "controls": {"e": "a2"}}, "a2")],
+)
+def test_a_second_control_is_compared_with_the_first_as_an_aa_test(tmp_path, options, control):
+    arms = {"a2": (True, 90), "a1": (True, 80), "b": (False, 120)}
+    rows = [
+        KEY | {"variant": arm, "is_control": flag, "n": 800, "conversions": converted}
+        for arm, (flag, converted) in arms.items()
+    ]
+    found = content(read_content(tmp_path, rows, **options))
+    assert {row["variant"]: row["is_aa"] for row in found} == {
+        arm: flag or None for arm, (flag, _) in arms.items() if arm != control
+    }
+    assert {row["baseline"] for row in found} == {arms[control][1] / 800}
 
 
 def test_no_arm_stands_in_for_a_control_that_the_file_names_and_lacks(tmp_path):
@@ -155,15 +173,6 @@ def test_statsigs_units_for_a_ratio_are_not_held_to_the_allocation(tmp_path):
         for arm in ("Control", "Test")
     ]
     assert column(read_content(tmp_path, rows).observations, "allocation") == [None, 0.5]
-
-
-def test_statsigs_interval_must_agree_with_its_p_value(tmp_path):
-    row = {"ds": "2026-05-04", "experimentName": "e", "testGroupName": "b", "metricName": "m"}
-    row |= {"controlUnits": 900, "testUnits": 300, "controlMean": 4, "absoluteDelta": 0.2}
-    row |= {"absoluteDeltaPValue": 0.0455}
-    [found] = content(read_content(tmp_path, [row | {"absoluteDeltaCI": 0.196}]))
-    assert (found["z"], found["baseline"]) == (pytest.approx(2), 4)
-    assert "95%" in reasons(read_content(tmp_path, [row | {"absoluteDeltaCI": 0.1645}]))[2]
 
 
 def test_growthbooks_export_is_named_after_its_experiment(tmp_path):

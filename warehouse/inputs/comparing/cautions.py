@@ -9,12 +9,12 @@ from warehouse.inputs.keys.check import saw_several_arms
 from warehouse.inputs.keys.read import Keys
 from warehouse.inputs.refusal import listed
 from warehouse.inputs.shapes.shape import Arm
+from warehouse.inputs.witnesses.statistics import Z_95
 
 _SIGMAS = 6.0
 _MOST_IN_SEVERAL_ARMS = 0.1
 # What flag services and SQL call users whom they gave no variant.
 _UNASSIGNED = ("none", "null", "undefined", "unknown", "unassigned", "(not set)", "(none)", "false")
-_SHOWS_Z = 1.96
 
 
 def unlike_arms(
@@ -43,14 +43,23 @@ def unlike_arms(
         text = "over a tenth of the users saw several variants, and the rest may be unlike"
         signs[text] = several & (users > _MOST_IN_SEVERAL_ARMS * everyone)
     for text, rows in signs.items():
-        yield from _caution(keys, rows, text)
+        yield from caution(keys, rows, text)
 
 
 def unassigned(keys: Keys, variants: Indices) -> Iterator[str]:
     variant = keys.ids["variant"]
     rows = variants[variant.map(lambda name: name.lower() in _UNASSIGNED).astype(bool)[variants]]
     names = listed(variant.used(rows))
-    return _caution(keys, rows, f"the variant {names} may be users who were never randomised")
+    return caution(keys, rows, f"the variant {names} may be users who were never randomised")
+
+
+def orphaned_slices(keys: Keys, rows: Indices) -> Iterator[str]:
+    rows = rows[keys.slices.orphans[rows]] if keys.slices else rows[:0]
+    text = (
+        f"{listed(keys.ids['metric'].used(rows), 3)} is named like a slice, but is tested as a "
+        "metric, since the file has no rows for the whole"
+    )
+    return caution(keys, rows, text)
 
 
 def rounded_means(keys: Keys, rows: Indices, found: Mapping[str, Floats]) -> Iterator[str]:
@@ -58,15 +67,15 @@ def rounded_means(keys: Keys, rows: Indices, found: Mapping[str, Floats]) -> Ite
 
     Round numbers of users can give short means that are exact.
     """
-    clear = np.flatnonzero(np.abs(found["z"]) > _SHOWS_Z)
+    clear = np.flatnonzero(np.abs(found["z"]) > Z_95)
     gap = np.abs(found["estimate"][clear])
     steps = (np.log10(gap), found["baseline"][clear] / gap)
     is_whole = np.all([np.abs(each - np.rint(each)) < 1e-9 for each in steps], axis=0)
     is_whole &= (found["count_c"][clear] % 10 > 0) | (found["count_t"][clear] % 10 > 0)
     text = "the means look rounded, which could be all of the difference between them"
-    return _caution(keys, rows[clear[is_whole]], text)
+    return caution(keys, rows[clear[is_whole]], text)
 
 
-def _caution(keys: Keys, rows: Indices | Mask, text: str) -> Iterator[str]:
+def caution(keys: Keys, rows: Indices | Mask, text: str) -> Iterator[str]:
     if names := keys.ids["experiment"].used(rows):
         yield f"In {listed(names)}, {text}. Check that before you launch."

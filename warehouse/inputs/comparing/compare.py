@@ -7,12 +7,19 @@ import numpy as np
 
 from warehouse.inputs.arrays import Floats, Indices, Mask, combine, dense, mask
 from warehouse.inputs.comparing import contrast
-from warehouse.inputs.comparing.cautions import rounded_means, unassigned, unlike_arms
+from warehouse.inputs.comparing.cautions import (
+    orphaned_slices,
+    rounded_means,
+    unassigned,
+    unlike_arms,
+)
 from warehouse.inputs.comparing.contrast import Contrast
 from warehouse.inputs.comparing.controls import (
+    UNUSED_CONTROL,
     check_stand_ins,
     control_names,
     find_controls,
+    first_controls,
     marked_controls,
     named_controls,
     pair,
@@ -24,6 +31,8 @@ from warehouse.inputs.comparing.values import FileValues, read_options
 from warehouse.inputs.keys.read import Keys, day_number
 from warehouse.inputs.settings import InputSettings
 from warehouse.inputs.shapes.shape import Arm, Effect
+from warehouse.inputs.witnesses.counts import check_counts
+from warehouse.inputs.witnesses.examine import Examination
 
 
 @dataclass(frozen=True)
@@ -38,6 +47,8 @@ class Contrasts:
     cautions: Sequence[str]
     controls: Indices | None
     """The row of each one's control, where each arm has its own."""
+    notes: Sequence[str]
+    """What the file's witnesses have corrected."""
 
 
 def compare(
@@ -59,26 +70,39 @@ def compare(
     if isinstance(measured, Effect):
         result = contrast.of_effect(measured, rows)
     elif isinstance(measured, Arm):
+        names = control_names(settings, shape)
         described, cautions = named_controls(keys, named)
-        own = prefer(keys, described, marked)
-        is_control = find_controls(keys, control_names(settings, shape), own, statuses)
+        own = prefer(keys, described, first_controls(keys, marked, names))
+        is_control = find_controls(keys, names, own, statuses)
         cautions += check_stand_ins(keys, is_control, described, statuses)
+        cautions += check_counts(keys, measured, values, settings.decimal)
         rows, controls = pair(keys, rows, is_control, statuses) if size else (rows, rows)
         result = contrast.of_arms(measured.take(controls), measured.take(rows))
         cautions += unlike_arms(keys, measured, values.numbers.get("count"), controls, rows)
         result.columns["control_line"] = statuses.cells.lines[controls].astype(float)
     else:
         result = contrast.of_arms(*(arm.take(rows) for arm in measured))
-    cautions += unassigned(keys, rows)
+
+    examination = Examination(keys, statuses, settings.decimal, rows, controls)
+    result = examination.of(result)
+    cautions += examination.cautions
+    if not (upheld := statuses.standing[rows]).all():
+        rows, result = rows[upheld], result.only(upheld)
+        controls = None if controls is None else controls[upheld]
+
+    cautions += [*unassigned(keys, rows), *orphaned_slices(keys, rows)]
     if {"mean", "mean_c"} & set(shape.columns):
         cautions += rounded_means(keys, rows, result.columns)
     result.columns.update(_options(keys, options, rows, controls))
+    if controls is not None and (are_controls := marked[rows] & marked[controls]).any():
+        result.columns["is_aa"] = np.where(are_controls, 1, result.columns.get("is_aa", np.nan))
 
     counts = keep_last_snapshots(keys, rows, result.problem == 0, statuses)
     if controls is not None:
+        statuses.reject(is_control & ~mask(controls, size), UNUSED_CONTROL)
         idle = is_control & ~mask(controls[counts], size)
         statuses.supersede(idle, "Another snapshot of that day counts.")
-    return Contrasts(rows, result, counts, is_control, cautions, controls)
+    return Contrasts(rows, result, counts, is_control, cautions, controls, examination.notes)
 
 
 def _options(

@@ -1,6 +1,7 @@
 """A variant against its control: the difference, its standard error, and why there may be none."""
 
 from dataclasses import dataclass, field, replace
+from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,6 +21,10 @@ class Contrast:
     problem: NDArray[np.int8]
     """A place in `problems`; 0 for a row that can be tested."""
     problems: list[str | None] = field(default_factory=lambda: [None])
+
+    def only(self, where: Mask) -> Self:
+        columns = {name: column[where] for name, column in self.columns.items()}
+        return replace(self, columns=columns, problem=self.problem[where])
 
 
 def of_effect(effect: Effect, rows: Indices) -> Contrast:

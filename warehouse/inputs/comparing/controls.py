@@ -6,7 +6,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from warehouse.inputs.arrays import Indices, Mask, combine, dense, mask
+from warehouse.inputs.arrays import Indices, Mask, combine, dense
 from warehouse.inputs.comparing.values import read_flags
 from warehouse.inputs.keys.read import Keys
 from warehouse.inputs.keys.spellings import likeness
@@ -20,6 +20,10 @@ from warehouse.inputs.shapes.shape import Shape
 from warehouse.wording import did_you_mean
 
 UNUSED_CONTROL = "No sound row of a variant goes with this control."
+IN_ANOTHER_FILE = (
+    "If each arm has its own file, put them together in a folder that names their metric, such "
+    "as inbox/metric=signups/."
+)
 NO_CONTROL = (
     "The file has no control row for this experiment, metric and date. "
     "If the control has another name, add it to `control` under [input]."
@@ -68,7 +72,9 @@ def marked_controls(keys: Keys, statuses: RowStatuses) -> Mask:
     arm = combine(test, variant.codes)
     _, first = np.unique(arm[marked], return_index=True)
     rows = np.flatnonzero(marked)[first]
-    if (twice := rows[np.bincount(test[rows])[test[rows]] > 1]).size:
+    twice = rows[np.bincount(test[rows])[test[rows]] > 1]
+    # Only arms that are flagged can be compared with one another, as `first_controls` has them.
+    if twice.size and not ("is_control" in columns and statuses.cells.layout.shape.row == "arm"):
         own = twice[test[twice] == test[twice[0]]]
         raise Refusal(
             f"the experiment {listed(keys.ids['experiment'].used(own))} has the controls "
@@ -76,6 +82,25 @@ def marked_controls(keys: Keys, statuses: RowStatuses) -> Mask:
             line=int(statuses.cells.lines[own.max()]),
         )
     return np.isin(arm, arm[marked])
+
+
+def first_controls(keys: Keys, marked: Mask, names: list[str]) -> Mask:
+    """One of each test's marked arms: the first of `names`, or else the first by name."""
+    if not marked.any():
+        return marked
+    variant = keys.ids["variant"]
+    test = dense(combine(keys.ids["experiment"].codes, keys.ids["phase"].codes))
+    order = combine(_rank(variant, names), variant.codes)
+    first = np.full(len(test), order.max())
+    np.minimum.at(first, test[marked], order[marked])
+    return np.asarray(marked & (order == first[test]))
+
+
+def _rank(variant: Labels, names: list[str]) -> Indices:
+    """The place of each row's arm among the names, or the place after them."""
+    wanted = likeness(pa.array([name.strip() for name in names]))
+    rank = pc.index_in(likeness(variant.names), wanted).fill_null(len(names))
+    return np.asarray(rank.to_numpy()[variant.codes])
 
 
 def _arm_numbers(variant: Labels, named: Labels) -> tuple[Indices, Indices]:
@@ -137,9 +162,7 @@ def prefer(keys: Keys, first: Mask, otherwise: Mask) -> Mask:
 def find_controls(keys: Keys, names: list[str], own: Mask, statuses: RowStatuses) -> Mask:
     """The rows of each experiment's control: its `own`, or the first of `names` that it has."""
     variant, experiment = keys.ids["variant"], keys.ids["experiment"]
-    wanted = likeness(pa.array([name.strip() for name in names]))
-    rank = pc.index_in(likeness(variant.names), wanted).fill_null(len(names))
-    rank = rank.to_numpy()[variant.codes]
+    rank = _rank(variant, names)
     best = np.zeros(len(experiment.names), int)
     for choice in reversed(range(len(names))):
         best[experiment.codes[rank == choice]] = choice
@@ -147,10 +170,11 @@ def find_controls(keys: Keys, names: list[str], own: Mask, statuses: RowStatuses
     if statuses.standing.any() and not is_control.any():
         layout = statuses.cells.layout
         holder = f"`{layout.name_of('variant')}`" if "variant" in layout.positions else "Its path"
+        arms = variant.used(statuses.standing)
+        remedy = """Give the control's name under [input], as control = "its name"."""
         raise NoControl(
-            f"no arm is called {listed(names)}. {holder} has "
-            f"{listed(variant.used(statuses.standing))}. Give the control's name under [input], "
-            'as control = "its name".'
+            f"no arm is called {listed(names)}. {holder} has {listed(arms)}. "
+            + (f"{IN_ANOTHER_FILE} {remedy}" if len(arms) == 1 else remedy)
         )
     return np.asarray(is_control)
 
@@ -181,6 +205,4 @@ def pair(
         lambda some: statuses.reasons(control[some]),
     )
     variants = variants[statuses.standing[variants]]
-    unused = is_control & ~mask(control[variants], len(control))
-    statuses.reject(unused, UNUSED_CONTROL)
     return variants, control[variants]

@@ -44,6 +44,14 @@ class FileValues:
         self.statuses.reject_cell(abs(values - whole) > 1e-6, column, "must be a whole number")
         return whole
 
+    def is_blank(self, column: str) -> Mask:
+        blank = np.isnan(self[column])
+        unread: Indices = np.flatnonzero(blank)
+        if len(unread):
+            texts = Labels.of(self.statuses.cells.columns[column].take(unread))
+            blank[unread] = texts.map(lambda text: text.lower() in MISSING)
+        return blank
+
     def reject(self, where: Mask, reason: str) -> None:
         if where.any():
             layout = self.statuses.cells.layout
@@ -60,7 +68,7 @@ def read_options(values: FileValues) -> dict[str, Floats]:
     options = {}
     for field in ("allocation", "planned_days", "true_effect"):
         if field in values:
-            options[field] = values.need(field, _is_filled(values, field))
+            options[field] = values.need(field, ~values.is_blank(field))
     if (share := options.get("allocation")) is not None:
         statuses.reject_cell(share < 0, "allocation", "cannot be negative")
         if "metric_type" in statuses.cells.columns:
@@ -81,12 +89,3 @@ def read_flags(statuses: RowStatuses, field: str) -> Floats:
     odd = flags.map(lambda text: text.lower() not in (*_TRUTHS, *MISSING))
     statuses.reject_cell(odd, field, "must be true or false")
     return flags.map(lambda text: _TRUTHS.get(text.lower(), np.nan))
-
-
-def _is_filled(values: FileValues, field: str) -> Mask:
-    filled = ~np.isnan(values[field])
-    unread: Indices = np.flatnonzero(~filled)
-    if len(unread):
-        texts = Labels.of(values.statuses.cells.columns[field].take(unread))
-        filled[unread] = texts.map(lambda text: text.lower() not in MISSING)
-    return filled

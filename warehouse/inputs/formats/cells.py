@@ -16,6 +16,7 @@ from warehouse.inputs.refusal import Refusal
 
 HEADER_SEARCH_LINES = 100
 _BATCH_ROWS = 50_000
+_WORD = re.compile(r"[^\W\d_]")
 _LIKE_THOUSANDS = re.compile(r"-?\d{1,3}\.\d{3}")
 
 
@@ -81,7 +82,8 @@ def likeliest_header(rows: Iterable[Sequence[str]], vocabulary: Vocabulary) -> i
             with suppress(Refusal):
                 vocabulary.recognise(row)
                 return at
-        merits.append((known, 0) if known > 1 else (0, sum(map(bool, row))))
+        words = sum(map(bool, map(_WORD.search, row)))
+        merits.append((known, 0) if known > 1 else (0, words))
     return merits.index(max(merits))
 
 

@@ -4,6 +4,8 @@ import codecs
 import gzip
 import re
 import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from io import BufferedIOBase
 from pathlib import Path
@@ -39,16 +41,25 @@ class Text:
     """Whether `UNDECODED` stands for bytes of an unknown code page."""
 
 
-def read_text(path: Path, encoding: str | None) -> Text:
+def is_gzipped(path: Path) -> bool:
     with path.open("rb") as file:
-        packed = file.read(2) == b"\x1f\x8b"
+        return file.read(2) == b"\x1f\x8b"
+
+
+@contextmanager
+def unpacked(path: Path) -> Iterator[BufferedIOBase]:
     try:
-        with gzip.open(path) if packed else path.open("rb") as file:
-            _check_limits(file)
-            file.seek(0)
-            data = file.read()
+        with gzip.open(path) if is_gzipped(path) else path.open("rb") as file:
+            yield file
     except (EOFError, gzip.BadGzipFile, zlib.error):
         raise Refusal("the gzip data is cut short or damaged. Export it again.") from None
+
+
+def read_text(path: Path, encoding: str | None) -> Text:
+    with unpacked(path) as file:
+        _check_limits(file)
+        file.seek(0)
+        data = file.read()
 
     text = _decode(data, encoding)
     data = text.data.removeprefix(codecs.BOM_UTF8)
@@ -58,7 +69,7 @@ def read_text(path: Path, encoding: str | None) -> Text:
         raise Refusal("the file is empty. Export it again, or remove it.")
     if len(re.findall(rb"[\x01-\x08\x0e-\x19]", data[:4096])) > 8:
         raise Refusal("it is not CSV, TSV, Parquet, JSON Lines or xlsx. Save it as one of them.")
-    return Text(data, text.description + (", gzipped" if packed else ""), text.undecoded)
+    return Text(data, text.description + ", gzipped" * is_gzipped(path), text.undecoded)
 
 
 def occurrences(data: bytes, byte: bytes, start: int = 0) -> int:

@@ -1,12 +1,14 @@
-"""Excel workbooks: the one visible sheet that holds a table."""
+"""Excel workbooks: the one visible sheet that holds a table, or a sheet for each arm."""
 
 import re
 import zipfile
 import zlib
 from collections import defaultdict
-from collections.abc import Iterator
-from itertools import islice
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from itertools import count, islice
 from pathlib import Path
+from typing import NamedTuple
 
 from python_calamine import CalamineError, CalamineSheet, CalamineWorkbook, SheetVisibleEnum
 
@@ -15,12 +17,15 @@ from warehouse.inputs.formats.cells import (
     HEADER_SEARCH_LINES,
     Cells,
     Number,
+    Record,
     gather,
     likeliest_header,
 )
+from warehouse.inputs.parsing.labels import Labels
 from warehouse.inputs.refusal import SHEET_CELLS, UNPACKED_BYTES, Refusal, check_limit, listed
 
 _FILLED_CELL = re.compile(rb'<(?:\w+:)?c [^>]*?\br="([A-Z]+)(\d+)"[^>]*(?<!/)>')
+_NO_ARM = re.compile("all|both|combined|overall|summary|(grand )?totals?", re.IGNORECASE)
 _DAMAGE = (
     CalamineError,
     zipfile.BadZipFile,
@@ -32,18 +37,19 @@ _DAMAGE = (
 )
 
 
+class _Table(NamedTuple):
+    sheet: CalamineSheet
+    header_row: int
+    layout: Layout
+
+
 def read_workbook(path: Path, vocabulary: Vocabulary, sheet_name: str | None) -> Cells:
     with path.open("rb") as file:
         try:
             _check_limits(zipfile.ZipFile(file))
             file.seek(0)
-            sheet, header_row, layout = _find_table(
-                CalamineWorkbook.from_filelike(file), vocabulary, sheet_name
-            )
-            records = islice(enumerate(_unmerged(sheet, layout), 1), header_row, None)
-            return gather(
-                layout, records, f"xlsx, sheet `{sheet.name}`, header on row {header_row}"
-            )
+            tables = _find_tables(CalamineWorkbook.from_filelike(file), vocabulary, sheet_name)
+            return _read_table(tables[0]) if len(tables) == 1 else _read_arms(tables)
         except _DAMAGE:
             raise Refusal("the workbook is cut short or damaged. Save it again.") from None
 
@@ -73,28 +79,75 @@ def _column_number(letters: bytes) -> int:
     return sum((letter - 64) * 26**place for place, letter in enumerate(reversed(letters)))
 
 
-def _find_table(
+def _find_tables(
     book: CalamineWorkbook, vocabulary: Vocabulary, wanted: str | None
-) -> tuple[CalamineSheet, int, Layout]:
+) -> list[_Table]:
+    """The one sheet that holds a whole table, or else the sheets that each hold an arm."""
     names = [s.name for s in book.sheets_metadata if s.visible == SheetVisibleEnum.Visible]
-    tables, nearest = [], (-1, Refusal("the workbook is empty. Export it again, or remove it."))
+    tables, arms = [], []
+    nearest = (-1, Refusal("the workbook is empty. Export it again, or remove it."))
     for name in [wanted] if wanted in book.sheet_names else names:
         sheet = book.get_sheet_by_name(name)
         if top := list(islice(_rows(sheet), HEADER_SEARCH_LINES)):
             at = likeliest_header(top, vocabulary)
             try:
-                tables.append((sheet, at + 1, vocabulary.recognise(top[at])))
+                tables.append(_Table(sheet, at + 1, vocabulary.recognise(top[at])))
             except Refusal as refusal:
                 known = vocabulary.known(top[at])
                 nearest = (known, refusal) if known > nearest[0] else nearest
-    if len(tables) > 1:
+                with suppress(Refusal):
+                    arms.append(_Table(sheet, at + 1, vocabulary.recognise([*top[at], "variant"])))
+    arms = [arm for arm in arms if not _NO_ARM.fullmatch(arm.sheet.name.strip())]
+    if len(tables) > 1 and not _are_arms(tables):
         raise Refusal(
-            f"the sheets {listed([sheet.name for sheet, _, _ in tables])} each hold a table. "
+            f"the sheets {listed([table.sheet.name for table in tables])} each hold a table. "
             "Name one as `sheet` under [input], or save each as a file of its own."
         )
-    if not tables:
+    if not tables and len(arms) < 2:
         raise nearest[1]
-    return tables[0]
+    return tables or arms
+
+
+def _are_arms(tables: Sequence[_Table]) -> bool:
+    """Whether each table's own column names one arm, and no two name the same."""
+    arms = [
+        set(Labels.of(_read_table(table).columns["variant"]).names.to_pylist()) - {""}
+        for table in tables
+        if "variant" in table.layout.positions
+    ]
+    return all(len(own) == 1 for own in arms) and len(set().union(*arms)) == len(tables)
+
+
+def _read_table(table: _Table) -> Cells:
+    sheet, header_row, layout = table
+    records = islice(enumerate(_unmerged(sheet, layout), 1), header_row, None)
+    return gather(layout, records, f"xlsx, sheet `{sheet.name}`, header on row {header_row}")
+
+
+def _read_arms(tables: Sequence[_Table]) -> Cells:
+    """A sheet's name follows its cells, as the variant of rows that name none."""
+    first = tables[0]
+    for other in tables[1:]:
+        if differences := first.layout.positions.keys() ^ other.layout.positions.keys():
+            raise Refusal(
+                f"the sheets `{first.sheet.name}` and `{other.sheet.name}` would be arms, but only "
+                f"one has {listed(sorted(differences))}. Give them the same columns."
+            )
+
+    def records() -> Iterator[Record]:
+        lines = count(1)
+        for sheet, header_row, layout in tables:
+            for row, line in islice(
+                zip(_unmerged(sheet, layout), lines, strict=False), header_row, None
+            ):
+                own, cells = [*row, sheet.name * any(row)], [""] * len(first.layout.header)
+                for field, at in layout.positions.items():
+                    cells[first.layout.positions[field]] = own[at]
+                yield line, cells
+
+    sheets = listed([table.sheet.name for table in tables])
+    dialect = f"xlsx, an arm on each of the sheets {sheets}, with lines counted through them"
+    return gather(first.layout, records(), dialect)
 
 
 def _rows(sheet: CalamineSheet) -> Iterator[list[str]]:

@@ -41,6 +41,16 @@ def check_keys(keys: Keys, statuses: RowStatuses, context: Context) -> Keys:
     statuses.supersede(several, "It counts the users who saw several variants, and is no arm.")
     held_out = ids["variant"].map(lambda name: bool(_HOLDOUT.fullmatch(name))).astype(bool)
     statuses.supersede(held_out, "It counts the users of a PostHog holdout, and is no arm.")
+    if keys.slices:
+        segment = keys.slices.segment
+        statuses.supersede(
+            ~segment.empty, 'It is the segment "', segment.take, '" of a metric with overall rows.'
+        )
+        statuses.reject(
+            keys.slices.siblings,
+            "It is one of several slices of a metric that has no overall rows. Export the whole "
+            "metric too. If it is no slice, take the colon out of its name.",
+        )
     if keys.segment:
         _set_segments_aside(keys, keys.segment, statuses)
     if "dimension" in cells.columns:
@@ -69,7 +79,7 @@ def _checked_days(keys: Keys, statuses: RowStatuses, today: date) -> NDArray[np.
     last = date(today.year + YEARS, 12, 31)
     odd = (days < FIRST_DATE.toordinal()) | (days > last.toordinal())
     requirement = f"must be a date such as 2026-03-31, from {FIRST_DATE.year} to {last.year}"
-    for field in ("date", "start_date"):
+    for field in ("date", "start_date") if "date" not in statuses.cells.columns else ():
         if field in keys.origins and (odd & statuses.standing).any():
             raise Refusal(f"its {field} is {keys.origins[field]}, but {requirement}.")
     field = "date" if "date" in statuses.cells.columns else "start_date"

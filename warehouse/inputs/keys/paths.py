@@ -30,8 +30,11 @@ _NO_METRIC = re.compile(
 _COPY = re.compile(r" \(\d+\)$")
 
 
-def from_path(name: str) -> dict[str, str]:
-    """The keys that a path names, by field. Dates are in ISO form."""
+def from_path(name: str, *, arm: str | None = None) -> dict[str, str]:
+    """The keys that a path names, by field. Dates are in ISO form.
+
+    A file of one `arm` may be named after it, and that says nothing of the metric.
+    """
     folder, slash, _ = name.rpartition("/")
     # An export whose own name has gone is still a file, below the folders that may name it.
     path = folder + slash + (chosen_name(stem_of(name)) or "data")
@@ -58,6 +61,8 @@ def from_path(name: str) -> dict[str, str]:
     top = 1 if parts[:1] == ("inbox",) else max(dated[-1] - 1, 0) if dated else -1
     for part in reversed(parts[top:]):
         metric = _DATE.sub("", _COPY.sub("", part)).strip("-_. /")
+        if arm and part == parts[-1]:
+            metric = _without_arm(metric, arm)
         if "=" not in part and not _NO_METRIC.fullmatch(metric):
             return {"metric": metric} | found
     return found
@@ -70,6 +75,14 @@ def stem_of(name: str) -> str:
 def export_of(name: str) -> str:
     """The folder that holds all of an export's partitions."""
     return "/".join(folder for folder in name.split("/")[:-1] if "=" not in folder)
+
+
+def _without_arm(name: str, arm: str) -> str:
+    """`signups_control_group` is the metric `signups`, and `control_group` is none."""
+    gap, kind = "[-_. ]", "(?:group|arm|variant|variation)"
+    words = f"{gap}?".join(map(re.escape, re.split(f"{gap}+", arm)))
+    own = f"(?:{kind}{gap}?)?{words}(?:{gap}?{kind})?"
+    return re.sub(f"{gap}+{own}$|^{own}(?:{gap}+|$)", "", name, count=1, flags=re.IGNORECASE)
 
 
 def _dated(year: str, month: str, day: str) -> dict[str, str]:

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from datetime import date
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 import pyarrow as pa
@@ -11,18 +11,17 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from warehouse.inputs.arrays import Floats, Mask, combine
-from warehouse.inputs.columns import ID_FIELDS, fold, missing_column
+from warehouse.inputs.columns import ID_FIELDS, fold
 from warehouse.inputs.formats.cells import Cells
+from warehouse.inputs.hints import missing_column
+from warehouse.inputs.keys.slices import Slices, find_slices
 from warehouse.inputs.parsing.dates import NO_DATE, Dates, read_dates
 from warehouse.inputs.parsing.labels import Labels
+from warehouse.inputs.parsing.years import lack_years, with_years
 from warehouse.inputs.refusal import YEARS, Refusal
 from warehouse.inputs.settings import InputSettings
 
 OVERALL = ("", "all", "overall", "total", "all users", "__all__", "!statsig_topline")
-_OTHERWISE = {
-    "metric": ", pass --metric",
-    "date": ", pass --date, put the file in a folder such as inbox/2026-03-02/",
-}
 # Exports carry float noise: 3.0000000000000004 is the end of day 3.
 _ELAPSED_DECIMALS = 6
 
@@ -47,6 +46,8 @@ class Keys:
     elapsed: Floats | None = None
     """Days since the experiment's start."""
     segment: Labels | None = None
+    slices: Slices | None = None
+    """What the metrics' names say. `ids` has the whole metric, and not its slice."""
 
     @cached_property
     def sliced(self) -> Mask:
@@ -86,45 +87,66 @@ def settle_day_column(cells: Cells) -> Cells:
     return replace(cells, columns=columns, layout=replace(layout, positions=positions))
 
 
-def read_keys(cells: Cells, numbers: Mapping[str, Floats], context: Context) -> Keys:
-    origins: dict[str, str] = {}
+class _Finder:
+    """Finds a key in the cells, or else in the command or the path."""
 
-    def labels(field: str, default: str | None = None) -> Labels:
+    def __init__(self, cells: Cells, context: Context) -> None:
+        self.cells, self.context = cells, context
+        self.given = {*cells.columns, *context.flags, *context.path}
+        self.origins: dict[str, str] = {}
+
+    def labels(self, field: str, default: str | None = None) -> Labels:
+        cells, context = self.cells, self.context
         if field in cells.columns:
             return Labels.of(cells.columns[field])
         for origin, given in (("the command", context.flags), ("the path", context.path)):
             if field in given:
-                origins[field] = f"{given[field]}, from {origin}"
+                self.origins[field] = f"{given[field]}, from {origin}"
                 names = Labels.of(pa.chunked_array([[given[field]]]))
                 return replace(names, codes=names.codes.repeat(len(cells.lines)))
         if default is None:
-            raise missing_column(field, cells.layout.header, _OTHERWISE.get(field, ""))
+            raise missing_column(field, cells.layout.header)
         return Labels.constant(default, len(cells.lines))
 
-    def dates(field: str) -> Dates:
-        order, zone = context.settings.date_order, context.timezone
-        return read_dates(
-            labels(field), cells.lines, order=order, timezone=zone, today=context.today
+    def dates(self, field: str) -> Dates:
+        texts, context = self.labels(field), self.context
+        read = partial(
+            read_dates,
+            lines=self.cells.lines,
+            order=context.settings.date_order,
+            timezone=context.timezone,
+            today=context.today,
         )
+        if field != "date" or field in self.origins or not lack_years(texts):
+            return read(texts)
+        start = self.dates("start_date").days if "start_date" in self.given else None
+        return with_years(texts, self.cells.lines, start, read)
 
-    ids = {field: labels(field) for field in ("metric", "experiment")}
-    ids |= {field: labels(field, "") for field in ("variant", "phase")}
+
+def read_keys(cells: Cells, numbers: Mapping[str, Floats], context: Context) -> Keys:
+    find = _Finder(cells, context)
+    ids = {field: find.labels(field) for field in ("metric", "experiment")}
+    ids |= {field: find.labels(field, "") for field in ("variant", "phase")}
     if "metric_type" in cells.columns:
-        ids["metric"] = _qualified(ids["metric"], labels("metric_type"))
+        ids["metric"] = _qualified(ids["metric"], find.labels("metric_type"))
+    means = cells.layout.shape.parts_as_metrics
+    if slices := find_slices(ids, numbers[means] if means else None):
+        ids["metric"] = slices.metric
 
-    elapsed = numbers.get("time_since_start")
+    elapsed, given = numbers.get("time_since_start"), find.given
     elapsed = None if elapsed is None else elapsed.round(_ELAPSED_DECIMALS)
-    given = {*cells.columns, *context.flags, *context.path}
-    segment = labels("segment") if "segment" in given else None
+    segment = find.labels("segment") if "segment" in given else None
     if elapsed is None or "date" in cells.columns or given & {"date", "start_date"} == {"date"}:
-        return Keys(ids, dates("date"), origins, elapsed, segment)
-    if "start_date" not in given:
+        dates = find.dates("date")
+    elif "start_date" in given:
+        dates = _count_from(find.dates("start_date").days, elapsed)
+    else:
         raise Refusal(
             f"`{cells.layout.name_of('time_since_start')}` counts days, but nothing says which "
             "date is day 1. Pass --start-date to `amset ingest`, add a `start_date` column, or "
             "put the file in a folder such as inbox/start_date=2026-03-02/."
         )
-    return Keys(ids, _count_from(dates("start_date").days, elapsed), origins, elapsed, segment)
+    return Keys(ids, dates, find.origins, elapsed, segment, slices)
 
 
 def day_number(elapsed: Floats) -> Floats:

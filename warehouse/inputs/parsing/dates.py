@@ -99,6 +99,10 @@ def _order(cells: dict[str, _Readings], setting: str | None, today: date) -> str
     return fitting[0]
 
 
+def could_be_date(text: str) -> bool:
+    return bool(_readings(text))
+
+
 def _readings(text: str) -> _Readings:
     text = _WEEKDAY.sub("", " ".join(text[:80].lower().split()))
     try:

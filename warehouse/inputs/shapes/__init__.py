@@ -20,3 +20,5 @@ SHAPES = (
     ESTIMATES,
     Z_SCORES,
 )
+PLAIN_SHAPES = (TWO_ARMS, *ONE_ARM, SUMS, CONVERSIONS, ESTIMATES, Z_SCORES)
+"""Those that are no other platform's."""

@@ -1,7 +1,8 @@
 """GrowthBook's tables: the arm rows of its SQL query, and its "Export CSV" file."""
 
+import numpy as np
+
 from warehouse.inputs.shapes.shape import Arm, Shape, Values
-from warehouse.inputs.shapes.summaries import summary
 from warehouse.inputs.shapes.sums import CUPED, RATIO, of_sums
 
 
@@ -24,7 +25,12 @@ GROWTHBOOK = Shape(
 
 
 def _export(values: Values) -> Arm:
-    arm = summary(values, "users", "per_user_value", "per_user_value_std_dev", "sd")
+    users = values.count("users")
+    mean = values.need("per_user_value", users > 0)
+    # It writes a spread of zero as a blank, as when nobody converts, or everybody does.
+    is_constant = np.isin(mean, (0, 1)) & values.is_blank("per_user_value_std_dev")
+    spread = values.need("per_user_value_std_dev", (users > 1) & ~is_constant, signed=False)
+    arm = Arm(users, mean, np.where(is_constant, 0, spread) ** 2 / users)
     if "total_value" in values:
         total = values["total_value"]
         values.reject(
@@ -42,4 +48,6 @@ GROWTHBOOK_EXPORT = Shape(
     _export,
     extras=(("total_value",),),
     is_one_experiment=True,
+    may_adjust_spread=True,
+    parts_as_metrics="per_user_value",
 )

@@ -20,6 +20,9 @@ class Values(Protocol):
     def count(self, column: str) -> Floats:
         """The column, after rejecting the rows that lack a whole number from 0 in it."""
 
+    def is_blank(self, column: str) -> Mask:
+        """Where a cell holds nothing, and not just something that is no number."""
+
     def reject(self, where: Mask, reason: str) -> None:
         """Reject rows. `{column}` in the reason stands for the file's name for that column."""
 
@@ -78,3 +81,9 @@ class Shape:
     """Whether its mean is a total over the users, which a denominator would contradict."""
     is_one_experiment: bool = False
     """Whether a file holds one experiment, and is named after it."""
+    interval: tuple[str, str] | None = None
+    """The columns of a difference and a half-width, which `read` takes as 95% to get the error."""
+    may_adjust_spread: bool = False
+    """Whether its spread may be adjusted, as by CUPED, while its means are not."""
+    parts_as_metrics: str | None = None
+    """Its column of means, if it lists slices and a funnel's steps as metrics."""

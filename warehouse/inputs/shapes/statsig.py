@@ -1,13 +1,9 @@
 """Statsig's tables: Pulse exports of experiments and of feature gates, and its daily results."""
 
-from statistics import NormalDist
-
-import numpy as np
-
 from warehouse.inputs.shapes.shape import Arm, Shape, Values
 from warehouse.inputs.shapes.summaries import summary
+from warehouse.inputs.witnesses.statistics import Z_95
 
-_Z_95 = 1.96
 _EXTRAS = (("dimension",), ("metric_type",))
 _SPELLINGS = {
     "experiment": ("name",),
@@ -46,17 +42,7 @@ def _results(values: Values) -> tuple[Arm, Arm]:
     """The table gives no variances, only the half-width of an interval for the difference."""
     users = values.count("control_units"), values.count("test_units")
     control, difference = values.need("control_mean"), values.need("absolute_delta")
-    se = values.need("absolute_delta_ci", signed=False) / _Z_95
-    if "absolute_delta_p_value" in values:
-        # A project can choose another level than 95%. The p-value shows whether it has.
-        p = values["absolute_delta_p_value"]
-        shows = (p > 1e-3) & (p < 0.8)
-        z = -np.vectorize(NormalDist().inv_cdf, otypes=[float])(np.where(shows, p / 2, 0.5))
-        values.reject(
-            shows & (abs(abs(difference) / se / z - 1) > 0.1),
-            "{absolute_delta_ci} is not half of a 95% interval, by {absolute_delta_p_value}. "
-            "Export the arms' means and standard errors.",
-        )
+    se = values.need("absolute_delta_ci", signed=False) / Z_95
     variance = se**2 / (1 / users[0] + 1 / users[1])
     return (
         Arm(users[0], control, variance / users[0]),
@@ -71,4 +57,5 @@ STATSIG_RESULTS = Shape(
     _results,
     extras=(("absolute_delta_p_value",), ("metric_type",)),
     spellings={"variant": ("test_group_name",), "team": ("experiment_team",)},
+    interval=("absolute_delta", "absolute_delta_ci"),
 )
