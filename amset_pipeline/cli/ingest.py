@@ -25,11 +25,16 @@ _MOST_PROBLEMS = 10
 )
 @click.option("--metric", metavar="NAME", help="The metric, for files with no metric column.")
 @click.option("--date", "day", type=DAY, help="The date, for files with no date column.")
-@click.option("--start-date", type=DAY, help="Day 1, for files that count days since the start.")
+@click.option(
+    "--start-date",
+    type=DAY,
+    help="Day 1, for files that count days since the start, or whose dates have no year.",
+)
 @click.option(
     "--per-user",
     metavar="COLUMNS",
-    help="The file has a row for each user. Test these columns, as in orders,revenue.",
+    help="The file has a row for each user. Test these columns or ratios, as in "
+    "orders,revenue,revenue/orders.",
 )
 @click.option(
     "--experiment", metavar="NAME", help="With --per-user: for a file with no such column."
@@ -85,10 +90,11 @@ def ingest(
     sources = named_sources(
         storage, files, FileOptions(metric=metric, date=day, start_date=start_date)
     )
+    of_users: Sequence[tuple[str, str]] = ()
     with ExitStack() as summaries:
         if per_user is not None:
             from tasks.ingest.users import summarised
-            from warehouse.inputs.users.summary import PerUser
+            from warehouse.inputs.users.plan import PerUser
 
             metrics = list(dict.fromkeys(filter(None, map(str.strip, per_user.split(",")))))
             if metric or not metrics:
@@ -97,17 +103,19 @@ def ingest(
                 )
             caps = {name: _number(text) for name, text in _by_metric(cap, metrics).items()}
             plan = PerUser(metrics, experiment, _by_metric(covariate, metrics), caps, blanks)
-            summary, mixed = summaries.enter_context(
+            source, summary = summaries.enter_context(
                 summarised(sources, plan, load_settings(storage).input)
             )
-            sources = [summary]
-            if mixed:
-                warn(f"Set aside {count(mixed, 'user')} seen in more than one arm.")
+            sources, of_users = [source], summary.recognised
+            if summary.mixed:
+                warn(f"Set aside {count(summary.mixed, 'user')} seen in more than one arm.")
+            for caution in summary.cautions:
+                warn(f"{source.name}: {caution}")
         elif experiment or covariate or cap or blanks != "refuse":
             raise click.UsageError("--experiment, --covariate, --cap and --blanks need --per-user.")
         if dry_run:
             report = preview(head(storage), load_settings(storage), sources)
-            _print_descriptions(report)
+            _print_descriptions(report, of_users)
         else:
             run = ingest_files(storage, sources, Runner())
             _print_counts(report := run.ingested)
@@ -144,10 +152,12 @@ def _number(text: str) -> float:
     return number
 
 
-def _print_descriptions(report: "IngestReport") -> None:
+def _print_descriptions(report: "IngestReport", of_users: Sequence[tuple[str, str]]) -> None:
+    """What describes a per-user file takes the place of what describes its summary."""
+    replaced = dict(of_users)
     for name, lines in report.descriptions.items():
         click.echo(printable(name))
-        for label, text in lines:
+        for label, text in (*of_users, *(line for line in lines if line[0] not in replaced)):
             click.echo(f"  {label:<12} {printable(text)}")
     if report.descriptions:
         click.echo("Dry run: nothing was stored.")

@@ -13,26 +13,27 @@ from tasks.ingest.sources import Source
 from warehouse.errors import UserError
 from warehouse.inputs.read import refusals
 from warehouse.inputs.settings import InputSettings
-from warehouse.inputs.users.summary import PerUser, summarise
+from warehouse.inputs.users.plan import PerUser
+from warehouse.inputs.users.summary import Summary, summarise
 from warehouse.storage import INBOX
 
 
 @contextmanager
 def summarised(
     files: Sequence[Source], plan: PerUser, settings: InputSettings
-) -> Iterator[tuple[Source, int]]:
-    """The file's summary, and the number of users set aside for being in two arms."""
+) -> Iterator[tuple[Source, Summary]]:
+    """The file's summary, as a source and as it was made."""
     if len(files) > 1:
         raise UserError("--per-user takes one file, since a user's rows must all be in it.")
     (source,) = files
     if source.name.startswith(f"{INBOX}/"):
         raise UserError(f"Move {source.name} out of the inbox, where every night would refuse it.")
     with source.fetch() as path, refusals(source.name):
-        rows, mixed = summarise(path, plan, settings)
+        summary = summarise(path, plan, settings)
     with TemporaryDirectory(prefix="amset-") as folder:
-        pq.write_table(rows, summary := Path(folder, "summary"))
-        stamp = f"per user {file_hash(summary)}"
+        pq.write_table(summary.rows, file := Path(folder, "summary"))
+        stamp = f"per user {file_hash(file)}"
         yield (
-            replace(source, stamp=stamp, fetch=lambda: nullcontext(summary), is_local=False),
-            mixed,
+            replace(source, stamp=stamp, fetch=lambda: nullcontext(file), is_local=False),
+            summary,
         )

@@ -1,5 +1,7 @@
 """`amset ingest --per-user`, against SciPy and tea-tasting."""
 
+import gzip
+import re
 from unittest.mock import Mock
 
 import duckdb
@@ -126,7 +128,8 @@ def test_more_users_than_the_memory_holds_give_the_same_summary(tmp_path, monkey
     spill = Mock(wraps=summary._set_mixed_users_aside)
     monkeypatch.setattr(summary, "_set_mixed_users_aside", spill)
     plan = summary.PerUser(["orders"], "banner")
-    arms, mixed = summary.summarise(tmp_path / "users.parquet", plan, InputSettings())
+    found = summary.summarise(tmp_path / "users.parquet", plan, InputSettings())
+    arms, mixed = found.rows, found.mixed
     assert (arms["n"].to_pylist(), mixed, spill.called) == ([4_500_000] * 2, 0, True)
     assert arms["variance"].to_pylist() == pytest.approx([4, 4], rel=1e-5)
 
@@ -149,3 +152,102 @@ def test_a_streamed_file_may_have_quotes_tabs_and_a_page_break(house, monkeypatc
     streamed(house, monkeypatch, "\n".join(lines) + "\n")
     (row,) = house.table("observations")
     assert (row["count_c"], row["count_t"], row["estimate"]) == (2, 2, 2.5)
+
+
+@pytest.mark.parametrize("blanks", ["zero", "skip"])
+def test_a_ratio_is_tea_tastings(house, users, blanks):
+    import tea_tasting
+
+    frame = users.assign(orders=(users.user_id % 5).mask(users.user_id % 11 == 0))
+    frame["revenue_orders"] = 1
+    assert "`orders` is blank" in ingest(house, frame, "revenue/orders", check=False).stderr
+    ingest(
+        house, frame, "revenue/orders,bought", "--blanks", blanks, "--covariate", "bought=before"
+    )
+    known = frame.fillna(0) if blanks == "zero" else frame.dropna()
+    experiment = tea_tasting.Experiment(ratio=tea_tasting.RatioOfMeans("revenue", "orders"))
+    theirs = experiment.analyze(known[known.variant != "007"], control="control")["ratio"]
+    assert scores(house)["revenue/orders", "NA"] == pytest.approx(theirs.statistic, rel=1e-9)
+
+
+def test_a_column_may_have_a_slash_in_its_name(house, users):
+    frame = users.rename(columns={"revenue": "before/bought"})
+    ingest(house, frame, "before/bought")
+    assert scores(house)["before/bought", "NA"] == welch(frame, "before/bought", "NA")
+
+
+def test_a_ratio_that_cannot_be_had_is_refused(house, users):
+    frame = users.assign(orders=(users.variant != "NA").astype(int))
+    assert "zero in the arm 'NA'" in ingest(house, frame, "revenue/orders", check=False).stderr
+    capped = ingest(house, users, "revenue/before", "--cap", 9, check=False)
+    assert "takes no --cap" in capped.stderr
+
+
+def test_an_ignored_denominator_is_offered_as_a_ratio(house, users):
+    warning = ingest(house, users.rename(columns={"before": "denominator"}), "revenue").stderr
+    assert "--per-user revenue/denominator" in warning
+
+
+def test_an_id_is_recognised_or_asked_for(house, users):
+    twice = pd.concat([users, users])
+    known = ingest(house, twice.rename(columns={"user_id": "UID"}), "revenue", check=False)
+    assert "several rows in one arm" in known.stderr
+    frame = twice.rename(columns={"user_id": "shopperId", "before": "paid"})
+    warning = ingest(house, frame, "revenue", "--dry-run").stderr
+    assert "no user id was found" in warning
+    assert "paid" not in warning
+    house.configure("[input.columns]\n" + re.search(r'user_id = "\w+"', warning)[0])
+    assert "several rows in one arm" in ingest(house, frame, "revenue", check=False).stderr
+
+
+def test_a_dry_run_shows_the_id_and_each_arms_users(house, users):
+    result = ingest(house, users.head(3002), "revenue", "--dry-run")
+    assert re.search(r"user id +`user_id`", result.stdout)
+    assert "1,000 in `007`, 1,001 in `NA`, 1,001 in `control`" in result.stdout
+    assert "Parquet" not in result.stdout
+    assert not result.stderr
+
+
+def test_the_arms_may_be_in_a_column_called_experiment(house, users):
+    frame = users.rename(columns={"variant": "experiment"})
+    assert 'variant = "its name"' in ingest(house, frame, "bought", check=False).stderr
+    house.configure('[input.columns]\nvariant = "experiment"\nconversions = "n"')
+    ingest(house, frame, "bought")
+    assert scores(house)["bought", "NA"] == welch(users, "bought", "NA")
+
+
+@pytest.fixture
+def packed(house, monkeypatch):
+    """Ingest text from a gzip file that counts as small, but only while it is packed."""
+
+    def run(text, *flags, cut=0, encoding="utf-8"):
+        data = gzip.compress(text.encode(encoding))
+        monkeypatch.setattr(opening, "_SMALL_BYTES", len(data))
+        (file := house.path.parent / "users").write_bytes(data[: len(data) - cut])
+        return house.amset("ingest", file, "--per-user", "revenue", *FLAGS, *flags, check=False)
+
+    return run
+
+
+def test_gzipped_text_is_streamed_by_its_unpacked_size(house, users, packed):
+    text = users.to_csv(index=False)
+    assert "gzipped, streamed" in packed(text, "--dry-run").stdout
+    packed(text)
+    assert scores(house)["revenue", "NA"] == welch(users, "revenue", "NA")
+    assert "cut short" in packed(text, cut=900).stderr
+
+
+@pytest.mark.parametrize("kind", ["json", "utf-16", "decimal commas"])
+def test_a_small_gzip_that_cannot_be_streamed_is_still_read(house, users, packed, kind):
+    if kind == "json":
+        packed(users.to_json(orient="records", lines=True))
+    elif kind == "utf-16":
+        packed(users.to_csv(index=False), encoding=kind)
+    else:
+        packed(users.to_csv(index=False, sep=";", decimal=","))
+    assert scores(house)["revenue", "NA"] == welch(users, "revenue", "NA")
+
+
+def test_a_stream_does_not_guess_what_a_point_means(house, monkeypatch):
+    text = "variant;spend\ncontrol;950\ncontrol;1.200\nb;800\nb;2.400\n"
+    assert "could be 1.2 or 1200" in streamed(house, monkeypatch, text).stderr

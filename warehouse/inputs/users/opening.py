@@ -1,8 +1,6 @@
 """A per-user file as the DuckDB view `users`, whose columns are named by field."""
 
 import io
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
 from glob import escape
 from pathlib import Path
 
@@ -12,77 +10,61 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
-from warehouse.inputs.columns import TEXT_FIELDS, Layout, fold, spellings_of
+from warehouse.inputs.columns import TEXT_FIELDS, Layout
 from warehouse.inputs.formats import read_cells
 from warehouse.inputs.formats.cells import Cells
-from warehouse.inputs.formats.delimited import find_header, split_line
+from warehouse.inputs.formats.delimited import find_header, read_delimited
+from warehouse.inputs.formats.json_lines import is_json
+from warehouse.inputs.formats.text import Text, is_gzipped, unpacked
 from warehouse.inputs.parsing.labels import Labels
 from warehouse.inputs.parsing.numbers import read_numbers
-from warehouse.inputs.refusal import Refusal, listed
+from warehouse.inputs.refusal import LINE_BYTES, Refusal
 from warehouse.inputs.settings import InputSettings
-from warehouse.inputs.shapes import SHAPES
+from warehouse.inputs.users.columns import UserColumns
 from warehouse.sql.database import literal
-from warehouse.wording import did_you_mean
 
-# A text file up to this size is read as forgivingly as any table. A larger one is streamed.
+# Text up to this size is read as forgivingly as any table. More is streamed.
 _SMALL_BYTES = 16 * 2**20
-_KEYS = ("experiment", "variant", "phase", "user_id")
 
 
-@dataclass(frozen=True)
-class UserColumns:
-    """The vocabulary of such a file. Its `values` get the fields x0, x1 and so on."""
+class NotPlain(Refusal):
+    """The file may be sound, but not as a stream can read it."""
 
-    values: Sequence[str]
-    mapping: Mapping[str, str]
 
-    def known(self, cells: Iterable[str]) -> int:
-        return len(self._positions(list(cells)))
+def is_small(path: Path) -> bool:
+    return path.stat().st_size <= _SMALL_BYTES
 
-    def recognise(self, header: Sequence[str]) -> Layout:
-        positions, folded = self._positions(header), list(map(fold, header))
-        for field, name in {"variant": "variant", **self._fields}.items():
-            if field not in positions:
-                hint = (
-                    did_you_mean(name, header, "`{}`".format)
-                    or f"The header has {listed(list(header), 20)}."
-                )
-                raise Refusal(f"the column `{name}` is missing. {hint}")
-        for at in (at for at in positions.values() if folded.count(folded[at]) > 1):
-            raise Refusal(f"two columns are called `{header[at]}`. Rename or remove one.")
-        return Layout(SHAPES[0], header, positions)
 
-    @property
-    def _fields(self) -> dict[str, str]:
-        return {f"x{at}": name for at, name in enumerate(self.values)}
-
-    def _positions(self, header: Sequence[str]) -> dict[str, int]:
-        places = {fold(name): at for at, name in enumerate(header)}
-        wanted = {key: (self.mapping.get(key, key), *spellings_of(key)) for key in _KEYS}
-        wanted |= {field: (name,) for field, name in self._fields.items()}
-        found = {
-            field: [places[fold(each)] for each in names if fold(each) in places]
-            for field, names in wanted.items()
-        }
-        return {field: at[0] for field, at in found.items() if at}
+def is_long_text(path: Path) -> bool:
+    """Gzip is unpacked to its end, since DuckDB would read one that is cut short as whole."""
+    with unpacked(path) as file:
+        is_text = file.read(4) not in (b"PAR1", b"PK\x03\x04")
+        return is_text and file.seek(0, io.SEEK_END) > _SMALL_BYTES
 
 
 def open_users(
-    connection: duckdb.DuckDBPyConnection, path: Path, columns: UserColumns, settings: InputSettings
-) -> Layout:
+    connection: duckdb.DuckDBPyConnection,
+    path: Path,
+    columns: UserColumns,
+    settings: InputSettings,
+    *,
+    stream: bool,
+) -> tuple[Layout, str]:
+    """The file's layout, and its format in words. Parquet is streamed in any case."""
     with path.open("rb") as file:
-        is_parquet, is_workbook = (magic := file.read(4)) == b"PAR1", magic == b"PK\x03\x04"
+        is_parquet = file.read(4) == b"PAR1"
     url = literal(escape(str(path)))
     if is_parquet:
-        layout = columns.recognise(pq.read_schema(path).names)
+        layout, dialect = columns.recognise(pq.read_schema(path).names), "Parquet"
         source = f"read_parquet({url}, hive_partitioning = false)"
-    elif is_workbook or path.stat().st_size <= _SMALL_BYTES:
+    elif stream:
+        start, options = _start_of_text(path, columns, settings)
+        layout, dialect = start.layout, start.dialect
+        source = f"read_csv({url}, auto_detect = false, hive_partitioning = false, {options})"
+    else:
         cells = read_cells(path, settings, columns)
         connection.register("users", _plain(cells, settings))
-        return cells.layout
-    else:
-        layout, options = _text_layout(path, columns)
-        source = f"read_csv({url}, auto_detect = false, hive_partitioning = false, {options})"
+        return cells.layout, cells.dialect
     cells_of = {field: f"#{at + 1}" for field, at in layout.positions.items()}
     if settings.decimal == "," and not is_parquet:
         # DuckDB would read 1.200 as 1.2. As junk, it has the file refused.
@@ -90,7 +72,7 @@ def open_users(
             cells_of[field] = f"replace({cells_of[field]}, '.', '?')"
     fields = ", ".join(f"{cell} AS {field}" for field, cell in cells_of.items())
     connection.execute(f"CREATE VIEW users AS SELECT {fields} FROM {source}")
-    return layout
+    return layout, dialect
 
 
 def _plain(cells: Cells, settings: InputSettings) -> pa.Table:
@@ -101,22 +83,26 @@ def _plain(cells: Cells, settings: InputSettings) -> pa.Table:
     texts = {field: Labels.of(column) for field, column in cells.columns.items()}
     rows = np.flatnonzero(~np.all([labels.empty for labels in texts.values()], axis=0))
     table = {field: labels.take(rows) for field, labels in texts.items()}
-    values = {field: column for field, column in cells.columns.items() if field not in TEXT_FIELDS}
-    for field, numbers in read_numbers(replace(cells, columns=values), settings.decimal).items():
+    for field, numbers in read_numbers(cells, settings.decimal).items():
         table[field] = pc.coalesce(
             pa.array(numbers[rows], from_pandas=True).cast(pa.string()), table[field]
         )
     return pa.table(table)
 
 
-def _text_layout(path: Path, columns: UserColumns) -> tuple[Layout, str]:
-    with pa.input_stream(path, compression="detect") as stream:
-        start = stream.read(2**20)
-    if b"\0" in start:
-        raise Refusal("a file this large must be Parquet, or CSV in UTF-8.")
+def _start_of_text(path: Path, columns: UserColumns, settings: InputSettings) -> tuple[Cells, str]:
+    """The first rows as any table's are read, and DuckDB's options for reading them all."""
+    with unpacked(path) as file:
+        start = file.read(LINE_BYTES) + file.readline(LINE_BYTES)
     lines = list(io.StringIO(start.decode("utf-8-sig", errors="replace"), newline=None))
+    text = Text("".join(lines).encode(), "UTF-8" + ", gzipped" * is_gzipped(path) + ", streamed")
+    if b"\0" in start or is_json(text):
+        raise NotPlain("a file this large must be Parquet, or CSV in UTF-8.")
+    cells = read_delimited(text, columns)
+    read_numbers(cells, settings.decimal)  # It refuses a 1.200 that may be a thousand and more.
     delimiter, number = find_header(iter(lines), columns)
-    layout = columns.recognise(split_line(lines[number - 1], delimiter))
-    names = ", ".join(f"c{at}: 'VARCHAR'" for at in range(len(layout.header)))
-    dialect = f"""delim = {literal(delimiter)}, quote = '"', escape = '"' """
-    return layout, f"header = false, skip = {number}, columns = {{{names}}}, {dialect}"
+    names = ", ".join(f"c{at}: 'VARCHAR'" for at in range(len(cells.layout.header)))
+    return cells, (
+        f"header = false, skip = {number}, columns = {{{names}}}, delim = {literal(delimiter)}, "
+        f"""quote = '"', escape = '"', compression = '{"gzip" if is_gzipped(path) else "none"}'"""
+    )

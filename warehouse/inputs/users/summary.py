@@ -1,55 +1,80 @@
 """Reducing a per-user file to each arm's users, mean and variance, in DuckDB."""
 
 import tempfile
-from collections.abc import Mapping, Sequence
-from contextlib import suppress
-from dataclasses import dataclass, field
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
 from operator import itemgetter
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any
 
 import duckdb
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from warehouse.inputs.columns import Layout
+from warehouse.inputs.columns import Layout, unclaimed_name
 from warehouse.inputs.keys.spellings import likeness
-from warehouse.inputs.refusal import Refusal
+from warehouse.inputs.refusal import Refusal, listed
 from warehouse.inputs.settings import InputSettings
-from warehouse.inputs.users.opening import UserColumns, open_users
+from warehouse.inputs.shapes.summaries import ONE_ARM
+from warehouse.inputs.users.columns import KEYS, UserColumns, cautions
+from warehouse.inputs.users.moments import ARM, moments
+from warehouse.inputs.users.opening import NotPlain, is_long_text, is_small, open_users
+from warehouse.inputs.users.plan import PerUser
 from warehouse.sql.database import fetch, literal, sql_file
-from warehouse.wording import count
+from warehouse.wording import count, few
 
 _HASH = "hash(experiment, phase, user_id)"
 _MEMORY = "500MB"
 
+_Arms = Sequence[Mapping[str, Any]]
+
 
 @dataclass(frozen=True)
-class PerUser:
-    """How to reduce a file.
-
-    Attributes:
-        metrics: The columns to test.
-        experiment: For a file with no such column.
-        covariates: For some of the metrics, the column of the same measure from before the test.
-        caps: For some of them, the largest value that a user can count for.
-        blanks: What an empty value means.
-    """
-
-    metrics: Sequence[str]
-    experiment: str | None = None
-    covariates: Mapping[str, str] = field(default_factory=dict)
-    caps: Mapping[str, float] = field(default_factory=dict)
-    blanks: Literal["refuse", "zero", "skip"] = "refuse"
-
-    @property
-    def columns(self) -> list[str]:
-        return list(dict.fromkeys([*self.metrics, *self.covariates.values()]))
+class Summary:
+    rows: pa.Table
+    """One for each metric and arm."""
+    mixed: int
+    """The users set aside for being in two arms."""
+    recognised: Sequence[tuple[str, str]]
+    """How the file was understood, as labelled lines."""
+    cautions: Sequence[str]
 
 
-def summarise(path: Path, plan: PerUser, settings: InputSettings) -> tuple[pa.Table, int]:
-    """A row for each metric and arm, and the number of users set aside for being in two arms."""
+def summarise(path: Path, plan: PerUser, settings: InputSettings) -> Summary:
+    stream = is_long_text(path)
+    try:
+        return _summarise(path, plan, settings, stream=stream)
+    except NotPlain:
+        if not (stream and is_small(path)):
+            raise
+    # What packs this small is still held in memory, if only the forgiving reader can read it.
+    return _summarise(path, plan, settings, stream=False)
+
+
+def _summarise(path: Path, plan: PerUser, settings: InputSettings, *, stream: bool) -> Summary:
+    with _connection() as connection:
+        columns = UserColumns(plan, settings.columns)
+        layout, dialect = open_users(connection, path, columns, settings, stream=stream)
+        connection.execute(f"CREATE VIEW parsed AS {_parsed(connection, layout, plan)}")
+        arms, mixed = _reduce(connection, layout, plan)
+    arms.sort(key=itemgetter(*ARM))
+    _check_arms(arms)
+    _check_values(arms, plan, layout.header)
+    rows = [
+        {"metric": metric, **{key: arm[key] for key in ARM}, **arm[f"m{at}"]}
+        for arm in arms
+        for at, metric in enumerate(plan.metrics)
+    ]
+    recognised = [("format", dialect), *_recognised(layout, arms)]
+    table = pa.Table.from_pylist(rows)
+    names = [unclaimed_name(ONE_ARM[0], field, settings.columns) for field in table.column_names]
+    return Summary(table.rename_columns(names), mixed, recognised, list(cautions(layout, plan)))
+
+
+@contextmanager
+def _connection() -> Iterator[duckdb.DuckDBPyConnection]:
     with tempfile.TemporaryDirectory(prefix="amset-") as scratch:
         config: dict[str, Any] = {
             "autoinstall_known_extensions": False,
@@ -61,23 +86,10 @@ def summarise(path: Path, plan: PerUser, settings: InputSettings) -> tuple[pa.Ta
                 connection.execute(
                     "SET enable_progress_bar = false; SET preserve_insertion_order = false"
                 )
-                layout = open_users(
-                    connection, path, UserColumns(plan.columns, settings.columns), settings
-                )
                 connection.execute(sql_file(__name__, "values"))
-                connection.execute(f"CREATE VIEW parsed AS {_parsed(connection, layout, plan)}")
-                arms, mixed = _reduce(connection, plan, has_ids="user_id" in layout.positions)
+                yield connection
         except (duckdb.Error, pa.ArrowException) as error:
-            raise Refusal(str(error).splitlines()[0]) from None
-    keys = ("experiment", "phase", "variant")
-    arms.sort(key=itemgetter(*keys))
-    _check(arms, plan)
-    rows = [
-        {"metric": metric, **{key: arm[key] for key in keys}, **arm[f"m{at}"]}
-        for arm in arms
-        for at, metric in enumerate(plan.metrics)
-    ]
-    return pa.Table.from_pylist(rows), mixed
+            raise NotPlain(str(error).splitlines()[0]) from None
 
 
 def _parsed(connection: duckdb.DuckDBPyConnection, layout: Layout, plan: PerUser) -> str:
@@ -88,7 +100,7 @@ def _parsed(connection: duckdb.DuckDBPyConnection, layout: Layout, plan: PerUser
             if plan.experiment
             else "the column `experiment` is missing. Add it, or pass --experiment."
         )
-    defaults = {"experiment": plan.experiment or "", "phase": "", "variant": "", "user_id": ""}
+    defaults = dict.fromkeys(KEYS, "") | {"experiment": plan.experiment or ""}
     columns = [
         f"{f'id({key})' if key in fields else literal(own)} AS {key}"
         for key, own in defaults.items()
@@ -101,88 +113,88 @@ def _parsed(connection: duckdb.DuckDBPyConnection, layout: Layout, plan: PerUser
 
 
 def _reduce(
-    connection: duckdb.DuckDBPyConnection, plan: PerUser, *, has_ids: bool
+    connection: duckdb.DuckDBPyConnection, layout: Layout, plan: PerUser
 ) -> tuple[list[dict[str, Any]], int]:
     """One pass is enough, unless a hash of the ids repeats, or the hashes outgrow the memory."""
-    if not has_ids:
-        return fetch(connection, _arms(plan, "parsed")).to_pylist(), 0
+
+    def by_arm(source: str, also: str = "") -> pa.Table:
+        columns = f"{', '.join(ARM)}, count(*) AS users, {also} {moments(plan, layout.header)}"
+        return fetch(connection, f"SELECT {columns} FROM {source} GROUP BY ALL")
+
+    if "user_id" not in layout.positions:
+        return by_arm("parsed").to_pylist(), 0
     with suppress(duckdb.OutOfMemoryException, OSError):  # Arrow passes that fault on as this.
-        rows = fetch(connection, _arms(plan, "parsed", also=f"list({_HASH}) AS hashes,"))
+        rows = by_arm("parsed", also=f"list({_HASH}) AS hashes,")
         hashes = np.sort(pc.list_flatten(rows["hashes"]).to_numpy())
         if (hashes[1:] != hashes[:-1]).all():
             return rows.drop_columns("hashes").to_pylist(), 0
-    mixed = _set_mixed_users_aside(connection)
-    kept = "parsed ANTI JOIN mixed USING (experiment, phase, user_id)"
-    return fetch(connection, _arms(plan, kept)).to_pylist(), mixed
+    mixed = _set_mixed_users_aside(connection, layout)
+    return by_arm("parsed ANTI JOIN mixed USING (experiment, phase, user_id)").to_pylist(), mixed
 
 
-def _set_mixed_users_aside(connection: duckdb.DuckDBPyConnection) -> int:
+def _set_mixed_users_aside(connection: duckdb.DuckDBPyConnection, layout: Layout) -> int:
     connection.execute(
         f"CREATE TABLE suspects AS SELECT {_HASH} FROM parsed GROUP BY 1 HAVING count(*) > 1"
     )
     connection.execute(sql_file(__name__, "repeats"))
     query = "SELECT user_id FROM repeated WHERE rows > arms OR user_id = '' ORDER BY ALL LIMIT 1"
     for (user,) in connection.execute(query).fetchall():
+        keys = listed([layout.name_of(key) for key in reversed(KEYS) if key in layout.positions])
         raise Refusal(
-            f"the user {user!r} has several rows in one arm. Add up each user's rows first."
+            f"the user {user!r} has several rows in one arm. Add up each user's rows first, "
+            f"grouped by {keys}. If `{layout.name_of('user_id')}` is not the unit that was "
+            "randomised, leave it out, or name another under [input.columns] as "
+            'user_id = "its name".'
             if user
-            else "several rows have no `user_id`."
+            else f"several rows have no `{layout.name_of('user_id')}`."
         )
     [(mixed,)] = connection.execute("SELECT count(*) FROM mixed").fetchall()
     return int(mixed)
 
 
-def _arms(plan: PerUser, source: str, *, also: str = "") -> str:
-    def value(column: str, *, blank_is_zero: bool) -> str:
-        x = f"x{plan.columns.index(column)}"
-        # Junk is infinite and is refused, but its moments must not overflow first.
-        x = f"if(isinf({x}), 0, {x})"
-        return f"coalesce({x}, 0)" if blank_is_zero else x
-
-    columns = [
-        f"count(*) - count(x{at}) AS blank{at}, count_if(isinf(x{at})) AS junk{at}"
-        for at in range(len(plan.columns))
-    ]
-    for at, metric in enumerate(plan.metrics):
-        y = value(metric, blank_is_zero=plan.blanks == "zero")
-        if (cap := plan.caps.get(metric)) is not None:
-            y = f"if({y} > {cap!r}, {cap!r}, {y})"
-        x = (
-            f"if({y} ISNULL, NULL, {value(plan.covariates[metric], blank_is_zero=True)})"
-            if metric in plan.covariates
-            else "NULL::DOUBLE"
-        )
-        moments = f"n: count({y}), mean: avg({y}), variance: var_samp({y})"
-        if plan.covariates:
-            moments += f", covariate_mean: avg({x}), covariate_variance: var_samp({x})"
-            moments += f", covariance: covar_samp({x}, {y})"
-        columns.append(f"{{{moments}}} AS m{at}")
-    keys = "experiment, phase, variant"
-    return f"SELECT {keys}, {also} {', '.join(columns)} FROM {source} GROUP BY ALL"
-
-
-def _check(arms: Sequence[Mapping[str, Any]], plan: PerUser) -> None:
+def _check_arms(arms: _Arms) -> None:
     if not arms:
         raise Refusal("it has no users.")
     for key in ("experiment", "variant"):
         if not all(arm[key] for arm in arms):
-            raise Refusal(f"some rows have no `{key}`. Remove them, and any row of totals.")
+            raise NotPlain(f"some rows have no `{key}`. Remove them, and any row of totals.")
     spellings: dict[tuple[str, str], str] = {}
-    for arm, alike in zip(
-        arms, likeness(pa.array(each["variant"] for each in arms)).to_pylist(), strict=True
-    ):
-        if (first := spellings.setdefault((arm["experiment"], alike), arm["variant"])) != arm[
-            "variant"
-        ]:
-            raise Refusal(f"an arm is spelt both {first!r} and {arm['variant']!r}. Choose one.")
-    for at, column in enumerate(plan.columns):
+    names = [arm["variant"] for arm in arms]
+    for arm, name, alike in zip(arms, names, likeness(pa.array(names)).to_pylist(), strict=True):
+        if (first := spellings.setdefault((arm["experiment"], alike), name)) != name:
+            raise Refusal(f"an arm is spelt both {first!r} and {name!r}. Choose one.")
+
+
+def _check_values(arms: _Arms, plan: PerUser, header: Sequence[str]) -> None:
+    terms = plan.terms(header)
+    for at, column in enumerate(plan.columns(header)):
         blank, junk = (sum(arm[f"{kind}{at}"] or 0 for arm in arms) for kind in ("blank", "junk"))
         if junk:
-            raise Refusal(
+            raise NotPlain(
                 f"`{column}` is not a finite number, true or false in {count(junk, 'row')}."
             )
-        if blank and column in plan.metrics and plan.blanks == "refuse":
+        if blank and plan.blanks == "refuse" and any(column in own for own in terms.values()):
             raise Refusal(
                 f"`{column}` is blank in {count(blank, 'row')}. Pass --blanks zero if those users "
                 "did nothing, or --blanks skip if they were not measured."
             )
+    for at, (metric, own) in enumerate(terms.items()):
+        for arm in (arm for arm in arms if arm[f"m{at}"]["n"] and arm[f"m{at}"]["mean"] is None):
+            raise Refusal(
+                f"`{own[-1]}` adds up to zero in the arm {arm['variant']!r}, so it has no "
+                f"`{metric}`. Leave that metric out until it has."
+            )
+
+
+def _recognised(layout: Layout, arms: _Arms) -> Iterator[tuple[str, str]]:
+    yield "shape", "a row for each user, added up into a row for each metric and arm"
+    names = {key: layout.name_of(key) for key in KEYS if key in layout.positions}
+    yield "user id", f"`{names.pop('user_id')}`" if "user_id" in names else "none found"
+    keys = [f"{key} = `{name}`" for key, name in names.items()]
+    values = [f"`{layout.name_of(field)}`" for field in layout.positions if field not in KEYS]
+    yield "columns", ", ".join([*keys, *values])
+    if layout.ignored:
+        yield "ignored", listed(layout.ignored)
+    shown = [key for key in ARM if key in names]
+    sizes = [f"{arm['users']:,} in `{'/'.join(arm[key] for key in shown)}`" for arm in arms]
+    yield "users", few(sizes)
