@@ -1,13 +1,14 @@
 """Writing the result tables to a database. It only ever touches tables that it created."""
 
+from collections.abc import Mapping
 from functools import partial
 
 import sqlalchemy as sa
 
 from tasks.databases.connection import DatabaseError, database_name, with_engine
 from tasks.databases.dialects import traits_of
-from tasks.databases.inserts import inserts
-from tasks.databases.lag import contents, stale_tables, write_receipt
+from tasks.databases.inserts import insert_rows
+from tasks.databases.lag import Content, contents, stale_tables, write_receipt
 from tasks.databases.statements import Statements
 from tasks.databases.targets import prepare
 from tasks.faults import note_faults
@@ -38,21 +39,26 @@ def export_tables(catalog: Catalog, settings: ExportSettings) -> int:
 
 def _export(storage: Storage, settings: ExportSettings, engine: sa.Engine) -> int:
     sql = Statements(settings.published_tables, settings.schema_name, engine.dialect)
-    prepare(engine, sql)
-    # One transaction, with no DDL in it: readers see the old rows or the new, and views stay.
-    # No large statement comes twice, so keeping them compiled would only take memory.
-    with engine.execution_options(compiled_cache=None).begin() as connection:
-        connection.execute(sql.wait_for_other_exports())
-        catalog = head(storage)
-        wanted = contents(catalog, settings)
-        stale = stale_tables(connection, sql, wanted)
-        for name in stale:
-            connection.execute(sql.empty(name))
-            with run_query(catalog, f"FROM {name}") as result:
-                for statement in inserts(sql.targets[name], result.rows, engine.dialect):
-                    connection.execute(statement)
-        if stale:
-            digests = {name: wanted[name].digest for name in stale}
-            connection.execute(sql.record(catalog.number, digests))
+    with engine.connect() as connection:
+        prepare(connection, sql)
+        # One transaction, with no DDL in it: readers see the old rows or the new, and views stay.
+        with connection.begin():
+            connection.execute(sql.wait_for_other_exports())
+            catalog = head(storage)
+            changed = _replace_stale(connection, sql, catalog, contents(catalog, settings))
     write_receipt(catalog, settings)
+    return changed
+
+
+def _replace_stale(
+    connection: sa.Connection, sql: Statements, catalog: Catalog, wanted: Mapping[str, Content]
+) -> int:
+    stale = stale_tables(connection, sql, wanted)
+    for name in stale:
+        connection.execute(sql.empty(name))
+        with run_query(catalog, f"FROM {name}") as result:
+            insert_rows(connection, sql.targets[name], result.rows, count=wanted[name].rows)
+    if stale:
+        digests = {name: wanted[name].digest for name in stale}
+        connection.execute(sql.record(catalog.number, digests))
     return len(stale)

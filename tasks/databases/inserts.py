@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
+from itertools import islice
 from typing import Any
 
 import sqlalchemy as sa
@@ -14,8 +15,25 @@ _MAX_ROWS = 1_000  # SQL Server takes no more.
 _MAX_BYTES = 400_000
 # What a value takes beside any text: the digits of a double, or a marker with its type.
 _BYTES_OF_A_VALUE = 26
+# These send a list of rows well by themselves. On a large table that is several times faster.
+_DRIVERS_THAT_BATCH = ("mysqldb", "psycopg", "psycopg2", "pymysql", "pysqlite")
+_LARGE_TABLE_ROWS = 10_000
 
 Row = Sequence[Any]
+
+
+def insert_rows(
+    connection: sa.Connection, table: sa.Table, rows: Iterator[Row], *, count: int
+) -> None:
+    if count > _LARGE_TABLE_ROWS and connection.dialect.driver in _DRIVERS_THAT_BATCH:
+        names = table.columns.keys()
+        while some := list(islice(rows, _LARGE_TABLE_ROWS)):
+            records = [dict(zip(names, map(_portable, row), strict=True)) for row in some]
+            connection.execute(table.insert(), records)
+        return
+    for statement in inserts(table, rows, connection.dialect):
+        # None comes twice, so keeping them compiled would only take memory.
+        connection.execute(statement, execution_options={"compiled_cache": None})
 
 
 def inserts(table: sa.Table, rows: Iterable[Row], dialect: sa.Dialect) -> Iterator[sa.Insert]:
@@ -57,7 +75,7 @@ class _Batch:
         self.size += size
 
     def statement(self) -> sa.Insert:
-        # As text, since SQLAlchemy takes many times longer to compile a value than to send it.
+        # As text, since insert().values() would make a parameter of every cell.
         values = sa.text(f"VALUES {', '.join(self.rows)}").bindparams(*self.parameters.values())
         return self.table.insert().from_select(list(self.table.columns), values.columns())
 

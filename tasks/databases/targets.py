@@ -1,6 +1,6 @@
 """The export's tables as a database has them: which are ours, and making them fit for our rows."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 
 import sqlalchemy as sa
 
@@ -30,17 +30,22 @@ def missing_columns(table: sa.Table, found: Mapping[str, Collection[str]]) -> li
     return [each.name for each in table.columns if each.name not in found.get(table.name, ())]
 
 
-def prepare(engine: sa.Engine, sql: Statements) -> None:
+def prepare(connection: sa.Connection, sql: Statements) -> None:
     """Create and claim what is missing, and alter what an earlier release created."""
-    with engine.begin() as connection:
+    with connection.begin():
         found = find_columns(connection, sql)
         has_claims = sql.claims.name in found
         _check_ours(sql, found, read_claims(connection, sql) if has_claims else ())
         if not has_claims:
             sql.claims.create(connection)
-        _complete(connection, sql, found)
-    if sql.traits.narrow_text:
-        _widen_text(engine, sql)
+        incomplete = [name for name, table in sql.targets.items() if missing_columns(table, found)]
+        narrow = _narrow_text(connection, sql)
+        # A table with narrow text may have lost characters, so it too is written again.
+        if unfit := sorted({*incomplete, *(name for name, _ in narrow)}):
+            _complete(connection, sql, unfit, found)
+            narrow = _narrow_text(connection, sql)  # New tables take the database's character set.
+    if narrow:
+        _widen(connection.engine, sql, narrow)
 
 
 def _check_ours(sql: Statements, found: Mapping[str, set[str]], claimed: Collection[str]) -> None:
@@ -59,51 +64,41 @@ def _may_be_ours(columns: set[str], table: sa.Table) -> bool:
     return columns == {column.name for column in list(table.columns)[: len(columns)]}
 
 
-def _complete(connection: sa.Connection, sql: Statements, found: Mapping[str, set[str]]) -> None:
-    incomplete = [name for name, table in sql.targets.items() if missing_columns(table, found)]
-    if not incomplete:
-        return
+def _complete(
+    connection: sa.Connection, sql: Statements, names: Sequence[str], found: Mapping[str, set[str]]
+) -> None:
     # Claimed first, since some databases commit a CREATE at once.
-    for statement in sql.claim(incomplete):
+    for statement in sql.claim(names):
         connection.execute(statement)
-    with_key = _requires_key(connection, sql)
-    for name in incomplete:
+    requires_key = sql.traits.requires_key
+    with_key = bool(requires_key and connection.exec_driver_sql(requires_key).all())
+    for name in names:
         if name not in found:
             connection.execute(sql.create(name, with_key=with_key))
             continue
-        if with_key:
-            _give_key(connection, sql, name)
+        # A server that has come to require keys alters no table that lacks one.
+        if with_key and not _has_key(connection, name, sql.schema):
+            connection.exec_driver_sql(sql.add_key(name))
         for column in missing_columns(sql.targets[name], found):
             connection.exec_driver_sql(sql.add_column(name, column))
 
 
-def _widen_text(engine: sa.Engine, sql: Statements) -> None:
-    with engine.begin() as connection:
-        narrow = [
-            (name, column)
-            for name, column in connection.execute(sql.find_narrow_text())
-            if name in sql.targets and column in sql.targets[name].columns
-        ]
-        if not narrow:
-            return
-        names = sorted({name for name, _ in narrow})
-        for statement in sql.claim(names):  # Their rows may have lost characters.
-            connection.execute(statement)
-        if _requires_key(connection, sql):
-            for name in names:
-                _give_key(connection, sql, name)
+def _has_key(connection: sa.Connection, name: str, schema: str | None) -> bool:
+    return bool(sa.inspect(connection).get_pk_constraint(name, schema)["constrained_columns"])
+
+
+def _narrow_text(connection: sa.Connection, sql: Statements) -> list[tuple[str, str]]:
+    """The table and name of each column of ours that cannot hold every text."""
+    found = connection.execute(sql.find_narrow_text()).all() if sql.traits.narrow_text else ()
+    return [
+        (name, column)
+        for name, column in found
+        if name in sql.targets and column in sql.targets[name].columns
+    ]
+
+
+def _widen(engine: sa.Engine, sql: Statements, narrow: Sequence[tuple[str, str]]) -> None:
     # Redshift changes no column's type inside a transaction.
     with engine.connect().execution_options(isolation_level="AUTOCOMMIT") as connection:
         for remedy in dict.fromkeys(sql.widen(name, column) for name, column in narrow):
             connection.exec_driver_sql(remedy)
-
-
-def _requires_key(connection: sa.Connection, sql: Statements) -> bool:
-    query = sql.traits.requires_key
-    return bool(query and connection.exec_driver_sql(query).all())
-
-
-def _give_key(connection: sa.Connection, sql: Statements, name: str) -> None:
-    """A server that has come to require keys alters no table that lacks one."""
-    if not sa.inspect(connection).get_pk_constraint(name, sql.schema)["constrained_columns"]:
-        connection.exec_driver_sql(sql.add_key(name))

@@ -69,16 +69,17 @@ def test_a_table_that_an_earlier_release_exported_gains_its_new_columns(house, c
 
 
 def write_every_type(company, rows):
-    with company.engine.begin() as session:
+    with company.engine.connect() as session:
         sql = Statements([EVERY_TYPE], None, session.dialect)
-        prepare(company.engine, sql)
+        prepare(session, sql)
         target = sql.targets[EVERY_TYPE.name]
-        for statement in inserts.inserts(target, rows, session.dialect):
-            session.execute(statement)
+        inserts.insert_rows(session, target, iter(rows), count=len(rows))
         return list(map(tuple, session.execute(target.select().order_by("id"))))
 
 
-def test_every_value_arrives_exactly(company):
+@pytest.mark.parametrize("is_large", [False, True])
+def test_every_value_arrives_exactly(company, monkeypatch, is_large):
+    monkeypatch.setattr(inserts, "_LARGE_TABLE_ROWS", 1000 if is_large else 10_000)
     rows = [*awkward_rows(2500), (2**63 - 1, "長" * 200_000, 5e-324, None, None, None)]
     assert write_every_type(company, rows) == rows
 

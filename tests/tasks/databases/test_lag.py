@@ -12,14 +12,8 @@ from pathlib import Path
 import pytest
 
 from tasks.databases import connection
-from tests.servers import (
-    free_port,
-)
-from tests.tasks.databases.company import (
-    EXPORT,
-    TABLES,
-    assert_exported,
-)
+from tests.servers import free_port
+from tests.tasks.databases.company import EXPORT, TABLES, assert_exported, needs_mariadb
 from tests.world import day, drop_all, files
 
 # A night that kills itself, either before its export begins or when some tables are written.
@@ -31,10 +25,10 @@ from tasks.databases import export
 name, calls = sys.argv[1], iter(range(int(sys.argv[2])))
 original = getattr(export, name)
 
-def mortal(*arguments):
+def mortal(*arguments, **options):
     if next(calls, None) is None:
         os.kill(os.getpid(), signal.SIGKILL)
-    return original(*arguments)
+    return original(*arguments, **options)
 
 setattr(export, name, mortal)
 amset(sys.argv[3:])
@@ -83,23 +77,32 @@ def test_publish_fills_an_emptied_table_and_status_writes_nothing(house, company
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("function", "calls"), [("with_engine", 0), ("inserts", 3)])
+@pytest.mark.parametrize(
+    ("company", "function", "calls"),
+    [
+        ("sqlite", "with_engine", 0),
+        ("sqlite", "insert_rows", 3),
+        ("duckdb", "insert_rows", 3),
+        pytest.param("mariadb", "insert_rows", 3, marks=needs_mariadb),
+    ],
+    indirect=["company"],
+)
 def test_a_killed_export_is_reported_with_or_without_the_url(
-    house, sqlite, night, monkeypatch, function, calls
+    house, company, night, monkeypatch, function, calls
 ):
     night(day(1))
-    before = sqlite.table("decisions")
+    before = company.table("decisions")
     command = [function, calls, "run", "--direct", "--date", day(2), "-w", house.path]
     killed = subprocess.run([sys.executable, "-c", KILLED, *map(str, command)])
     assert killed.returncode == -signal.SIGKILL
     assert "is out of date" in status(house)[0]
-    assert sqlite.table("decisions") == before
+    assert company.table("decisions") == before
     with monkeypatch.context() as monitor:
         monitor.delenv("COMPANY_DB")
         assert "is not known to be up to date" in status(house)[0]
     house.amset("publish")
     assert status(house) == ("", True)
-    assert_exported(house, sqlite)
+    assert_exported(house, company)
 
 
 def test_without_the_url_status_goes_by_the_last_export(house, sqlite, night, monkeypatch):
