@@ -1,6 +1,5 @@
 """`analyze`: a table's decisions, with no warehouse to keep."""
 
-import tempfile
 import warnings
 from collections.abc import Mapping
 from contextlib import nullcontext
@@ -29,7 +28,7 @@ from warehouse.inputs.columns import ResultColumns, fold
 from warehouse.inputs.details import read_details_file
 from warehouse.inputs.read import refusals
 from warehouse.sql.database import connect, fetch
-from warehouse.storage import Folder
+from warehouse.storage import Folder, temporary_folder
 from warehouse.tables.inputs import REJECTED_ROWS
 from warehouse.tables.launches import EXPERIMENTS
 from warehouse.tables.results import DECISIONS
@@ -104,14 +103,14 @@ def analyze(
             overlay({"defaults": {"planned_days": 1}}, keys), name="settings"
         )
 
-    with tempfile.TemporaryDirectory(prefix="amset-") as folder, CallersRunner() as runner:
+    with temporary_folder() as folder, CallersRunner() as runner:
         if experiments is not None:
-            pq.write_table(to_arrow(experiments), file := Path(folder, "experiments"))
+            pq.write_table(to_arrow(experiments), file := folder / "experiments")
             chosen = chosen.with_details(
                 Details.of(read_details_file(file, chosen.input, name=file.name))
             )
         run = _ingest(
-            Run("analyze", Catalog(Folder(Path(folder))), chosen, runner), "frame", table, flags
+            Run("analyze", Catalog(Folder(folder)), chosen, runner), "frame", table, flags
         )
         cautions = run.ingested.cautions
         if history is not None:
