@@ -203,6 +203,8 @@ class State:
     # The calendar: days that the experiment ran before `first_day`, and its rows' own plan.
     head_start: Days = field(metadata=_DAY)
     planned_days: Days = field(metadata=_DAY)
+    # The days between its first row and its last that brought none.
+    skipped_days: Days = field(metadata=_DAY)
     # The last day that brought news, the days and the share of the information that it took a
     # day to bring, and the day of the final look once it has come.
     paced_day: Days = field(metadata=_DAY)
@@ -232,6 +234,8 @@ class State:
     # Daily input: the variant's users beyond its allocation, and the variance of that number.
     excess: Floats = field(metadata=_NUMBER)
     excess_variance: Floats = field(metadata=_NUMBER)
+    # Whether the variant has at some time taken almost no users, while the control took many.
+    switched_off: Mask = field(metadata=_FLAG)
     # The glitch guard: jumps in a row, and whether two snapshots have ever agreed.
     jumps: Codes = field(metadata=_CODE)
     anchored: Mask = field(metadata=_FLAG)

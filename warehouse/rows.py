@@ -1,6 +1,6 @@
 """Matching and grouping the rows of Arrow tables, with no loop over them."""
 
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from datetime import date
 from typing import Any
 
@@ -49,6 +49,24 @@ def among(column: pa.ChunkedArray, values: Collection[str]) -> NDArray[np.bool_]
     if not values:
         return np.zeros(len(column), bool)
     return np.array(pc.is_in(column, pa.array(list(values), pa.string())), bool)
+
+
+def listing(column: pa.ChunkedArray) -> dict[str, NDArray[np.bool_]]:
+    """For a column of names with commas between them, the rows that list each name."""
+    lists = [each for each in column.unique().to_pylist() if each]
+    names = sorted({name for each in lists for name in each.split(",")})
+    return {name: among(column, [own for own in lists if name in own.split(",")]) for name in names}
+
+
+def listed_in(masks: Mapping[str, NDArray[np.bool_]]) -> pa.Array:
+    """The reverse of `listing`, for at least one name. A row that is in no mask gets null."""
+    names = sorted(masks)
+    bits = sum(masks[name].astype(np.int64) << at for at, name in enumerate(names))
+    lists = [
+        ",".join(name for at, name in enumerate(names) if number >> at & 1) or None
+        for number in range(2 ** len(names))
+    ]
+    return pa.array(lists, pa.string()).take(bits)
 
 
 def numbered(rows: pa.Table, columns: Sequence[str]) -> tuple[NDArray[np.intp], NDArray[np.intp]]:

@@ -31,7 +31,7 @@ _PARTLY_LASTING = 0.05
 
 class Doubt(IntEnum):
     NONE = 0
-    HOLLOW = 1
+    EXPLAINED_BY_MISSING_USERS = 1
     UNEVEN = 2
     SILENT = 3
     REDEFINED = 4
@@ -140,5 +140,7 @@ def _doubt_split(control: Floats, treated: Floats, lift: Floats, se: Floats) -> 
     is_short = (off > _SHORT_SIGMAS * luck) & (off < _UNEVEN[1] - 3 * luck)
     uneven = is_short & (off > _SIGMAS * luck) & (off > _UNEVEN[0] + 3 * luck)
     of_totals = np.sign(lift) * ((1 + lift) * treated / control - 1)
-    hollow = is_short & (of_totals < np.minimum(_SHOWS_Z * se, np.abs(lift)))
-    return np.where(uneven, np.int8(Doubt.UNEVEN), hollow * np.int8(Doubt.HOLLOW))
+    explained = is_short & (of_totals < np.minimum(_SHOWS_Z * se, np.abs(lift)))
+    return np.where(
+        uneven, np.int8(Doubt.UNEVEN), explained * np.int8(Doubt.EXPLAINED_BY_MISSING_USERS)
+    )

@@ -16,6 +16,8 @@ _SPLIT_LOG_ODDS = 0.2
 # The chance that a sound experiment is ever held, and the mismatch expected in log odds.
 _MISMATCH_LEVEL = 0.001
 _MISMATCH_SD = 0.1
+# An arm is off if it takes under this share of its due, while the control takes so many users.
+_OFF_SHARE, _MANY_USERS = 0.25, 100
 
 TRAFFIC_HOLDS = (Hold.RESTART, Hold.SPLIT_CHANGE, Hold.SAMPLE_RATIO)
 
@@ -34,6 +36,8 @@ def check_traffic(state: State, evidence: Evidence, policy: Policy) -> tuple[Sta
     counted = evidence.seen & (control >= 0) & (treated >= 0) & (control + treated > 0)
     counted &= np.isfinite(control + treated) & (hold != Hold.RESTART.value)
     hold[counted] = Hold.NONE
+    is_off = _is_switched_off(state, control, treated, evidence.allocation)
+    state = state.replace(switched_off=state.switched_off | (counted & is_off))
 
     if evidence.allocation is not None:
         share = evidence.allocation
@@ -70,6 +74,15 @@ def sample_ratio_evidence(excess: Floats, variance: Floats) -> Floats:
     """
     information = variance + _MISMATCH_SD**-2
     return 0.5 * (excess**2 / information - np.log(information * _MISMATCH_SD**2))
+
+
+def _is_switched_off(state: State, control: Floats, treated: Floats, share: Floats | None) -> Mask:
+    """Whether the variant took almost none of the new users that its share would have brought."""
+    new_c, new_t = control - np.nan_to_num(state.count_c), treated - np.nan_to_num(state.count_t)
+    odds = state.count_t / state.count_c
+    if share is not None:
+        odds = np.where(np.isnan(odds), share / (1 - share), odds)
+    return np.asarray((new_c >= _MANY_USERS) & (new_t <= _OFF_SHARE * new_c * np.nan_to_num(odds)))
 
 
 def _restarted(state: State, control: Floats, treated: Floats) -> Mask:

@@ -1,9 +1,11 @@
-"""Launches as a family of their own. A *candidate* is one variant, on all of its metrics.
+"""Launches as a family of their own. Start at `rule`, which turns findings into advice.
 
-- `readings`: what each comparison says about its candidate.
-- `tally`: all of that, added up for each candidate.
-- `risk`: the chance that launching a candidate is wrong.
-- `advice`: the rule, and the ledger that holds the share of wrong launches.
+- `readings`: what each comparison says about its variant.
+- `tally`: the sums over all of a variant's comparisons.
+- `variants`: each variant as a whole.
+- `checks`: all that can stand against a variant. `findings` evaluates them.
+- `risk`: the chance that launching a variant is wrong.
+- `advice`: a day's findings and advice, and the ledger that holds the share of wrong launches.
 - `lead`: the variant to launch, where several could.
 - `impact`: what a launch is expected to bring.
 """

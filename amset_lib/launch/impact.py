@@ -19,7 +19,7 @@ def expected_effects(state: State, together: Floats) -> tuple[Floats, Floats]:
     """The mean and standard deviation of each launched comparison's lasting effect.
 
     Args:
-        together: `Risk.together` of its candidate. A metric's own prior is for tests that
+        together: `Risk.together` of its variant. A metric's own prior is for tests that
             mostly move nothing, and would shrink away what a launch did beside its main gain.
     """
     lfdr = state.current_lfdr

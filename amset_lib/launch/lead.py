@@ -14,10 +14,11 @@ _CLEAR_Z = 1.96
 
 
 class Lead(NamedTuple):
-    """The best candidate's and the runner-up's comparisons, on the metric that ranks them."""
+    """The best variant, the runner-up, and the metric that ranks them."""
 
     first: int
     second: int
+    metric: str
     is_clear: bool
 
 
@@ -25,16 +26,16 @@ class Lead(NamedTuple):
 class Leads:
     best: Mask
     contests: Mapping[int, Lead]
-    """By candidate, for those that have a rival."""
+    """By variant, for those that have a rival."""
 
     @classmethod
     def of(cls, readings: Readings, metric: Sequence[str], test: Rows, *, ships: Mask) -> Self:
         """Rank by `effect`, on the goal that most of them gain on, and then most surely."""
         contested = rivals(test, ships)
         goals: dict[int, dict[str, list[int]]] = defaultdict(lambda: defaultdict(list))
-        usable = readings.is_goal & ~readings.untested & contested[readings.candidate]
+        usable = readings.is_goal & ~readings.untested & contested[readings.variant]
         for row in np.flatnonzero(usable).tolist():
-            goals[test[readings.candidate[row]]][metric[row]].append(row)
+            goals[test[readings.variant[row]]][metric[row]].append(row)
 
         best, contests, state = ships & ~contested, dict[int, Lead](), readings.state
         for number, by_metric in goals.items():
@@ -47,16 +48,18 @@ class Leads:
             )
             # Against a control of zero there is no lift, and only z can rank them.
             sizes = state.z if np.isnan(state.effect[rows]).any() else state.effect
-            rows.sort(key=lambda row: (-readings.good[row] * sizes[row], readings.candidate[row]))
-            best[readings.candidate[rows[0]]] = True
+            rows.sort(key=lambda row: (-readings.good[row] * sizes[row], readings.variant[row]))
+            best[readings.variant[rows[0]]] = True
             if len(pair := rows[:2]) == 2:
                 gap = np.abs(np.diff(state.raw_effect[pair])[0]) / np.hypot(*readings.se[pair])
                 arms = np.flatnonzero(contested & (test == number)).tolist()
-                contests |= dict.fromkeys(arms, Lead(pair[0], pair[1], bool(gap > _CLEAR_Z)))
+                first, second = readings.variant[pair].tolist()
+                lead = Lead(first, second, metric[pair[0]], bool(gap > _CLEAR_Z))
+                contests |= dict.fromkeys(arms, lead)
         return cls(best, contests)
 
 
 def rivals(test: Rows, ships: Mask) -> Mask:
-    """The candidates that can ship, as can another of their test."""
+    """The variants that can ship, as can another of their test."""
     tests, counts = np.unique(test[ships], return_counts=True)
     return ships & np.isin(test, tests[counts > 1])

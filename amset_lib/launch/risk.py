@@ -15,7 +15,7 @@ _EFFECT_IN_MARGINS = 1.5
 # The odds of a gain between which launches are decided.
 _BORDERLINE = (10, 1000)
 _POWERS = np.linspace(0, 1, 21)[:, None]
-_PSEUDO_CANDIDATES = 1
+_PSEUDO_VARIANTS = 1
 # What the winners may teach, against imaginary ones with lasting gains and the usual harm.
 _HARM_FACTORS = np.geomspace(1, 16, 17)[:, None]
 _FADING_SHARES = np.array([0, *np.linspace(0.1, 0.9, 17)])[:, None]
@@ -38,7 +38,7 @@ def prior_chance_of_harm(se: Floats, margin: Floats) -> Floats:
 
 @dataclass(frozen=True, eq=False)
 class Odds:
-    """Each candidate's odds of a gain, and what a winner says of harm and of fading.
+    """Each variant's odds of a gain, and what a winner says of harm and of fading.
 
     The odds are the sum of its goals' odds, divided by the goals that move together. At worst that
     is all of them, and a mean of odds is valid however the metrics correlate. A product is not.
@@ -48,7 +48,7 @@ class Odds:
         goals: How many goals it is over.
         borderline: How many of them are borderline.
         is_clean: Whether no metric speaks against a launch.
-        fold: The candidate's fold.
+        fold: The variant's fold.
         harm: Its guardrails' chances of harm, if it has a gain, and otherwise 0.
         prior_harm: The same before their data was seen.
         fade_ratio: How many times likelier its later days are if even its steadiest gain has worn
@@ -68,21 +68,21 @@ class Odds:
         return Odds(*map(np.append, vars(self).values(), vars(other).values()))
 
     def overlap(self) -> Floats:
-        """For each fold, the power of its goals by which a candidate's sum is divided.
+        """For each fold, the power of its goals by which a variant's sum is divided.
 
         Each metric's odds are right on average. But its true borderline gains mostly belong to
-        candidates that have a clearer gain or a loss, while its false ones fall one to a clean
-        candidate. So where five comparisons are borderline for each clean candidate that is, such
-        a candidate is five times as likely to be false. Only the other folds are counted, and a
+        variants that have a clearer gain or a loss, while its false ones fall one to a clean
+        variant. So where five comparisons are borderline for each clean variant that is, such
+        a variant is five times as likely to be false. Only the other folds are counted, and a
         cold start takes the mean.
         """
         rows = self.goals > 1
         if not rows.any():
             return np.ones(FOLDS)
         goals, others = self.goals[rows], self.fold[rows, None] != np.arange(FOLDS)
-        counted = self.borderline[rows] @ others + _PSEUDO_CANDIDATES * goals.mean()
+        counted = self.borderline[rows] @ others + _PSEUDO_VARIANTS * goals.mean()
         explained = (goals**_POWERS * (self.is_clean & is_borderline(self.total))[rows]) @ others
-        explained += _PSEUDO_CANDIDATES * goals.mean() ** _POWERS
+        explained += _PSEUDO_VARIANTS * goals.mean() ** _POWERS
         return np.asarray(_POWERS[(explained < counted)[:-1].sum(axis=0), 0])
 
     def harm_factor(self) -> float:
@@ -105,7 +105,7 @@ class Odds:
 
 @dataclass(frozen=True, eq=False)
 class Risk:
-    """The chance that launching each candidate is wrong, and its parts.
+    """The chance that launching each variant is wrong, and its parts.
 
     Attributes:
         no_gain: The chance that no goal truly gains.
@@ -122,9 +122,13 @@ class Risk:
     harm_factor: float
     fading_share: float
 
+    @property
+    def is_mostly_harm(self) -> Mask:
+        return np.asarray(2 * np.maximum(self.no_gain, self.worn_off) < self.total)
+
 
 def assess(odds: Odds, past: Odds | None, harm: Floats) -> Risk:
-    """`harm` is the sum of each candidate's guardrails' chances, under the prior."""
+    """`harm` is the sum of each variant's guardrails' chances, under the prior."""
     recent = odds + past if past else odds
     together = odds.goals ** recent.overlap()[odds.fold]
     factor, share = recent.harm_factor(), recent.fading_share()

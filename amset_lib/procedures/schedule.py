@@ -29,8 +29,10 @@ def record_attendance(state: State, evidence: Evidence, *, day: int) -> State:
     if evidence.planned_days is not None:
         given = np.minimum(evidence.planned_days, _LONGEST)
         planned = np.where(seen & (given >= 1), given, planned).astype(np.int32)
+    skipped = (seen & (state.last_day > 0)) * (day - 1 - state.last_day)
     return state.replace(
         first_day=first_day,
+        skipped_days=state.skipped_days + skipped,
         last_day=np.where(seen, np.int32(day), state.last_day),
         head_start=head_start,
         planned_days=planned,

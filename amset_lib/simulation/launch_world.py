@@ -8,9 +8,10 @@ import numpy as np
 
 from amset_lib.arrays import Floats, Mask, Rows
 from amset_lib.launch import impact
-from amset_lib.launch.advice import Candidates, Limits, Ruling, advise
+from amset_lib.launch.advice import advise
 from amset_lib.launch.readings import FIELDS, Readings
 from amset_lib.launch.tally import Tally
+from amset_lib.launch.variants import Known, Limits, Variants
 from amset_lib.policy import Policy
 from amset_lib.simulation.company import Lifts, Tests, nights
 from amset_lib.simulation.study import Counts, Row, labelled
@@ -128,10 +129,10 @@ class LaunchWorld:
         return np.arange(self.m) // self.variants
 
     def _readings(self, days: Sequence[State], goals: int) -> list[Readings]:
-        metric, candidate = np.divmod(np.arange(len(days[0])), self.m)
+        metric, variant = np.divmod(np.arange(len(days[0])), self.m)
         good, margin = np.ones(metric.size), np.full(metric.size, np.nan)
         return [
-            Readings(state, candidate, good, metric < goals, metric >= self.goals, margin, 0)
+            Readings(state, variant, self.m, good, metric < goals, metric >= self.goals, margin, 0)
             for state in days
         ]
 
@@ -180,18 +181,20 @@ class _Launches:
         found = cls(np.zeros(m, np.intp), np.zeros(m), effect, sd, np.full(m, DAYS))
         for day, readings in enumerate(days, 1):
             least, launched = np.full(m, float(min_days)), found.day > 0
-            known = Candidates(test, test, least, launched, never, never, never, never)
-            advice = advise(Tally.of(readings), known, None, ledger, Limits(), day=day)
+            known = Known(test, test, least, launched, never, never)
+            variants = Variants(readings, Tally.of(readings), known, None, Limits(), day)
+            advice = advise(variants, ledger)
             new, ledger = advice.is_new, advice.ledger
-            found.day[new], found.risk[new] = day, advice.risk.total[new]
-            rows = new[readings.candidate]
+            found.day[new], found.risk[new] = day, variants.risk.total[new]
+            rows = new[readings.variant]
             effect[rows], sd[rows] = (
                 each[rows]
                 for each in impact.expected_effects(
-                    readings.state, advice.risk.together[readings.candidate]
+                    readings.state, variants.risk.together[readings.variant]
                 )
             )
-            found.given_up[(advice.ruling == Ruling.FUTILE) & (found.given_up == DAYS)] = day
+            gives_up = variants.is_futile & (advice.recommendation == "no_effect_found")
+            found.given_up[gives_up & (found.given_up == DAYS)] = day
         return found
 
 

@@ -48,6 +48,11 @@ def explain(experiment: str, metric: str | None, html: Path | None, warehouse: s
         title = f"{experiment}, variant {arm.variant}: {arm.recommendation.replace('_', ' ')}"
         click.secho("\n" * (number > 0) + printable(title), bold=True)
         _paragraph(arm.reason)
+        if arm.findings:
+            click.secho("\nFindings", bold=True)
+        for found in arm.findings:
+            text = " ".join(filter(None, [found["message"], found["remedy"], f"({found['code']})"]))
+            _paragraph(text, lead=f"  {found['severity']}".ljust(_MARGIN))
         for story in arm.stories:
             click.secho(f"\n{printable(story.title)}", bold=True)
             for heading, text in story.paragraphs.items():

@@ -1,27 +1,31 @@
 """Stored comparisons as `Readings`, one piece of a day at a time."""
 
-from collections.abc import Collection, Sequence
+import zlib
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
+from numpy.typing import NDArray
 
-from amset_lib.arrays import Rows
+from amset_lib.arrays import Floats, Mask, Rows
 from amset_lib.launch import impact
+from amset_lib.launch.checks import notable
 from amset_lib.launch.readings import FIELDS, Readings
 from amset_lib.launch.tally import Tally
-from tasks.settings.schema import Settings
-from tasks.state.comparisons import STAGE_SCHEMA, columns_for, partial_state
+from tasks.settings.schema import MetricSettings, Settings
+from tasks.state.comparisons import STAGE_SCHEMA, columns_for, partial_state, per_name
 from warehouse.catalog.catalog import Catalog
 from warehouse.catalog.parts import Part
-from warehouse.rows import among, numbered
+from warehouse.rows import among, listing, numbered
 from warehouse.tables.results import STAGES
-from warehouse.tables.schema import KEY_NAMES, conform
+from warehouse.tables.schema import KEY_NAMES, VARIANT_KEY, conform
 
-CANDIDATE = ("experiment", "variant", "phase")
 _STATE = sorted({*FIELDS, *impact.FIELDS})
-_COLUMNS = [*KEY_NAMES, "reason", "team", "is_aa", *columns_for(_STATE)]
+_NOTES = ("reason", "team", "is_aa", "_cautions")
+_COLUMNS = [*KEY_NAMES, *_NOTES, *columns_for(_STATE)]
 _SCHEMA = pa.schema(map(STAGE_SCHEMA.field, _COLUMNS))
 
 
@@ -30,23 +34,23 @@ class Piece:
     """What some parts hold.
 
     Attributes:
-        candidates: Their keys, each with a `team`, and whether it `is_aa` or `is_misnamed`.
-        notable: The rows that a reason may name.
+        variants: Their keys, each with a `team`, whether it `is_aa`, and its `coverage`.
+        notable: The comparisons that the advice needs one by one.
     """
 
-    candidates: pa.Table
+    variants: pa.Table
     tally: Tally
     notable: pa.Table
 
 
 @dataclass(frozen=True, eq=False)
 class Reader:
-    """`details` is experiments.csv, and `twins` are the metrics that seem misnamed."""
+    """`details` is experiments.csv, and `twins` has each misnamed metric's likely section."""
 
     catalog: Catalog
     settings: Settings
     details: pa.Table
-    twins: Collection[str]
+    twins: Mapping[str, str]
 
     def rows(self, experiments: pa.Array | None, parts: Sequence[Part]) -> pa.Table:
         """The comparisons of these experiments, or of all."""
@@ -57,35 +61,62 @@ class Reader:
 
     def piece(self, experiments: pa.Array | None, parts: Sequence[Part]) -> Piece:
         rows = self.rows(experiments, parts)
-        candidate, first = numbered(rows, CANDIDATE)
-        readings, misnamed = self.readings(rows, candidate), among(rows["metric"], self.twins)
+        variant, first = numbered(rows, VARIANT_KEY)
+        readings = self.readings(rows, variant, first.size)
         with_team = rows["team"].is_valid().to_numpy()
         team_row = readings.largest(np.arange(len(rows)), with_team)
         notes = {
             "team": rows["team"].take(pa.array(team_row.clip(0).astype(int), mask=team_row < 0)),
             "is_aa": readings.any(rows["is_aa"].fill_null(False).to_numpy()),
-            "is_misnamed": readings.any(misnamed),
+            "coverage": readings.total(_coverage(rows, readings)),
         }
-        keys = {name: rows[name].take(first) for name in CANDIDATE}
-        return Piece(
-            pa.table(keys | notes), Tally.of(readings), rows.filter(readings.notable | misnamed)
-        )
+        keys = {name: rows[name].take(first) for name in VARIANT_KEY}
+        return Piece(pa.table(keys | notes), Tally.of(readings), rows.filter(notable(readings)))
 
-    def readings(self, rows: pa.Table, candidate: Rows) -> Readings:
+    def readings(
+        self, rows: pa.Table, variant: Rows, variants: int, marks: Mapping[str, Mask] | None = None
+    ) -> Readings:
+        """`marks` are added to those that the rows' own cautions and settings give."""
         named = self.settings.metrics
         sections = [*named.values(), self.settings.defaults]
-        own = pc.index_in(rows["metric"], pa.array(named, pa.string())).fill_null(-1).to_numpy()
-        is_guardrail = np.array([each.guardrail for each in sections], bool)[own]
+        place = pc.index_in(rows["metric"], pa.array(named, pa.string())).fill_null(-1).to_numpy()
+
+        def setting(value: Callable[[MetricSettings], object], kind: type = bool) -> NDArray[Any]:
+            return np.asarray(np.array(list(map(value, sections)), kind)[place])
+
+        marks = dict(marks or {}) | listing(rows["_cautions"])
+        is_real = ~marks.get("placeholder", np.zeros(len(rows), bool))
+        is_guardrail = setting(lambda own: own.guardrail)
         is_goal = ~is_guardrail
         if (primaries := self.details["primary_metric"]).null_count < len(primaries):
             primary = primaries.take(pc.index_in(rows["experiment"], self.details["experiment"]))
             is_goal = np.array(pc.coalesce(pc.equal(primary, rows["metric"]), is_goal))
+        marks["misnamed_metric"] = among(rows["metric"], self.twins) & is_real
+        marks["undirected_guardrail"] = among(rows["metric"], self.settings.undirected) & is_real
+        accepted = [",".join(own.accepted_findings) for own in sections]
         return Readings(
             partial_state(rows, _STATE),
-            candidate,
-            good=np.array([1.0 if each.good == "up" else -1.0 for each in sections])[own],
-            is_goal=is_goal,
-            is_guardrail=is_guardrail,
-            given_margin=np.array([each.margin for each in sections], np.float64)[own],
+            variant,
+            variants,
+            good=setting(lambda own: 1 if own.good == "up" else -1, float),
+            is_goal=is_goal & is_real,
+            is_guardrail=is_guardrail & is_real,
+            given_margin=setting(lambda own: own.margin, float),
             late_days=self.settings.input.late_days,
+            marks=marks,
+            accepted={
+                code: among_sections[place]
+                for code, among_sections in listing(pa.chunked_array([accepted])).items()
+            },
         )
+
+
+def _coverage(rows: pa.Table, readings: Readings) -> Floats:
+    """A checksum of each comparison's metric and days. Arms whose sums agree lack nothing."""
+    state, metric = readings.state, per_name(rows["metric"], _checksum, np.float64)
+    days = state.last_day + 31 * state.first_day + 67 * state.skipped_days
+    return np.asarray(metric * (1 + days % 1021))
+
+
+def _checksum(name: str) -> int:
+    return zlib.crc32(name.encode())

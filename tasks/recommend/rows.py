@@ -2,69 +2,87 @@
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from amset_lib.arrays import Floats, Mask
-from amset_lib.launch.advice import Advice, Limits
+from amset_lib.launch.advice import Advice
 from amset_lib.launch.impact import FIELDS, expected_effects
-from tasks.recommend.reading import CANDIDATE
-from tasks.recommend.standing import Shown, Standing
+from amset_lib.launch.lead import Leads
+from amset_lib.launch.readings import Readings
+from tasks.recommend.findings import Wording
+from tasks.recommend.reasons import Reasons
 from warehouse.rows import dates, distinct, matches
-from warehouse.tables.launches import EXPERIMENTS
-from warehouse.tables.schema import TEXT
+from warehouse.tables.launches import EXPERIMENTS, FINDINGS
+from warehouse.tables.schema import KEY_NAMES, TEXT, VARIANT_KEY
 
 
-def experiments(standing: Standing, advice: Advice, **given: object) -> pa.Table:
-    tally, candidates = standing.tally, standing.candidates
-    has_primary = candidates["primary_metric"].is_valid().to_numpy()
+def experiments(wording: Wording, leads: Leads, *, launched_on: pa.Array) -> pa.Table:
+    advice, details = wording.advice, wording.variants
+    variants, readings, tally = advice.variants, advice.variants.readings, advice.variants.tally
+    worded, reasons = wording.findings(), Reasons(wording, leads.contests)
+    findings = [worded.get(at, []) for at in range(len(variants))]
     columns = {
-        **{name: candidates[name] for name in (*CANDIDATE, "title", "team", "primary_metric")},
+        **{name: details[name] for name in (*VARIANT_KEY, "title", "team", "primary_metric")},
         "recommendation": pa.array(advice.recommendation, TEXT),
+        "reason": pa.array([reasons.of(at, own) for at, own in enumerate(findings)], TEXT),
         "metrics": tally.comparisons,
-        "better": tally.better,
-        "worse": tally.worse,
+        "better": readings.count(readings.better),
+        "worse": readings.count(readings.worse),
         "running": tally.running,
         "chance": _optional(tally.chance),
-        "first_date": _dates(-tally.minus_first_day),
+        "first_date": _dates(tally.first_day),
         "last_date": _dates(tally.last_day),
-        "decided_on": _dates(tally.decided_day),
-        "primary_effect": _optional(tally.goal_effect, has_primary),
-        "risk": advice.risk.total,
+        "decided_on": _dates(readings.largest(readings.state.decided_day)),
+        "primary_effect": _optional(
+            tally.goal_effect, details["primary_metric"].is_valid().to_numpy()
+        ),
+        "risk": variants.risk.total,
+        "best": leads.best,
         "days_left": _optional(advice.days_left, advice.recommendation == "keep_running"),
-        **{f"_{name}": values for name, values in vars(advice.odds).items()},
+        "launched_on": launched_on,
+        **{f"_{name}": values for name, values in vars(variants.odds).items()},
+        "_findings": pa.array(
+            [[each.record() for each in own] for own in findings],
+            EXPERIMENTS.schema.field("_findings").type,
+        ),
     }
-    return EXPERIMENTS.conform(pa.table(columns | given))
+    return EXPERIMENTS.conform(pa.table(columns))
+
+
+def findings(experiments: pa.Table) -> pa.Table:
+    """The rows of `findings` that go with some rows of `experiments`."""
+    lists = experiments["_findings"].combine_chunks()
+    rows = experiments.select(VARIANT_KEY).take(pc.list_parent_indices(lists))
+    found = lists.flatten()
+    for field in found.type:
+        rows = rows.append_column(field.name, found.field(field.name))
+    return FINDINGS.conform(rows)
 
 
 def changes(before: pa.Table, after: pa.Table) -> pa.Table:
     """`before` has each variant's earlier row of `experiments`, or nulls."""
-    rows = after.select([*CANDIDATE, "reason"])
+    rows = after.select([*VARIANT_KEY, "reason"])
     rows = rows.append_column("old_recommendation", before["recommendation"])
     rows = rows.append_column("new_recommendation", after["recommendation"])
-    return rows.filter(~matches(after, before, [*CANDIDATE, "recommendation"]))
+    return rows.filter(~matches(after, before, [*VARIANT_KEY, "recommendation"]))
 
 
-def launches(shown: Shown, advice: Advice, chosen: Mask) -> pa.Table:
-    readings, key = shown.readings, [*CANDIDATE, "metric"]
-    at = np.flatnonzero(advice.is_new[readings.candidate])
-    own, state = readings.candidate[at], readings.state
+def launches(comparisons: pa.Table, readings: Readings, advice: Advice, chosen: Mask) -> pa.Table:
+    at = np.flatnonzero(advice.is_new[readings.variant])
+    own, state, risk = readings.variant[at], readings.state, advice.variants.risk
     state = state.replace(**{name: getattr(state, name)[at] for name in FIELDS})
-    effect, sd = expected_effects(state, advice.risk.together[own])
-    rows = shown.rows.select(key).take(at)
-    columns = {
-        "risk": advice.risk.total[own],
-        "chosen": chosen[own],
-        "effect": effect,
-        "effect_sd": sd,
-    }
+    effect, sd = expected_effects(state, risk.together[own])
+    rows = comparisons.select(KEY_NAMES).take(at)
+    columns = {"risk": risk.total[own], "chosen": chosen[own], "effect": effect, "effect_sd": sd}
     for name, values in columns.items():
         rows = rows.append_column(name, pa.array(values, from_pandas=True))
-    return distinct(rows, key)
+    return distinct(rows, [*VARIANT_KEY, "metric"])
 
 
-def totals(advice: Advice, limits: Limits) -> pa.Table:
+def totals(advice: Advice) -> pa.Table:
     row = {
-        "alpha": limits.alpha,
-        "max_risk": limits.max_risk,
+        "alpha": advice.variants.limits.alpha,
+        "max_risk": advice.variants.limits.max_risk,
         "launches": advice.ledger.discoveries,
         "new_launches": int(advice.is_new.sum()),
         "expected_wrong": advice.ledger.expected_false,

@@ -1,39 +1,28 @@
-"""The candidates of a day's advice: those in its stage, with their settled comparisons too."""
+"""The variants of a day's advice: those in its stage, with their settled comparisons too."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from datetime import date
-from functools import cached_property, partial
+from functools import partial
 from typing import Self, TypeVar
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from amset_lib.arrays import Mask, Rows
+from amset_lib.arrays import Mask
 from amset_lib.launch.readings import Readings
 from amset_lib.launch.tally import Tally
 from tasks.planning.batches import in_pieces
-from tasks.recommend.reading import CANDIDATE, Piece, Reader
+from tasks.recommend.reading import Piece, Reader
 from tasks.runners.direct import Runner
 from tasks.state.settled import holding
 from warehouse.catalog.parts import Part
 from warehouse.rows import codes, numbered, places
 from warehouse.tables.results import SETTLED, STAGES
+from warehouse.tables.schema import ARM_KEY, VARIANT_KEY
 
 Result = TypeVar("Result")
-
-
-@dataclass(frozen=True, eq=False)
-class Shown:
-    """The comparisons that the advice is put in words from."""
-
-    rows: pa.Table
-    readings: Readings
-
-    @cached_property
-    def metrics(self) -> list[str]:
-        return list(self.rows["metric"].to_pylist())
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,13 +30,15 @@ class Standing:
     """The latest phase of some experiments' variants.
 
     Attributes:
-        candidates: In order, each with its experiment's row of experiments.csv.
-        notable: The comparisons that a reason may name, of any phase.
+        variants: In order, each with its experiment's row of experiments.csv.
+        every_phase: The same experiments' variants in all of their phases.
+        notable: The comparisons that the advice needs one by one, of any phase.
         parts: Where all of their comparisons are.
     """
 
-    candidates: pa.Table
+    variants: pa.Table
     tally: Tally
+    every_phase: pa.Table
     notable: pa.Table
     parts: Sequence[Part]
     reader: Reader
@@ -60,40 +51,35 @@ class Standing:
         staged, settled = catalog.of_day(STAGES, day), catalog.seen_by(SETTLED, day)
         pieces = _in_pieces(runner, partial(reader.piece, None), staged)
         if also is not None and settled:
-            names = (chunk for each in pieces for chunk in each.candidates["experiment"].chunks)
+            names = (chunk for each in pieces for chunk in each.variants["experiment"].chunks)
             also = pc.unique(pa.chunked_array([also, *names]))
             settled = holding(catalog, settled, also)
         if settled:
             pieces += _in_pieces(runner, partial(reader.piece, also), settled)
-        candidates, tally = _latest_phases(*_joined(pieces))
-        own = reader.details.take(
-            pc.index_in(candidates["experiment"], reader.details["experiment"])
-        )
-        team = pc.coalesce(own["team"], candidates["team"])
-        candidates = candidates.drop_columns("team").append_column("team", team)
+        every_phase, tally = _joined(pieces)
+        variants, tally = _latest_phases(every_phase, tally)
+        own = reader.details.take(pc.index_in(variants["experiment"], reader.details["experiment"]))
+        team = pc.coalesce(own["team"], variants["team"])
+        variants = variants.drop_columns("team").append_column("team", team)
         for name in ("title", "primary_metric", "min_days", "accepted_findings"):
-            candidates = candidates.append_column(name, own[name])
+            variants = variants.append_column(name, own[name])
         notable = pa.concat_tables(each.notable for each in pieces)
-        return cls(candidates, tally, notable, staged + settled, reader, runner)
-
-    @cached_property
-    def test(self) -> Rows:
-        return codes([self.candidates], ["experiment", "phase"])[0]
+        return cls(variants, tally, every_phase, notable, staged + settled, reader, runner)
 
     def comparisons_of(self, experiments: pa.Array) -> pa.Table:
+        """All of them, read again."""
+        if not len(experiments):
+            return self.notable[:0]
         read = partial(self.reader.rows, experiments)
         return pa.concat_tables(_in_pieces(self.runner, read, self.parts))
 
-    def show(self, *, in_full: Mask) -> Shown:
-        """The notable comparisons, and all of those of some candidates, which are read again."""
-        rows = self.notable
-        if in_full.any():
-            names = pc.unique(self.candidates["experiment"].filter(in_full))
-            others = rows.filter(pc.invert(pc.is_in(rows["experiment"], names)))
-            rows = pa.concat_tables([others, self.comparisons_of(names)])
-        candidate = places(rows, self.candidates, CANDIDATE)
-        rows = rows.filter(candidate >= 0)
-        return Shown(rows, self.reader.readings(rows, candidate[candidate >= 0]))
+    def in_full(self, variants: Mask) -> tuple[pa.Table, Readings]:
+        """All comparisons of some variants."""
+        rows = self.comparisons_of(pc.unique(self.variants["experiment"].filter(variants)))
+        variant = places(rows, self.variants, VARIANT_KEY)
+        is_wanted = np.append(variants, False)[variant]
+        rows = rows.filter(is_wanted)
+        return rows, self.reader.readings(rows, variant[is_wanted], len(self.variants))
 
 
 def _in_pieces(
@@ -105,20 +91,20 @@ def _in_pieces(
 
 def _joined(pieces: Sequence[Piece]) -> tuple[pa.Table, Tally]:
     if len(pieces) == 1:
-        return pieces[0].candidates, pieces[0].tally
-    found = pa.concat_tables(each.candidates for each in pieces)
-    candidate, first = numbered(found, CANDIDATE)
-    columns = {name: found[name].take(first) for name in CANDIDATE}
-    for name in ("is_aa", "is_misnamed"):
-        columns[name] = np.bincount(candidate, found[name].to_numpy(), first.size) > 0
+        return pieces[0].variants, pieces[0].tally
+    found = pa.concat_tables(each.variants for each in pieces)
+    variant, first = numbered(found, VARIANT_KEY)
+    columns = {name: found[name].take(first) for name in VARIANT_KEY}
+    columns["is_aa"] = np.bincount(variant, found["is_aa"].to_numpy(), first.size) > 0
+    columns["coverage"] = np.bincount(variant, found["coverage"].to_numpy(), first.size)
     with_team = np.flatnonzero(found["team"].is_valid())
-    np.maximum.at(last := np.full(first.size, -1), candidate[with_team], with_team)
+    np.maximum.at(last := np.full(first.size, -1), variant[with_team], with_team)
     columns["team"] = found["team"].take(pa.array(last, mask=last < 0))
-    return pa.table(columns), Tally.joined([each.tally for each in pieces], candidate, first.size)
+    return pa.table(columns), Tally.joined([each.tally for each in pieces], variant, first.size)
 
 
-def _latest_phases(candidates: pa.Table, tally: Tally) -> tuple[pa.Table, Tally]:
-    (arm,) = codes([candidates], CANDIDATE[:2])
-    order = np.lexsort((tally.last_day, np.nan_to_num(-tally.minus_first_day, posinf=0), arm))
+def _latest_phases(variants: pa.Table, tally: Tally) -> tuple[pa.Table, Tally]:
+    (arm,) = codes([variants], ARM_KEY)
+    order = np.lexsort((tally.last_day, np.nan_to_num(tally.first_day, posinf=0), arm))
     latest = order[np.diff(arm[order], append=-1) != 0]
-    return candidates.take(latest), tally.take(latest)
+    return variants.take(latest), tally.take(latest)

@@ -4,12 +4,13 @@ from tasks.audit.launches import check_launches
 from tasks.recommend.day import recommend_day
 from tasks.recommend.history import experiments_on
 from tasks.recommend.impact import impact
+from tasks.recommend.rows import findings
 from tasks.recommend.unseen import unseen_rows
 from tasks.run import Run, step
 from tasks.runners.progress import tracked
-from tasks.settings.names import unmatched
+from tasks.settings.names import unknown_codes, unmatched
 from warehouse.catalog.catalog import ONE_DAY
-from warehouse.tables.launches import EXPERIMENTS, IMPACT
+from warehouse.tables.launches import EXPERIMENTS, FINDINGS, IMPACT
 
 
 @step
@@ -24,8 +25,10 @@ def recommend(run: Run) -> Run:
         for day in tracked(run.days, "advice", len(run.days)):
             catalog, advice = recommend_day(catalog, advice, day, run.runner)
             check_launches(catalog, day)
-        catalog = catalog.without(catalog.live(EXPERIMENTS) + catalog.live(IMPACT))
+        for table in (EXPERIMENTS, FINDINGS, IMPACT):
+            catalog = catalog.without(catalog.live(table))
         catalog = catalog.overwrite(EXPERIMENTS, advice, day=run.days[-1])
+        catalog = catalog.overwrite(FINDINGS, findings(advice), day=run.days[-1])
         catalog = catalog.overwrite(IMPACT, impact(catalog), day=run.days[-1])
         counts = advice["recommendation"].value_counts().to_pylist()
         run.log(
@@ -34,6 +37,7 @@ def recommend(run: Run) -> Run:
     else:
         run.log("No new day, so the advice stands.")
     cautions = [*unmatched(catalog, run.settings), *run.settings.cautions()]
+    cautions += unknown_codes(catalog, run.settings)
     cautions += unseen_rows(catalog, run.settings, run.days)
     for caution in cautions:
         run.log(caution)

@@ -12,6 +12,7 @@ from warehouse.rows import matches
 from warehouse.tables.inputs import OBSERVATIONS
 from warehouse.tables.launches import EXPERIMENTS
 from warehouse.tables.logs import METRICS
+from warehouse.tables.schema import ARM_KEY
 from warehouse.wording import few
 
 
@@ -30,7 +31,7 @@ def _corrected(catalog: Catalog) -> Iterator[str]:
     if not len(rows):
         return
     ships = catalog.read(EXPERIMENTS).filter(pc.field("recommendation") == "ship")
-    if len(rows := rows.filter(matches(rows, ships, ["experiment", "variant"]))):
+    if len(rows := rows.filter(matches(rows, ships, ARM_KEY))):
         yield (
             f"Rows of {few(sorted(set(rows['experiment'].to_pylist())))} have changed since the "
             "advice to ship. Before you launch, wait for the next stage, or backfill from "

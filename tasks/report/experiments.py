@@ -16,6 +16,7 @@ from warehouse.tables.launches import EXPERIMENT_STAGES, RECOMMENDATION_CHANGES
 MOST_VARIANTS = 5_000
 _MOST_POINTS = 60_000
 _MOST_CHANGES = 20_000
+_MOST_FINDINGS, _FINDINGS_EACH = 20_000, 12
 
 
 def list_variants(
@@ -39,6 +40,19 @@ def advice_changes(connection: duckdb.DuckDBPyConnection) -> pa.Table:
         f"""SELECT place, changes.* EXCLUDE (experiment, variant)
         FROM recommendation_changes AS changes JOIN variants USING (experiment, variant)
         ORDER BY date DESC, place LIMIT {_MOST_CHANGES}""",
+    )
+
+
+def list_findings(connection: duckdb.DuckDBPyConnection, scope: Scope) -> pa.Table:
+    """The listed variants' findings, each one's gravest first, and how many each has in all."""
+    most = _MOST_FINDINGS if scope.experiment else _FINDINGS_EACH
+    return fetch(
+        connection,
+        f"""SELECT place, total, finding.severity, finding.message, finding.remedy FROM (
+            SELECT place, len(_findings) AS total, unnest(_findings[:{most}]) AS finding,
+                generate_subscripts(_findings[:{most}], 1) AS rank
+            FROM advice JOIN variants USING (experiment, variant)
+        ) ORDER BY place, rank LIMIT {_MOST_FINDINGS}""",
     )
 
 

@@ -21,7 +21,13 @@ from tasks.audit.checks import CHECKS
 from tasks.recommend.history import ledger_on
 from tasks.report.bounds import Scope, columns
 from tasks.report.comparisons import list_comparisons, paths
-from tasks.report.experiments import advice_changes, doubted_users, list_variants, risks
+from tasks.report.experiments import (
+    advice_changes,
+    doubted_users,
+    list_findings,
+    list_variants,
+    risks,
+)
 from tasks.report.metrics import read_metrics, read_rejected
 from warehouse import wording
 from warehouse.catalog.catalog import Catalog
@@ -113,6 +119,7 @@ def _experiments(
             "paths": columns(paths(connection, catalog, scope), digits=4),
             "risks": columns(risks(connection, catalog, scope), digits=3),
             "doubted": columns(doubted_users(connection, catalog, scope)),
+            "findings": columns(list_findings(connection, scope)),
             "changes": columns(advice_changes(connection)),
             "metrics": [{key: own[key] for key in told} for own in metrics if own["name"] in shown],
         },

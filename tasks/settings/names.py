@@ -4,9 +4,11 @@ import difflib
 import re
 from collections.abc import Collection, Iterator
 
+from tasks.settings.accepted import why_not_acceptable
 from tasks.settings.details import DETAILS_FILE, read_details
 from tasks.settings.schema import Settings
 from warehouse.catalog.catalog import Catalog
+from warehouse.rows import listing
 from warehouse.tables.inputs import OBSERVATIONS
 from warehouse.tables.launches import EXPERIMENTS
 from warehouse.tables.logs import METRICS
@@ -41,6 +43,12 @@ def unmatched(catalog: Catalog, settings: Settings) -> list[str]:
             hint = f"Did you mean {near[0]!r}?" if near else did_you_mean(name, sorted(known))
             found.append(f"{place} matches no data. {hint}".rstrip())
     return found
+
+
+def unknown_codes(catalog: Catalog, settings: Settings) -> list[str]:
+    """A sentence for each code in experiments.csv that accepts nothing."""
+    codes = listing(read_details(catalog, settings.details)["accepted_findings"])
+    return [f"{DETAILS_FILE}: {fault}" for fault in map(why_not_acceptable, codes) if fault]
 
 
 def _names(

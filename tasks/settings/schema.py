@@ -10,6 +10,7 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 from pydantic import Field, field_validator, model_validator
 
 from amset_lib.policy import Policy
+from tasks.settings.accepted import why_not_acceptable
 from tasks.settings.databases import ExportSettings, SourceSettings, Variable
 from tasks.settings.details import Details
 from tasks.settings.method import MethodSettings, policy_for
@@ -40,6 +41,17 @@ class MetricSettings(MethodSettings):
     margin: float | None = Field(None, gt=0, le=1e50)
     """The harm that a guardrail may take, in the units of `raw_effect`. By default it is twice
     the standard error that the metric's tests usually end with, and at most a 10% lift."""
+
+    accepted_findings: tuple[str, ...] = ()
+    """The codes of findings that you have looked into for this metric, which become notes. Under
+    [defaults], they are accepted for every metric and variant."""
+
+    @field_validator("accepted_findings")
+    @classmethod
+    def _acceptable(cls, codes: tuple[str, ...]) -> tuple[str, ...]:
+        for fault in filter(None, map(why_not_acceptable, codes)):
+            raise ValueError(fault)
+        return codes
 
 
 class LaunchSettings(Section):
@@ -99,6 +111,14 @@ class Settings(Section):
         return [
             f"amset.toml: the guardrail [metrics.{name}] has no `good`, so a rise counts as "
             'better. Add good = "down" or good = "up".'
+            for name in self.undirected
+        ]
+
+    @property
+    def undirected(self) -> list[str]:
+        """The guardrails that have no `good`."""
+        return [
+            name
             for name, own in self.metrics.items()
             if own.guardrail and "good" not in own.model_fields_set
         ]
@@ -125,7 +145,10 @@ class Settings(Section):
 
     def decisive(self) -> dict[str, Any]:
         """The keys that a stage's result depends on."""
-        return self.model_dump(mode="json", exclude_none=True, include=_DECISIVE)
+        keys = self.model_dump(mode="json", exclude_none=True, include=_DECISIVE)
+        for name in self.undirected:
+            del keys["metrics"][name]["good"]  # A record must not pass the default off as a choice.
+        return keys
 
     def record(self) -> str:
         """All that decides a stage's result, as JSON that `from_record` reads back."""

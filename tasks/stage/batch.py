@@ -18,7 +18,7 @@ from tasks.stage.calibration import calibration_rows
 from tasks.stage.ledger import audit_rows
 from tasks.stage.rows import stage_rows
 from tasks.state.context import Group, StageContext
-from tasks.state.evidence import attach_rows, read_rows
+from tasks.state.evidence import read_rows
 from tasks.state.past import last_night
 from tasks.state.settled import Recalled, index_settled, partition, remove_recalled
 from tasks.state.sums import PAST, read_sums, sum_families, sum_stored
@@ -45,7 +45,7 @@ def stage_batch(catalog: Catalog, settings: Settings, day: date, batch: Batch) -
     past = read_sums(context.audit_rows, PAST) + sum_stored(batch, leaving)
     past -= sum_stored(batch, *recalled.values())
 
-    comparisons, evidence = attach_rows(last_night(context, stored, today), today, context.details)
+    comparisons, evidence = context.attach(last_night(context, stored, today), today)
     before = _knowing(comparisons.state, past)
     after, done = _stage(context, before, evidence)
     faulty = comparisons.notes["_problem"].is_valid().to_numpy()

@@ -29,6 +29,7 @@ NOTES = pa.schema(
         "is_aa": FLAG,
         "true_effect": NUMBER,
         "_settled": FLAG,
+        "_cautions": TEXT,
     }
 )
 
@@ -76,7 +77,7 @@ class Comparisons:
             for name, blank in BLANKS.items()
         }
         arrays["family"] = families_of(keys["metric"], batch)
-        arrays["fold"] = _per_name(keys["experiment"], _fold, np.int8)
+        arrays["fold"] = per_name(keys["experiment"], _fold, np.int8)
         state = State(
             **arrays, ledgers=Ledgers.blank(len(batch)), calibration=Calibration.blank(len(batch))
         )
@@ -87,7 +88,7 @@ class Comparisons:
 
     def labelled(self) -> Self:
         """With the state told what the notes say of teams and A/A tests."""
-        team = _per_name(self.notes["team"], team_number, np.float64)
+        team = per_name(self.notes["team"], team_number, np.float64)
         is_aa = self.notes["is_aa"].fill_null(False).to_numpy()
         return replace(self, state=self.state.replace(team=team, is_aa=is_aa))
 
@@ -163,7 +164,7 @@ def _fold(experiment: str) -> int:
     return zlib.crc32(experiment.encode()) % FOLDS
 
 
-def _per_name(names: pa.ChunkedArray, number: Callable[[str], int], kind: type) -> NDArray[Any]:
+def per_name(names: pa.ChunkedArray, number: Callable[[str], int], kind: type) -> NDArray[Any]:
     """Each name's number, from one call for each distinct name; 0 for a null."""
     if names.null_count == len(names):
         return np.zeros(len(names), kind)

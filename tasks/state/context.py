@@ -14,13 +14,14 @@ from numpy.typing import NDArray
 from amset_lib.arrays import Mask, Rows
 from amset_lib.caching import cached_property
 from amset_lib.corrections.calibration import Calibration
+from amset_lib.evidence import Evidence
 from amset_lib.policy import Policy
 from amset_lib.state import Ledgers, State
 from tasks.planning.batches import Batch
 from tasks.settings.details import read_details
 from tasks.settings.schema import MetricSettings, Settings
 from tasks.state.comparisons import Comparisons
-from tasks.state.evidence import revised_rows
+from tasks.state.evidence import attach_rows, revised_rows
 from tasks.state.priors import StoredPriors, read_priors
 from tasks.state.sums import CORRECTIONS, unpacked
 from warehouse.catalog.catalog import ONE_DAY, Catalog
@@ -83,6 +84,10 @@ class StageContext:
 
     def of_policies(self, value: Callable[[Policy], Any]) -> NDArray[Any]:
         return _spread(self.policies, value)
+
+    def attach(self, comparisons: Comparisons, rows: pa.Table) -> tuple[Comparisons, Evidence]:
+        is_daily = self.settings.input.totals == "daily"
+        return attach_rows(comparisons, rows, self.details, is_daily=is_daily)
 
     def by_policy(self, state: State, work: Work, *, among: Mask | slice = slice(None)) -> State:
         """Work on the families that have a comparison `among` these, a policy at a time."""

@@ -11,7 +11,7 @@ from tasks.planning.batches import Batch
 from tasks.state.comparisons import Comparisons
 from warehouse.catalog.catalog import ONE_DAY, STAGE_INPUTS, Catalog
 from warehouse.catalog.parts import Part
-from warehouse.rows import matches
+from warehouse.rows import listed_in, listing, matches
 from warehouse.tables.inputs import OBSERVATIONS, REJECTED_ROWS
 from warehouse.tables.schema import KEY_NAMES
 
@@ -27,7 +27,7 @@ _OPTIONAL = {
     "day": "age",
 }
 _LABELS = ("team", "is_aa", "true_effect")
-_COLUMNS = [*KEY_NAMES, "date", "estimate", "se", *_OPTIONAL, "problem", *_LABELS]
+_COLUMNS = [*KEY_NAMES, "date", "estimate", "se", *_OPTIONAL, "problem", "cautions", *_LABELS]
 
 
 def read_rows(catalog: Catalog, batch: Batch, *, stage: date, days: Iterable[date]) -> pa.Table:
@@ -59,7 +59,7 @@ def revised_rows(
 
 
 def attach_rows(
-    comparisons: Comparisons, rows: pa.Table, details: pa.Table
+    comparisons: Comparisons, rows: pa.Table, details: pa.Table, *, is_daily: bool
 ) -> tuple[Comparisons, Evidence]:
     """The comparisons with the notes that `rows` bring, and their evidence."""
     aligned = comparisons.align(rows)
@@ -71,6 +71,7 @@ def attach_rows(
     notes = comparisons.notes
     comparisons = comparisons.with_notes(
         _problem=pc.if_else(aligned["seen"], aligned["problem"], notes["_problem"]),
+        _cautions=_cautions(notes["_cautions"], aligned, is_daily=is_daily),
         **{name: pc.coalesce(aligned[name], notes[name]) for name in _LABELS},
     ).labelled()
     names = {"estimate": "estimate", "se": "se", "seen": "seen"} | {
@@ -80,6 +81,16 @@ def attach_rows(
     }
     arrays = {name: aligned[column].to_numpy() for column, name in names.items()}
     return comparisons, Evidence(**arrays)
+
+
+def _cautions(earlier: pa.ChunkedArray, rows: pa.Table, *, is_daily: bool) -> pa.ChunkedArray:
+    """Those of the rows that make up the evidence: every daily one, or the latest cumulative."""
+    if not is_daily:
+        return pc.if_else(rows["estimate"].is_valid(), rows["cautions"], earlier)
+    if rows["cautions"].null_count == len(rows):
+        return earlier
+    old, new = listing(earlier), listing(rows["cautions"])
+    return listed_in(old | {code: has | old.get(code, has) for code, has in new.items()})
 
 
 def _read(catalog: Catalog, batch: Batch, wanted: Callable[[Part], bool]) -> pa.Table:

@@ -15,10 +15,10 @@ from amset_lib.stage import forget, observe
 from amset_lib.state import State
 from tasks.state.comparisons import Comparisons
 from tasks.state.context import Group, StageContext
-from tasks.state.evidence import attach_rows, read_rows
+from tasks.state.evidence import read_rows
 from tasks.state.priors import is_symmetric
 from warehouse.rows import distinct, matches
-from warehouse.tables.schema import KEY_NAMES
+from warehouse.tables.schema import KEY_NAMES, TEXT
 
 
 def default_priors(group: Group) -> Priors:
@@ -38,7 +38,7 @@ def observe_days(
         return observe(state, evidence.take(group.rows), priors(group), group.policy, day=day)
 
     for day, rows in days:
-        comparisons, evidence = attach_rows(comparisons, rows, context.details)
+        comparisons, evidence = context.attach(comparisons, rows)
         work = partial(take_in, evidence, day)
         comparisons = comparisons.with_state(
             context.by_policy(comparisons.state, work, among=evidence.seen)
@@ -66,6 +66,7 @@ def last_night(context: StageContext, stored: pa.Table, *newcomers: pa.Table) ->
 
     blank = forget(subset.state, np.ones(len(subset), bool))
     blank = blank.replace(revised=np.full(len(subset), owed_a_look))
+    subset = subset.with_notes(_cautions=pa.nulls(len(subset), TEXT))
     rebuilt = observe_days(context, subset.with_state(blank), days, partial(_old_priors, context))
     if owed_a_look:
         # Only a row that is newer than any before it has made a move that is still to be counted.

@@ -12,6 +12,7 @@ from pydantic import BaseModel
 
 import amset_pipeline
 from amset_lib import Policy
+from amset_lib.launch.checks import GROUPS
 from amset_pipeline.cli import amset
 from tasks.settings.file import sections
 from tasks.settings.schema import Settings
@@ -75,7 +76,19 @@ def api_reference():
         yield f"{inspect.getdoc(members[name])}\n```"
 
 
+def findings_reference():
+    for module, checks in GROUPS.items():
+        yield f"\n### {module.__name__.rpartition('.')[2].capitalize()}\n\n{module.__doc__}\n"
+        yield "| Code | Severity | With no gain | Found when |\n|---|---|---|---|"
+        for check in checks:
+            severity = f"`{check.severity.name.lower()}`" + ", discredits" * check.discredits
+            otherwise = {None: "not reported", check.severity: "the same"}.get(check.without_gain)
+            otherwise = otherwise or f"`{check.without_gain.name.lower()}`"
+            yield f"| `{check.code}` | {severity} | {otherwise} | {_cell(check.description)} |"
+
+
 PAGES = {
+    "launch-rule.md": findings_reference,
     "settings.md": settings_reference,
     "tables.md": tables_reference,
     "commands.md": commands_reference,

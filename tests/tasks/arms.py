@@ -18,14 +18,15 @@ DAYS = np.arange(14)
 def arms(metric, control, variant, *, users=20_000, days=DAYS, name="b", restated=False, **keys):
     """Each arm's new users convert at these rates, day by day."""
     for arm, rate, new in (("control", control, 20_000), (name, variant, users)):
-        n = np.full(DAYS.size, new).cumsum()
-        hits = (n * rate if restated else (np.full(DAYS.size, new) * rate).cumsum()).round()
+        new = np.full(DAYS.size, new)
+        n = new.cumsum()
+        hits = (n * rate if restated else (new * rate).cumsum()).round()
         for at in days.tolist():
             row = {"date": date(2026, 3, 1) + timedelta(at), "metric": metric, "variant": arm}
             row |= {
                 "n": n[at],
                 "conversions": hits[at],
-                "new": (new, round(new * (rate + 0 * DAYS)[at])),
+                "new": (new[at], round((new * rate)[at])),
             }
             yield {"phase": "", "allocation": None} | row | keys
 

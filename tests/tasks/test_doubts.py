@@ -10,34 +10,35 @@ LOST_USERS = [*arms("orders", 0.1, 0.11, users=18_400), *arms("crashes", 0.05, 0
 DECLARED = [
     row | {"allocation": 0.521 if row["variant"] == "control" else 0.479} for row in LOST_USERS
 ]
+SIBLING = list(arms("orders", 0.1, 0.1, name="c"))
 CASES = {
-    "sound": (WIN + SAFE, "ship", "Better on orders"),
+    "sound": (WIN + SAFE, "ship", None),
     "control falls silent": (
         [*arms("orders", until(5, 0.1, 0), 0.1), *SAFE],
         "review",
-        "no orders",
+        "silent_arm",
     ),
     "guardrail falls silent": (
         [*WIN, *arms("crashes", 0.05, until(3, 0.052, 0))],
         "review",
-        "no crashes",
+        "silent_arm",
     ),
-    "guardrail never logs": ([*WIN, *arms("crashes", 0.05, 0)], "review", "no crashes"),
+    "guardrail never logs": ([*WIN, *arms("crashes", 0.05, 0)], "review", "silent_arm"),
     "one day is lost in both arms": (
         [*WIN, *arms("crashes", *[np.where(DAYS == 4, 0, 0.05)] * 2)],
         "ship",
-        "orders",
+        None,
     ),
-    "lost users": (LOST_USERS, "review", "more than an even split"),
+    "lost users": (LOST_USERS, "review", "uneven_split"),
     "a few users are lost, and they are all of the gain": (
         [*arms("orders", 0.5, 0.5 / 0.975, users=19_500)],
         "review",
-        "more than an even split",
+        "uneven_split",
     ),
     "a few users are lost, beside a gain": (
         [*arms("orders", 0.5, 0.54, users=19_500)],
         "ship",
-        "orders",
+        None,
     ),
     "three arms at 34:33:33": (
         [
@@ -45,34 +46,34 @@ CASES = {
             *arms("orders", 0.5, 0.5, users=19_412, name="c"),
         ],
         "ship",
-        "orders",
+        None,
     ),
-    "a declared split": (DECLARED, "ship", "orders"),
-    "a chosen split": ([*arms("orders", 0.1, 0.11, users=30_000)], "ship", "orders"),
-    "novelty": ([*arms("orders", 0.1, until(4, 0.125, 0.098)), *SAFE], "review", "has faded"),
+    "a declared split": (DECLARED, "ship", None),
+    "a chosen split": ([*arms("orders", 0.1, 0.11, users=30_000)], "ship", None),
+    "novelty": ([*arms("orders", 0.1, until(4, 0.125, 0.098)), *SAFE], "review", "faded_gain"),
     "a smaller gain lasts": (
         [*arms("orders", 0.1, until(4, 0.125, 0.108)), *SAFE],
         "ship",
-        "orders",
+        None,
     ),
     "guardrail is renamed": (
         [*arms("crashes", 0.2, 0.2, days=DAYS[:5]), *arms("faults", 0.05, 0.06, days=DAYS[5:])],
         "review",
-        "if it has been renamed",
+        "guardrail_lacks_data",
     ),
     "gain stops early": (
         [*arms("old", 0.1, 0.12, days=DAYS[:4]), *SAFE],
         "review",
-        "stopped on 2026-03-04",
+        "gain_cut_short",
     ),
-    "gain stops in time": ([*arms("old", 0.1, 0.12, days=DAYS[:8]), *SAFE], "ship", "old"),
+    "gain stops in time": ([*arms("old", 0.1, 0.12, days=DAYS[:8]), *SAFE], "ship", None),
     "dropped at a relaunch": (
         [
             *arms("orders", 0.1, 0.12, days=DAYS[:8], phase="1"),
             *arms("orders", 0.1, 0.1, days=DAYS[8:], phase="2", name="c"),
         ],
         "review",
-        "new phase without",
+        "left_behind",
     ),
     "another goal collapses on the last days": (
         [
@@ -80,58 +81,62 @@ CASES = {
             *arms("visits", 0.4, until(4, 0.4, 0.25), days=DAYS[:7]),
         ],
         "keep_running",
-        "visits jumped",
+        "sudden_jump",
     ),
     "another goal leaps on the last days": (
         [*WIN, *arms("visits", 0.4, until(12, 0.4, 0.55))],
         "ship",
-        "Some days of visits are set aside",
+        "omitted_days",
     ),
     "the guardrail names no phase": (
         [*arms("orders", 0.1, 0.11, days=DAYS[1:], phase="2"), *SAFE],
         "review",
-        "rows for crashes name no phase",
+        "missing_metric",
     ),
     "a loss names no phase": (
         [*arms("orders", 0.1, 0.11, days=DAYS[1:], phase="2"), *arms("visits", 0.4, 0.38)],
         "review",
-        "rows for visits name no phase",
+        "missing_metric",
     ),
     "the guardrail names another variant": (
         [*WIN, *arms("crashes", 0.05, 0.06, name="B2")],
         "review",
-        "name the variant B2",
+        "missing_metric",
     ),
     "the guardrail turns bad": (
         [*WIN, *arms("crashes", 0.05, 0.05 * (1 + np.linspace(-0.1, 0.2, 14)))],
         "review",
-        "clearly worse on crashes",
+        "late_harm",
     ),
-    "the guardrail is misspelt": ([*WIN, *arms("Crashes", 0.05, 0.07)], "review", "spell it"),
+    "the guardrail is misspelt": (
+        [*WIN, *arms("Crashes", 0.05, 0.07)],
+        "review",
+        "guardrail_lacks_data",
+    ),
     "a loss is under another case": (
         [*WIN, *arms("visits", 0.4, 0.38, name="B")],
         "review",
-        "name the variant B",
+        "missing_metric",
     ),
     "another variant has a loss": (
-        [*WIN, *arms("visits", 0.4, 0.38, name="c")],
+        [*WIN, *arms("visits", 0.4, 0.4), *SIBLING, *arms("visits", 0.4, 0.38, name="c")],
         "ship",
-        "orders",
+        None,
     ),
     "the control never logs the gain": (
         list(arms("orders", 0, 0.1)),
         "review",
-        "has no orders at all",
+        "control_has_no_events",
     ),
     "only the variant has the button": (
         [*WIN, *arms("button", 0, 0.1)],
         "ship",
-        "Better on orders.",
+        None,
     ),
     "another goal is rejected from day 3": (
         [*WIN, *arms("visits", 0.4, until(2, 0.4, 9))],
         "review",
-        "rows of visits were rejected",
+        "rejected_rows",
     ),
     "an old phase ends as the new begins": (
         [
@@ -139,7 +144,7 @@ CASES = {
             *arms("orders", 0.1, 0.11, days=DAYS[3:], phase="2"),
         ],
         "ship",
-        "never measured",
+        "unmeasured_guardrail",
     ),
     "an old phase runs on beside the new": (
         [
@@ -148,61 +153,61 @@ CASES = {
             *arms("orders", 0.1, 0.11, days=DAYS[3:], phase="2"),
         ],
         "ship",
-        "no harm",
+        None,
     ),
 }
 DAILY_CASES = {
     "crashes double at weekends": (
         [*WIN, *arms("crashes", 0.05, np.where(np.isin(DAYS, (4, 5, 11, 12)), 0.1, 0.05))],
         "review",
-        "days of crashes that were set aside",
+        "fails_with_omitted_days",
     ),
     "crashes treble on the first day": (
         [*WIN, *arms("crashes", 0.05, until(1, 0.15, 0.05))],
         "review",
-        "days of crashes that were set aside",
+        "fails_with_omitted_days",
     ),
     "crashes halve for a day": (
         [*WIN, *arms("crashes", 0.05, np.where(DAYS == 4, 0.025, 0.05))],
         "ship",
-        "Some days of crashes are set aside",
+        "omitted_days",
     ),
     "two bad days undo the gain": (
         [*arms("orders", 0.1, np.where(np.isin(DAYS, (4, 5)), 0.04, 0.106))],
         "review",
-        "days of orders that were set aside",
+        "fails_with_omitted_days",
     ),
     "one bad day does not": (
         [*arms("orders", 0.1, np.where(DAYS == 4, 0.09, 0.115))],
         "ship",
-        "orders",
+        None,
     ),
 }
 CUMULATIVE_CASES = {
     "three days are lost for good": (
         [*arms("orders", np.where(abs(DAYS - 5) < 2, 0, 0.1), 0.115), *SAFE],
         "review",
-        "no orders",
+        "silent_arm",
     ),
     "both arms fall silent": (
         [*WIN, *arms("crashes", *[until(4, 0.05, 0)] * 2)],
         "review",
-        "no crashes",
+        "silent_arm",
     ),
     "crash rate becomes crash-free rate": (
         [*WIN, *arms("crashes", until(4, 0.05, 0.95), until(4, 0.052, 0.948), restated=True)],
         "review",
-        "redefined",
+        "redefined_metric",
     ),
     "labels are put right": (
         [*arms("orders", until(4, 0.11, 0.1), until(4, 0.1, 0.11), restated=True)],
         "review",
-        "now looks clearly better",
+        "reversed_call",
     ),
     "a late day arrives": (
         [*arms("orders", 0.1 * np.select([DAYS == 4, DAYS == 5], [0, 2], 1), 0.11), *SAFE],
         "ship",
-        "orders",
+        None,
     ),
 }
 
@@ -215,10 +220,13 @@ def test_broken_data_is_not_launched_on(tmp_path, totals):
     house.drop("all.csv", [row for rows in tests for row in rows])
     house.run()
     found = {row["experiment"]: row for row in house.table("experiments") if row["variant"] == "b"}
+    codes = {
+        (row["experiment"], row["code"]) for row in house.sql("FROM findings WHERE variant = 'b'")
+    }
     wrong = {
         name: (found[name]["recommendation"], found[name]["reason"])
-        for name, (_, advice, words) in cases.items()
-        if found[name]["recommendation"] != advice or words not in found[name]["reason"]
+        for name, (_, advice, code) in cases.items()
+        if found[name]["recommendation"] != advice or (code and (name, code) not in codes)
     }
     assert wrong == {}
     ever = {name for name, row in found.items() if row["launched_on"]}

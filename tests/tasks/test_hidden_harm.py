@@ -85,14 +85,15 @@ def test_daily_rows_that_first_stage_cuts_off_are_named(house, totals):
     [
         (("0.1", "10"), 0.07, "roll_back", "harms a guardrail"),
         (("0.1", "10"), 0.05, "review", "for 10% write margin = 0.1"),
-        (('good = "down"', ""), 0.07, "ship", "crashes rose, which counts as better"),
+        (('good = "down"', ""), 0.07, "review", "crashes rose, which counts as better"),
+        (('good = "down"', ""), 0.05, "ship", "crashes has no `good`"),
     ],
 )
 def test_a_slip_in_a_guardrails_section_is_told(house, slip, crashes, advice, words):
     rows = [*WIN, *arms("crashes", 0.05, crashes)]
     house.configure('[defaults]\ngood = "up"' + SETTINGS.replace(*slip))
     house.drop("a.csv", one_test(rows))
-    assert ("has no `good`" in house.run().stderr) == (advice == "ship")
+    assert ("has no `good`" in house.run().stderr) == ("good" in slip[0])
     (found,) = house.table("experiments")
     assert (found["recommendation"], words in found["reason"]) == (advice, True)
 

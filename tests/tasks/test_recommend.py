@@ -119,19 +119,19 @@ def test_the_rule(recommended, name):
     assert words in recommended[name]["reason"]
 
 
-def test_an_experiment_with_an_empty_arm_is_not_shipped(house):
+def test_an_empty_arm_does_not_block_its_sibling(house):
     arms = {"control": (1000, 100), "empty": (0, 0), "winner": (1000, 200)}
     lines = [
         f"2026-03-0{day},orders,e,{arm},{n * day},{hits * day}\n"
         for day in (1, 2, 3)
         for arm, (n, hits) in arms.items()
     ]
-    house.drop("a.csv", "date,metric,experiment,variant,n,conversions\n" + "".join(lines))
+    house.configure("").drop(
+        "a.csv", "date,metric,experiment,variant,n,conversions\n" + "".join(lines)
+    )
     house.run()
     empty, winner = house.table("experiments")
-    assert (empty["recommendation"], winner["recommendation"]) == ("review", "review")
-    assert winner["better"] == 1
-    assert "arm empty" in winner["reason"]
+    assert (empty["recommendation"], winner["recommendation"]) == ("review", "ship")
 
 
 @pytest.mark.slow

@@ -1,9 +1,16 @@
-"""Faults that only the file shows, which get a warning or cost it some rows."""
+"""Faults that only the file shows, which become findings or cost it some rows."""
 
 import pytest
 
 HEAD = "date,metric,experiment,variation,users,count,main_sum,main_sum_squares"
 CUPED = f"{HEAD},covariate_sum,covariate_sum_squares,main_covariate_sum_product"
+CODES = {
+    "`count` is a different share": "unequal_counts",
+    "saw several variants": "users_in_several_arms",
+    "differed before the test": "imbalance_before_test",
+    "look rounded": "rounded_means",
+    "`None` may be users": "unassigned_users",
+}
 
 
 @pytest.mark.parametrize(
@@ -35,6 +42,8 @@ def test_arms_that_are_not_alike_get_a_warning(house, header, sound, faulty, wor
     house.drop("a.csv", "\n".join([header, *lines, ""]))
     (warning,) = (line for line in house.run().stderr.splitlines() if words in line)
     assert ("faulty" in warning, "sound" in warning) == (True, False)
+    found = house.sql(f"SELECT experiment FROM findings WHERE code = '{CODES[words]}'")
+    assert found == [{"experiment": "faulty"}]
 
 
 @pytest.mark.parametrize(
@@ -60,6 +69,42 @@ def test_arms_that_are_not_alike_get_a_warning(house, header, sound, faulty, wor
 def test_so_do_rounded_means_and_users_who_got_no_variant(house, sound, faulty, words):
     header = "date,metric,experiment,variant,n,mean,sd"
     test_arms_that_are_not_alike_get_a_warning(house, header, sound, faulty, words)
+
+
+@pytest.mark.parametrize("totals", ["cumulative", "daily"])
+def test_a_caution_lasts_as_long_as_its_row_counts(house, totals):
+    def deliver(day, variant_mean):
+        n = 70_013 * (day if totals == "cumulative" else 1)
+        arms = f"control,{n},0.04,0.2\nb,{n},{variant_mean},0.2\n".replace("\n", ",e\n")
+        house.drop(f"2026-03-0{day}/orders.csv", f"variant,n,mean,sd,experiment\n{arms}")
+        house.run()
+        return house.sql("SELECT severity FROM findings WHERE code = 'rounded_means'")
+
+    house.configure(f'[input]\ntotals = "{totals}"')
+    assert deliver(1, 0.05) == [{"severity": "note"}]
+    assert deliver(2, 0.0497) == [{"severity": "review"}] * (totals == "daily")
+    deliver(1, 0.0502)
+    assert (deliver(3, 0.0499), house.table("experiments")[0]["recommendation"]) == ([], "ship")
+
+
+@pytest.mark.parametrize(("in_both", "found"), [(5, 0), (30, 1)])
+def test_many_users_in_two_arms_of_a_per_user_file_are_a_finding(house, tmp_path, in_both, found):
+    users = [f"u{n},control,{n % 3}" for n in range(100)]
+    users += [f"u{n},b,{n % 4}" for n in range(100 - in_both, 200)]
+    (file := tmp_path / "users.csv").write_text("\n".join(["user_id,variant,spend", *users]))
+    house.amset("ingest", file, "--per-user", "spend", "--experiment", "e", "--date", "2026-03-01")
+    house.run()
+    assert len(house.sql("FROM findings WHERE code = 'users_in_several_arms'")) == found
+
+
+def test_a_guardrail_in_other_units_than_elsewhere_is_a_finding(house):
+    house.configure('[metrics.crashes]\nguardrail = true\ngood = "down"')
+    arms = "a,control,9000,90\na,b,9000,95\n"
+    house.drop("2026-03-01/crashes.csv", f"experiment,variant,n,conversions\n{arms}")
+    house.drop("2026-03-02/crashes.csv", "experiment,estimate,se\nb,0.001,0.002\n")
+    house.run()
+    found = house.sql("SELECT experiment FROM findings WHERE code = 'mixed_units'")
+    assert found == [{"experiment": "b"}]
 
 
 def test_a_holdout_is_no_variant(house):

@@ -48,14 +48,21 @@ class Part:
 
 def to_parquet(rows: pa.Table) -> memoryview:
     sink = pa.BufferOutputStream()
+    # Parquet stores each field of a list of records as a column of its own.
+    nested = [
+        f"{field.name}.list.element.{inner.name}"
+        for field in rows.schema
+        if pa.types.is_list(field.type)
+        for inner in field.type.value_type
+    ]
+    plain = [field.name for field in rows.schema if field.type != pa.float64()]
     pq.write_table(
         rows,
         sink,
         row_group_size=_ROW_GROUP if "experiment" in rows.column_names else _GROUP_OF_METRICS,
-        use_dictionary=[field.name for field in rows.schema if field.type != pa.float64()],
-        compression={
-            name: "none" if _is_noise(rows[name]) else "snappy" for name in rows.column_names
-        },
+        use_dictionary=plain + nested,
+        compression=dict.fromkeys(nested, "snappy")
+        | {name: "none" if _is_noise(rows[name]) else "snappy" for name in rows.column_names},
         write_batch_size=_ROW_GROUP,
         write_statistics=["metric", "experiment", "date"],
         store_schema=False,

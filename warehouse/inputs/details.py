@@ -118,6 +118,8 @@ def _value(field: str, text: str, line: int) -> str | int | None:
         return text or None
     if text.lower() in _NOTHING:
         return None
+    if field == "accepted_findings":
+        return ",".join(re.findall(r"\w+", text.lower())) or None
     if field not in _LEAST_DAYS:
         return text
     days = float(found[1].replace(",", ".")) if (found := _DAYS.fullmatch(text)) else -1.0

@@ -31,6 +31,8 @@ def observations(
     if "team" in statuses.cells.columns:
         teams = Labels.of(statuses.cells.columns["team"]).take(rows)
         columns["team"] = pc.if_else(pc.equal(teams, ""), None, teams)
+    if found.caution_codes is not None:
+        columns["cautions"] = found.caution_codes.filter(found.counts)
     if contrast.problem.any():
         columns["problem"] = pa.array(contrast.problems).take(contrast.problem[kept])
     return _table(OBSERVATIONS, columns | _origin(names, keys, rows, statuses))

@@ -16,7 +16,7 @@ from warehouse.tables.schema import KEY_NAMES
 _ORIGIN = ("file", "line", "control_line")
 CONTENT = [name for name in OBSERVATIONS.schema.names if name not in _ORIGIN]
 # Format 1 did not keep these.
-_LATER_COLUMNS = ("variance_c", "variance_t", "team")
+_LATER_COLUMNS = ("variance_c", "variance_t", "team", "cautions")
 _FORMAT_1 = [name for name in CONTENT if name not in _LATER_COLUMNS]
 REPLACED = "A later row for the same day replaced it."
 LEFT_OUT = "Its file was read again without it."

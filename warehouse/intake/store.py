@@ -60,7 +60,9 @@ def store(catalog: Catalog, intakes: Sequence[Intake]) -> Catalog:
 
     catalog = _apply(catalog, [_store_day(catalog, day, arrivals[day]) for day in sorted(arrivals)])
     if not unplaced.equals(stored_unplaced):
-        catalog = catalog.overwrite(REJECTED_ROWS, unplaced)
+        # The advice reads these, so a replay needs the earlier ones too.
+        written = catalog.write(REJECTED_ROWS, REJECTED_ROWS.conform(unplaced))
+        catalog = catalog.apply(Change(written, retired=catalog.of_day(REJECTED_ROWS, None)))
     return catalog
 
 

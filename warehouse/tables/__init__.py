@@ -5,6 +5,7 @@ from warehouse.tables import audits, inputs, launches, logs, results
 PUBLISHED = (
     results.DECISIONS,
     launches.EXPERIMENTS,
+    launches.FINDINGS,
     launches.RECOMMENDATION_CHANGES,
     launches.EXPERIMENT_STAGES,
     launches.LAUNCHES,

@@ -35,6 +35,7 @@ OBSERVATIONS = Table.of(
     _FILE,
     _LINE,
     Column("control_line", INTEGER, "The control's line, where each arm has its own row."),
+    Column("cautions", TEXT, "The codes of any faults that only its file showed, with commas."),
 )
 
 REJECTED_ROWS = Table.of(

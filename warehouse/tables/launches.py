@@ -1,5 +1,7 @@
 """The tables of advice and launches."""
 
+import pyarrow as pa
+
 from warehouse.tables.schema import (
     DATE,
     EXPERIMENT,
@@ -10,6 +12,7 @@ from warehouse.tables.schema import (
     PHASE,
     TEXT,
     VARIANT,
+    VARIANT_KEY,
     Column,
     Table,
 )
@@ -31,6 +34,20 @@ DETAILS = Table.of(
     Column("min_days", INTEGER, "The days that it must run before a launch."),
     Column("accepted_findings", TEXT, "The codes of the findings that its owner has looked into."),
 )
+
+FINDINGS = Table.of(
+    "findings",
+    "One row for each thing that stands against a variant today. The gravest decides its advice.",
+    EXPERIMENT,
+    VARIANT,
+    PHASE,
+    Column("metric", TEXT, "The metric that it is about; null if it is about the whole variant."),
+    Column("code", TEXT, "The check that found it."),
+    Column("message", TEXT, "What was found, in words."),
+    Column("severity", TEXT, "`note`, `wait`, `review` or `roll_back`."),
+    Column("remedy", TEXT, "What to do about it, if there is more to say."),
+)
+_FINDING = pa.struct([field for field in FINDINGS.schema if field.name not in VARIANT_KEY])
 
 EXPERIMENTS = Table.of(
     "experiments",
@@ -74,6 +91,7 @@ EXPERIMENTS = Table.of(
         Column("_harm", NUMBER, ""),
         Column("_prior_harm", NUMBER, ""),
         Column("_fade_ratio", NUMBER, ""),
+        Column("_findings", pa.list_(pa.field("element", _FINDING)), "Its rows of `findings`."),
     ],
 )
 

@@ -69,3 +69,7 @@ VARIANT = Column("variant", TEXT, "The arm compared with control; `treatment` if
 PHASE = Column("phase", TEXT, "The phase of a relaunched experiment; empty if none is named.")
 KEY = (METRIC, EXPERIMENT, VARIANT, PHASE)
 KEY_NAMES = tuple(column.name for column in KEY)
+VARIANT_KEY = KEY_NAMES[1:]
+"""One variant in one phase, over all of its metrics."""
+ARM_KEY = VARIANT_KEY[:2]
+"""One variant in any phase."""

@@ -21,7 +21,7 @@ from warehouse.catalog.catalog import Catalog
 from warehouse.errors import UserError
 from warehouse.sql.database import connect, create_view, fetch, literal
 from warehouse.tables.inputs import OBSERVATIONS
-from warehouse.tables.launches import EXPERIMENTS
+from warehouse.tables.launches import EXPERIMENTS, FINDINGS
 from warehouse.tables.logs import METRICS
 from warehouse.tables.results import DECISIONS, PRIORS
 from warehouse.wording import count, did_you_mean
@@ -43,11 +43,12 @@ _CALENDAR = [
 
 @dataclass(frozen=True)
 class Arm:
-    """A variant's recommendation, the stories of its most notable metrics, and how many more."""
+    """A variant's advice, the stories of its most notable metrics, and how many more it has."""
 
     variant: str
     recommendation: str
     reason: str
+    findings: Sequence[Row]
     stories: Sequence[Story]
     untold: int
 
@@ -59,7 +60,7 @@ def explain_experiment(
     today = catalog.last_stage
     if today is None:
         raise UserError("No stage has run yet, so there is nothing to explain. Run `amset run`.")
-    with connect(catalog, [EXPERIMENTS, PRIORS, METRICS]) as connection:
+    with connect(catalog, [EXPERIMENTS, FINDINGS, PRIORS, METRICS]) as connection:
         create_view(connection, catalog, DECISIONS, state=_CALENDAR)
         own = f"experiment = {literal(experiment)}"
         arms = fetch(connection, f"FROM experiments WHERE {own}").to_pylist()
@@ -71,10 +72,12 @@ def explain_experiment(
             names = list(_by(connection, "metric", f"SELECT metric FROM decisions WHERE {own}"))
             hint = did_you_mean(metric or "", names) or "Leave out --metric to see them all."
             raise UserError(f"The experiment {experiment!r} has no metric {metric!r}. {hint}")
-        return [_arm(connection, catalog, today, arm) for arm in arms]
+        return [_arm(connection, catalog, today, arm, scope) for arm in arms]
 
 
-def _arm(connection: duckdb.DuckDBPyConnection, catalog: Catalog, today: date, arm: Row) -> Arm:
+def _arm(
+    connection: duckdb.DuckDBPyConnection, catalog: Catalog, today: date, arm: Row, scope: str
+) -> Arm:
     table = fetch(
         connection,
         f"""FROM own WHERE variant = {literal(arm["variant"])}
@@ -120,7 +123,14 @@ def _arm(connection: duckdb.DuckDBPyConnection, catalog: Catalog, today: date, a
     untold = len(table) - len(rows)
     left = arm["days_left"]
     wait = f" Expect its final advice in about {count(left, 'more day')}." if left else ""
-    return Arm(arm["variant"], arm["recommendation"], arm["reason"] + wait, stories, untold)
+    findings = fetch(
+        connection,
+        f"""FROM findings
+        WHERE experiment = {literal(arm["experiment"])} AND variant = {literal(arm["variant"])}
+            AND (metric ISNULL OR {scope})""",
+    ).to_pylist()
+    reason = arm["reason"] + wait
+    return Arm(arm["variant"], arm["recommendation"], reason, findings, stories, untold)
 
 
 def _last_judged(catalog: Catalog, today: date, row: Row, state: State) -> date:

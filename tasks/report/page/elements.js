@@ -41,6 +41,7 @@ const pages = once(() => {
     paths: by("row", data.paths),
     risks: by("place", data.risks),
     doubted: by("place", data.doubted),
+    findings: by("place", data.findings),
     changes: by("place", data.changes),
   };
 });

@@ -1,8 +1,10 @@
 """Signs, which only the file shows, that a comparison is not what it seems."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
+import pyarrow as pa
 
 from warehouse.inputs.arrays import Floats, Indices, Mask, dense
 from warehouse.inputs.keys.check import saw_several_arms
@@ -10,16 +12,25 @@ from warehouse.inputs.keys.read import Keys
 from warehouse.inputs.refusal import listed
 from warehouse.inputs.shapes.shape import Arm
 from warehouse.inputs.witnesses.statistics import Z_95
+from warehouse.rows import listed_in
 
 _SIGMAS = 6.0
 _MOST_IN_SEVERAL_ARMS = 0.1
 # What flag services and SQL call users whom they gave no variant.
-_UNASSIGNED = ("none", "null", "undefined", "unknown", "unassigned", "(not set)", "(none)", "false")
+UNASSIGNED = ("none", "null", "undefined", "unknown", "unassigned", "(not set)", "(none)", "false")
+
+
+class Caution(NamedTuple):
+    """A warning about some rows of a file. With a `code`, it goes on to become their finding."""
+
+    sentence: str
+    rows: Indices | Mask
+    code: str | None
 
 
 def unlike_arms(
     keys: Keys, arms: Arm, counted: Floats | None, controls: Indices, variants: Indices
-) -> Iterator[str]:
+) -> Iterator[Caution]:
     """A sentence for each sign. `counted` is the users that each row's mean is taken over."""
 
     def differs(mean: Floats, variance: Floats) -> Indices:
@@ -27,33 +38,32 @@ def unlike_arms(
         gap = np.abs(mean[variants] - mean[controls])
         return variants[gap > _SIGMAS * np.sqrt(error[variants] + error[controls])]
 
-    signs: dict[str, Indices | Mask] = {}
     if arms.covariate:
-        before = differs(arms.covariate.mean, arms.covariate.variance)
-        signs["the arms differed before the test began, on the covariate"] = before
+        text = "the arms differed before the test began, on the covariate"
+        rows = differs(arms.covariate.mean, arms.covariate.variance)
+        yield from caution(keys, rows, text, "imbalance_before_test")
     if counted is not None:
         share = counted / arms.users
         text = (
             "`count` is a different share of each arm's users, so its mean compares unlike groups"
         )
-        signs[text] = differs(share, share * (1 - share))
+        yield from caution(keys, differs(share, share * (1 - share)), text, "unequal_counts")
     if (several := saw_several_arms(keys)).any():
         occasion, users = dense(keys.occasion()), np.nan_to_num(arms.users)
-        everyone = np.bincount(occasion, users)[occasion]
+        share = np.bincount(occasion, users * several) / np.bincount(occasion, users)
         text = "over a tenth of the users saw several variants, and the rest may be unlike"
-        signs[text] = several & (users > _MOST_IN_SEVERAL_ARMS * everyone)
-    for text, rows in signs.items():
-        yield from caution(keys, rows, text)
+        rows = np.flatnonzero(share[occasion] > _MOST_IN_SEVERAL_ARMS)
+        yield from caution(keys, rows, text, "users_in_several_arms")
 
 
-def unassigned(keys: Keys, variants: Indices) -> Iterator[str]:
+def unassigned(keys: Keys, variants: Indices) -> Iterator[Caution]:
     variant = keys.ids["variant"]
-    rows = variants[variant.map(lambda name: name.lower() in _UNASSIGNED).astype(bool)[variants]]
+    rows = variants[variant.map(lambda name: name.lower() in UNASSIGNED).astype(bool)[variants]]
     names = listed(variant.used(rows))
     return caution(keys, rows, f"the variant {names} may be users who were never randomised")
 
 
-def orphaned_slices(keys: Keys, rows: Indices) -> Iterator[str]:
+def orphaned_slices(keys: Keys, rows: Indices) -> Iterator[Caution]:
     rows = rows[keys.slices.orphans[rows]] if keys.slices else rows[:0]
     text = (
         f"{listed(keys.ids['metric'].used(rows), 3)} is named like a slice, but is tested as a "
@@ -62,7 +72,7 @@ def orphaned_slices(keys: Keys, rows: Indices) -> Iterator[str]:
     return caution(keys, rows, text)
 
 
-def rounded_means(keys: Keys, rows: Indices, found: Mapping[str, Floats]) -> Iterator[str]:
+def rounded_means(keys: Keys, rows: Indices, found: Mapping[str, Floats]) -> Iterator[Caution]:
     """Where a clear difference is one unit in the last digit of both means.
 
     Round numbers of users can give short means that are exact.
@@ -73,9 +83,25 @@ def rounded_means(keys: Keys, rows: Indices, found: Mapping[str, Floats]) -> Ite
     is_whole = np.all([np.abs(each - np.rint(each)) < 1e-9 for each in steps], axis=0)
     is_whole &= (found["count_c"][clear] % 10 > 0) | (found["count_t"][clear] % 10 > 0)
     text = "the means look rounded, which could be all of the difference between them"
-    return caution(keys, rows[clear[is_whole]], text)
+    return caution(keys, rows[clear[is_whole]], text, "rounded_means")
 
 
-def caution(keys: Keys, rows: Indices | Mask, text: str) -> Iterator[str]:
+def caution(
+    keys: Keys, rows: Indices | Mask, text: str, code: str | None = None
+) -> Iterator[Caution]:
     if names := keys.ids["experiment"].used(rows):
-        yield f"In {listed(names)}, {text}. Check that before you launch."
+        yield Caution(f"In {listed(names)}, {text}. Check that before you launch.", rows, code)
+
+
+def caution_codes(
+    cautions: Sequence[Caution], size: int, rows: Indices, controls: Indices | None
+) -> pa.Array | None:
+    """For each of these `rows` of a file, the codes that it or its control was given."""
+    marks: dict[str, Mask] = {}
+    for _, own, code in cautions:
+        if code:
+            marks.setdefault(code, np.zeros(size, bool))[own] = True
+    paired = rows if controls is None else controls
+    return (
+        listed_in({code: has[rows] | has[paired] for code, has in marks.items()}) if marks else None
+    )

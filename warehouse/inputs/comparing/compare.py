@@ -4,10 +4,13 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+import pyarrow as pa
 
 from warehouse.inputs.arrays import Floats, Indices, Mask, combine, dense, mask
 from warehouse.inputs.comparing import contrast
 from warehouse.inputs.comparing.cautions import (
+    Caution,
+    caution_codes,
     orphaned_slices,
     rounded_means,
     unassigned,
@@ -45,6 +48,7 @@ class Contrasts:
     is_control: Mask
     """For every row of the file."""
     cautions: Sequence[str]
+    caution_codes: pa.Array | None
     controls: Indices | None
     """The row of each one's control, where each arm has its own."""
     notes: Sequence[str]
@@ -66,15 +70,16 @@ def compare(
     rows = settle_repeats(keys, content, statuses, timed=settings.totals == "cumulative")
 
     is_control, controls = np.zeros(size, bool), None
-    cautions: list[str] = []
+    remarks: list[str] = []
+    cautions: list[Caution] = []
     if isinstance(measured, Effect):
         result = contrast.of_effect(measured, rows)
     elif isinstance(measured, Arm):
         names = control_names(settings, shape)
-        described, cautions = named_controls(keys, named)
+        described, remarks = named_controls(keys, named)
         own = prefer(keys, described, first_controls(keys, marked, names))
         is_control = find_controls(keys, names, own, statuses)
-        cautions += check_stand_ins(keys, is_control, described, statuses)
+        remarks += check_stand_ins(keys, is_control, described, statuses)
         cautions += check_counts(keys, measured, values, settings.decimal)
         rows, controls = pair(keys, rows, is_control, statuses) if size else (rows, rows)
         result = contrast.of_arms(measured.take(controls), measured.take(rows))
@@ -102,7 +107,9 @@ def compare(
         statuses.reject(is_control & ~mask(controls, size), UNUSED_CONTROL)
         idle = is_control & ~mask(controls[counts], size)
         statuses.supersede(idle, "Another snapshot of that day counts.")
-    return Contrasts(rows, result, counts, is_control, cautions, controls, examination.notes)
+    remarks += [each.sentence for each in cautions]
+    codes = caution_codes(cautions, size, rows, controls)
+    return Contrasts(rows, result, counts, is_control, remarks, codes, controls, examination.notes)
 
 
 def _options(

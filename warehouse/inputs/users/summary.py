@@ -67,10 +67,17 @@ def _summarise(path: Path, plan: PerUser, settings: InputSettings, *, stream: bo
         for arm in arms
         for at, metric in enumerate(plan.metrics)
     ]
+    # As other tools export them, so that the advice learns of it if they are many.
+    rows += [
+        {"metric": metric, **test, "variant": "__multiple__"}
+        for test in mixed
+        for metric in plan.metrics
+    ]
     recognised = [("format", dialect), *_recognised(layout, arms)]
     table = pa.Table.from_pylist(rows)
     names = [unclaimed_name(ONE_ARM[0], field, settings.columns) for field in table.column_names]
-    return Summary(table.rename_columns(names), mixed, recognised, list(cautions(layout, plan)))
+    set_aside = sum(test["n"] for test in mixed)
+    return Summary(table.rename_columns(names), set_aside, recognised, list(cautions(layout, plan)))
 
 
 @contextmanager
@@ -114,7 +121,7 @@ def _parsed(connection: duckdb.DuckDBPyConnection, layout: Layout, plan: PerUser
 
 def _reduce(
     connection: duckdb.DuckDBPyConnection, layout: Layout, plan: PerUser
-) -> tuple[list[dict[str, Any]], int]:
+) -> tuple[list[dict[str, Any]], _Arms]:
     """One pass is enough, unless a hash of the ids repeats, or the hashes outgrow the memory."""
 
     def by_arm(source: str, also: str = "") -> pa.Table:
@@ -122,17 +129,18 @@ def _reduce(
         return fetch(connection, f"SELECT {columns} FROM {source} GROUP BY ALL")
 
     if "user_id" not in layout.positions:
-        return by_arm("parsed").to_pylist(), 0
+        return by_arm("parsed").to_pylist(), []
     with suppress(duckdb.OutOfMemoryException, OSError):  # Arrow passes that fault on as this.
         rows = by_arm("parsed", also=f"list({_HASH}) AS hashes,")
         hashes = np.sort(pc.list_flatten(rows["hashes"]).to_numpy())
         if (hashes[1:] != hashes[:-1]).all():
-            return rows.drop_columns("hashes").to_pylist(), 0
+            return rows.drop_columns("hashes").to_pylist(), []
     mixed = _set_mixed_users_aside(connection, layout)
     return by_arm("parsed ANTI JOIN mixed USING (experiment, phase, user_id)").to_pylist(), mixed
 
 
-def _set_mixed_users_aside(connection: duckdb.DuckDBPyConnection, layout: Layout) -> int:
+def _set_mixed_users_aside(connection: duckdb.DuckDBPyConnection, layout: Layout) -> _Arms:
+    """Their number `n` in each experiment and phase that has any."""
     connection.execute(
         f"CREATE TABLE suspects AS SELECT {_HASH} FROM parsed GROUP BY 1 HAVING count(*) > 1"
     )
@@ -148,8 +156,8 @@ def _set_mixed_users_aside(connection: duckdb.DuckDBPyConnection, layout: Layout
             if user
             else f"several rows have no `{layout.name_of('user_id')}`."
         )
-    [(mixed,)] = connection.execute("SELECT count(*) FROM mixed").fetchall()
-    return int(mixed)
+    query = "SELECT experiment, phase, count(*) AS n FROM mixed GROUP BY ALL ORDER BY ALL"
+    return list(fetch(connection, query).to_pylist())
 
 
 def _check_arms(arms: _Arms) -> None:

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from warehouse.inputs.comparing.cautions import caution
+from warehouse.inputs.comparing.cautions import Caution, caution
 from warehouse.inputs.comparing.values import FileValues
 from warehouse.inputs.keys.read import Keys
 from warehouse.inputs.shapes.shape import Arm
@@ -12,9 +12,12 @@ from warehouse.inputs.witnesses.statements import stated
 
 # A count of distinct values is often an estimate.
 _ESTIMATED = 1.05
+_CODE = "conflicting_columns"
 
 
-def check_counts(keys: Keys, arms: Arm, values: FileValues, decimal: str | None) -> Iterator[str]:
+def check_counts(
+    keys: Keys, arms: Arm, values: FileValues, decimal: str | None
+) -> Iterator[Caution]:
     """Reject arms whose users are really visits, and give a sentence for each lesser doubt."""
     statuses = values.statuses
     cells, layout = statuses.cells, statuses.cells.layout
@@ -24,7 +27,7 @@ def check_counts(keys: Keys, arms: Arm, values: FileValues, decimal: str | None)
         given, unique = layout.name_of(users), layout.name_of("unique_users")
         fault = f"`{given}` is more than `{unique}`, so it may count a user several times"
         if users in layout.mapped:
-            yield from caution(keys, counts_repeats & statuses.standing, fault)
+            yield from caution(keys, counts_repeats & statuses.standing, fault, _CODE)
         else:
             statuses.reject(
                 counts_repeats,
@@ -40,6 +43,7 @@ def check_counts(keys: Keys, arms: Arm, values: FileValues, decimal: str | None)
             (values["conversions"] > _ESTIMATED * converters) & statuses.standing,
             f"`{layout.name_of('conversions')}` is more than "
             f"`{layout.name_of('unique_conversions')}`, so it may count events and not users",
+            _CODE,
         )
     if "conversion_rate" in cells.columns:
         rate = stated(cells, "conversion_rate", decimal)
@@ -49,4 +53,5 @@ def check_counts(keys: Keys, arms: Arm, values: FileValues, decimal: str | None)
             (gap > np.sqrt(arms.error)) & statuses.standing,
             f"`{layout.name_of('conversion_rate')}` is not `{layout.name_of('conversions')}` over "
             f"`{layout.name_of(users)}`, so one of those may not count users",
+            _CODE,
         )

@@ -12,7 +12,7 @@ import pyarrow as pa
 from scipy.special import log_ndtr
 
 from warehouse.inputs.arrays import Floats, Indices, Mask, combine, mask
-from warehouse.inputs.comparing.cautions import caution
+from warehouse.inputs.comparing.cautions import Caution, caution
 from warehouse.inputs.comparing.contrast import Contrast
 from warehouse.inputs.keys.read import Keys
 from warehouse.inputs.row_status import Piece, RowStatuses
@@ -41,7 +41,7 @@ class Examination:
     decimal: str | None
     rows: Indices
     controls: Indices | None
-    cautions: list[str] = field(default_factory=list)
+    cautions: list[Caution] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     """What was corrected, for a dry run to show."""
 
@@ -184,7 +184,9 @@ class Examination:
 
     def _warn(self, where: Mask, text: str) -> None:
         rows = self.rows[where]
-        self.cautions += caution(self.keys, rows[self.statuses.standing[rows]], text)
+        self.cautions += caution(
+            self.keys, rows[self.statuses.standing[rows]], text, "conflicting_columns"
+        )
 
     def _note(self, where: Mask, text: str) -> None:
         if where.any():

@@ -43,6 +43,25 @@ function adviceCard(arm, arms) {
         ", whose data fails our checks. Ask whoever looks after it before you act.")));
 }
 
+const SEVERITIES = {
+  roll_back: ["roll_back", "Harm"],
+  review: ["review", "Look into it"],
+  wait: ["keep_running", "Needs more data"],
+  note: ["no_effect_found", "Note"],
+};
+
+function findingsCard(arm) {
+  const findings = pages().findings.get(arm.index);
+  if (!findings) return null;
+  const more = findings[0].total - findings.length;
+  return el("div.card",
+    el("h3", "What the checks found"),
+    el("ul.findings", findings.map(({ severity, message, remedy }) => el("li",
+      el(`span.badge.${SEVERITIES[severity][0]}`, SEVERITIES[severity][1]),
+      el("p", prose(message), remedy && [" ", el("span.note", prose(remedy))])))),
+    more > 0 && el("p.aside", `And ${whole(more)} more, none graver, in the table `, el("code", "findings"), "."));
+}
+
 function adviceHistory(arm) {
   const changes = pages().changes.get(arm.index) ?? [];
   return el("div.card",

@@ -26,7 +26,7 @@ function experimentPage(name) {
   const facts = [title && named(name), team && ["Team ", named(team)], phase && ["Phase ", named(phase)], span].filter(Boolean);
 
   const sections = arms.map((arm) => withProps(el("section.variant",
-    adviceCard(arm, arms), metricsCard(arm), overTimeCard(arm), el("div.pair", dataCard(arm), adviceHistory(arm))), { tabIndex: -1 }));
+    adviceCard(arm, arms), findingsCard(arm), metricsCard(arm), overTimeCard(arm), el("div.pair", dataCard(arm), adviceHistory(arm))), { tabIndex: -1 }));
   const overview = arms.length > 1 && el("section.card",
     el("h2", `What to do with its ${arms.length} variants`),
     el("ul.overview", arms.map((arm, at) => el("li",

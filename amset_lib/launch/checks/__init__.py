@@ -1,0 +1,24 @@
+"""Every check. A declaration in any of these modules is all that one needs."""
+
+import numpy as np
+
+from amset_lib.arrays import Mask
+from amset_lib.launch.checks import assignment, completeness, evidence, harm, measurement
+from amset_lib.launch.findings import AppliesTo, Check
+from amset_lib.launch.readings import LIKELY, Readings
+
+GROUPS = {
+    module: [each for each in vars(module).values() if isinstance(each, Check)]
+    for module in (harm, assignment, completeness, measurement, evidence)
+}
+CHECKS = [each for group in GROUPS.values() for each in group]
+
+
+@np.errstate(all="ignore")
+def notable(readings: Readings) -> Mask:
+    """The comparisons that the advice needs one by one. A `Tally` has all it needs of the rest."""
+    found = readings.is_guardrail | readings.better | readings.worse | (readings.lfdr <= LIKELY)
+    for each in CHECKS:
+        if each.applies_to == AppliesTo.EVERY_METRIC:
+            found |= each.test(readings)
+    return found

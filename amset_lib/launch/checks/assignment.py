@@ -1,0 +1,141 @@
+"""Whether the arms hold like users."""
+
+import numpy as np
+
+from amset_lib.arrays import Mask, Rows
+from amset_lib.guards.doubts import Doubt
+from amset_lib.launch.findings import AppliesTo, Severity, check
+from amset_lib.launch.readings import Readings
+from amset_lib.launch.variants import Variants
+from amset_lib.state import Hold
+
+
+@check(
+    AppliesTo.EVERY_METRIC,
+    Severity.REVIEW,
+    "Its traffic cannot be trusted on {metric}.",
+    "{fault}",
+    discredits=True,
+)
+def faulty_traffic(readings: Readings) -> Mask:
+    """A metric is held for a sample ratio mismatch or a restart."""
+    return readings.bad_traffic & ~split_changed.test(readings)
+
+
+@check(
+    AppliesTo.EVERY_METRIC, Severity.REVIEW, "Its latest rows of {metric} do not count.", "{fault}"
+)
+def split_changed(readings: Readings) -> Mask:
+    """A metric is held because its split changed, as when the arm is switched off. What its
+    earlier rows showed still stands."""
+    return np.asarray(readings.state.hold == Hold.SPLIT_CHANGE.value)
+
+
+def _mismatched_sibling(variants: Variants) -> Rows:
+    """For each variant, another of its test whose users do not fit the control's; else −1."""
+    readings, test, first_day = variants.readings, variants.known.test, variants.tally.first_day
+    is_off = readings.bad_traffic & (readings.state.hold != Hold.RESTART.value)
+    is_faulty = readings.any(is_off) & ~readings.any(readings.state.switched_off & is_off)
+    sibling = np.full(len(variants), -1)
+    for faulty in np.flatnonzero(is_faulty)[::-1]:
+        # An arm that came later cannot fit a control whose totals began before it.
+        sibling[(test == test[faulty]) & (first_day >= first_day[faulty])] = faulty
+    return np.where(readings.any(readings.bad_traffic), -1, sibling)
+
+
+@check(
+    AppliesTo.VARIANT,
+    Severity.REVIEW,
+    "The users of the arm {sibling:variant} do not fit the control's, which casts doubt on every "
+    "arm.",
+    "Check assignment.",
+    facts=lambda variants: {"sibling": _mismatched_sibling(variants)},
+)
+def mismatch_in_another_arm(variants: Variants) -> Mask:
+    """Another arm has a sample ratio mismatch or a changed split. An arm that was added, switched
+    off or never started does not count."""
+    return _mismatched_sibling(variants) >= 0
+
+
+@check(
+    AppliesTo.VARIANT,
+    Severity.REVIEW,
+    "Its experiment fails an A/A check: two controls differ by a discovery.",
+    "Check assignment and logging.",
+    discredits=True,
+)
+def controls_disagree(variants: Variants) -> Mask:
+    """An A/A test or a second control has a discovery. That is an arm marked `is_aa` or
+    `is_control`, or one named like `control_2`. It applies to every arm of the test."""
+    return variants.in_its_test(variants.known.is_aa & (variants.discoveries > 0))
+
+
+@check(
+    AppliesTo.VARIANT,
+    Severity.REVIEW,
+    "Its arms differ in size by more than an even split can.",
+    "If the split is even, users have been lost: check assignment and logging. If not, give it in "
+    "a column named `allocation`.",
+    without_gain=Severity.NOTE,
+)
+def uneven_split(variants: Variants) -> Mask:
+    """With no `allocation`, every metric has a split clearly between 33:34 and 45:55. Or, with
+    one variant, the split is 4 standard errors off even, and no gain would show if the missing
+    users counted as zeros."""
+    readings, tally, test = variants.readings, variants.tally, variants.known.test
+    tested = tally.comparisons - readings.count(readings.untested)
+    # Faulty assignment shows in every metric. In only some, it is how they count users.
+    is_plain = (tally.uneven_splits >= tested) & (tested > 0)
+    # Three arms are often split 34:33:33, which looks like a small loss.
+    has_two_arms = np.bincount(test, tested > 0)[test] == 1
+    is_real = readings.gain & (readings.state.doubt != Doubt.EXPLAINED_BY_MISSING_USERS.value)
+    return np.asarray(is_plain | (has_two_arms & variants.has_gain & ~readings.any(is_real)))
+
+
+@check(
+    AppliesTo.VARIANT,
+    Severity.REVIEW,
+    "Its name suggests users who were never randomised.",
+    "If so, leave them out of the export.",
+    without_gain=Severity.NOTE,
+)
+def unassigned_users(variants: Variants) -> Mask:
+    """The variant has a name such as `None`, `null` or `false`."""
+    return variants.known.seems_unassigned
+
+
+@check(
+    AppliesTo.EVERY_METRIC,
+    Severity.REVIEW,
+    "On {metric}, over a tenth of the users saw several variants, so the rest may be unlike.",
+    "Find out why they changed arms.",
+    without_gain=Severity.NOTE,
+)
+def users_in_several_arms(readings: Readings) -> Mask:
+    """Over a tenth of the users were set aside for being in more than one arm."""
+    return readings.marked("users_in_several_arms")
+
+
+@check(
+    AppliesTo.EVERY_METRIC,
+    Severity.REVIEW,
+    "The arms differed before the test began, on the covariate of {metric}.",
+    "Check assignment, and that the covariate is from before the test.",
+    without_gain=Severity.NOTE,
+)
+def imbalance_before_test(readings: Readings) -> Mask:
+    """The arms' CUPED covariates differ by 6 standard errors."""
+    return readings.marked("imbalance_before_test")
+
+
+@check(
+    AppliesTo.EVERY_METRIC,
+    Severity.REVIEW,
+    "The mean of {metric} is over a different share of each arm's users, so it compares unlike "
+    "groups.",
+    "Make its `count` all of the users.",
+    without_gain=Severity.NOTE,
+)
+def unequal_counts(readings: Readings) -> Mask:
+    """GrowthBook's `count` is a different share of each arm's users, by 6 standard errors."""
+    return readings.marked("unequal_counts")

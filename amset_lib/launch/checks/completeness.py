@@ -1,0 +1,171 @@
+"""Whether all of the data is there."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from amset_lib.arrays import Mask
+from amset_lib.launch.findings import AppliesTo, Severity, check
+from amset_lib.launch.readings import Readings
+from amset_lib.launch.variants import Variants
+
+
+@check(AppliesTo.VARIANT, Severity.REVIEW, "No metric can be tested.", "{fault}")
+def no_usable_data(variants: Variants) -> Mask:
+    """No metric has usable data."""
+    readings = variants.readings
+    is_empty = readings.count(readings.untested) == variants.tally.comparisons
+    return np.asarray(is_empty & ~readings.any(readings.bad_traffic))
+
+
+@check(
+    AppliesTo.EVERY_METRIC,
+    Severity.REVIEW,
+    "It has no rows for {metric}, which its experiment has.{elsewhere}",
+    "Send every metric for every arm, with zeros if need be, under the same ids and phase.",
+)
+def missing_metric(readings: Readings) -> Mask:
+    """It lacks a metric that the control or another variant has on its days. That includes rows
+    under another phase, or under the experiment's id in another letter case."""
+    return readings.marked("missing_metric")
+
+
+@check(
+    AppliesTo.EVERY_METRIC,
+    Severity.REVIEW,
+    "It lacks days of {metric} that another arm of its experiment has.",
+    "Send them, with zeros if need be.",
+    without_gain=Severity.NOTE,
+)
+def missing_days(readings: Readings) -> Mask:
+    """The control or another variant has later rows of a metric. With daily totals, it is any day
+    since this variant began."""
+    return readings.marked("missing_days")
+
+
+@check(
+    AppliesTo.VARIANT,
+    Severity.REVIEW,
+    "The experiment has since begun a new phase without this variant.",
+    without_gain=Severity.NOTE,
+)
+def left_behind(variants: Variants) -> Mask:
+    """The experiment has begun a new phase without it."""
+    known, tally = variants.known, variants.tally
+    size = max(known.test.max(initial=0), known.experiment.max(initial=0)) + 1
+    began, newest = np.full(size, np.inf), np.full(size, -np.inf)
+    np.minimum.at(began, known.test, tally.first_day)
+    np.fmax.at(newest, known.experiment, np.where(np.isinf(began), np.nan, began)[known.test])
+    return np.asarray((newest[known.experiment] > tally.last_day) & (tally.last_day > 0))
+
+
+def _absence(variants: Variants) -> NDArray[np.str_]:
+    """In what way each guardrail's data is absent, if it is."""
+    readings = variants.readings
+    has_stopped = variants.tally.news_day[readings.variant] > readings.deadline
+    # Gains that began after a guardrail's last row may be that guardrail under a new name.
+    first_gain = readings.smallest(readings.state.first_day, readings.gain)[readings.variant]
+    has_stopped |= np.isfinite(first_gain) & (first_gain > readings.news_day)
+    ways = {
+        "cannot be tested": np.isnan(readings.state.raw_effect),
+        "has had no usable new rows since {news_day:day}": has_stopped,
+        "lacks days whose rows were rejected": readings.state.rejected_days > 0,
+    }
+    return np.select(list(ways.values()), list(ways), "")
+
+
+@check(
+    AppliesTo.NOTABLE_METRICS,
+    Severity.REVIEW,
+    "The guardrail {metric} {absence:text}.",
+    "{fault} Send usable rows, or if it has been renamed, give the new name its section.",
+    without_gain=Severity.NOTE,
+    facts=lambda variants: {"absence": _absence(variants), "news_day": variants.readings.news_day},
+)
+def guardrail_lacks_data(variants: Variants) -> Mask:
+    """A guardrail cannot be tested, or lacks a day whose row was rejected. Or its usable rows
+    trail the variant's by more than `late_days`, or stopped before those of every gain began."""
+    return np.asarray(variants.readings.is_guardrail & (_absence(variants) != ""))
+
+
+@check(
+    AppliesTo.EVERY_METRIC,
+    Severity.REVIEW,
+    "Some rows of {metric} were rejected, and could hide harm.",
+    "The table rejected_rows says why. Correct them.",
+    without_gain=Severity.NOTE,
+)
+def rejected_rows(readings: Readings) -> Mask:
+    """Another metric lacks more than `late_days` because its rows were rejected. A later
+    cumulative row makes that good."""
+    lacks_days = readings.state.rejected_days > readings.late_days
+    return np.asarray(lacks_days & ~readings.is_guardrail & ~readings.untested)
+
+
+@check(
+    AppliesTo.NOTABLE_METRICS,
+    Severity.REVIEW,
+    "The rows of {metric} stopped on {news_day:day}, before the test had run for min_days.",
+    "Send its later days.",
+    facts=lambda variants: {"news_day": variants.readings.news_day},
+)
+def gain_cut_short(variants: Variants) -> Mask:
+    """Its gains' rows stopped before `min_days`, while other rows went on."""
+    readings = variants.readings
+    have_stopped = variants.tally.news_day > readings.largest(readings.deadline, readings.gain)
+    are_short = variants.gain_days < variants.known.min_days
+    return np.asarray(readings.gain & (have_stopped & are_short)[readings.variant])
+
+
+@check(
+    AppliesTo.EVERY_METRIC,
+    Severity.REVIEW,
+    "Rows of {metric} that stood against it have been withdrawn.",
+    "The table withdrawn_rows has them. Send them again, unless they were wrong.",
+    without_gain=Severity.NOTE,
+)
+def withdrawn_rows(readings: Readings) -> Mask:
+    """Withdrawn rows would take 0.5 off a metric's z-score, were all that was known of a
+    guardrail, or went while the advice was adverse. A later cumulative row makes that good."""
+    return readings.marked("withdrawn_rows")
+
+
+@check(
+    AppliesTo.EVERY_METRIC,
+    Severity.REVIEW,
+    "Its metric {metric} may be the one that amset.toml calls {section}.",
+    "Rename that section, or give {metric} one of its own.",
+    without_gain=Severity.NOTE,
+)
+def misnamed_metric(readings: Readings) -> Mask:
+    """A metric's name nearly matches a section that sets `guardrail` or `good`, and that section
+    matches no data or differs only in case."""
+    return readings.marked("misnamed_metric")
+
+
+@check(
+    AppliesTo.VARIANT,
+    Severity.REVIEW,
+    "It has no rows for its primary metric, {primary_metric}.",
+    "{nearest_metric}",
+)
+def no_primary_metric(variants: Variants) -> Mask:
+    """Its primary metric has no rows, and another metric is better."""
+    readings = variants.readings
+    return np.asarray((variants.tally.goals == 0) & readings.any(readings.side_gain))
+
+
+@check(AppliesTo.EVERY_METRIC, Severity.NOTE, "Could not be tested: {metric}.", "{fault}")
+def untested_metric(readings: Readings) -> Mask:
+    """A metric other than a guardrail has no usable data."""
+    return readings.untested & ~readings.is_guardrail & ~readings.bad_traffic
+
+
+@check(
+    AppliesTo.EVERY_METRIC,
+    Severity.NOTE,
+    "It was never measured on the guardrail {metric}.",
+    without_gain=None,
+)
+def unmeasured_guardrail(readings: Readings) -> Mask:
+    """The settings name a guardrail that no arm of its test has."""
+    return readings.marked("unmeasured_guardrail") & ~readings.marked("missing_metric")

@@ -1,0 +1,168 @@
+"""Each variant as a whole: its gains, its risk, and where it stands in its calendar."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from amset_lib.arrays import Floats, Mask, Rows
+from amset_lib.caching import cached_property
+from amset_lib.launch.readings import LIKELY, Readings
+from amset_lib.launch.risk import Odds, Risk, assess
+from amset_lib.launch.tally import Tally
+from amset_lib.policy import Policy
+from amset_lib.procedures.schedule import USUAL_LENGTHS
+
+# A test is futile once it expects fewer discoveries than this. The more goals it has, the less
+# often a discovery would be a launch.
+_FUTILE_BY_GOALS = (1, 4, 25), (0.008, 0.016, 0.04)
+_DAYS_BEFORE_FUTILITY = 4
+DECISIVE_Z, _PROMISING_Z = 3.5, 1.5
+LONGEST_WAIT = 365
+
+
+@dataclass(frozen=True)
+class Limits:
+    """The settings under [launch]. After `idle_days` without news, a test is over."""
+
+    alpha: float = 0.05
+    max_risk: float = 0.2
+    idle_days: int = Policy.idle_days
+
+
+@dataclass(frozen=True, eq=False)
+class Known:
+    """What is known of each variant besides its results.
+
+    Attributes:
+        experiment: A number shared by the variants of one experiment.
+        test: A number shared by the variants of one experiment and phase.
+        min_days: The days that it must run before a launch.
+        launched: Whether it is on the ledger already.
+        is_aa: Whether it is a second control.
+        seems_unassigned: Whether its name is one that is given to users with no variant.
+        accepted: By a check's code, whose owners have accepted its findings.
+    """
+
+    experiment: Rows
+    test: Rows
+    min_days: Floats
+    launched: Mask
+    is_aa: Mask
+    seems_unassigned: Mask
+    accepted: Mapping[str, Mask] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, eq=False)
+class Variants:
+    """A day's variants. Their arrays have one element each.
+
+    Attributes:
+        readings: Their comparisons: all of them, or at least the notable ones.
+        tally: The sums over all of their comparisons.
+        past: The odds of recent variants that are not among today's.
+    """
+
+    readings: Readings
+    tally: Tally
+    known: Known
+    past: Odds | None
+    limits: Limits
+    day: int
+
+    def __len__(self) -> int:
+        return self.readings.variants
+
+    def in_its_test(self, variants: Mask) -> Mask:
+        """Who shares an experiment and phase with any of these."""
+        return np.isin(self.known.test, self.known.test[variants])
+
+    @cached_property
+    def has_gain(self) -> Mask:
+        return self.readings.any(self.readings.gain)
+
+    @cached_property
+    def discoveries(self) -> Floats:
+        return self.readings.count(self.readings.better | self.readings.worse)
+
+    @cached_property
+    def gain_days(self) -> Floats:
+        """The days that it had run when its gains last had news."""
+        readings = self.readings
+        gain_day = readings.largest(readings.news_day, readings.gain)
+        return self.tally.days_run - (self.tally.news_day - gain_day)
+
+    @cached_property
+    def planned_days_left(self) -> Floats:
+        planned = self.tally.days_planned
+        return np.where(planned > 0, planned - self.tally.days_run, np.nan)
+
+    @cached_property
+    def is_over(self) -> Mask:
+        """Its plan is used up, or its data has stopped."""
+        tally = self.tally
+        # A discovery stops running too, so only the other comparisons can show an end.
+        has_ended = (tally.running == 0) & (tally.comparisons > self.discoveries)
+        is_idle = self.day - tally.news_day >= self.limits.idle_days
+        return np.asarray((self.planned_days_left <= 0) | has_ended | is_idle)
+
+    @cached_property
+    def is_futile(self) -> Mask:
+        """Only past the middle of a plan: before that, a new prior is too quick to despair."""
+        tally, guardrails = self.tally, self.readings.count(self.readings.is_guardrail)
+        futile = tally.days_run > np.maximum(tally.days_planned / 2, _DAYS_BEFORE_FUTILITY)
+        futile &= (tally.days_run >= self.known.min_days) & (tally.running > 0)
+        for expected, metrics in (
+            (tally.expected_goal_discoveries, tally.plain_goals),
+            (tally.expected_discoveries, tally.comparisons - guardrails),
+        ):
+            futile &= expected < np.interp(metrics, *_FUTILE_BY_GOALS)
+        return np.asarray(futile & (tally.glitches == 0) & ~self.has_gain)
+
+    @cached_property
+    def can_stop(self) -> Mask:
+        return np.asarray((self.tally.running == 0) | self.is_futile)
+
+    @cached_property
+    def odds(self) -> Odds:
+        """What later days need to know of its evidence."""
+        readings, tally, guardrails = self.readings, self.tally, self.readings.is_guardrail
+        in_doubt = readings.unguarded | readings.doubted | readings.bad_traffic
+        won = self.has_gain & ~readings.any(in_doubt)
+        fade_ratio = readings.smallest(readings.state.fade_ratio, readings.gain)
+        against = readings.loss | readings.probably_worse | (readings.harm > LIKELY)
+        return Odds(
+            total=tally.odds,
+            goals=np.maximum(tally.tested_goals, 1),
+            borderline=tally.borderline,
+            is_clean=~readings.any(against),
+            fold=tally.fold.astype(np.int8),
+            harm=np.where(won, readings.total(readings.harm, guardrails), 0),
+            prior_harm=np.where(won, readings.total(readings.prior_harm, guardrails), 0),
+            fade_ratio=np.where(won & np.isfinite(fade_ratio), fade_ratio, np.nan),
+        )
+
+    @cached_property
+    def risk(self) -> Risk:
+        readings = self.readings
+        harm = readings.total(np.nan_to_num(readings.harm, nan=1), readings.is_guardrail)
+        return assess(self.odds, self.past, harm)
+
+    @cached_property
+    def risk_cap(self) -> Floats:
+        """Until a final look, waiting makes a sound launch cheaper. So the budget is saved."""
+        early, last = min(self.limits.alpha / 2, self.limits.max_risk), self.limits.max_risk
+        unplanned = np.interp(self.tally.days_run, USUAL_LENGTHS, (early, last))
+        running = np.where(self.tally.days_planned, early, unplanned)
+        return np.where(self.is_over | self.known.launched, last, running)
+
+    @cached_property
+    def days_left(self) -> Floats:
+        """The wait for a launch if the estimates and the pace hold, or else the plan's."""
+        tally, readings = self.tally, self.readings
+        for_gain = np.where(tally.goal_z > _PROMISING_Z, (DECISIVE_Z / tally.goal_z) ** 2, np.inf)
+        for_guardrails = readings.largest(readings.growth_needed, readings.is_guardrail)
+        growth = np.maximum(np.where(self.has_gain, 1, for_gain), for_guardrails)
+        wait = np.ceil(tally.days_run * (growth - 1))
+        wait = np.fmin(np.where(wait <= LONGEST_WAIT, wait, np.nan), self.planned_days_left)
+        return np.asarray(np.maximum(np.maximum(wait, self.known.min_days - tally.days_run), 1))

@@ -1,0 +1,136 @@
+"""A variant's `reason`: what it has gained, and then the findings that decided its advice."""
+
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+
+import numpy as np
+
+from amset_lib.arrays import Mask
+from amset_lib.launch.findings import Severity
+from amset_lib.launch.lead import Lead
+from tasks.recommend.findings import METRIC, Finding, Wording
+from warehouse.wording import percent
+
+_MOST_NAMES, _MOST_FINDINGS = 4, 4
+_OFTEN_HARMED = 2
+
+
+class Reasons:
+    """`contests` has the lead among a test's winners, for each of them."""
+
+    def __init__(self, wording: Wording, contests: Mapping[int, Lead]) -> None:
+        self._wording, self._contests = wording, contests
+        self._advice, self._variants = wording.advice, wording.advice.variants
+        self._readings = wording.advice.variants.readings
+
+    def of(self, variant: int, findings: Sequence[Finding]) -> str:
+        has_gain, advice = self._variants.has_gain[variant], self._advice.recommendation[variant]
+        # A wait means nothing without a gain, and notes would only crowd anything graver.
+        graver = [each for each in findings if each.severity >= Severity.WAIT + (not has_gain)]
+        if not graver:
+            notes = [each for each in findings if each.severity == Severity.NOTE]
+            opening = self._ship(variant) if advice == "ship" else self._no_gain(variant)
+            return " ".join([opening, *_sentences(notes, remedied=None), *self._lead(variant)])
+
+        worst = graver[0].severity
+        sentences = _sentences(graver, remedied=worst)
+        if has_gain and advice != "roll_back":
+            sentences.insert(0, f"Better on {self._names('gain', variant)}.")
+        if worst == Severity.WAIT:
+            is_over = self._variants.is_over[variant]
+            sentences.append(
+                "It is over: run it for longer, or decide by hand." if is_over else "Let it run on."
+            )
+        return " ".join(sentences)
+
+    def _no_gain(self, variant: int) -> str:
+        is_running = self._advice.recommendation[variant] == "keep_running"
+        is_futile = self._variants.is_futile[variant]
+        if others := self._names("side_gain", variant):
+            primary = self._wording.name("primary_metric", variant)
+            text = f"Better on {others}, but not on its primary metric, {primary}."
+        elif self._names("better", variant):
+            text = (
+                "Only guardrails are better so far."
+                if is_running
+                else "Only guardrails are better."
+            )
+        elif self._names("worse", variant):
+            text = "No goal is better."
+        elif not (is_running or is_futile):
+            text = "It ended with no discovery."
+        elif self._variants.tally.days_run[variant] == 1:
+            text = "No discovery yet. One day of data cannot make one."
+        else:
+            text = "No discovery yet."
+        if is_futile:
+            text += " It has almost no chance of a launch before its planned end, so it can stop."
+        return text
+
+    def _ship(self, variant: int) -> str:
+        wording, margin, risk = self._wording, self._readings.margin, self._variants.risk
+        margins = [
+            f"{wording.size(margin[row], row)} on {wording.metrics[row]}"
+            for row in self._rows["cleared"].get(variant, ())
+        ]
+        text = f"Better on {self._names('supported', variant) or self._names('gain', variant)}"
+        text += f", and no harm past {_listed(margins)}." if margins else "."
+        text += f" The chance that launching is wrong is {percent(risk.total[variant])}."
+        if risk.fading_share:
+            text += " It may be more, since many gains here wear off."
+        elif margins and risk.harm_factor >= _OFTEN_HARMED:
+            text += " It may be more, since many winners here harm a guardrail."
+        return text
+
+    def _lead(self, variant: int) -> list[str]:
+        if not (lead := self._contests.get(variant)):
+            return []
+        first, second = (self._wording.name("variant", each) for each in (lead.first, lead.second))
+        doubt = "" if lead.is_clear else f", though its lead over {second} is unclear"
+        return [f"Of the variants that can ship, {first} is best on {lead.metric}{doubt}."]
+
+    def _names(self, kind: str, variant: int) -> str:
+        return _listed([self._wording.metrics[row] for row in self._rows[kind].get(variant, ())])
+
+    @cached_property
+    def _rows(self) -> dict[str, dict[int, list[int]]]:
+        """The comparisons of each kind that a reason names, by variant."""
+        readings = self._readings
+        kinds: dict[str, Mask] = {
+            "gain": readings.gain,
+            "supported": readings.supported,
+            "side_gain": readings.side_gain,
+            "better": readings.better,
+            "worse": readings.worse,
+            "cleared": readings.is_guardrail & ~readings.unguarded,
+        }
+        found: dict[str, dict[int, list[int]]] = {kind: {} for kind in kinds}
+        for kind, mask in kinds.items():
+            rows = np.flatnonzero(mask)
+            for row, variant in zip(rows.tolist(), readings.variant[rows].tolist(), strict=True):
+                found[kind].setdefault(variant, []).append(row)
+        return found
+
+
+def _sentences(findings: Sequence[Finding], *, remedied: Severity | None) -> list[str]:
+    """One message for all the metrics that share it, with the remedies of one severity."""
+    metrics = defaultdict(list)
+    for each in findings:
+        remedy = each.remedy if each.severity == remedied else ""
+        metrics[each.message, remedy].append(each.metric or "")
+    sentences = [
+        text.replace(METRIC, _listed(names))
+        for texts, names in list(metrics.items())[:_MOST_FINDINGS]
+        for text in filter(None, texts)
+    ]
+    if (more := len(metrics) - _MOST_FINDINGS) > 0:
+        sentences.append(f"The table findings has {more:,} more.")
+    return list(dict.fromkeys(sentences))
+
+
+def _listed(names: Sequence[str]) -> str:
+    """As in "a, b and c", or "a, b, c and 2 more"."""
+    if len(names) > _MOST_NAMES:
+        names = [*names[: _MOST_NAMES - 1], f"{len(names) - _MOST_NAMES + 1} more"]
+    return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))

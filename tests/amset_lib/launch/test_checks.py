@@ -1,0 +1,161 @@
+"""Each check, by its code: a faulty input that it finds, and a sound twin that it leaves alone."""
+
+import numpy as np
+import pytest
+
+from amset_lib.guards.doubts import Doubt
+from amset_lib.launch.checks import CHECKS
+from amset_lib.launch.findings import Severity
+from amset_lib.launch.risk import Odds
+from amset_lib.launch.variants import Limits
+from amset_lib.state import Hold, Status
+from tests.amset_lib.launch.winner import BETTER, FLAT, WORSE, codes, judged
+
+NO_GAIN = FLAT | {"direction": 0, "status": Status.RUNNING}
+ENDED = NO_GAIN | {"status": Status.ENDED}
+MISMATCH = {"hold": Hold.SAMPLE_RATIO}
+UNTESTED = {"z": np.nan, "lfdr": np.nan, "hold": Hold.NO_DATA}
+ON_DAY_4 = dict.fromkeys(("last_day", "trusted_day", "paced_day", "days_run"), 4)
+ON_DAY_11 = dict.fromkeys(ON_DAY_4, 11)
+OFTEN_FADED = Odds(
+    *(np.full(300, each) for each in (1e6, 1.0, 0.0, True, 1, 0.0, 0.0)),
+    fade_ratio=np.tile([20.0, 0.01], 150),
+)
+
+
+def doubted(doubt):
+    """It matters on a gain, and not on a flat goal."""
+    return {"sales": {"doubt": doubt}}, {"visits": {"doubt": doubt}}
+
+
+def marked(code):
+    return {"marks": [code]}, {"marks": ["placeholder"]}
+
+
+TWINS = {
+    "guardrail_harmed": ({"uptime": WORSE | {"z": -7}}, {"uptime": WORSE | {"z": -4}}),
+    "loss": ({"sales": WORSE}, {"visits": WORSE}),
+    "trade_off": ({"visits": BETTER | {"z": -3.5}}, {"visits": BETTER | {"z": -2.5}}),
+    "late_harm": (
+        {"uptime": {"later_z": -3.5, "later_effect": -0.06}},
+        {"uptime": {"later_z": -3.5, "later_effect": -0.04}},
+    ),
+    "probable_loss": ({"visits": {"z": -2.8, "lfdr": 0.4}}, {"visits": {"z": -2.5, "lfdr": 0.6}}),
+    "guardrail_not_cleared": ({"uptime": {"raw_se": 0.07}}, {"uptime": {"raw_se": 0.02}}),
+    "within_margin": ({"uptime": WORSE | {"z": -4}}, {"uptime": {"z": -1}}),
+    "margin_too_wide": ({"margin": 5.0}, {"margin": 5.0, "uptime": {"baseline": np.nan}}),
+    "undirected_guardrail_rose": (
+        {"marks": ["undirected_guardrail"], "uptime": BETTER},
+        {"marks": ["undirected_guardrail"], "uptime": {"z": 1}},
+    ),
+    "undirected_guardrail": marked("undirected_guardrail"),
+    "faulty_traffic": ({"visits": MISMATCH}, {"visits": {"hold": Hold.UNCONFIRMED}}),
+    "split_changed": ({"visits": {"hold": Hold.SPLIT_CHANGE}}, {"visits": MISMATCH}),
+    "mismatch_in_another_arm": (
+        {"sibling": MISMATCH},
+        {"sibling": MISMATCH | {"switched_off": True}},
+    ),
+    "controls_disagree": (
+        {"sibling": WORSE, "is_aa": [False, True]},
+        {"sibling": {}, "is_aa": [False, True]},
+    ),
+    "uneven_split": ({"every": {"doubt": Doubt.UNEVEN}}, {"visits": {"doubt": Doubt.UNEVEN}}),
+    "unassigned_users": (
+        {"seems_unassigned": True},
+        {"sibling": {}, "seems_unassigned": [False, True]},
+    ),
+    "users_in_several_arms": marked("users_in_several_arms"),
+    "imbalance_before_test": marked("imbalance_before_test"),
+    "unequal_counts": marked("unequal_counts"),
+    "no_usable_data": ({"every": NO_GAIN | UNTESTED}, {"sibling": UNTESTED}),
+    "missing_metric": marked("missing_metric"),
+    "missing_days": marked("missing_days"),
+    "left_behind": (
+        {"every": ON_DAY_11, "sibling": {"first_day": 12}, "test": [0, 1]},
+        {"every": ON_DAY_11, "sibling": {"first_day": 12}},
+    ),
+    "guardrail_lacks_data": ({"uptime": ON_DAY_4}, {"uptime": ON_DAY_11}),
+    "rejected_rows": ({"visits": {"rejected_days": 4}}, {"visits": {"rejected_days": 3}}),
+    "gain_cut_short": ({"sales": ON_DAY_4}, {"sales": ON_DAY_4, "min_days": 4}),
+    "withdrawn_rows": marked("withdrawn_rows"),
+    "misnamed_metric": marked("misnamed_metric"),
+    "no_primary_metric": ({"primary": "sails"}, {"primary": "visits"}),
+    "untested_metric": ({"visits": UNTESTED}, {"uptime": UNTESTED}),
+    "unmeasured_guardrail": marked("unmeasured_guardrail"),
+    "reversed_call": ({"visits": WORSE | {"z": 3.5}}, {"visits": WORSE | {"z": 2}}),
+    "silent_arm": doubted(Doubt.SILENT),
+    "redefined_metric": doubted(Doubt.REDEFINED),
+    "changed_shape": doubted(Doubt.RESHAPED),
+    "mixed_units": marked("mixed_units"),
+    "collapsed_spread": doubted(Doubt.NARROWED),
+    "conflicting_columns": marked("conflicting_columns"),
+    "rounded_means": marked("rounded_means"),
+    # A pull of −100 is one standard error.
+    "fails_with_omitted_days": (
+        {"sales": {"omitted_pull": -450}},
+        {"sales": {"omitted_pull": -350}},
+    ),
+    "sudden_jump": ({"uptime": {"jumps": 1}}, {"visits": {"jumps": 1}}),
+    "omitted_days": ({"visits": {"omitted_days": 1}}, {"visits": {"omitted_days": 0}}),
+    "control_has_no_events": (
+        {"sales": {"baseline": 0, "z": 12}},
+        {"visits": BETTER | {"baseline": 0, "z": 12}},
+    ),
+    "faded_gain": ({"sales": {"faded": True}}, {"sales": {"faded": True}, "visits": BETTER}),
+    "unsupported_gain": ({"sales": {"current_lfdr": 0.6}}, {"sales": {"current_lfdr": 0.4}}),
+    "inconclusive": (
+        {"every": ENDED, "sales": {"z": 3, "lfdr": 0.3}},
+        {"every": ENDED, "sales": {"z": 2, "lfdr": 0.7}},
+    ),
+    "too_risky": (
+        {"sales": {"lfdr": 0.02}},
+        {"sales": {"lfdr": 0.02}, "every": {"days_planned": 14}},
+    ),
+    "may_wear_off": (
+        {"past": OFTEN_FADED, "sales": {"fade_ratio": 1}},
+        {"past": OFTEN_FADED, "sales": {"fade_ratio": 0.001}},
+    ),
+    "too_soon": ({"min_days": 15}, {"min_days": 14}),
+    "over_budget": (
+        {"sales": {"lfdr": 0.05}, "every": {"days_planned": 14}},
+        {"sales": {"lfdr": 0.05}, "every": {"days_planned": 14}, "limits": Limits(alpha=0.1)},
+    ),
+}
+
+
+def test_nothing_is_found_in_a_sound_winner():
+    advice = judged()
+    assert (codes(advice), advice.recommendation.tolist()) == ({}, ["ship"])
+
+
+@pytest.mark.parametrize("check", CHECKS, ids=lambda check: check.code)
+def test_a_check_finds_its_fault_and_spares_the_twin(check):
+    faulty, sound = (judged(**twin) for twin in TWINS[check.code])
+    assert codes(faulty).get(check.code) == check.severity
+    assert check.code not in codes(sound)
+    assert not faulty.ships[0] or check.severity == Severity.NOTE
+    assert check.description
+
+
+@pytest.mark.parametrize("check", CHECKS, ids=lambda check: check.code)
+def test_only_a_doubt_that_an_owner_can_settle_is_accepted(check):
+    found = codes(judged(**TWINS[check.code][0], accepted=[check.code]))
+    assert found[check.code] == (Severity.NOTE if check.can_be_accepted else check.severity)
+
+
+@pytest.mark.parametrize(
+    ("changes", "advice"),
+    [
+        ({"uptime": WORSE | {"z": -7}, "visits": MISMATCH}, "roll_back"),
+        ({"uptime": WORSE | {"z": -7} | MISMATCH}, "review"),
+        ({"sales": WORSE | {"hold": Hold.SPLIT_CHANGE}}, "roll_back"),
+        ({"sales": WORSE, "sibling": WORSE, "is_aa": [False, True]}, "review"),
+        ({"sales": {"jumps": 1}, "uptime": ON_DAY_4}, "review"),
+        ({"sibling": MISMATCH | {"first_day": 5}}, "ship"),
+        ({"every": ENDED, "visits": {"z": -3, "lfdr": 0.3}}, "review"),
+        ({"every": ENDED, "uptime": {"z": 3, "lfdr": 0.3}}, "no_effect_found"),
+        ({"every": ENDED, "marks": ["rounded_means"]}, "no_effect_found"),
+    ],
+)
+def test_findings_that_meet(changes, advice):
+    assert judged(**changes).recommendation[0] == advice

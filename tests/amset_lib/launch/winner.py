@@ -1,0 +1,66 @@
+"""A sound winner on day 14 of 21, described number by number, for tests to spoil."""
+
+import numpy as np
+
+from amset_lib.launch.advice import advise
+from amset_lib.launch.readings import Readings
+from amset_lib.launch.tally import Tally
+from amset_lib.launch.variants import Known, Limits, Variants
+from amset_lib.state import Hold, Ledger, State, Status
+
+TODAY = 14
+FLAT = {
+    **{"hold": Hold.NONE, "first_day": 1, "days": TODAY, "days_run": TODAY, "days_planned": 21},
+    **{"last_day": TODAY, "trusted_day": TODAY, "paced_day": TODAY, "interval": 1},
+    **{"z": 0.0, "raw_se": 0.01, "usual_se": 0.01, "baseline": 1.0, "negative": 0.5},
+    **{"lfdr": 0.95, "chance": 0.1},
+}
+BETTER = {"z": 6.0, "direction": 1, "status": Status.DISCOVERY, "lfdr": 1e-6, "negative": 0.0}
+WORSE = BETTER | {"z": -6.0, "direction": -1, "negative": 1.0}
+METRICS = ("sales", "visits", "uptime")
+"""A goal that gains, a flat goal, and a flat guardrail. Up is good for all."""
+
+
+def judged(*, sibling=None, marks=(), margin=0.05, primary=None, past=None, **changes):
+    """Advice on the winner, and on a flat `sibling` with those changes, if there is one.
+
+    A keyword is a metric with its changed state, `every` for all three, `limits`, or a field of
+    `Known`.
+    """
+    every, limits = changes.pop("every", {}), changes.pop("limits", Limits())
+    rows = [
+        FLAT | (BETTER if name == "sales" else {}) | every | changes.pop(name, {})
+        for name in METRICS
+    ]
+    rows += [] if sibling is None else [FLAT | sibling] * len(METRICS)
+    state = State.blank(len(rows))
+    for at, row in enumerate(rows):
+        state = state.with_rows([at], **{"raw_effect": row["z"] * row["raw_se"]} | row)
+
+    variant, metric = np.divmod(np.arange(len(rows)), len(METRICS))
+    size, names = variant.max() + 1, np.array(METRICS)[metric]
+    readings = Readings(
+        state,
+        variant,
+        size,
+        good=np.ones(len(rows)),
+        is_goal=names == primary if primary else names != "uptime",
+        is_guardrail=names == "uptime",
+        given_margin=np.full(len(rows), margin),
+        late_days=3,
+        marks=dict.fromkeys(marks, (names == "uptime") & (variant == 0)),
+    )
+    accepted = dict.fromkeys(changes.pop("accepted", ()), np.ones(size, bool))
+    known = {"experiment": 0, "test": 0, "min_days": 7}
+    known |= dict.fromkeys(("launched", "is_aa", "seems_unassigned"), False) | changes
+    known = {name: np.broadcast_to(value, size) for name, value in known.items()}
+    variants = Variants(
+        readings, Tally.of(readings), Known(**known, accepted=accepted), past, limits, TODAY
+    )
+    return advise(variants, Ledger())
+
+
+def codes(advice):
+    """The winner's findings, with their severities."""
+    found = advice.findings.take(advice.findings.variant == 0)
+    return {check.code: int(own) for check, own in zip(found.check, found.severity, strict=True)}
