@@ -74,3 +74,7 @@ def test_a_typed_number_is_never_doubtful(read):
     rows = read(as_workbook(data=grid(z_scores(1.234, "0,5")))).observations
 
     assert column(rows, "z") == [1.234, 0.5]
+
+
+def test_a_mark_before_an_exponent_parts_no_thousands(read):
+    assert column(read(arms("2.005E+03", 7)).observations, "count_c") == [2005]

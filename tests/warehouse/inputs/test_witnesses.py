@@ -127,7 +127,7 @@ def statsig(z, critical, p_value, *, metric="m", users=6000):
     }
 
 
-@pytest.mark.parametrize("z", [0.1, -1.7, 3.6, -6.2, 14])
+@pytest.mark.parametrize("z", [0.1, -1.7, 3.6, -6.2, 8.3, 14])
 @pytest.mark.parametrize(
     ("tail", "sides"), [(0.025, 2), (0.1, 2), (0.05, 2), (0.005, 2), (0.025 / 7, 2), (0.05, 1)]
 )
@@ -148,6 +148,19 @@ def test_a_p_value_that_shows_nothing_follows_its_experiment(read, tail, p_value
     assert scores(reading) == pytest.approx({"m": 11, "weak": 1.2}, rel=1e-3)
     assert not reading.cautions
     assert "no p-value shows the level" in read(rows[:1]).cautions[0]
+
+
+@pytest.mark.parametrize(("tail", "sides"), [(0.025, 2), (0.025 / 3, 2), (0.05, 1)])
+@pytest.mark.parametrize("digits", [".3g", ".6f"])
+def test_an_experiments_rows_settle_one_level_together(read, tail, sides, digits):
+    expected = {f"m{at}": z for at, z in enumerate(np.linspace(-4, 4, 60))}
+    rows = [
+        statsig(z, stats.norm.isf(tail), sides * stats.norm.sf(abs(z)), metric=metric)
+        for metric, z in expected.items()
+    ]
+    for row in rows:
+        row |= {name: format(float(row[name]), digits) for name in row if "Delta" in name}
+    assert scores(read(rows)) == pytest.approx(expected, rel=0.01)
 
 
 def test_statsigs_small_arms_and_rounded_p_values_keep_their_interval(read):

@@ -135,7 +135,9 @@ def _read_with(cells: pa.ChunkedArray, decimal: str, thousands: str) -> Floats:
     if decimal == ",":
         whole = whole.rpartition("|")[0]
     fraction = rf"[{decimal}]\d"
-    pattern = rf"^[-+]?(({whole})({fraction}*)?|{fraction}+)([eE][-+]?\d+)?$"
+    number = rf"(({whole})({fraction}*)?|{fraction}+)"
+    # Nobody parts the thousands before an exponent, but a percentage has become `e-2`.
+    pattern = rf"^[-+]?({number}(e-2)?|(\d+({fraction}*)?|{fraction}+)[eE][-+]?\d+)$"
     cells = pc.if_else(pc.match_substring_regex(cells, pattern), cells, None)
     cells = pc.replace_substring_regex(cells, groups, "")
     return _floats(pc.replace_substring(cells, decimal, "."))

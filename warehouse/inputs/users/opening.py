@@ -93,8 +93,10 @@ def _plain(cells: Cells, settings: InputSettings) -> pa.Table:
 def _start_of_text(path: Path, columns: UserColumns, settings: InputSettings) -> tuple[Cells, str]:
     """The first rows as any table's are read, and DuckDB's options for reading them all."""
     with unpacked(path) as file:
-        start = file.read(LINE_BYTES) + file.readline(LINE_BYTES)
+        start = file.read(LINE_BYTES)
     lines = list(io.StringIO(start.decode("utf-8-sig", errors="replace"), newline=None))
+    if len(start) == LINE_BYTES and len(lines) > 1:
+        lines.pop()  # It is cut short.
     text = Text("".join(lines).encode(), "UTF-8" + ", gzipped" * is_gzipped(path) + ", streamed")
     if b"\0" in start or is_json(text):
         raise NotPlain("a file this large must be Parquet, or CSV in UTF-8.")

@@ -19,7 +19,7 @@ from warehouse.inputs.row_status import Piece, RowStatuses
 from warehouse.inputs.witnesses.adjusted import matching_difference
 from warehouse.inputs.witnesses.levels import critical_values
 from warehouse.inputs.witnesses.ranges import Range
-from warehouse.inputs.witnesses.statements import Statements, p_value_field, stated
+from warehouse.inputs.witnesses.statements import Statements, p_value_field, rounded_like, stated
 from warehouse.inputs.witnesses.statistics import Z_95, sound_z, welchs_freedom
 
 # One side's z is so many times the other's, and its p-value so many times smaller.
@@ -64,10 +64,8 @@ class Examination:
         self, found: dict[str, Floats], said: Statements, interval: tuple[str, str]
     ) -> dict[str, Floats]:
         cells = self.statuses.cells
-        both = [stated(cells, name, self.decimal).take(self.rows) for name in interval]
-        # The two were rounded alike, but either may have lost its trailing zeros.
-        slack = np.minimum(*(each.high - each.middle for each in both))
-        difference, half_width = (each.within(slack).size for each in both)
+        one, other = (stated(cells, name, self.decimal).take(self.rows) for name in interval)
+        difference, half_width = rounded_like(one, other).size, rounded_like(other, one).size
         critical, is_assumed = critical_values(
             difference.over(half_width), said, welchs_freedom(found), self._experiments
         )

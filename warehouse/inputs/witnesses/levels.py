@@ -10,7 +10,7 @@ from warehouse.inputs.witnesses.statistics import Z_95, as_normal
 
 # The critical values that people choose, likeliest first, by the share in one tail.
 _CUSTOMARY = [Z_95, *(-ndtri([0.05, 0.1, 0.005, 0.01, 0.075, 0.2]))]
-_TOLERANCE = 0.005
+_TOLERANCE = 0.002
 # A range narrower than this holds at most one of them.
 _NARROW = 1.1
 
@@ -20,15 +20,18 @@ def critical_values(
 ) -> tuple[Floats, Mask]:
     """The standard errors in each half-width, and the rows for which nothing shows them.
 
-    It is NaN where no level fits. A row whose p-value is too rounded to tell, or is 0, follows
-    the others of its experiment.
+    It is NaN where no level fits. An experiment's rows are judged together if one level could be
+    that of them all, so a p-value that is rounded, or is 0, follows the others.
     """
-    two_sided, one_sided = (
+    own = [
         _allowing_for_students_t(z, freedom).over(half_widths_from_zero)
         for z in (said.two_sided_z, said.one_sided_z)
+    ]
+    common = [_in_common(each, experiments) for each in own]
+    is_alike = common[0].known | common[1].known
+    two_sided, one_sided = (
+        of_all.otherwise(of_row.only(~is_alike)) for of_all, of_row in zip(common, own, strict=True)
     )
-    is_silent = ~two_sided.known
-    is_telling = two_sided.high < _NARROW * two_sided.low
     fits = [
         test.distance(value) <= _TOLERANCE
         for test in (two_sided, one_sided)
@@ -36,18 +39,21 @@ def critical_values(
     ]
     # A correction for several tests can widen an interval by any amount.
     normal = said.two_sided_z.over(half_widths_from_zero)
-    widened = np.where(is_telling, normal.middle, normal.low)
-    own = np.select(
-        [is_silent, *fits, widened > Z_95], [Z_95, *_CUSTOMARY, *_CUSTOMARY, widened], np.nan
+    normal = _in_common(normal, experiments).otherwise(normal)
+    widened = np.where(normal.high < _NARROW * normal.low, normal.middle, normal.low)
+    test = two_sided.otherwise(one_sided)
+    critical = np.select(
+        [~test.known, *fits, widened > Z_95], [Z_95, *_CUSTOMARY, *_CUSTOMARY, widened], np.nan
     )
+    return critical, ~(test.high < _NARROW * test.low)
 
-    tellers = np.flatnonzero(is_telling & ~np.isnan(own))
-    of_experiment = np.full(experiments.max() + 1, np.nan)
-    of_experiment[experiments[tellers]] = own[tellers]
-    shared = of_experiment[experiments]
-    could_be_shared = np.fmin(two_sided.distance(shared), one_sided.distance(shared)) <= _TOLERANCE
-    follows = ~is_telling & ~np.isnan(shared) & (is_silent | could_be_shared)
-    return np.where(follows, shared, own), ~is_telling & ~follows
+
+def _in_common(ranges: Range, experiments: Indices) -> Range:
+    """What the ranges of each row's experiment share, if anything."""
+    low, high = np.full((2, experiments.max() + 1), np.nan)
+    np.fmax.at(low, experiments, ranges.low)
+    np.fmin.at(high, experiments, ranges.high)
+    return Range.of(low, high).only(low <= high + _TOLERANCE).take(experiments)
 
 
 def _allowing_for_students_t(z: Range, freedom: Floats) -> Range:

@@ -17,14 +17,20 @@ from warehouse.inputs.witnesses.ranges import Range
 _LAST_DIGIT = r"(?:[.,](?P<decimals>\d*))?(?:[eE]\+?(?P<exponent>-?\d{1,3}))? *(?P<percent>%?) *$"
 # A probability of "0" or "0.1" has lost its trailing zeros. No tool rounds one that far.
 _COARSEST_PROBABILITY = 0.01
-# The error of a probability that was computed as one less another.
-_CANCELLATION = 3e-16
+# A probability that was computed as one less another is a whole number of these, roughly.
+_STEP = 2.0**-53
 
 
 def stated(cells: Cells, field: str, decimal: str | None) -> Range:
     """A column's values, give or take half of the last digit. Any cell may say nothing."""
     values, digit = _written(cells, field, decimal)
     return Range(values - digit / 2, values + digit / 2)
+
+
+def rounded_like(values: Range, others: Range) -> Range:
+    """Values that may have lost trailing zeros, but had the others' decimals or their digits."""
+    slack = others.high - others.middle
+    return values.within(slack * np.fmax(1, 10 * abs(values.middle / others.middle)))
 
 
 @dataclass(frozen=True)
@@ -111,7 +117,8 @@ def _probability(cells: Cells, field: str, decimal: str | None) -> Range:
     # 0.001 or 1e-300 may be the least that the tool prints.
     is_floor = values <= 1.5 * digit
     slack = np.minimum(digit, _COARSEST_PROBABILITY) / 2
-    slack += np.where(values > _CANCELLATION / 10, _CANCELLATION, 0)
+    steps = np.rint(values / _STEP)
+    slack += np.where(abs(values / _STEP - steps) < 0.02 * steps, 3 * _STEP, 0)
     low = np.where(is_floor & (values < 0.05), 0, np.maximum(values - slack, 0))
     return Range(low, np.minimum(values + slack, 1)).only((values >= 0) & (values <= 1))
 
