@@ -12,6 +12,7 @@ from typing import Annotated, Any, Literal, Self, get_args, get_origin
 from annotated_types import Interval
 
 from amset_lib.arrays import expect
+from amset_lib.constants import Z_95
 from amset_lib.prior import Prior
 
 _Days = Annotated[int, Interval(gt=0)]
@@ -110,7 +111,7 @@ class Policy:
     lfdr_cap: _Cap | None = None
     final_lfdr_cap: _Cap = 0.3
     first_lfdr_cap: _Cap | None = None
-    min_z: Annotated[float, Interval(ge=0)] = 1.96
+    min_z: Annotated[float, Interval(ge=0)] = Z_95
     glitch_guard: bool = True
     corrections: bool = True
     msprt_sd: _Size | None = None

@@ -18,7 +18,7 @@ _SIZES = 4
 _KNOTS, _Z = np.linspace(-7, 7, 15), np.linspace(-7, 7, 141)
 _LEAST_FOUND = 1e-4
 # At each look, the z at which the other days typically reach 1.96 without the most striking one.
-_STANDS_Z = np.array([np.inf, 3.56, 3.14, 2.95, 2.84, 0])
+_PASSES_GUARD_Z = np.array([np.inf, 3.56, 3.14, 2.95, 2.84, 0])
 
 
 def integrated_mfdr(prior: Prior, truth: Prior, policy: Policy, *, se: Floats) -> float | None:
@@ -31,7 +31,7 @@ def integrated_mfdr(prior: Prior, truth: Prior, policy: Policy, *, se: Floats) -
     shown = np.abs(_Z) >= policy.min_z
     called = (lfdr <= policy.cap(final=False)) & shown
     if policy.glitch_guard:
-        called &= np.abs(_Z) >= _STANDS_Z[:, None, None]
+        called &= np.abs(_Z) >= _PASSES_GUARD_Z[:, None, None]
 
     first, steps = _moves()
     null = np.empty(lfdr.shape)

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from amset_lib.arrays import Floats, Mask
+from amset_lib.constants import Z_95
 from amset_lib.corrections.fading import FollowUp
 from amset_lib.evidence import Evidence
 from amset_lib.families import ByFamily, histograms, per_family
@@ -16,8 +17,6 @@ MOVE_EDGES = np.linspace(-4, 4, 17)
 
 ODDS_FACTORS = 2 ** np.arange(-6, 2.5, 0.5)
 """The multiples of the prior's odds of an effect at which the likelihood is kept."""
-
-NOMINAL_Z = 1.96
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +37,7 @@ class Sums(ByFamily):
         kept: The weighted sum of their later effects, each as a share of the one promised.
         kept_weight: The sum of the weights, which are inverse variances.
         aa: A/A tests with data.
-        aa_extreme: Those whose latest |z| is past `NOMINAL_Z`.
+        aa_extreme: Those whose latest |z| is past `Z_95`.
         aa_discoveries: Those that became discoveries.
         shared: Discoveries that mSPRT + BH made too.
         days_saved: Days of data that mSPRT + BH needed beyond this procedure.
@@ -112,7 +111,7 @@ def sum_comparisons(state: State, *, true_effect: Floats) -> Sums:
         kept=kept,
         kept_weight=kept_weight,
         aa=count(aa),
-        aa_extreme=count(aa & (np.abs(state.z) > NOMINAL_Z)),
+        aa_extreme=count(aa & (np.abs(state.z) > Z_95)),
         aa_discoveries=count(found & state.is_aa),
         shared=count(found & (state.msprt_day > 0)),
         days_saved=_days_saved(state),

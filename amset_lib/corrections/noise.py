@@ -13,6 +13,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from amset_lib.arrays import Floats, Mask, Rows
+from amset_lib.constants import DECISIVE_Z
 from amset_lib.corrections.calibration import BINS, Calibration
 from amset_lib.families import histograms
 from amset_lib.guards.traffic import is_held_for_traffic
@@ -30,8 +31,6 @@ _ENOUGH = 4000.0
 
 # The chance, before any evidence, that the errors are right; and that no users return.
 _EVEN = 0.5
-# Discoveries are made at about this |z|, so that is where the corrected null must be right.
-_DECISIVE_Z = 3.5
 # Where no users return, some wide moves still pass for theirs. A factor is then this much short.
 _ALLOWANCE = 0.03
 
@@ -66,9 +65,10 @@ _OF_FACTORS = _log_prior(_FACTOR_STEPS, sd=0.2)
 _OF_RETURNS = _log_prior(_RETURN_STEPS, sd=0.4)[:, None]
 _PLAIN, _SHORT = _place(_FACTORS), _place(_FACTORS * _RETURNS)
 _RAISED = np.maximum(_FACTORS, 1)
-_NULL_DENSITY = np.exp(-0.5 * (_DECISIVE_Z / _RAISED) ** 2) / _RAISED
+# The corrected null must be right where discoveries are made.
+_NULL_DENSITY = np.exp(-0.5 * (DECISIVE_Z / _RAISED) ** 2) / _RAISED
 # That density grows with the factor only until the factor reaches the z.
-_RISING = (_FACTORS >= 1) & (_FACTORS < _DECISIVE_Z)
+_RISING = (_FACTORS >= 1) & (_FACTORS < DECISIVE_Z)
 
 
 def correct_errors(state: State, policy: Policy, *, day: int) -> Calibration:

@@ -8,6 +8,7 @@ from enum import IntEnum
 import numpy as np
 
 from amset_lib.arrays import Codes, Floats, Mask
+from amset_lib.constants import Z_95
 from amset_lib.evidence import Evidence
 from amset_lib.policy import Policy
 from amset_lib.state import State
@@ -24,7 +25,7 @@ _SHORT_SIGMAS = 4.0
 # No cap on large values shrinks an error this many times.
 _NARROWER = 10.0
 _SOME_GROWTH, _ENOUGH_GROWTH = 1.15, 1.45
-_FALL_SIGMAS, _SHOWS_Z = 3.0, 1.96
+_FALL_SIGMAS = 3.0
 # An effect may also shrink and stay, which explains a fall of any size about this well.
 _PARTLY_LASTING = 0.05
 
@@ -100,7 +101,7 @@ def note_fading(state: State, se: Floats) -> State:
     later_se, sign = state.mark_se / np.sqrt(growth - 1), np.sign(state.z) / state.error_factor
     fall = sign * (state.mark_effect - later) / np.hypot(state.mark_se, later_se)
     left = np.maximum(sign * later / later_se, 0)
-    faded = (fall > _FALL_SIGMAS) & (left < _SHOWS_Z)
+    faded = (fall > _FALL_SIGMAS) & (left < Z_95)
     ratio = np.exp(-(left**2) / 2) / (np.exp(-(fall**2) / 2) + _PARTLY_LASTING)
     later_z, is_short = later / later_se / state.error_factor, growth < _ENOUGH_GROWTH
     counts = growth >= _SOME_GROWTH
@@ -140,7 +141,7 @@ def _doubt_split(control: Floats, treated: Floats, lift: Floats, se: Floats) -> 
     is_short = (off > _SHORT_SIGMAS * luck) & (off < _UNEVEN[1] - 3 * luck)
     uneven = is_short & (off > _SIGMAS * luck) & (off > _UNEVEN[0] + 3 * luck)
     of_totals = np.sign(lift) * ((1 + lift) * treated / control - 1)
-    explained = is_short & (of_totals < np.minimum(_SHOWS_Z * se, np.abs(lift)))
+    explained = is_short & (of_totals < np.minimum(Z_95 * se, np.abs(lift)))
     return np.where(
         uneven, np.int8(Doubt.UNEVEN), explained * np.int8(Doubt.EXPLAINED_BY_MISSING_USERS)
     )

@@ -11,6 +11,7 @@ from typing import Self
 import numpy as np
 
 from amset_lib.arrays import Codes, Floats, Mask
+from amset_lib.constants import Z_95
 from amset_lib.inference.snapshot import Snapshot
 from amset_lib.policy import Policy
 from amset_lib.state import Hold, State
@@ -27,12 +28,12 @@ _LEAST_MOVE = 0.25
 _MEASURABLE_MOVE = 0.05
 # A move is no surprise if the effect was already this likely, and the row still shows it.
 _LIKELY_LFDR = 0.2
-_SHOWS_Z = 2.0
+_STILL_SHOWS_Z = 2.0
 # But a jump that takes the estimate to more than this many times its size is.
 _MOST_GROWTH = 2.0
 # The other days must show the effect by themselves, and clearly so if the day left out is an
 # outlier among them, or too large to be noise: then it is a fault or the effect is easy to see.
-_STANDS_Z, _CLEAR_Z = 1.96, 3.0
+_WITHOUT_OUTLIER_Z = 3.0
 _OUTLIER_SIGMAS = 3.0
 _BEYOND_NOISE_Z = 4.0
 # A row with more of the information than this is a history that arrived at once, not a day.
@@ -74,7 +75,7 @@ def screen(
     state: State, before: Snapshot, row: Snapshot, after: Snapshot, move: Floats, *, where: Mask
 ) -> Screening:
     """Judge the rows in `where` by how far they moved. `after` is the snapshot if they count."""
-    expected = (state.lfdr <= _LIKELY_LFDR) & (row.z * np.sign(state.z) > _SHOWS_Z)
+    expected = (state.lfdr <= _LIKELY_LFDR) & (row.z * np.sign(state.z) > _STILL_SHOWS_Z)
     swollen = np.abs(after.z * after.effect_se) > _MOST_GROWTH * np.abs(before.z * before.effect_se)
     expected &= ~(swollen & (np.abs(move) > _JUMP_SIGMAS))
     size = np.where(expected & ~np.isnan(move), 0, np.abs(move))
@@ -149,7 +150,7 @@ def rests_on_one_day(state: State, se: Floats, *, can_wait: Mask) -> Mask:
     remainder = Remainder.of(state, se)
     shown = remainder.z * np.sign(state.z)
     suspect = remainder.outlier | (can_wait & (np.abs(state.peak_z) > _BEYOND_NOISE_Z))
-    return np.where(suspect, shown < _CLEAR_Z, can_wait & (shown < _STANDS_Z))
+    return np.where(suspect, shown < _WITHOUT_OUTLIER_Z, can_wait & (shown < Z_95))
 
 
 def without_bad_day(state: State, se: Floats) -> tuple[Floats, Floats]:

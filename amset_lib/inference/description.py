@@ -3,6 +3,7 @@
 import numpy as np
 
 from amset_lib.arrays import Floats, Rows, check_day, expect
+from amset_lib.constants import Z_95
 from amset_lib.corrections import fading
 from amset_lib.families import runs
 from amset_lib.inference.belief import Belief
@@ -18,7 +19,6 @@ from amset_lib.state import State, Status
 
 LEVEL = 0.95
 """The share of true effects that lie within their intervals."""
-_NULL_Z = 1.96
 # However far an interval reaches, the control is left this share of its mean.
 _LEAST_LEVEL = 0.25
 
@@ -128,6 +128,6 @@ def _interval(real: Posterior, z: Floats, negative: Floats) -> Floats:
     to take in zero whenever the unshrunk interval does.
     """
     half = (1 - LEVEL) / 2
-    tail = np.where(np.abs(z) <= _NULL_Z, np.clip(half, negative - LEVEL, negative), half)
+    tail = np.where(np.abs(z) <= Z_95, np.clip(half, negative - LEVEL, negative), half)
     ends = real.quantile(np.array([np.maximum(tail, half), np.minimum(tail, half) + LEVEL]))
     return np.where([tail < half, tail > half], 0, ends)

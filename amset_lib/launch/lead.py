@@ -8,9 +8,8 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from amset_lib.arrays import Mask, Rows
+from amset_lib.constants import Z_95
 from amset_lib.launch.readings import Readings
-
-_CLEAR_Z = 1.96
 
 
 class Lead(NamedTuple):
@@ -54,7 +53,7 @@ class Leads:
                 gap = np.abs(np.diff(state.raw_effect[pair])[0]) / np.hypot(*readings.se[pair])
                 arms = np.flatnonzero(contested & (test == number)).tolist()
                 first, second = readings.variant[pair].tolist()
-                lead = Lead(first, second, metric[pair[0]], bool(gap > _CLEAR_Z))
+                lead = Lead(first, second, metric[pair[0]], bool(gap > Z_95))
                 contests |= dict.fromkeys(arms, lead)
         return cls(best, contests)
 

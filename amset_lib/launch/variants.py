@@ -7,6 +7,7 @@ import numpy as np
 
 from amset_lib.arrays import Floats, Mask, Rows
 from amset_lib.caching import cached_property
+from amset_lib.constants import DECISIVE_Z
 from amset_lib.launch.readings import LIKELY, Readings
 from amset_lib.launch.risk import Odds, Risk, assess
 from amset_lib.launch.tally import Tally
@@ -17,7 +18,7 @@ from amset_lib.procedures.schedule import USUAL_LENGTHS
 # often a discovery would be a launch.
 _FUTILE_BY_GOALS = (1, 4, 25), (0.008, 0.016, 0.04)
 _DAYS_BEFORE_FUTILITY = 4
-DECISIVE_Z, _PROMISING_Z = 3.5, 1.5
+_PROMISING_Z = 1.5
 LONGEST_WAIT = 365
 
 

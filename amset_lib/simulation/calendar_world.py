@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from amset_lib.arrays import Days, Floats, Mask
+from amset_lib.constants import Z_95
 from amset_lib.inference.likelihood import msprt_log_ratio
 from amset_lib.policy import Policy
 from amset_lib.procedures.thresholds import benjamini_hochberg
@@ -71,7 +72,7 @@ class CalendarWorld:
         if tests is not sound:
             called = msprt_days(tests, self.lifts.size, self.policy.alpha)
             counts[labelled(procedure="msprt on faulty data", stop="end")] = _score(tests, called)
-        peeked = _first_days(tests, np.abs(tests.lift / tests.se) > 1.96)
+        peeked = _first_days(tests, np.abs(tests.lift / tests.se) > Z_95)
         counts[labelled(procedure="peeking", stop="end")] = _score(tests, peeked)
         return counts
 

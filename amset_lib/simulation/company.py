@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from amset_lib.arrays import Floats, Mask, Rows
+from amset_lib.constants import Z_95
 from amset_lib.evidence import Evidence
 from amset_lib.families import FOLDS
 from amset_lib.fit import fit_prior, history_of, is_due
@@ -80,7 +81,7 @@ class Tests:
         se = se[:, None] * first_se
         lift = truth + z * se
         if trouble == "flattering stops":
-            flattering = np.abs(lift / se) > 1.96
+            flattering = np.abs(lift / se) > Z_95
             flattering[0], flattering[-1] = False, True
             length = np.minimum(length, flattering.argmax(axis=0) + 1)
         return cls(truth, start, length, lift, se)

@@ -3,9 +3,10 @@
 import numpy as np
 
 from amset_lib.arrays import Mask
+from amset_lib.constants import DECISIVE_Z
 from amset_lib.launch.findings import AppliesTo, Facts, Severity, check
 from amset_lib.launch.readings import LIKELY
-from amset_lib.launch.variants import DECISIVE_Z, Variants
+from amset_lib.launch.variants import Variants
 
 
 def _on_last_gains(variants: Variants, gains: Mask) -> Mask:

@@ -3,12 +3,11 @@
 import numpy as np
 
 from amset_lib.arrays import Mask
+from amset_lib.constants import Z_95
 from amset_lib.guards.doubts import Doubt
 from amset_lib.launch.findings import AppliesTo, Severity, check
 from amset_lib.launch.readings import POSSIBLE, TURNED_Z, Readings
 from amset_lib.launch.risk import chance_of_harm
-
-_SHOWS_Z = 1.96
 
 
 def _has_doubt(readings: Readings, doubt: Doubt) -> Mask:
@@ -151,7 +150,7 @@ def _would_fail(readings: Readings) -> Mask:
     whole = state.raw_effect[at] + state.omitted_pull[at] * state.raw_se[at] ** 2
     benefit, se = readings.good[at] * whole, readings.se[at]
     is_harmed = chance_of_harm(-benefit, se, readings.margin[at]) > POSSIBLE
-    fails[at] = benefit / se < np.where(readings.gain[at], _SHOWS_Z, -TURNED_Z)
+    fails[at] = benefit / se < np.where(readings.gain[at], Z_95, -TURNED_Z)
     fails[at] |= readings.is_guardrail[at] & is_harmed
     return fails
 
