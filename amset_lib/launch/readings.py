@@ -133,6 +133,10 @@ class Readings:
         return self.is_guardrail & ~np.isnan(self.given_margin) & (self.harm < LIKELY)
 
     @cached_property
+    def harmed(self) -> Mask:
+        return self.clearly_worse & ~self.is_excused
+
+    @cached_property
     def control_has_no_events(self) -> Mask:
         """A gain on something that the control never does, which any variant would show."""
         return np.asarray(self.gain & (self.state.baseline == 0) & (self.state.z > _NO_EVENTS_Z))

@@ -30,7 +30,7 @@ from warehouse.inputs.read import refusals
 from warehouse.sql.database import connect, fetch
 from warehouse.storage import Folder, temporary_folder
 from warehouse.tables.inputs import REJECTED_ROWS
-from warehouse.tables.launches import EXPERIMENTS
+from warehouse.tables.launches import EXPERIMENTS, FINDINGS
 from warehouse.tables.results import DECISIONS
 
 _SOME_START = date(2020, 1, 6)
@@ -49,11 +49,13 @@ class Analysis:
         decisions: One row per metric, experiment and variant.
         experiments: One row per experiment and variant: what to do with it.
         rejected_rows: The rows that could not be used, and why. `line` counts from 1.
+        findings: All that stands against each variant.
     """
 
     decisions: pd.DataFrame
     experiments: pd.DataFrame
     rejected_rows: pd.DataFrame
+    findings: pd.DataFrame
 
     def __repr__(self) -> str:
         return self.experiments[_SHOWN].to_string(index=False, max_rows=40, max_colwidth=80)
@@ -116,7 +118,8 @@ def analyze(
         if history is not None:
             run = _with_history(run, to_arrow(history))
         run = pipeline.decide(run)
-        with connect(run.catalog, tables := (DECISIONS, EXPERIMENTS, REJECTED_ROWS)) as connection:
+        tables = (DECISIONS, EXPERIMENTS, REJECTED_ROWS, FINDINGS)
+        with connect(run.catalog, tables) as connection:
             result = Analysis(
                 *(to_pandas(fetch(connection, f"FROM {each.name} ORDER BY ALL")) for each in tables)
             )

@@ -24,8 +24,7 @@ from warehouse.tables.results import STAGES
 from warehouse.tables.schema import KEY_NAMES, VARIANT_KEY, conform
 
 _STATE = sorted({*FIELDS, *impact.FIELDS})
-_NOTES = ("reason", "team", "is_aa", "_cautions")
-_COLUMNS = [*KEY_NAMES, *_NOTES, *columns_for(_STATE)]
+_COLUMNS = [*KEY_NAMES, "reason", "team", "is_aa", "_cautions", *columns_for(_STATE)]
 _SCHEMA = pa.schema(map(STAGE_SCHEMA.field, _COLUMNS))
 
 

@@ -12,7 +12,7 @@ from amset_lib.launch.lead import Lead
 from tasks.recommend.findings import METRIC, Finding, Wording
 from warehouse.wording import percent
 
-_MOST_NAMES, _MOST_FINDINGS = 4, 4
+_MOST_NAMED = 4
 _OFTEN_HARMED = 2
 
 
@@ -26,8 +26,10 @@ class Reasons:
 
     def of(self, variant: int, findings: Sequence[Finding]) -> str:
         has_gain, advice = self._variants.has_gain[variant], self._advice.recommendation[variant]
-        # A wait means nothing without a gain, and notes would only crowd anything graver.
-        graver = [each for each in findings if each.severity >= Severity.WAIT + (not has_gain)]
+        # A wait matters only to a gain that could still ship. Notes would crowd anything graver.
+        is_hopeful = has_gain and advice != "roll_back"
+        least = Severity.WAIT if is_hopeful else Severity.REVIEW
+        graver = [each for each in findings if each.severity >= least]
         if not graver:
             notes = [each for each in findings if each.severity == Severity.NOTE]
             opening = self._ship(variant) if advice == "ship" else self._no_gain(variant)
@@ -35,9 +37,9 @@ class Reasons:
 
         worst = graver[0].severity
         sentences = _sentences(graver, remedied=worst)
-        if has_gain and advice != "roll_back":
+        if is_hopeful:
             sentences.insert(0, f"Better on {self._names('gain', variant)}.")
-        if worst == Severity.WAIT:
+        if worst == Severity.WAIT and not any(each.remedy for each in graver):
             is_over = self._variants.is_over[variant]
             sentences.append(
                 "It is over: run it for longer, or decide by hand." if is_over else "Let it run on."
@@ -121,16 +123,16 @@ def _sentences(findings: Sequence[Finding], *, remedied: Severity | None) -> lis
         metrics[each.message, remedy].append(each.metric or "")
     sentences = [
         text.replace(METRIC, _listed(names))
-        for texts, names in list(metrics.items())[:_MOST_FINDINGS]
+        for texts, names in list(metrics.items())[:_MOST_NAMED]
         for text in filter(None, texts)
     ]
-    if (more := len(metrics) - _MOST_FINDINGS) > 0:
+    if (more := len(metrics) - _MOST_NAMED) > 0:
         sentences.append(f"The table findings has {more:,} more.")
     return list(dict.fromkeys(sentences))
 
 
 def _listed(names: Sequence[str]) -> str:
     """As in "a, b and c", or "a, b, c and 2 more"."""
-    if len(names) > _MOST_NAMES:
-        names = [*names[: _MOST_NAMES - 1], f"{len(names) - _MOST_NAMES + 1} more"]
+    if len(names) > _MOST_NAMED:
+        names = [*names[: _MOST_NAMED - 1], f"{len(names) - _MOST_NAMED + 1} more"]
     return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))

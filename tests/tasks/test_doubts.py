@@ -50,7 +50,11 @@ CASES = {
     ),
     "a declared split": (DECLARED, "ship", None),
     "a chosen split": ([*arms("orders", 0.1, 0.11, users=30_000)], "ship", None),
-    "novelty": ([*arms("orders", 0.1, until(4, 0.125, 0.098)), *SAFE], "review", "faded_gain"),
+    "novelty": (
+        [*arms("orders", 0.1, until(4, 0.125, 0.098)), *SAFE],
+        "review",
+        "unsupported_gain",
+    ),
     "a smaller gain lasts": (
         [*arms("orders", 0.1, until(4, 0.125, 0.108)), *SAFE],
         "ship",
@@ -126,7 +130,7 @@ CASES = {
     "the control never logs the gain": (
         list(arms("orders", 0, 0.1)),
         "review",
-        "control_has_no_events",
+        "unsupported_gain",
     ),
     "only the variant has the button": (
         [*WIN, *arms("button", 0, 0.1)],

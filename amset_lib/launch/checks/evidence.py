@@ -9,46 +9,28 @@ from amset_lib.launch.readings import LIKELY
 from amset_lib.launch.variants import Variants
 
 
-def _on_last_gains(variants: Variants, gains: Mask) -> Mask:
-    """These gains, where the variant has no sound one beside them."""
+def _failing(variants: Variants) -> Facts:
     readings = variants.readings
-    return np.asarray(gains & ~readings.any(readings.supported)[readings.variant])
+    ways = {
+        "means little, since the control has no {metric} at all": readings.control_has_no_events,
+        "has faded, as novelty does: the later days show none": readings.faded,
+    }
+    return {"failing": np.select(list(ways.values()), list(ways), "no longer has the evidence")}
 
 
 @check(
     AppliesTo.NOTABLE_METRICS,
     Severity.REVIEW,
-    "The control has no {metric} at all.",
-    "Check its logging. If only the variant can have any, that is no reason to launch.",
-)
-def control_has_no_events(variants: Variants) -> Mask:
-    """No gain holds, and this one is on something that the control never does, with z > 10."""
-    return _on_last_gains(variants, variants.readings.control_has_no_events)
-
-
-@check(
-    AppliesTo.NOTABLE_METRICS,
-    Severity.REVIEW,
-    "The gain on {metric} has faded: the later days show none, and are far below the earlier ones.",
-    "It may have been novelty, or the metric or its logging has changed.",
-)
-def faded_gain(variants: Variants) -> Mask:
-    """No gain holds, and the later part of this one's data is 3 standard errors below the earlier
-    part, with z < 1.96 by itself."""
-    return _on_last_gains(variants, variants.readings.faded)
-
-
-@check(
-    AppliesTo.NOTABLE_METRICS,
-    Severity.REVIEW,
-    "The evidence no longer supports the gain on {metric}.",
+    "The gain on {metric} {failing:text}.",
     "{fault} Check whether the metric or its logging has changed.",
+    facts=_failing,
 )
 def unsupported_gain(variants: Variants) -> Mask:
-    """No gain holds, and on today's evidence this one is more likely false than true."""
+    """Each of its gains fails in one of three ways. It is on something that the control never
+    does, with z > 10. Or the later part of its data is 3 standard errors below the earlier part,
+    with z < 1.96 by itself. Or on today's evidence it is more likely false than true."""
     readings = variants.readings
-    others = readings.gain & ~readings.faded & ~readings.control_has_no_events
-    return _on_last_gains(variants, others)
+    return np.asarray(readings.gain & ~readings.any(readings.supported)[readings.variant])
 
 
 def _probable_effect(variants: Variants) -> Facts:
@@ -76,35 +58,28 @@ def inconclusive(variants: Variants) -> Mask:
     is_open = (readings.lfdr < LIKELY) & ~readings.better & ~readings.worse & ~readings.bad_traffic
     matters = np.where(readings.benefit_z > 0, readings.is_goal, ~readings.is_excused)
     would_stop = variants.can_stop & ~variants.has_gain & ~variants.known.is_aa
+    would_stop &= ~readings.any(readings.harmed)
     return np.asarray(is_open & matters & would_stop[readings.variant])
 
 
 def _risk(variants: Variants) -> Facts:
     risk, alpha = variants.risk, np.full(len(variants), variants.limits.alpha)
-    return {"risk": risk.total, "cap": variants.risk_cap, "alpha": alpha}
+    fading = " Many gains here have worn off, and its later days do not yet show that this lasts."
+    why = np.where(2 * risk.worn_off >= risk.total, fading, "")
+    return {"risk": risk.total, "cap": variants.risk_cap, "alpha": alpha, "why": why}
 
 
 @check(
     AppliesTo.VARIANT,
     Severity.WAIT,
-    "The chance that launching is wrong is {risk:percent}, and today's limit is {cap:percent}.",
+    "The chance that launching is wrong is {risk:percent}, and today's limit is {cap:percent}."
+    "{why}",
     without_gain=None,
     facts=_risk,
 )
 def too_risky(variants: Variants) -> Mask:
     """Its `risk` is above today's cap."""
     return np.asarray(variants.risk.total > variants.risk_cap)
-
-
-@check(
-    AppliesTo.VARIANT,
-    Severity.WAIT,
-    "Many gains here have worn off, and its later days do not yet show that this one lasts.",
-    without_gain=None,
-)
-def may_wear_off(variants: Variants) -> Mask:
-    """Its `risk` is above today's cap, mostly because many of your gains wear off."""
-    return too_risky.test(variants) & (2 * variants.risk.worn_off >= variants.risk.total)
 
 
 @check(

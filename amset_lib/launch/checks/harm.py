@@ -18,7 +18,7 @@ _GOAL_TURNED_Z = 4.0
 def guardrail_harmed(readings: Readings) -> Mask:
     """A guardrail is called worse, unless that is probably within a `margin` that you set. Or it
     was called better, and now has z < −3."""
-    return readings.clearly_worse & readings.is_guardrail & ~readings.is_excused
+    return readings.harmed & readings.is_guardrail
 
 
 @check(
@@ -57,7 +57,7 @@ def late_harm(readings: Readings) -> Mask:
     later_z, later_loss = good * state.later_z, -good * state.later_effect
     past_margin = (later_z <= -TURNED_Z) & (later_loss > readings.margin)
     is_worse = np.where(readings.is_guardrail, past_margin, later_z <= -_GOAL_TURNED_Z)
-    return np.asarray(is_worse & ~(readings.clearly_worse & ~readings.is_excused))
+    return np.asarray(is_worse & ~readings.harmed)
 
 
 @check(
@@ -97,7 +97,7 @@ def guardrail_not_cleared(variants: Variants) -> Mask:
     fears_harm = variants.has_gain & (risk.total > variants.risk_cap) & risk.is_mostly_harm
     likeliest = readings.largest(readings.harm, readings.is_guardrail)
     is_feared = fears_harm[readings.variant] & (readings.harm == likeliest[readings.variant])
-    is_open = readings.is_guardrail & ~guardrail_harmed.test(readings)
+    is_open = readings.is_guardrail & ~readings.harmed
     return np.asarray(is_open & (is_imprecise | is_feared))
 
 

@@ -1,6 +1,7 @@
 """Whether the numbers mean what they seem to."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from amset_lib.arrays import Mask
 from amset_lib.constants import Z_95
@@ -9,9 +10,15 @@ from amset_lib.launch.findings import AppliesTo, Severity, check
 from amset_lib.launch.readings import POSSIBLE, TURNED_Z, Readings
 from amset_lib.launch.risk import chance_of_harm
 
+_SIGNS_OF_CHANGE = {
+    Doubt.REDEFINED: "the control's mean jumped several times over, as when a metric is redefined",
+    Doubt.RESHAPED: "some days came as arms and others as estimates, whose units may differ",
+    Doubt.NARROWED: "its spread fell over tenfold, as when a standard error is sent in its place",
+}
 
-def _has_doubt(readings: Readings, doubt: Doubt) -> Mask:
-    return np.asarray(readings.bears_on_launch & (readings.state.doubt == doubt.value))
+
+def _sign_of_change(readings: Readings) -> NDArray[np.str_]:
+    return np.array([_SIGNS_OF_CHANGE.get(doubt, "") for doubt in Doubt])[readings.state.doubt]
 
 
 @check(
@@ -37,32 +44,23 @@ def silent_arm(readings: Readings) -> Mask:
     """On a gain or a guardrail, an arm's new users bring under 5% of their expected events, which
     is 6 standard deviations too few. That lasts until the lift is back within a standard error of
     where it was. Or a guardrail's variant has no events at all, with |z| > 10."""
-    return _has_doubt(readings, Doubt.SILENT) | readings.variant_has_no_events
+    fell_silent: Mask = readings.state.doubt == Doubt.SILENT.value
+    return (readings.bears_on_launch & fell_silent) | readings.variant_has_no_events
 
 
 @check(
     AppliesTo.EVERY_METRIC,
     Severity.REVIEW,
-    "The control's {metric} jumped several times over, as when a metric is redefined.",
-    "Restate the earlier days and backfill, or start a new phase.",
+    "The meaning of {metric} seems to have changed during the test: {sign}.",
+    "Send all of its days alike and backfill, or start a new phase.",
     without_gain=Severity.NOTE,
+    facts=lambda readings: {"sign": _sign_of_change(readings)},
 )
 def redefined_metric(readings: Readings) -> Mask:
-    """On a gain or a guardrail, after three days, the control's mean changes fivefold from one
-    row to the next, and has not returned."""
-    return _has_doubt(readings, Doubt.REDEFINED)
-
-
-@check(
-    AppliesTo.EVERY_METRIC,
-    Severity.REVIEW,
-    "Some days of {metric} came as arms and others as estimates, whose units may differ.",
-    "Send all of its days in one shape, or start a new phase.",
-    without_gain=Severity.NOTE,
-)
-def changed_shape(readings: Readings) -> Mask:
-    """Some days of a gain or a guardrail come as arms, and others as estimates."""
-    return _has_doubt(readings, Doubt.RESHAPED)
+    """On a gain or a guardrail, the control's mean changes fivefold from one row to the next,
+    after three days. Or some days come as arms and others as estimates. Or a cumulative standard
+    error falls to under a tenth of what the new users explain."""
+    return readings.bears_on_launch & np.isin(readings.state.doubt, list(_SIGNS_OF_CHANGE))
 
 
 @check(
@@ -76,21 +74,7 @@ def changed_shape(readings: Readings) -> Mask:
 def mixed_units(readings: Readings) -> Mask:
     """A guardrail comes as estimates here and as arms elsewhere, or as arms after it first came
     as estimates."""
-    return readings.marked("mixed_units") & ~_has_doubt(readings, Doubt.RESHAPED)
-
-
-@check(
-    AppliesTo.EVERY_METRIC,
-    Severity.REVIEW,
-    "The spread of {metric} fell over tenfold in a day, as when a standard error is sent for a "
-    "standard deviation.",
-    "Correct its rows, or start a new phase.",
-    without_gain=Severity.NOTE,
-)
-def collapsed_spread(readings: Readings) -> Mask:
-    """On a gain or a guardrail, a cumulative standard error falls to under a tenth of what the
-    new users explain."""
-    return _has_doubt(readings, Doubt.NARROWED)
+    return readings.marked("mixed_units") & ~redefined_metric.test(readings)
 
 
 @check(

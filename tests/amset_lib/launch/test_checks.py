@@ -85,9 +85,7 @@ TWINS = {
     "reversed_call": ({"visits": WORSE | {"z": 3.5}}, {"visits": WORSE | {"z": 2}}),
     "silent_arm": doubted(Doubt.SILENT),
     "redefined_metric": doubted(Doubt.REDEFINED),
-    "changed_shape": doubted(Doubt.RESHAPED),
     "mixed_units": marked("mixed_units"),
-    "collapsed_spread": doubted(Doubt.NARROWED),
     "conflicting_columns": marked("conflicting_columns"),
     "rounded_means": marked("rounded_means"),
     # A pull of −100 is one standard error.
@@ -97,11 +95,6 @@ TWINS = {
     ),
     "sudden_jump": ({"uptime": {"jumps": 1}}, {"visits": {"jumps": 1}}),
     "omitted_days": ({"visits": {"omitted_days": 1}}, {"visits": {"omitted_days": 0}}),
-    "control_has_no_events": (
-        {"sales": {"baseline": 0, "z": 12}},
-        {"visits": BETTER | {"baseline": 0, "z": 12}},
-    ),
-    "faded_gain": ({"sales": {"faded": True}}, {"sales": {"faded": True}, "visits": BETTER}),
     "unsupported_gain": ({"sales": {"current_lfdr": 0.6}}, {"sales": {"current_lfdr": 0.4}}),
     "inconclusive": (
         {"every": ENDED, "sales": {"z": 3, "lfdr": 0.3}},
@@ -110,10 +103,6 @@ TWINS = {
     "too_risky": (
         {"sales": {"lfdr": 0.02}},
         {"sales": {"lfdr": 0.02}, "every": {"days_planned": 14}},
-    ),
-    "may_wear_off": (
-        {"past": OFTEN_FADED, "sales": {"fade_ratio": 1}},
-        {"past": OFTEN_FADED, "sales": {"fade_ratio": 0.001}},
     ),
     "too_soon": ({"min_days": 15}, {"min_days": 14}),
     "over_budget": (
@@ -159,3 +148,35 @@ def test_only_a_doubt_that_an_owner_can_settle_is_accepted(check):
 )
 def test_findings_that_meet(changes, advice):
     assert judged(**changes).recommendation[0] == advice
+
+
+@pytest.mark.parametrize(
+    ("code", "faulty", "sound"),
+    [
+        ("redefined_metric", *doubted(Doubt.RESHAPED)),
+        ("redefined_metric", *doubted(Doubt.NARROWED)),
+        ("guardrail_lacks_data", {"uptime": UNTESTED}, {"visits": UNTESTED}),
+        (
+            "guardrail_lacks_data",
+            {"uptime": {"rejected_days": 1}},
+            {"visits": {"rejected_days": 1}},
+        ),
+        (
+            "unsupported_gain",
+            {"sales": {"faded": True}},
+            {"sales": {"faded": True}, "visits": BETTER},
+        ),
+        (
+            "unsupported_gain",
+            {"sales": {"baseline": 0, "z": 12}},
+            {"visits": BETTER | {"baseline": 0, "z": 12}},
+        ),
+        (
+            "too_risky",
+            {"past": OFTEN_FADED, "sales": {"fade_ratio": 1}},
+            {"past": OFTEN_FADED, "sales": {"fade_ratio": 0.001}},
+        ),
+    ],
+)
+def test_the_other_ways_in_which_a_check_is_met(code, faulty, sound):
+    assert (code in codes(judged(**faulty)), code in codes(judged(**sound))) == (True, False)
