@@ -3,8 +3,6 @@
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, nullcontext
 from dataclasses import replace
-from pathlib import Path
-from tempfile import TemporaryDirectory
 
 import pyarrow.parquet as pq
 
@@ -15,7 +13,7 @@ from warehouse.inputs.read import refusals
 from warehouse.inputs.settings import InputSettings
 from warehouse.inputs.users.plan import PerUser
 from warehouse.inputs.users.summary import Summary, summarise
-from warehouse.storage import INBOX
+from warehouse.storage import INBOX, temporary_folder
 
 
 @contextmanager
@@ -30,8 +28,8 @@ def summarised(
         raise UserError(f"Move {source.name} out of the inbox, where every night would refuse it.")
     with source.fetch() as path, refusals(source.name):
         summary = summarise(path, plan, settings)
-    with TemporaryDirectory(prefix="amset-") as folder:
-        pq.write_table(summary.rows, file := Path(folder, "summary"))
+    with temporary_folder() as folder:
+        pq.write_table(summary.rows, file := folder / "summary")
         stamp = f"per user {file_hash(file)}"
         yield (
             replace(source, stamp=stamp, fetch=lambda: nullcontext(file), is_local=False),

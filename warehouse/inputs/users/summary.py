@@ -1,6 +1,5 @@
 """Reducing a per-user file to each arm's users, mean and variance, in DuckDB."""
 
-import tempfile
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
@@ -23,6 +22,7 @@ from warehouse.inputs.users.moments import ARM, moments
 from warehouse.inputs.users.opening import NotPlain, is_long_text, is_small, open_users
 from warehouse.inputs.users.plan import PerUser
 from warehouse.sql.database import fetch, literal, sql_file
+from warehouse.storage import temporary_folder
 from warehouse.wording import count, few
 
 _HASH = "hash(experiment, phase, user_id)"
@@ -82,10 +82,10 @@ def _summarise(path: Path, plan: PerUser, settings: InputSettings, *, stream: bo
 
 @contextmanager
 def _connection() -> Iterator[duckdb.DuckDBPyConnection]:
-    with tempfile.TemporaryDirectory(prefix="amset-") as scratch:
+    with temporary_folder() as scratch:
         config: dict[str, Any] = {
             "autoinstall_known_extensions": False,
-            "temp_directory": scratch,
+            "temp_directory": str(scratch),
             "memory_limit": _MEMORY,
         }
         try:
