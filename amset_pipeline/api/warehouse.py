@@ -3,6 +3,7 @@
 import re
 import time
 import uuid
+import warnings
 from dataclasses import dataclass, replace
 from datetime import date as Date
 from os import PathLike, fspath
@@ -132,6 +133,8 @@ def _escaped(character: re.Match[str]) -> str:
 
 
 def _checked(run: Run) -> Run:
+    for warning in run.warnings:
+        warnings.warn(warning, stacklevel=3)
     if run.ingested.problems:
         raise InputError("\n".join(run.ingested.problems))
     return run

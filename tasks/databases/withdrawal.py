@@ -8,12 +8,14 @@ from operator import and_
 import pyarrow.compute as pc
 
 from tasks.databases.days import day_file, drop_rows
+from tasks.ingest.sources import FETCHED
 from tasks.run import Run, step
 from warehouse.catalog.catalog import STAGE_INPUTS, Catalog
 from warehouse.errors import UserError
 from warehouse.intake.accounting import account
 from warehouse.intake.store import remove
 from warehouse.tables.logs import INGESTED_FILES
+from warehouse.tables.schema import KEY_NAMES
 
 
 @step
@@ -22,11 +24,10 @@ def withdraw(
 ) -> Run:
     """Withdraw the source's rows that have these `ids`, and a date within `span`."""
     catalog, (first, last) = run.catalog, span
-    days = [day for day in catalog.data_days if first <= day <= last]
     conditions = [pc.field(field) == value for field, value in ids.items()]
-    is_its_own = pc.field("file").isin([day_file(source, day) for day in days] or [""])
-    chosen = reduce(and_, conditions, is_its_own)
-    days = [day for day in days if _has_rows(catalog, day, chosen)]
+    conditions += [pc.field("date") >= first, pc.field("date") <= last]
+    chosen = reduce(and_, conditions, pc.starts_with(pc.field("file"), f"{FETCHED}/{source}/"))
+    days = _days_with_rows(catalog, chosen)
     if not days:
         raise UserError(
             f"No stored row of the source {source!r} fits, so nothing was withdrawn. The column "
@@ -43,6 +44,10 @@ def withdraw(
     return run.with_(catalog=catalog).telling(notes=[], warnings=revision.warnings)
 
 
-def _has_rows(catalog: Catalog, day: date, chosen: pc.Expression) -> bool:
-    stored = (catalog.read(table, catalog.of_day(table, day)) for table in STAGE_INPUTS)
-    return any(len(rows.filter(chosen)) for rows in stored)
+def _days_with_rows(catalog: Catalog, chosen: pc.Expression) -> list[date]:
+    days: set[date] = set()
+    for table in STAGE_INPUTS:
+        for part in catalog.live(table):
+            rows = catalog.read(table, [part], columns=[*KEY_NAMES, "date", "file"]).filter(chosen)
+            days.update(rows["date"].unique().to_pylist())
+    return sorted(days)

@@ -225,9 +225,8 @@ class _Ingestion:
             self.report.cautions += result.cautions
             record, known = record.with_counts(result), self._known.get(record.file)
             resaved = bool(known and known.has_subject_of(record) and known.has_days_of(record))
-            # A query may leave finished experiments out, so a fetched day withdraws nothing.
-            resaved = (resaved or intake.resaved) and not is_fetched(record.file)
-            intakes.append(replace(intake, reading=result, resaved=resaved))
+            resaved |= intake.resaved
+            intakes.append(Intake(result, intake.misread, resaved, is_fetched(record.file)))
             if intake.misread:
                 self._reread_lines.append(result.observations.select(LINE))
             self._record(record)

@@ -68,6 +68,17 @@ def test_an_experiment_that_a_source_leaves_out_keeps_its_rows(fetched, company,
     assert "Withdrew" not in said
 
 
+def test_so_does_one_whose_guardrail_has_only_a_control(house, company):
+    company("DELETE FROM daily WHERE (experiment, metric, variant) = ('sound', 'crashes', 'b')")
+    house.configure(SETTINGS + SOURCE).run("--date", LAST)
+    company("INSERT INTO finished VALUES ('sound')")
+    shutil.rmtree(house.path / "inbox")
+    house.run("--date", NEXT)
+    assert (advice(house)["sound"], len(house.table("rejected_rows"))) == ("review", DAYS.size)
+    house.amset("withdraw", "db", "--experiment", "sound", "--metric", "crashes")
+    assert house.table("rejected_rows") == []
+
+
 def test_so_does_the_inbox_and_corrections_still_count(fetched, company, tmp_path):
     company("INSERT INTO finished VALUES ('harmful')")
     company(f"UPDATE daily SET conversions = conversions + 5 WHERE date = '{LAST}'")

@@ -9,8 +9,10 @@ from functools import partial, reduce
 from itertools import chain
 from operator import and_
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
+from numpy.typing import NDArray
 
 from warehouse.catalog.catalog import STAGE_INPUTS, Catalog, Change
 from warehouse.catalog.parts import Part
@@ -24,7 +26,7 @@ from warehouse.intake.merge import (
     merge_day,
     without,
 )
-from warehouse.rows import groups, matches, spans
+from warehouse.rows import among, groups, matches, spans
 from warehouse.tables.inputs import OBSERVATIONS, REJECTED_ROWS, SUPERSEDED_ROWS
 from warehouse.tables.schema import KEY_NAMES, Table
 
@@ -37,33 +39,34 @@ _WRITERS = 4
 
 @dataclass(frozen=True)
 class Intake:
-    """A file as read, and how it relates to an earlier file of that name (see `Arrival`)."""
+    """A file as read, and how it relates to an earlier file of that name (see `Arrival`).
+
+    A query may leave finished experiments out, so a day that `is_fetched` withdraws nothing.
+    """
 
     reading: Reading
     misread: Reading | None = None
     resaved: bool = False
+    is_fetched: bool = False
 
 
 def store(catalog: Catalog, intakes: Sequence[Intake]) -> Catalog:
     """The catalog with these files' rows, taken in order."""
     arrivals: defaultdict[date, list[Arrival]] = defaultdict(list)
-    unplaced = stored_unplaced = catalog.read(REJECTED_ROWS, catalog.of_day(REJECTED_ROWS, None))
+    unplaced = _unplaced(catalog)
     for intake in intakes:
         name = intake.reading.name
         days, lost = _by_day(intake.reading)
         misread, _ = _by_day(intake.misread) if intake.misread else ({}, None)
         for day in days.keys() | misread.keys():
             rows = days.get(day, _NOTHING)
-            arrivals[day].append(Arrival(name, rows, misread.get(day), intake.resaved))
-        unplaced = unplaced.filter(pc.not_equal(unplaced["file"], name))
+            resaved = intake.resaved and not intake.is_fetched
+            arrivals[day].append(Arrival(name, rows, misread.get(day), resaved))
+        unplaced = unplaced.filter(~_is_restated(unplaced, intake))
         unplaced = add_new(_unmended(unplaced, intake.reading.observations), lost)
 
     catalog = _apply(catalog, [_store_day(catalog, day, arrivals[day]) for day in sorted(arrivals)])
-    if not unplaced.equals(stored_unplaced):
-        # The advice reads these, so a replay needs the earlier ones too.
-        written = catalog.write(REJECTED_ROWS, REJECTED_ROWS.conform(unplaced))
-        catalog = catalog.apply(Change(written, retired=catalog.of_day(REJECTED_ROWS, None)))
-    return catalog
+    return _with_unplaced(catalog, unplaced)
 
 
 def remove(catalog: Catalog, days: Iterable[date], chosen: pc.Expression) -> Catalog:
@@ -73,7 +76,8 @@ def remove(catalog: Catalog, days: Iterable[date], chosen: pc.Expression) -> Cat
         parts = [catalog.of_day(table, day) for table in _TABLES]
         stored = DayRows(*map(catalog.read, _TABLES, parts))
         changes.append(_rewrite(catalog, day, parts, stored, without(stored, chosen)))
-    return _apply(catalog, changes)
+    others = _unplaced(catalog).filter(~chosen | chosen.is_null())
+    return _with_unplaced(_apply(catalog, changes), others)
 
 
 def complete(catalog: Catalog, reread: pa.Table) -> Catalog:
@@ -93,6 +97,31 @@ def overridden(before: Catalog, after: Catalog, files: Collection[str]) -> dict[
     rows = after.read(SUPERSEDED_ROWS, parts, columns=["file", "reason"])
     losers = groups(rows.filter(pc.field("reason") == REPLACED), "file")
     return {file: len(lost) for file, lost in losers.items() if file in files}
+
+
+def _unplaced(catalog: Catalog) -> pa.Table:
+    """The rejected rows that belong to no comparison and day, such as a control's by itself."""
+    return catalog.read(REJECTED_ROWS, catalog.of_day(REJECTED_ROWS, None))
+
+
+def _with_unplaced(catalog: Catalog, rows: pa.Table) -> Catalog:
+    if rows.equals(_unplaced(catalog)):
+        return catalog
+    # The advice reads these, so a replay needs the earlier ones too.
+    written = catalog.write(REJECTED_ROWS, REJECTED_ROWS.conform(rows))
+    return catalog.apply(Change(written, retired=catalog.of_day(REJECTED_ROWS, None)))
+
+
+def _is_restated(unplaced: pa.Table, intake: Intake) -> NDArray[np.bool_]:
+    """The rows that a file's new reading takes the place of."""
+    reading = intake.reading
+    own = among(unplaced["file"], [reading.name])
+    if not intake.is_fetched or intake.misread:
+        return own
+    named = pa.concat_tables(
+        rows.select(_OCCASION) for rows in (reading.observations, reading.rejected)
+    )
+    return own & (matches(unplaced, named, _OCCASION) | unplaced["experiment"].is_null().to_numpy())
 
 
 def _unmended(unplaced: pa.Table, observations: pa.Table) -> pa.Table:
