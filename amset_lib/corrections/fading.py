@@ -6,6 +6,7 @@ from typing import Self
 import numpy as np
 
 from amset_lib.arrays import Floats, Mask, Rows
+from amset_lib.inference.move import Move
 from amset_lib.state import State, Status
 
 # Less new precision than this is lost in the noise of the standard errors themselves.
@@ -38,12 +39,13 @@ class FollowUp:
         found = np.flatnonzero(state.status == Status.DISCOVERY.value)
         promised = state.promised[found] * (state.promised[found] * state.direction[found] > 0)
         then, se = state.decided_effect[found], state.decided_se[found]
+        move = Move(se, state.raw_se[found])
         with np.errstate(all="ignore"):
-            gain = (se / state.raw_se[found]) ** 2
-            share = (gain * state.raw_effect[found] - then) / (gain - 1) / promised
+            share = move.added_effect(then, state.raw_effect[found]) / promised
+            noise = (se / promised) ** 2 / (move.growth - 1)
             # The promise is uncertain too, by about the standard error of its day.
-            noise, doubt = (se / promised) ** 2 / (gain - 1), (se / promised) ** 2 + _WANDER**2
-        usable = (gain >= _LEAST_GAIN) & np.isfinite(share) & np.isfinite(noise + doubt)
+            doubt = (se / promised) ** 2 + _WANDER**2
+        usable = (move.growth >= _LEAST_GAIN) & np.isfinite(share) & np.isfinite(noise + doubt)
         usable &= ~np.isnan(state.effect[found])
         noise, doubt = noise[usable], doubt[usable]
         reach = _OUTLIER_SIGMAS * np.sqrt(noise + doubt)

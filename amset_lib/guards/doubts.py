@@ -10,6 +10,7 @@ import numpy as np
 from amset_lib.arrays import Codes, Floats, Mask
 from amset_lib.constants import Z_95
 from amset_lib.evidence import Evidence
+from amset_lib.inference.move import Move
 from amset_lib.policy import Policy
 from amset_lib.state import State
 
@@ -90,25 +91,31 @@ def _doubt_arms(state: State, evidence: Evidence, policy: Policy) -> State:
     )
 
 
-def note_fading(state: State, se: Floats) -> State:
-    """Set the data since the mark against that before, and against no effect.
+def note_fading(state: State, move: Move, surprise: Floats) -> State:
+    """Compare the data since the mark with the data before it, and with no effect.
 
-    `se` is today's error on the mark's scale. With too little data since, the last answer stands,
-    unless that little has plainly turned.
+    With too little data since the mark, the last answer stands, unless that data already
+    contradicts the effect.
+
+    Args:
+        move: From the mark to today.
+        surprise: The estimate's standardised change since the mark.
     """
-    growth = (state.mark_se / se) ** 2
-    later = (growth * state.z * se - state.mark_effect) / (growth - 1)
-    later_se, sign = state.mark_se / np.sqrt(growth - 1), np.sign(state.z) / state.error_factor
-    fall = sign * (state.mark_effect - later) / np.hypot(state.mark_se, later_se)
-    left = np.maximum(sign * later / later_se, 0)
-    faded = (fall > _FALL_SIGMAS) & (left < Z_95)
-    ratio = np.exp(-(left**2) / 2) / (np.exp(-(fall**2) / 2) + _PARTLY_LASTING)
-    later_z, is_short = later / later_se / state.error_factor, growth < _ENOUGH_GROWTH
-    counts = growth >= _SOME_GROWTH
-    stands = is_short & ~(counts & (np.abs(later_z) > _FALL_SIGMAS))
+    # This is `move.added_effect`, multiplied in the order that stored stages are replayed by.
+    # Where the later data shows exactly no effect, rounding decides its sign.
+    later = (move.growth * state.z * move.se_after - state.mark_effect) / (move.growth - 1)
+    error_factor, sign = state.error_factor, np.sign(state.z)
+    later_z = later / move.added_se / error_factor
+    # Both are z-scores in the effect's direction: how far it fell, and how much of it remains.
+    fall, remains = -sign * surprise / error_factor, np.maximum(sign * later_z, 0)
+    faded = (fall > _FALL_SIGMAS) & (remains < Z_95)
+    ratio = np.exp(-(remains**2) / 2) / (np.exp(-(fall**2) / 2) + _PARTLY_LASTING)
+    has_some, too_little = move.growth >= _SOME_GROWTH, move.growth < _ENOUGH_GROWTH
+    has_reversed = has_some & faded & (remains == 0)
+    stands = too_little & ~(has_some & (np.abs(later_z) > _FALL_SIGMAS))
     return state.replace(
-        faded=np.where(is_short, state.faded | (counts & faded & (left == 0)), faded),
-        fade_ratio=np.where(is_short, state.fade_ratio, ratio),
+        faded=np.where(too_little, state.faded | has_reversed, faded),
+        fade_ratio=np.where(too_little, state.fade_ratio, ratio),
         later_effect=np.where(stands, state.later_effect, later),
         later_z=np.where(stands, state.later_z, later_z),
     )

@@ -12,6 +12,7 @@ import numpy as np
 
 from amset_lib.arrays import Codes, Floats, Mask
 from amset_lib.constants import Z_95
+from amset_lib.inference.move import Move
 from amset_lib.inference.snapshot import Snapshot
 from amset_lib.policy import Policy
 from amset_lib.state import Hold, State
@@ -105,11 +106,13 @@ def remember_peak(
 
     `se` is today's standard error, and `before` yesterday's.
     """
-    kept = np.where(continues, np.minimum(se / before, 1), 0)
-    information, score = 1 - kept**2, state.z - np.where(continues, kept * yesterday.z, 0)
+    # An error that has grown means that nothing was added. With no earlier snapshot, all is new.
+    move = Move(np.where(continues, np.maximum(before, se), np.inf), se)
+    score = move.added_score(np.where(continues, yesterday.z, 0), state.z)
+    information = move.added_share
     if policy.totals == "cumulative":
         # Totals after a doubted row may still contain it: put the whole move down to that day.
-        information /= 1 + np.where(continues, yesterday.jumps, state.jumps > 0)
+        information = information / (1 + np.where(continues, yesterday.jumps, state.jumps > 0))
     added = np.maximum(np.sqrt(information), _LEAST_MOVE)
     z = score / added
     peak = where & ~(continues & (np.abs(z) <= np.abs(state.peak_z)))
@@ -138,16 +141,16 @@ class Remainder:
     @classmethod
     def of(cls, state: State, se: Floats) -> Self:
         """`se` is that of the whole snapshot."""
-        weight = se / state.peak_se
-        rest = np.sqrt(np.where(weight**2 <= _LARGEST_SHARE, 1 - weight**2, np.nan))
-        outlier = np.abs(state.peak_z - weight * state.z) > _OUTLIER_SIGMAS * rest
+        peak_se = np.where((se / state.peak_se) ** 2 <= _LARGEST_SHARE, state.peak_se, np.nan)
+        # The order of the days does not matter, so the others can be taken as added to that one.
+        move = Move(peak_se, se)
+        outlier = np.abs(move.surprise(state.peak_z * peak_se, state.z * se)) > _OUTLIER_SIGMAS
         fault = outlier & (np.abs(state.peak_z) > _BEYOND_NOISE_Z)
-        return cls((state.z - weight * state.peak_z) / rest, se / rest, outlier, fault)
+        return cls(move.added_z(state.peak_z, state.z), move.added_se, outlier, fault)
 
 
-def rests_on_one_day(state: State, se: Floats, *, can_wait: Mask) -> Mask:
+def rests_on_one_day(state: State, remainder: Remainder, *, can_wait: Mask) -> Mask:
     """Whose other days fail to show the effect. At the final look only an outlier is doubted."""
-    remainder = Remainder.of(state, se)
     shown = remainder.z * np.sign(state.z)
     suspect = remainder.outlier | (can_wait & (np.abs(state.peak_z) > _BEYOND_NOISE_Z))
     return np.where(suspect, shown < _WITHOUT_OUTLIER_Z, can_wait & (shown < Z_95))

@@ -9,6 +9,7 @@ from amset_lib.evidence import Evidence
 from amset_lib.guards import glitch
 from amset_lib.guards.doubts import note_doubts, note_fading
 from amset_lib.guards.traffic import check_traffic
+from amset_lib.inference.move import Move
 from amset_lib.inference.snapshot import Snapshot, increment, same_scale
 from amset_lib.policy import Policy
 from amset_lib.procedures import schedule
@@ -81,12 +82,13 @@ def take_rows(state: State, evidence: Evidence, policy: Policy, *, day: int) -> 
 def mark_long_moves(state: State, policy: Policy) -> State:
     """Standardise each estimate's move since its mark, once its precision has about doubled."""
     se = Snapshot.trusted(state, policy).effect_se
+    move, effect = Move(state.mark_se, se), state.z * se
+    surprise = move.surprise(state.mark_effect, effect)
     arrived = state.mark_se**2 >= _LONG_GAIN * se**2
-    spread = np.sqrt(np.where(arrived, state.mark_se**2 - se**2, np.nan))
     marks = arrived | np.isnan(state.mark_se) | np.isnan(se)
-    return note_fading(state, se).replace(
-        long_move=(state.z * se - state.mark_effect) / spread,
-        mark_effect=np.where(marks, state.z * se, state.mark_effect),
+    return note_fading(state, move, surprise).replace(
+        long_move=np.where(arrived, surprise, np.nan),
+        mark_effect=np.where(marks, effect, state.mark_effect),
         mark_se=np.where(marks, se, state.mark_se),
     )
 
@@ -101,7 +103,8 @@ def forget(state: State, mask: Mask) -> State:
 def _growth(before: Snapshot, after: Snapshot, evidence: Evidence) -> Floats:
     """The share by which a row changes the users or the precision; NaN if unknown."""
     users = (after.users[0] + after.users[1]) / (before.users[0] + before.users[1])
-    growth = np.fmax(np.abs(users - 1), np.abs((before.effect_se / after.effect_se) ** 2 - 1))
+    precision = Move(before.effect_se, after.effect_se).growth
+    growth = np.fmax(np.abs(users - 1), np.abs(precision - 1))
     # A bare z-score's error is only assumed, so it says nothing of that.
     return np.where(np.isnan(after.z) | np.isnan(evidence.se), np.nan, growth)
 

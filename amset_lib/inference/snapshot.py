@@ -9,6 +9,7 @@ from amset_lib.arrays import Floats, Mask
 from amset_lib.caching import cached_property
 from amset_lib.corrections.small_arms import standard_error
 from amset_lib.evidence import Evidence
+from amset_lib.inference.move import Move
 from amset_lib.policy import Policy
 from amset_lib.procedures import schedule
 from amset_lib.state import State
@@ -146,6 +147,6 @@ def same_scale(before: Snapshot, row: Snapshot) -> Mask:
 
 def increment(before: Snapshot, after: Snapshot) -> Floats:
     """The z-score of the data between two cumulative snapshots; NaN if they add no precision."""
-    ratio = after.effect_se / before.effect_se
-    z = (after.z - ratio * before.z) / np.sqrt(1 - ratio**2)
-    return np.where(np.isnan(ratio), after.z, np.where(ratio < 1, z, np.nan))
+    move = Move(before.effect_se, after.effect_se)
+    z = np.where(move.se_ratio < 1, move.added_z(before.z, after.z), np.nan)
+    return np.where(np.isnan(move.se_ratio), after.z, z)

@@ -82,12 +82,12 @@ def _doubt_single_days(
     if not near.any():
         return state
     can_wait = schedule.days_left(state, policy, day=day) > 0
-    doubted = glitch.rests_on_one_day(state, se, can_wait=can_wait)
+    rest = glitch.Remainder.of(state, se)
+    doubted = glitch.rests_on_one_day(state, rest, can_wait=can_wait)
     # With no planned end, weaker evidence is called too, but only on its second day in a row.
     cap = schedule.lfdr_caps(state, policy, day=day)
     weaker = (state.lfdr > policy.cap(final=False)) & (state.lfdr <= cap)
     doubted |= can_wait & weaker & (yesterday > cap)
-    rest = glitch.Remainder.of(state, se)
     if policy.corrections and (rows := np.flatnonzero(near & rest.fault)).size:
         # Where a day is plainly a fault, the other days must make the discovery by themselves.
         z, error = rest.z / state.error_factor, belief.se * rest.se / se
