@@ -39,7 +39,7 @@ def fit_prior(
         effect: Each comparison's latest estimate. NaN is ignored, and none at all will do.
         se: Their standard errors. None or NaN makes an estimate a z-score.
         fold: Their folds, if any of them are still to be tested: each fold's prior is then
-            fitted to the others, so that no comparison vouches for itself.
+            fitted to the others, so that no comparison shapes its own prior.
         team: A number for each one's team. Each team then has its own odds of a real effect.
         policy: The policy that the prior will serve.
 

@@ -149,7 +149,7 @@ class Policy:
         return max(early, self.final_lfdr_cap) if final or self.procedure == "mset" else early
 
     def first_cap(self, *, known_prior: bool) -> float:
-        """The lfdr that opens a family's account.
+        """The largest lfdr allowed for a metric's first discovery.
 
         Where nothing ever works, a fitted prior still allows for some real effects, so every
         lfdr is too small and the mFDR is all in the first discovery.

@@ -18,7 +18,9 @@ from amset_lib.prior import Diagnostics, PriorFit
 from amset_lib.stage import stage
 from amset_lib.state import State
 
-LONGEST = 365
+LONGEST_TEST_DAYS = 365
+# Simulated tests: with the planned effect; of the planned size, with effects from the prior; and
+# like the metric's past ones.
 _COPIES, _TYPICAL, _OTHERS = 300, 900, 7500
 # A longer test is looked at this many times, which loses next to nothing.
 _MOST_LOOKS = 21
@@ -92,10 +94,10 @@ class Design:
         return Power(float(right.mean()), float(np.mean(typical != 0)))
 
     def days_for(self, power: float) -> int | None:
-        """The shortest test with this power; None if it is longer than `LONGEST`."""
+        """The shortest test with this power; None if it is longer than `LONGEST_TEST_DAYS`."""
         # Power is nearly that of one look at a fixed z, so each simulation says where to try next.
         reached, quantile = cache(lambda days: self.power(days).planned), NormalDist().inv_cdf
-        short, long, needed = 0, LONGEST + 1, 3.0
+        short, long, needed = 0, LONGEST_TEST_DAYS + 1, 3.0
         while long - short > max(1, short // 50):
             guess = (max(needed + quantile(power), 0) * self.se(1) / self.effect) ** 2
             days = int(np.clip(np.ceil(guess), short + 1, long - 1))
@@ -105,7 +107,7 @@ class Design:
             )
             if not 0.002 < reached(days) < 0.998:  # It says too little, so halve the range.
                 needed = abs(self.effect) / self.se((short + long) / 2) - quantile(power)
-        return long if long <= LONGEST else None
+        return long if long <= LONGEST_TEST_DAYS else None
 
     def _effects(self, *, first_se: Floats, rng: np.random.Generator) -> Floats:
         prior = self.fit.priors[0]

@@ -61,21 +61,23 @@ def stage(
     # NaN stands for "nothing" throughout, and whatever a faulty row yields is masked out.
     with np.errstate(all="ignore"):
         state, news = take_rows(state, evidence, policy, day=day)
-        state, witnesses = calibrate(mark_long_moves(state, policy), priors, policy, day=day)
+        state, drift_likelihoods = calibrate(
+            mark_long_moves(state, policy), priors, policy, day=day
+        )
         state = weigh(state, news, priors, policy, day=day)
     reported = (state.last_day == day) | state.revised
-    state = _count(state, reported)
+    state = _count_tested(state, reported)
 
     left = schedule.days_left(state, policy, day=day)
     discovered = state.status == Status.DISCOVERY.value
-    looked_at = _looked_at(state, left, reported)
-    state = _shadow_msprt(state, policy, looked_at & reported, day=day)
+    eligible = _eligible_today(state, left, reported)
+    state = _shadow_msprt(state, policy, eligible & reported, day=day)
     running = (state.status == Status.RUNNING.value) | reported
-    candidates = looked_at & running & ~discovered
+    candidates = eligible & running & ~discovered
     if policy.procedure in ("msprt", "prior_bh"):
         state = _always_valid_bh(state, policy, candidates, day=day)
     else:
-        candidates &= _is_open(state, yesterday, priors, policy, candidates)
+        candidates &= _passes_first_cap(state, yesterday, priors, policy, candidates)
         shift = priors.team_shift(state.team, state.column)
         candidates &= state.lfdr <= team_cap(policy, np.exp(shift))
         if policy.procedure == "mset":
@@ -88,7 +90,7 @@ def stage(
     status[state.status == Status.DISCOVERY.value] = Status.DISCOVERY
     status[~running & (state.status == Status.ENDED.value)] = Status.ENDED
     state = state.replace(status=status, revised=np.zeros(len(state), bool))
-    return retire(state, witnesses, policy)
+    return retire(state, drift_likelihoods, policy)
 
 
 def observe(state: State, evidence: Evidence, priors: Priors, policy: Policy, *, day: int) -> State:
@@ -105,14 +107,14 @@ def settled(state: State, policy: Policy, *, day: int) -> Mask:
     return done
 
 
-def _count(state: State, reported: Mask) -> State:
+def _count_tested(state: State, reported: Mask) -> State:
     """Enter the comparisons tested for the first time in the ledger."""
     new = ~state.counted & reported & ~np.isnan(state.lfdr)
     ledgers = replace(state.ledgers, tested=state.ledgers.tested + state.count(new))
     return state.replace(counted=state.counted | new, ledgers=ledgers)
 
 
-def _looked_at(state: State, left: Days, reported: Mask) -> Mask:
+def _eligible_today(state: State, left: Days, reported: Mask) -> Mask:
     """Who may be called today: those in good order with a new row or at their final look."""
     due: Mask = (reported & (left > 0)) | (left == 0)
     # A lone row at the final look has no next day to wait for.
@@ -121,7 +123,7 @@ def _looked_at(state: State, left: Days, reported: Mask) -> Mask:
     return in_order & state.counted & due
 
 
-def _is_open(
+def _passes_first_cap(
     state: State, yesterday: State, priors: Priors, policy: Policy, candidates: Mask
 ) -> Mask:
     """Whose family has a discovery already, or evidence strong enough for its first."""
@@ -158,7 +160,7 @@ def _mset(state: State, yesterday: State, policy: Policy, candidates: Mask, *, d
 def _revisable(state: State, policy: Policy, *, day: int) -> Mask:
     """MSET's discoveries that are still open to review.
 
-    One whose own lfdr exceeds alpha lives on the others' budget, so it always is.
+    One whose own lfdr exceeds alpha always is, since it depends on the others' unspent budget.
     """
     over = schedule.is_idle(state, policy, day=day)
     over |= schedule.days_left(state, policy, day=day) < 0

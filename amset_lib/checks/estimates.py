@@ -9,7 +9,7 @@ import numpy as np
 from amset_lib.arrays import Floats
 from amset_lib.checks.sums import MOVE_EDGES, ODDS_FACTORS, Sums
 
-SIGMAS = 2.58
+Z_99 = 2.58
 """The half-width of intervals: each end is wrong one time in 200."""
 
 # Counting the moves past a cut ignores how wild the glitches are. This cut loses least precision.
@@ -26,7 +26,7 @@ class Estimate:
 
 def proportion(count: float, total: float) -> Estimate:
     """A share with Wilson's interval. `total` must be positive."""
-    share, pull = min(max(count / total, 0), 1), SIGMAS**2 / total
+    share, pull = min(max(count / total, 0), 1), Z_99**2 / total
     centre = (share + pull / 2) / (1 + pull)
     reach = math.sqrt(pull * share * (1 - share) + pull**2 / 4) / (1 + pull)
     return Estimate(share, max(centre - reach, 0), min(centre + reach, 1))
@@ -55,7 +55,7 @@ def move_scale(moves: Floats) -> Estimate:
 def odds_factor(sums: Sums) -> Estimate:
     """The multiple of the prior's odds of an effect that the data favour: 1 if it is right."""
     likelihood = sums.odds_likelihood
-    plausible = np.flatnonzero(likelihood >= likelihood.max() - SIGMAS**2 / 2)
+    plausible = np.flatnonzero(likelihood >= likelihood.max() - Z_99**2 / 2)
     # Each end lies somewhere between two points of the grid, so take the outer one.
     ends = np.clip([plausible[0] - 1, plausible[-1] + 1], 0, ODDS_FACTORS.size - 1)
     return Estimate(*ODDS_FACTORS[[likelihood.argmax(), *ends]].tolist())
@@ -66,7 +66,7 @@ def scale_odds(share: float, factor: float) -> float:
     return factor * share / (1 - share + factor * share)
 
 
-def share_kept(sums: Sums, sigmas: float = SIGMAS) -> Estimate:
+def share_kept(sums: Sums, sigmas: float = Z_99) -> Estimate:
     """How much of the discoveries' promised effect their later data showed: 1 if all of it."""
     share, reach = sums.kept / sums.kept_weight, sigmas / math.sqrt(sums.kept_weight)
     return Estimate(share, share - reach, share + reach)

@@ -14,7 +14,7 @@ _BINS = 31
 _EDGES = np.linspace(-1, 1, _BINS + 1)
 _INNER_EDGES = _EDGES[1:-1]
 # The history's standard errors are stood for by this many of their quantiles.
-_SIZES = 12
+_SE_QUANTILES = 12
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,8 +36,10 @@ class Forecast:
 
 def forecast(priors: Priors, effect: Floats, se: Floats) -> Forecast:
     """Set one family's priors, averaged over its folds, beside a history that is not empty."""
-    sizes = np.sort(se)[((np.arange(_SIZES) + 0.5) / _SIZES * se.size).astype(int)]
-    reach = max(np.sort(np.abs(effect))[int(0.98 * (effect.size - 1))], 4 * sizes[_SIZES // 2])
+    sizes = np.sort(se)[((np.arange(_SE_QUANTILES) + 0.5) / _SE_QUANTILES * se.size).astype(int)]
+    reach = max(
+        np.sort(np.abs(effect))[int(0.98 * (effect.size - 1))], 4 * sizes[_SE_QUANTILES // 2]
+    )
     bins = np.clip((effect / reach + 1) * (_BINS / 2), 0, _BINS - 1).astype(np.intp)
 
     non_null, used = 1 - local_fdr(priors.log_odds), np.isfinite(priors.log_weights)

@@ -1,4 +1,4 @@
-"""The stress test: run the procedure in a world less kind than its prior believes."""
+"""The stress test: run the procedure where effects are rarer and smaller than its prior says."""
 
 from dataclasses import replace
 

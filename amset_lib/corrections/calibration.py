@@ -8,8 +8,9 @@ from amset_lib.arrays import Floats
 from amset_lib.families import FOLDS, ByFamily, per_family
 
 BINS = 25
+"""Of the histograms of moves and of A/A z-scores."""
 HYPOTHESES = (3, 6)
-"""Of drift: by size, and by odds."""
+"""The number of hypotheses of drift: by size, and by odds."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,7 +24,7 @@ class Calibration(ByFamily):
         size_factor: For each fold, the multiple of the prior's sizes.
         kept: The share of a discovery's effect that later data is expected to show.
         aa_tests: The A/A tests behind `aa_factor`.
-        witnesses: The comparisons that today's `odds_factor` and `size_factor` drew on.
+        drift_comparisons: The comparisons behind today's `odds_factor` and `size_factor`.
         followed: The discoveries behind `kept`.
         mean_age: The mean age, in days, at which the short moves were made.
         short_moves: Counts of recent day-to-day moves, by size.
@@ -41,7 +42,7 @@ class Calibration(ByFamily):
     size_factor: Floats = per_family(1.0, FOLDS)
     kept: Floats = per_family(1.0)
     aa_tests: Floats = per_family()
-    witnesses: Floats = per_family()
+    drift_comparisons: Floats = per_family()
     followed: Floats = per_family()
     mean_age: Floats = per_family()
     short_moves: Floats = per_family(0.0, BINS)

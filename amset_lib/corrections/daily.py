@@ -6,7 +6,7 @@ import numpy as np
 
 from amset_lib.corrections import drift, noise
 from amset_lib.corrections.calibration import Calibration
-from amset_lib.corrections.drift import Witnesses
+from amset_lib.corrections.drift import DriftLikelihoods
 from amset_lib.guards.glitch import without_bad_day
 from amset_lib.inference.belief import in_prior_units
 from amset_lib.inference.priors import Priors
@@ -17,35 +17,40 @@ from amset_lib.state import State, Status
 
 def calibrate(
     state: State, priors: Priors, policy: Policy, *, day: int
-) -> tuple[State, Witnesses | None]:
+) -> tuple[State, DriftLikelihoods | None]:
     """Work out today's corrections: first the errors', on which the prior's then rest."""
-    plain = Calibration.blank(len(state.ledgers))
-    known = replace(plain, follow_up=state.calibration.follow_up)
+    uncorrected = Calibration.blank(len(state.ledgers))
+    calibration = replace(uncorrected, follow_up=state.calibration.follow_up)
     if policy.corrections:
-        known = noise.correct_errors(state, policy, day=day)
+        calibration = noise.correct_errors(state, policy, day=day)
     if not policy.corrections or priors.is_fixed.all() or policy.statistic == "product":
         unused = {
-            name: getattr(plain, name) for name in ("odds_factor", "size_factor", "witnesses")
+            name: getattr(uncorrected, name)
+            for name in ("odds_factor", "size_factor", "drift_comparisons")
         }
-        return state.replace(calibration=replace(known, **unused)), None
+        return state.replace(calibration=replace(calibration, **unused)), None
 
-    factor = known.se_factor[state.family]
+    factor = calibration.se_factor[state.family]
     snapshot = Snapshot.trusted(state, policy)
     z, se = without_bad_day(state, snapshot.effect_se)
     se *= in_prior_units(snapshot, state, priors, policy) / snapshot.effect_se * factor
     rows = np.flatnonzero(~state.retired & ~np.isnan(se))
-    witnesses = Witnesses.of(priors, state, rows, z[rows] / factor[rows], se[rows])
-    state = state.with_rows(rows, plain_lfdr=witnesses.lfdr)
-    return state.replace(calibration=drift.correct_prior(known, priors, witnesses)), witnesses
+    likelihoods = DriftLikelihoods.of(priors, state, rows, z[rows] / factor[rows], se[rows])
+    state = state.with_rows(rows, plain_lfdr=likelihoods.lfdr)
+    return state.replace(
+        calibration=drift.correct_prior(calibration, priors, likelihoods)
+    ), likelihoods
 
 
-def retire(state: State, witnesses: Witnesses | None, policy: Policy) -> State:
+def retire(state: State, likelihoods: DriftLikelihoods | None, policy: Policy) -> State:
     """Hand the evidence of comparisons that have just stopped to their family."""
     ending = ~state.retired & (state.status != Status.RUNNING.value)
     if not (policy.corrections and ending.any()):
         return state
-    known = noise.retire(state, state.calibration, ending)
-    if witnesses:
+    calibration = noise.retire(state, state.calibration, ending)
+    if likelihoods:
         families = np.flatnonzero(state.count(ending))
-        known = known.updated([(families, drift.retire(known, witnesses, state).take(families))])
-    return state.replace(calibration=known, retired=state.retired | ending)
+        calibration = calibration.updated(
+            [(families, drift.retire(calibration, likelihoods, state).take(families))]
+        )
+    return state.replace(calibration=calibration, retired=state.retired | ending)

@@ -3,7 +3,7 @@
 Each hypothesis scales the prior's odds and sizes down. Running comparisons weigh on them with
 their evidence as it stands, and one that has ended stays in the weights as it ended. Each day a
 change may come or go, so that old evidence cannot bury a new one. A fold is corrected by the other
-folds alone, and so no comparison vouches for itself.
+folds alone, and so no comparison corrects its own prior.
 """
 
 from dataclasses import dataclass, replace
@@ -19,21 +19,24 @@ from amset_lib.inference.likelihood import local_fdr, log_bayes_factor
 from amset_lib.inference.priors import Priors
 from amset_lib.state import State, Status
 
+# The hypotheses: multiples of the prior's sizes, and of its odds of a real effect.
 _SIZES = np.array([1.0, 0.6, 0.35])
-_ODDS = 0.5 ** np.arange(6)
+_ODDS = 0.5 ** np.arange(HYPOTHESES[1])
 _UNCHANGED = np.eye(1, _SIZES.size * _ODDS.size).reshape(*HYPOTHESES, 1)
 # What is expected when time has passed, as it has since a history was loaded.
-_AFTER_A_WHILE = 0.6 * _UNCHANGED + 0.4 * (1 - _UNCHANGED) / (_UNCHANGED.size - 1)
+_LONG_RUN_WEIGHTS = 0.6 * _UNCHANGED + 0.4 * (1 - _UNCHANGED) / (_UNCHANGED.size - 1)
+# The chance that the hypothesis in force changes on any one day.
 _DAILY_CHANGE = 1 / 100
-_LEAST_CORRECTION = 0.98
+# A factor above this is taken as 1.
+_LARGEST_FACTOR = 0.98
 
 
 @dataclass(frozen=True, eq=False)
-class Witnesses:
-    """Comparisons whose evidence has yet to be retired.
+class DriftLikelihoods:
+    """How well each hypothesis of drift explains each comparison that is still running.
 
     Attributes:
-        rows: Their places in the state.
+        rows: The comparisons' places in the state.
         column: Their families and folds.
         likelihood: By size, odds and comparison, the log likelihood of that hypothesis.
         lfdr: Under the prior as it was fitted.
@@ -71,7 +74,7 @@ class Witnesses:
             share,
         )
 
-    def of_others(self, which: Mask | slice = slice(None)) -> Floats:
+    def from_other_folds(self, which: Mask | slice = slice(None)) -> Floats:
         """By family, size, odds and fold, the log likelihood from these in the other folds."""
         column, size = self.column[which], FOLDS * self.number.size
         each = self.likelihood.reshape(_UNCHANGED.size, -1)[:, which]
@@ -80,49 +83,54 @@ class Witnesses:
         return np.asarray(sum(np.roll(sums, step, axis=-1) for step in range(1, FOLDS)))
 
 
-def correct_prior(known: Calibration, priors: Priors, witnesses: Witnesses) -> Calibration:
+def correct_prior(
+    calibration: Calibration, priors: Priors, likelihoods: DriftLikelihoods
+) -> Calibration:
     """The calibration with the single prior that is nearest to the average of the hypotheses."""
     # A family that starts cold learns its prior from the very tests that it runs.
-    is_cold = _each(priors.by_family(priors.is_default).all(axis=1))
-    has_begun = _each(known.drift.any(axis=(1, 2, 3)))
-    weights = np.where(has_begun, known.drift, np.where(is_cold, _UNCHANGED, _AFTER_A_WHILE))
+    is_cold = _per_family(priors.by_family(priors.is_default).all(axis=1))
+    has_begun = _per_family(calibration.drift.any(axis=(1, 2, 3)))
+    weights = np.where(
+        has_begun, calibration.drift, np.where(is_cold, _UNCHANGED, _LONG_RUN_WEIGHTS)
+    )
     # A prior that was learned from the running tests themselves cannot be out of date.
     history = np.maximum(priors.by_family(priors.history).max(axis=1) * FOLDS / (FOLDS - 1), 1)
-    change = _each(_DAILY_CHANGE * np.maximum(1 - witnesses.number / history, 0.2) ** 2)
-    weights = (1 - change) * weights + change * _AFTER_A_WHILE
-    posterior = _update(weights, known.called + witnesses.of_others())
+    change = _per_family(_DAILY_CHANGE * np.maximum(1 - likelihoods.number / history, 0.2) ** 2)
+    weights = (1 - change) * weights + change * _LONG_RUN_WEIGHTS
+    posterior = _update(weights, calibration.called + likelihoods.from_other_folds())
 
-    share = witnesses.share.clip(1e-9, 1 - 1e-9)[:, None]
+    share = likelihoods.share.clip(1e-9, 1 - 1e-9)[:, None]
     shares = _ODDS * share / (1 - share + _ODDS * share)
     real = (posterior * shares[:, None, :, None]).sum(axis=2)
     mean = real.sum(axis=1)
     odds = mean / (1 - mean) * (1 - share) / share
     size = np.exp((np.log(_SIZES)[:, None] * real).sum(axis=1) / mean)
     return replace(
-        known,
-        odds_factor=_settled(odds),
-        size_factor=_settled(size),
-        witnesses=witnesses.number.astype(np.float64),
+        calibration,
+        odds_factor=_rounded(odds),
+        size_factor=_rounded(size),
+        drift_comparisons=likelihoods.number.astype(np.float64),
         drift=weights,
     )
 
 
-def retire(known: Calibration, witnesses: Witnesses, state: State) -> Calibration:
+def retire(calibration: Calibration, likelihoods: DriftLikelihoods, state: State) -> Calibration:
     """Move the evidence of comparisons that have stopped into the weights.
 
-    Discoveries stop early. If their evidence began to fade while their contemporaries ran on,
-    only failures would be left to speak. So it follows at the pace at which the others end.
+    Discoveries stop early. If their evidence were discounted while tests of the same age ran on,
+    the failures would count for too much. So it moves in at the pace at which the others end.
     """
-    rows = witnesses.rows
+    rows = likelihoods.rows
     ended, found = (state.status[rows] == each.value for each in (Status.ENDED, Status.DISCOVERY))
-    called = known.called + witnesses.of_others(found)
+    called = calibration.called + likelihoods.from_other_folds(found)
     over, everyone = (state.sum(rows[own], state.days[rows[own]]) for own in (ended, ~found))
-    pace = _each(np.where(everyone, over / np.maximum(everyone, 1), 1.0))
-    weights = _update(known.drift, witnesses.of_others(ended) + pace * called)
-    return replace(known, drift=weights.round(6), called=((1 - pace) * called).round(3))
+    pace = _per_family(np.where(everyone, over / np.maximum(everyone, 1), 1.0))
+    weights = _update(calibration.drift, likelihoods.from_other_folds(ended) + pace * called)
+    return replace(calibration, drift=weights.round(6), called=((1 - pace) * called).round(3))
 
 
-def _each(by_family: ArrayLike) -> NDArray[Any]:
+def _per_family(by_family: ArrayLike) -> NDArray[Any]:
+    """Shape one value per family to broadcast over sizes, odds and folds."""
     return np.reshape(by_family, (-1, 1, 1, 1))
 
 
@@ -132,6 +140,6 @@ def _update(weights: Floats, log_likelihood: Floats) -> Floats:
     return np.asarray(posterior / posterior.sum(axis=(1, 2), keepdims=True))
 
 
-def _settled(factor: Floats) -> Floats:
+def _rounded(factor: Floats) -> Floats:
     """Rounded, so that the order of the comparisons cannot matter."""
-    return np.where(factor > _LEAST_CORRECTION, 1, factor.round(3))
+    return np.where(factor > _LARGEST_FACTOR, 1, factor.round(3))

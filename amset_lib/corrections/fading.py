@@ -10,10 +10,10 @@ from amset_lib.inference.move import Move
 from amset_lib.state import State, Status
 
 # Less new precision than this is lost in the noise of the standard errors themselves.
-_LEAST_GAIN = 1.1
+_LEAST_PRECISION_GROWTH = 1.1
 # Real effects wander a little, so no one discovery, however precise, may outweigh the rest.
-_WANDER = 0.25
-_OUTLIER_SIGMAS = 4.0
+_EFFECT_WANDER_SD = 0.25
+_CLIP_SIGMAS = 4.0
 # Before any evidence, effects are taken to last, give or take this share.
 _PRIOR_SD = 0.3
 
@@ -44,11 +44,15 @@ class FollowUp:
             share = move.added_effect(then, state.raw_effect[found]) / promised
             noise = (se / promised) ** 2 / (move.growth - 1)
             # The promise is uncertain too, by about the standard error of its day.
-            doubt = (se / promised) ** 2 + _WANDER**2
-        usable = (move.growth >= _LEAST_GAIN) & np.isfinite(share) & np.isfinite(noise + doubt)
+            doubt = (se / promised) ** 2 + _EFFECT_WANDER_SD**2
+        usable = (
+            (move.growth >= _LEAST_PRECISION_GROWTH)
+            & np.isfinite(share)
+            & np.isfinite(noise + doubt)
+        )
         usable &= ~np.isnan(state.effect[found])
         noise, doubt = noise[usable], doubt[usable]
-        reach = _OUTLIER_SIGMAS * np.sqrt(noise + doubt)
+        reach = _CLIP_SIGMAS * np.sqrt(noise + doubt)
         return cls(found[usable], np.clip(share[usable], 1 - reach, 1 + reach), noise, doubt)
 
     def sums(self, state: State) -> Floats:

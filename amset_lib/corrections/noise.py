@@ -23,82 +23,81 @@ from amset_lib.procedures import schedule
 from amset_lib.state import State
 
 # Standardised values are counted in bins of this width, the last of which is open.
-_WIDTH = 0.25
-_GLITCHES = 0.03
+_BIN_WIDTH = 0.25
+_GLITCH_SHARE = 0.03
 # Evidence fades by this much a day, and faster where a family has more than it needs.
-_MEMORY = 0.5 ** (1 / 45)
-_ENOUGH = 4000.0
+_DAILY_DECAY = 0.5 ** (1 / 45)
+_MOST_COUNTS = 4000.0
 
-# The chance, before any evidence, that the errors are right; and that no users return.
-_EVEN = 0.5
+# The prior chance that the errors are right, and also that no users return.
+_EVEN_CHANCE = 0.5
 # Where no users return, some wide moves still pass for theirs. A factor is then this much short.
-_ALLOWANCE = 0.03
+_FACTOR_SHORTFALL = 0.03
 
-_STEP = 0.02
 _FAMILIES_AT_A_TIME = 16
-_SCALES = np.exp(_STEP * np.arange(-60, 141))
+# The standard deviations that standardised values may have, evenly spaced in logs.
+_LOG_STEP = 0.02
+_SCALES = np.exp(_LOG_STEP * np.arange(-60, 141))
 
 
 def _log_chances() -> Floats:
     """By scale, the log probability of each bin. A few glitches must not sway the scale."""
-    edges = _WIDTH * np.arange(BINS) / _SCALES[:, None]
+    edges = _BIN_WIDTH * np.arange(BINS) / _SCALES[:, None]
     normal = np.diff(np.vectorize(math.erf)(edges / 2**0.5), append=1)
     wild = np.append(np.full(BINS - 1, 0.5 / (BINS - 1)), 0.5)
-    return np.asarray(np.log((1 - _GLITCHES) * normal + _GLITCHES * wild))
+    return np.asarray(np.log((1 - _GLITCH_SHARE) * normal + _GLITCH_SHARE * wild))
 
 
 def _log_prior(steps: Floats, *, sd: float) -> Floats:
     """A spike at a factor of 1, and a Laplace distribution of the log factor around it."""
-    spread = np.exp(-np.abs(_STEP * steps) / sd) * (steps != 0)
-    return np.asarray(np.log(_EVEN * (steps == 0) + (1 - _EVEN) * spread / spread.sum()))
+    spread = np.exp(-np.abs(_LOG_STEP * steps) / sd) * (steps != 0)
+    return np.asarray(
+        np.log(_EVEN_CHANCE * (steps == 0) + (1 - _EVEN_CHANCE) * spread / spread.sum())
+    )
 
 
-def _place(scale: Floats) -> Rows:
-    steps = np.rint(np.log(scale / _SCALES[0]) / _STEP)
+def _scale_index(scale: Floats) -> Rows:
+    steps = np.rint(np.log(scale / _SCALES[0]) / _LOG_STEP)
     return np.asarray(steps.clip(0, _SCALES.size - 1), np.intp)
 
 
 _LOG_CHANCES = _log_chances()
+# The grid of hypotheses: the errors' factor, and how much returning users widen a short move.
 _FACTOR_STEPS, _RETURN_STEPS = np.arange(-30.0, 61), np.arange(-32.0, 73, 4)
-_FACTORS, _RETURNS = np.exp(_STEP * _FACTOR_STEPS), np.exp(_STEP * _RETURN_STEPS)[:, None]
-_OF_FACTORS = _log_prior(_FACTOR_STEPS, sd=0.2)
-_OF_RETURNS = _log_prior(_RETURN_STEPS, sd=0.4)[:, None]
-_PLAIN, _SHORT = _place(_FACTORS), _place(_FACTORS * _RETURNS)
-_RAISED = np.maximum(_FACTORS, 1)
+_FACTORS, _RETURNS = np.exp(_LOG_STEP * _FACTOR_STEPS), np.exp(_LOG_STEP * _RETURN_STEPS)[:, None]
+_FACTOR_LOG_PRIOR = _log_prior(_FACTOR_STEPS, sd=0.2)
+_RETURN_LOG_PRIOR = _log_prior(_RETURN_STEPS, sd=0.4)[:, None]
+_AA_SCALE_INDEX, _SHORT_MOVE_SCALE_INDEX = _scale_index(_FACTORS), _scale_index(_FACTORS * _RETURNS)
+_APPLIED_FACTORS = np.maximum(_FACTORS, 1)
 # The corrected null must be right where discoveries are made.
-_NULL_DENSITY = np.exp(-0.5 * (DECISIVE_Z / _RAISED) ** 2) / _RAISED
+_NULL_DENSITY = np.exp(-0.5 * (DECISIVE_Z / _APPLIED_FACTORS) ** 2) / _APPLIED_FACTORS
 # That density grows with the factor only until the factor reaches the z.
 _RISING = (_FACTORS >= 1) & (_FACTORS < DECISIVE_Z)
 
 
 def correct_errors(state: State, policy: Policy, *, day: int) -> Calibration:
     """The calibration with today's moves and A/A tests taken in."""
-    known, moved, ends_long = (
-        state.calibration,
-        ~np.isnan(state.surprise),
-        ~np.isnan(state.long_move),
-    )
-    short, long = (
-        _count(state, state.surprise, ~ends_long),
-        _count(state, state.long_move, ends_long),
-    )
+    calibration = state.calibration
+    moved, ends_long = ~np.isnan(state.surprise), ~np.isnan(state.long_move)
+    short = _count(state, state.surprise, ~ends_long)
+    long = _count(state, state.long_move, ends_long)
     if policy.totals == "daily":  # No user is in two of these rows.
         short, long = np.zeros_like(short), _count(state, state.surprise, moved)
-    short, long = short + _faded(known.short_moves), long + _faded(known.long_moves)
+    short, long = short + _decayed(calibration.short_moves), long + _decayed(calibration.long_moves)
     aged = moved & ~ends_long
     number, ages = state.count(aged), state.sum(aged, schedule.age(state, day=day)[aged])
     total = np.maximum(short.sum(axis=1), np.maximum(number, 1))
-    age = (known.mean_age + (ages - number * known.mean_age) / total).round(4)
+    age = (calibration.mean_age + (ages - number * calibration.mean_age) / total).round(4)
 
-    ended = _faded(known.ended_aa)
+    ended = _decayed(calibration.ended_aa)
     aa = ended + _count_aa(state, ~state.retired)
-    moves_factor, aa_factor = np.ones((2, len(known)))
+    moves_factor, aa_factor = np.ones((2, len(calibration)))
     judged, tested = np.flatnonzero(long.any(axis=1)), np.flatnonzero(aa.any(axis=1))
     for own in (judged[block] for block in blocks(judged.size, length=_FAMILIES_AT_A_TIME)):
         moves_factor[own] = _factor(_likelihood_of_moves(short[own], long[own], age[own]))
-    aa_factor[tested] = _factor((aa[tested] @ _LOG_CHANCES.T)[:, None, _PLAIN])
+    aa_factor[tested] = _factor((aa[tested] @ _LOG_CHANCES.T)[:, None, _AA_SCALE_INDEX])
     return replace(
-        known,
+        calibration,
         moves_factor=moves_factor,
         aa_factor=aa_factor,
         aa_tests=aa.sum(axis=1),
@@ -109,9 +108,9 @@ def correct_errors(state: State, policy: Policy, *, day: int) -> Calibration:
     )
 
 
-def retire(state: State, known: Calibration, rows: Mask) -> Calibration:
+def retire(state: State, calibration: Calibration, rows: Mask) -> Calibration:
     """Keep the evidence of the A/A tests among these comparisons, which have ended."""
-    return replace(known, ended_aa=known.ended_aa + _count_aa(state, rows))
+    return replace(calibration, ended_aa=calibration.ended_aa + _count_aa(state, rows))
 
 
 def _likelihood_of_moves(short: Floats, long: Floats, age: Floats) -> Floats:
@@ -120,9 +119,11 @@ def _likelihood_of_moves(short: Floats, long: Floats, age: Floats) -> Floats:
     # returning users' part in a move t times.
     in_long_moves = np.sqrt(1 + (_RETURNS.T**2 - 1) / np.maximum(age, 2)[:, None])
     by_first_scale = sliding_window_view(long @ _LOG_CHANCES.T, _FACTORS.size, axis=1)
-    likelihood = by_first_scale[np.arange(age.size)[:, None], _place(_FACTORS[0] * in_long_moves)]
-    likelihood += (short @ _LOG_CHANCES.T).take(_SHORT, axis=1)
-    return np.asarray(likelihood + _OF_RETURNS)
+    likelihood = by_first_scale[
+        np.arange(age.size)[:, None], _scale_index(_FACTORS[0] * in_long_moves)
+    ]
+    likelihood += (short @ _LOG_CHANCES.T).take(_SHORT_MOVE_SCALE_INDEX, axis=1)
+    return np.asarray(likelihood + _RETURN_LOG_PRIOR)
 
 
 def _count_aa(state: State, rows: Mask) -> Floats:
@@ -131,12 +132,12 @@ def _count_aa(state: State, rows: Mask) -> Floats:
 
 def _count(state: State, values: Floats, rows: Mask) -> Floats:
     rows = rows & ~np.isnan(values)
-    bins = np.minimum(np.abs(values[rows]) / _WIDTH, BINS - 1).astype(np.intp)
+    bins = np.minimum(np.abs(values[rows]) / _BIN_WIDTH, BINS - 1).astype(np.intp)
     return histograms(state.family[rows], bins, (len(state.ledgers), BINS))
 
 
-def _faded(counts: Floats) -> Floats:
-    kept = np.minimum(_MEMORY, _ENOUGH / np.maximum(counts.sum(axis=1, keepdims=True), 1))
+def _decayed(counts: Floats) -> Floats:
+    kept = np.minimum(_DAILY_DECAY, _MOST_COUNTS / np.maximum(counts.sum(axis=1, keepdims=True), 1))
     return np.asarray((counts * kept).round(4))
 
 
@@ -146,11 +147,11 @@ def _factor(log_likelihood: Floats) -> Floats:
     Then it is the one factor that makes a decisive z as likely by chance as all the factors do
     on average, which leans towards the larger ones while the evidence is thin.
     """
-    joint = log_likelihood + _OF_FACTORS
+    joint = log_likelihood + _FACTOR_LOG_PRIOR
     joint -= joint.max(axis=(1, 2), keepdims=True)
     np.exp(np.maximum(joint, -50, out=joint), out=joint)
     total = (posterior := joint.sum(axis=1)).sum(axis=1)
     none_return = joint[:, _RETURN_STEPS == 0].sum(axis=(1, 2)) / total if joint.shape[1] > 1 else 1
     factor = np.interp(posterior @ _NULL_DENSITY / total, _NULL_DENSITY[_RISING], _FACTORS[_RISING])
-    is_likely = posterior[:, _FACTORS > 1].sum(axis=1) / total > _EVEN
-    return np.where(is_likely, (factor * (1 + _ALLOWANCE * none_return)).round(3), 1.0)
+    is_likely = posterior[:, _FACTORS > 1].sum(axis=1) / total > _EVEN_CHANCE
+    return np.where(is_likely, (factor * (1 + _FACTOR_SHORTFALL * none_return)).round(3), 1.0)

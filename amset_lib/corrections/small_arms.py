@@ -33,16 +33,16 @@ def standard_error(
     # For a rare event, (mean / its standard error)² is the number of events.
     variance = share * n_t * error_t + (1 - share) * n_c * error_c
     events = smaller * (baseline + share * difference) ** 2 / variance
-    error = welch + _fading(events, _FEW_EVENTS) * np.maximum(pooled - welch, 0)
+    error = welch + _correction_weight(events, _FEW_EVENTS) * np.maximum(pooled - welch, 0)
     if (smaller < _FEW_USERS[1]).any():
         freedom = welch**2 / (error_c**2 / (n_c - 1) + error_t**2 / (n_t - 1))
         widening = _students_widening(difference**2 / error, freedom)
-        widened = error * (1 + _fading(smaller, _FEW_USERS) * (widening - 1))
+        widened = error * (1 + _correction_weight(smaller, _FEW_USERS) * (widening - 1))
         error = np.where(smaller < _FEW_USERS[1], widened, error)
     return np.asarray(np.sqrt(error))
 
 
-def _fading(amount: Floats, between: tuple[float, float]) -> Floats:
+def _correction_weight(amount: Floats, between: tuple[float, float]) -> Floats:
     return np.interp(amount, between, (1, 0))
 
 

@@ -11,9 +11,9 @@ from amset_lib.prior import Prior
 _SHIFTS = np.linspace(-4, 2.5, 27)
 # How far teams may differ, as standard deviations of their log odds, and how likely each is.
 _SPREADS = np.array([0.01, 0.5, 1.0, 2.0])
-_OF_SPREADS = np.array([0.4, 0.2, 0.2, 0.2])
-_OF_SHIFTS = np.exp(-0.5 * (_SHIFTS / _SPREADS[:, None]) ** 2)
-_OF_SHIFTS /= _OF_SHIFTS.sum(axis=1, keepdims=True)
+_SPREAD_PRIOR = np.array([0.4, 0.2, 0.2, 0.2])
+_SHIFT_PRIOR_BY_SPREAD = np.exp(-0.5 * (_SHIFTS / _SPREADS[:, None]) ** 2)
+_SHIFT_PRIOR_BY_SPREAD /= _SHIFT_PRIOR_BY_SPREAD.sum(axis=1, keepdims=True)
 
 
 def team_shifts(prior: Prior, effect: Floats, se: Floats, team: Floats) -> dict[float, float]:
@@ -32,10 +32,10 @@ def team_shifts(prior: Prior, effect: Floats, se: Floats, team: Floats) -> dict[
     likelihood = np.array([np.bincount(member, np.log1p(p * (factor - 1))) for p in shares]).T
     likelihood = np.exp(np.maximum(likelihood - likelihood.max(axis=1, keepdims=True), -300))
 
-    by_spread = likelihood @ _OF_SHIFTS.T
-    spreads = np.log(_OF_SPREADS) + np.log(by_spread).sum(axis=0)
+    by_spread = likelihood @ _SHIFT_PRIOR_BY_SPREAD.T
+    spreads = np.log(_SPREAD_PRIOR) + np.log(by_spread).sum(axis=0)
     spreads = np.exp(spreads - spreads.max())
-    share = (likelihood * shares) @ _OF_SHIFTS.T / by_spread @ spreads / spreads.sum()
+    share = (likelihood * shares) @ _SHIFT_PRIOR_BY_SPREAD.T / by_spread @ spreads / spreads.sum()
     shifts = np.log(share / (1 - share)) - own.log_odds[0]
     # Rounded, so that the order of the teams cannot matter.
     return dict(zip(teams.tolist(), shifts.round(3).tolist(), strict=True))

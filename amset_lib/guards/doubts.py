@@ -14,21 +14,23 @@ from amset_lib.inference.move import Move
 from amset_lib.policy import Policy
 from amset_lib.state import State
 
-_SIGMAS = 6.0
+# Every comparison is checked every day, so chance must almost never reach this.
+_BEYOND_CHANCE_SIGMAS = 6.0
 # New users who bring less than this share of what was expected have brought nothing.
-_NOTHING = 0.05
-_LEAST_GROWTH = 0.01
+_SILENT_SHARE = 0.05
+_LEAST_NEW_USER_SHARE = 0.01
 # No season moves a well-measured mean this many times in a day.
-_RESCALED, _WELL_MEASURED_Z, _SETTLED_DAYS = 5.0, 10.0, 3
+_REDEFINED_RATIO, _WELL_MEASURED_Z, _SETTLED_DAYS = 5.0, 10.0, 3
 # People seldom choose a share between these distances from a half, which are 33:34 and 45:55.
-_UNEVEN = (0.0075, 0.05)
-_SHORT_SIGMAS = 4.0
+_UNEVEN_RANGE = (0.0075, 0.05)
+_MISSING_USERS_SIGMAS = 4.0
 # No cap on large values shrinks an error this many times.
-_NARROWER = 10.0
+_NARROWED_RATIO = 10.0
+# The growth in precision after which the later data can show a reversal, and any fading.
 _SOME_GROWTH, _ENOUGH_GROWTH = 1.15, 1.45
 _FALL_SIGMAS = 3.0
 # An effect may also shrink and stay, which explains a fall of any size about this well.
-_PARTLY_LASTING = 0.05
+_PARTIAL_FADE_LIKELIHOOD = 0.05
 
 
 class Doubt(IntEnum):
@@ -50,7 +52,7 @@ def note_doubts(state: State, evidence: Evidence, policy: Policy) -> State:
     lasting = np.where(reshaped, np.int8(Doubt.RESHAPED), state.doubt)
     if policy.totals == "cumulative" and evidence.count_c is not None:
         expected = state.se * np.sqrt(state.users_c / evidence.count_c)
-        lasting[(evidence.se > 0) & (_NARROWER * evidence.se < expected)] = Doubt.NARROWED
+        lasting[(evidence.se > 0) & (_NARROWED_RATIO * evidence.se < expected)] = Doubt.NARROWED
     state = _doubt_arms(state, evidence, policy)
     return state.replace(doubt=np.where(lasting >= Doubt.RESHAPED.value, lasting, state.doubt))
 
@@ -72,7 +74,7 @@ def _doubt_arms(state: State, evidence: Evidence, policy: Policy) -> State:
     is_known = (state.days >= _SETTLED_DAYS) & (np.abs(old_c) > _WELL_MEASURED_Z * state.se)
     # Cumulative means of returning users may grow as fast as the test does.
     growth = 1 if is_daily else np.maximum(n_c / state.users_c, 1)
-    redefined = is_known & ~silent & ~_is_near(mean_c, old_c, _RESCALED * growth)
+    redefined = is_known & ~silent & ~_is_near(mean_c, old_c, _REDEFINED_RATIO * growth)
 
     was_silent, was_redefined = (state.doubt == each for each in (Doubt.SILENT, Doubt.REDEFINED))
     lift = state.raw_effect if is_daily else evidence.estimate / np.abs(mean_c)
@@ -109,7 +111,7 @@ def note_fading(state: State, move: Move, surprise: Floats) -> State:
     # Both are z-scores in the effect's direction: how far it fell, and how much of it remains.
     fall, remains = -sign * surprise / error_factor, np.maximum(sign * later_z, 0)
     faded = (fall > _FALL_SIGMAS) & (remains < Z_95)
-    ratio = np.exp(-(remains**2) / 2) / (np.exp(-(fall**2) / 2) + _PARTLY_LASTING)
+    ratio = np.exp(-(remains**2) / 2) / (np.exp(-(fall**2) / 2) + _PARTIAL_FADE_LIKELIHOOD)
     has_some, too_little = move.growth >= _SOME_GROWTH, move.growth < _ENOUGH_GROWTH
     has_reversed = has_some & faded & (remains == 0)
     stands = too_little & ~(has_some & (np.abs(later_z) > _FALL_SIGMAS))
@@ -129,10 +131,10 @@ def _fell_silent(
     new_users = users if is_daily else users - old_users
     expected = np.abs(new_users * old_mean)
     added = users * mean - (0 if is_daily else old_users * old_mean)
-    many: Mask = (expected > _SIGMAS * np.sqrt(new_users * variance)) & (
-        new_users > _LEAST_GROWTH * old_users
+    many: Mask = (expected > _BEYOND_CHANCE_SIGMAS * np.sqrt(new_users * variance)) & (
+        new_users > _LEAST_NEW_USER_SHARE * old_users
     )
-    return many & (np.abs(added) < _NOTHING * expected)
+    return many & (np.abs(added) < _SILENT_SHARE * expected)
 
 
 def _is_near(mean: Floats, other: Floats, times: Floats | float) -> Mask:
@@ -144,11 +146,15 @@ def _doubt_split(control: Floats, treated: Floats, lift: Floats, se: Floats) -> 
 
     A slight loss is doubted only if the lift would not show with those users counted as zeros.
     """
-    off, luck = np.abs(treated / (control + treated) - 0.5), 0.5 / np.sqrt(control + treated)
-    is_short = (off > _SHORT_SIGMAS * luck) & (off < _UNEVEN[1] - 3 * luck)
-    uneven = is_short & (off > _SIGMAS * luck) & (off > _UNEVEN[0] + 3 * luck)
+    off, share_se = np.abs(treated / (control + treated) - 0.5), 0.5 / np.sqrt(control + treated)
+    lacks_users = (off > _MISSING_USERS_SIGMAS * share_se) & (off < _UNEVEN_RANGE[1] - 3 * share_se)
+    uneven = (
+        lacks_users
+        & (off > _BEYOND_CHANCE_SIGMAS * share_se)
+        & (off > _UNEVEN_RANGE[0] + 3 * share_se)
+    )
     of_totals = np.sign(lift) * ((1 + lift) * treated / control - 1)
-    explained = is_short & (of_totals < np.minimum(Z_95 * se, np.abs(lift)))
+    explained = lacks_users & (of_totals < np.minimum(Z_95 * se, np.abs(lift)))
     return np.where(
         uneven, np.int8(Doubt.UNEVEN), explained * np.int8(Doubt.EXPLAINED_BY_MISSING_USERS)
     )

@@ -21,7 +21,7 @@ from amset_lib.state import Hold, State
 _JUMP_SIGMAS = 5.0
 _DOUBT_SIGMAS = 3.0
 # A jump that outlasts this many rows is believed.
-_PATIENCE = 3
+_MOST_JUMPS_SET_ASIDE = 3
 # Returning users move a cumulative estimate even when its standard error has stopped falling,
 # so the expected move is never taken to be less than this share of that error.
 _LEAST_MOVE = 0.25
@@ -60,7 +60,7 @@ class Screening:
     anchored: Mask
 
 
-def moves(before: Snapshot, row: Snapshot, policy: Policy) -> tuple[Floats, Floats]:
+def standardised_moves(before: Snapshot, row: Snapshot, policy: Policy) -> tuple[Floats, Floats]:
     """Standardise each estimate's move: exactly, and with the leeway that the guard allows."""
     if policy.totals == "daily":
         exact = (row.z * row.se - before.z * before.se) / np.sqrt(row.se**2 + before.se**2)
@@ -82,9 +82,11 @@ def screen(
     size = np.where(expected & ~np.isnan(move), 0, np.abs(move))
     jumped = where & (size > _JUMP_SIGMAS)
     agreed = where & (size <= _DOUBT_SIGMAS)
-    jumps = np.where(where, np.minimum(state.jumps + 1, _PATIENCE + 1) * jumped, state.jumps)
+    jumps = np.where(
+        where, np.minimum(state.jumps + 1, _MOST_JUMPS_SET_ASIDE + 1) * jumped, state.jumps
+    )
     return Screening(
-        set_aside=jumped & state.anchored & (jumps <= _PATIENCE),
+        set_aside=jumped & state.anchored & (jumps <= _MOST_JUMPS_SET_ASIDE),
         starts_over=jumped & ~state.anchored,
         unconfirmed=where & ~agreed,
         jumps=jumps,

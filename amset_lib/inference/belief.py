@@ -1,4 +1,4 @@
-"""Each comparison's evidence and prior as they meet today, with every correction applied."""
+"""Each comparison's evidence and prior for today, with every correction applied."""
 
 from dataclasses import dataclass, replace
 from typing import Self

@@ -20,7 +20,7 @@ from amset_lib.state import State, Status
 LEVEL = 0.95
 """The share of true effects that lie within their intervals."""
 # However far an interval reaches, the control is left this share of its mean.
-_LEAST_LEVEL = 0.25
+_LEAST_CONTROL_MEAN = 0.25
 
 
 def describe(state: State, prior: Prior | PriorFit | Priors, policy: Policy, *, day: int) -> State:
@@ -115,7 +115,7 @@ def _published(state: State, rows: Rows, scores: Floats, *, shares: bool) -> Flo
         return lifts
     baseline, raw = state.baseline[rows], state.raw_effect[rows] * np.sign(state.baseline[rows])
     control_part = control_share(state)[rows]
-    level = np.maximum(1 + control_part * (raw - lifts * np.sign(baseline)), _LEAST_LEVEL)
+    level = np.maximum(1 + control_part * (raw - lifts * np.sign(baseline)), _LEAST_CONTROL_MEAN)
     # Where the arms' means differ in sign, a share of their size has no such meaning.
     return np.where(raw >= -1, lifts / level, lifts)
 

@@ -16,10 +16,11 @@ from amset_lib.procedures import schedule
 from amset_lib.state import BLANKS, Hold, State, Status
 
 # Just short of doubling, so that data which grows evenly is marked on days 1, 2, 4, 8 and so on.
-_LONG_GAIN = 1.8
+_LONG_MOVE_GROWTH = 1.8
 
+# Groups of `State`'s arrays, which are kept or blanked together.
 _DECISION = ("fold", "status", "decided_day", "direction", "decided_effect", "decided_se")
-_KNOWN = ("family", "team", "is_aa", "counted", "msprt_day", "retired")
+_IDENTITY_AND_COUNTS = ("family", "team", "is_aa", "counted", "msprt_day", "retired")
 _AUDITED = ("promised", "non_null", "plain_lfdr")
 _MARKED = ("mark_effect", "mark_se", "faded", "fade_ratio", "later_effect", "later_z")
 _FROZEN = ("lfdr", "lfsr", "always_valid_p")
@@ -54,7 +55,7 @@ def take_rows(state: State, evidence: Evidence, policy: Policy, *, day: int) -> 
         state = schedule.keep_pace(
             state, evidence, policy, _growth(before, after, evidence), day=day
         )
-    state, accepted, continues = _admit(state, evidence, before, row, after, policy)
+    state, accepted, continues = _run_guards(state, evidence, before, row, after, policy)
     state = _trust(state, _after(before, row, policy, continues), where=accepted).with_rows(
         accepted, trusted_day=day
     )
@@ -80,11 +81,14 @@ def take_rows(state: State, evidence: Evidence, policy: Policy, *, day: int) -> 
 
 
 def mark_long_moves(state: State, policy: Policy) -> State:
-    """Standardise each estimate's move since its mark, once its precision has about doubled."""
+    """Standardise each estimate's move since its mark, once its precision has about doubled.
+
+    The mark is an earlier snapshot, which today's then replaces.
+    """
     se = Snapshot.trusted(state, policy).effect_se
     move, effect = Move(state.mark_se, se), state.z * se
     surprise = move.surprise(state.mark_effect, effect)
-    arrived = state.mark_se**2 >= _LONG_GAIN * se**2
+    arrived = state.mark_se**2 >= _LONG_MOVE_GROWTH * se**2
     marks = arrived | np.isnan(state.mark_se) | np.isnan(se)
     return note_fading(state, move, surprise).replace(
         long_move=np.where(arrived, surprise, np.nan),
@@ -95,7 +99,7 @@ def mark_long_moves(state: State, policy: Policy) -> State:
 
 def forget(state: State, mask: Mask) -> State:
     """Blank these comparisons' evidence, to observe it again. Decisions and the ledger stand."""
-    kept = _DECISION + _KNOWN + _AUDITED + _MARKED + _FROZEN
+    kept = _DECISION + _IDENTITY_AND_COUNTS + _AUDITED + _MARKED + _FROZEN
     state = state.with_rows(mask, **{k: v for k, v in BLANKS.items() if k not in kept})
     return _blank_undecided(state, mask, _FROZEN)
 
@@ -109,7 +113,7 @@ def _growth(before: Snapshot, after: Snapshot, evidence: Evidence) -> Floats:
     return np.where(np.isnan(after.z) | np.isnan(evidence.se), np.nan, growth)
 
 
-def _admit(
+def _run_guards(
     state: State,
     evidence: Evidence,
     before: Snapshot,
@@ -122,7 +126,7 @@ def _admit(
     state, traffic = check_traffic(state, evidence, policy)
     accepted = usable & (traffic == Hold.NONE.value)
     continues = same_scale(before, row)
-    surprise, move = glitch.moves(before, row, policy)
+    surprise, move = glitch.standardised_moves(before, row, policy)
     hold = np.where(accepted, np.int8(Hold.NONE), np.where(traffic, traffic, state.hold))
     # A row that came late has made a move that no stage has counted yet.
     earlier = np.where(state.revised & ~evidence.seen, state.surprise, np.nan)

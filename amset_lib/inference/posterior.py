@@ -13,8 +13,8 @@ from amset_lib.inference.likelihood import Mixture
 # Single precision is several times faster, and ample for offsets of a few standard errors.
 Singles = NDArray[np.float32]
 
-_FARTHEST = 1e6
-_NARROWEST = 1e-6
+_LARGEST_OFFSET = 1e6
+_SMALLEST_SD = 1e-6
 _BISECTIONS = 13
 _SMOOTH_BISECTIONS = 6
 
@@ -64,7 +64,7 @@ class Posterior:
             log_bayes_factor,
             mean,
             _single(means),
-            np.maximum(np.sqrt(variances.astype(np.float32)), np.float32(_NARROWEST)),
+            np.maximum(np.sqrt(variances.astype(np.float32)), np.float32(_SMALLEST_SD)),
             (weights * (weights > 1e-12)).astype(np.float32),
         )
 
@@ -79,7 +79,7 @@ class Posterior:
         # Cantelli's inequality brackets the quantile.
         reach = _single(np.sqrt(1 / level - 1))
         low, high = -sd * reach, sd / reach
-        smooth = ~(self.weights * (self.sds <= _NARROWEST)).any(axis=0)
+        smooth = ~(self.weights * (self.sds <= _SMALLEST_SD)).any(axis=0)
         at_low, at_high, target = np.zeros_like(low), np.ones_like(low), _single(level)
         for step in range(_SMOOTH_BISECTIONS if smooth.all() else _BISECTIONS):
             middle = (low + high) / 2
@@ -101,4 +101,4 @@ class Posterior:
 
 
 def _single(values: Floats) -> Singles:
-    return values.clip(-_FARTHEST, _FARTHEST).astype(np.float32)
+    return values.clip(-_LARGEST_OFFSET, _LARGEST_OFFSET).astype(np.float32)

@@ -18,25 +18,23 @@ from amset_lib.policy import Policy
 from amset_lib.procedures import schedule
 from amset_lib.state import Hold, State, Status
 
+# The default sd of mSPRT's prior: for lifts, and otherwise in first standard errors.
 _MSPRT_LIFT_SD = 0.01
 _MSPRT_Z_SD = 2**0.5
 
 
 def weigh(state: State, news: News, priors: Priors, policy: Policy, *, day: int) -> State:
     """Update lfdr and the p-values, and hold what would rest on one day."""
-    yesterday, belief, now = (
-        state.lfdr,
-        Belief.of(state, priors, policy),
-        Snapshot.trusted(state, policy),
-    )
+    previous_lfdr = state.lfdr
+    belief, now = Belief.of(state, priors, policy), Snapshot.trusted(state, policy)
     updated = news.updated & (state.status != Status.DISCOVERY.value)
     # Every running comparison follows today's prior, with or without a row.
     rows = np.flatnonzero(updated | (state.status == Status.RUNNING.value) & ~np.isnan(belief.se))
     if policy.statistic == "product":
-        log_ratio = evidence = _multiply(state, news, belief, rows, updated)
+        log_ratio = evidence = _product_statistic(state, news, belief, rows, updated)
     else:
         then = in_prior_units(news.before, state, priors, policy)
-        evidence, log_ratio = _pool(state, news, belief, then, rows, updated)
+        evidence, log_ratio = _pooled_statistic(state, news, belief, then, rows, updated)
     lfdr = local_fdr(belief.log_odds[rows] + evidence)
     # The share of real effects that each prior was fitted to expect. The default claims none.
     fitted = np.where(priors.is_default, np.nan, priors.log_odds)[belief.column[rows]]
@@ -44,12 +42,16 @@ def weigh(state: State, news: News, priors: Priors, policy: Policy, *, day: int)
     state = state.with_rows(rows, log_ratio=log_ratio, lfdr=lfdr, non_null=non_null)
 
     if policy.glitch_guard:
-        state = _doubt_single_days(state, belief, now.effect_se, yesterday, policy, day=day)
+        state = _hold_single_day_results(
+            state, belief, now.effect_se, previous_lfdr, policy, day=day
+        )
     state = _update_p_values(state, now, policy, where=news.updated)
-    return _mark_doubts(state, policy)
+    return _release_needless_holds(state, policy)
 
 
-def _multiply(state: State, news: News, belief: Belief, rows: Rows, updated: Mask) -> Floats:
+def _product_statistic(
+    state: State, news: News, belief: Belief, rows: Rows, updated: Mask
+) -> Floats:
     """The paper's statistic: the product over stages of f₁(z)/f₀(z)."""
     factor, counts = state.error_factor[rows], (updated & np.isfinite(news.z))[rows]
     z = np.where(counts, news.z[rows], 0) / factor
@@ -58,7 +60,7 @@ def _multiply(state: State, news: News, belief: Belief, rows: Rows, updated: Mas
     return np.where(np.isnan(so_far), 0, so_far) + np.where(counts, today, 0)
 
 
-def _pool(
+def _pooled_statistic(
     state: State, news: News, belief: Belief, se_before: Floats, rows: Rows, updated: Mask
 ) -> tuple[Floats, Floats]:
     """The log Bayes factor for an effect that persists, and the always-valid log ratio.
@@ -74,8 +76,8 @@ def _pool(
     return now, np.where((news.continues | ~updated)[rows] & ~np.isnan(log_ratio), log_ratio, now)
 
 
-def _doubt_single_days(
-    state: State, belief: Belief, se: Floats, yesterday: Floats, policy: Policy, *, day: int
+def _hold_single_day_results(
+    state: State, belief: Belief, se: Floats, previous_lfdr: Floats, policy: Policy, *, day: int
 ) -> State:
     """Hold a would-be discovery that its most striking day alone would make."""
     near = (state.hold == Hold.NONE.value) & (state.lfdr <= policy.cap(final=True))
@@ -87,7 +89,7 @@ def _doubt_single_days(
     # With no planned end, weaker evidence is called too, but only on its second day in a row.
     cap = schedule.lfdr_caps(state, policy, day=day)
     weaker = (state.lfdr > policy.cap(final=False)) & (state.lfdr <= cap)
-    doubted |= can_wait & weaker & (yesterday > cap)
+    doubted |= can_wait & weaker & (previous_lfdr > cap)
     if policy.corrections and (rows := np.flatnonzero(near & rest.fault)).size:
         # Where a day is plainly a fault, the other days must make the discovery by themselves.
         z, error = rest.z / state.error_factor, belief.se * rest.se / se
@@ -113,7 +115,7 @@ def _update_p_values(state: State, now: Snapshot, policy: Policy, *, where: Mask
     )
 
 
-def _mark_doubts(state: State, policy: Policy) -> State:
+def _release_needless_holds(state: State, policy: Policy) -> State:
     """Keep the `UNCONFIRMED` hold only where it could stand in the way of a discovery."""
     if not policy.glitch_guard:
         return state

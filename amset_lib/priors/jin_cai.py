@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from amset_lib.arrays import Floats, finite_vector
 
-_BLOCK = 1024
+_ANGLES_AT_A_TIME = 1024
 
 
 def jin_cai(z: ArrayLike) -> float:
@@ -38,8 +38,8 @@ def _mean_cosines(angles: Floats, count: int) -> Floats:
     """
     side = math.isqrt(count) + 1
     total = np.zeros((side, side))
-    for start in range(0, angles.size, _BLOCK):
-        block = angles[start : start + _BLOCK]
+    for start in range(0, angles.size, _ANGLES_AT_A_TIME):
+        block = angles[start : start + _ANGLES_AT_A_TIME]
         coarse, fine = _turns(side * block, side), _turns(-block, side)
         total += coarse.view(np.float64) @ fine.view(np.float64).T
     return total.ravel()[:count] / angles.size

@@ -10,7 +10,7 @@ from amset_lib.arrays import Floats, expect, finite_vector
 from amset_lib.priors.weights import maximise_likelihood
 
 # Binning at this width, in standard errors, costs under 1e-8 of the mean log-likelihood.
-_BIN_WIDTH = 0.02
+_EFFECT_BIN_WIDTH = 0.02
 _STARTING_ATOMS = 20
 
 
@@ -84,7 +84,7 @@ def _likelihood(atoms: Floats, effect: Floats, se: Floats) -> tuple[Floats, Floa
 
 def _binned(effect: Floats, se: Floats) -> tuple[Floats, Floats, Floats]:
     """Share each effect between its two nearest bins, where that leaves fewer points."""
-    width = _BIN_WIDTH * se[0]
+    width = _EFFECT_BIN_WIDTH * se[0]
     if (se != se[0]).any() or np.ptp(effect) / width + 2 >= effect.size:
         return effect, se, np.ones(effect.size)
     position = (effect - effect.min()) / width

@@ -13,14 +13,14 @@ from amset_lib.priors.jin_cai import jin_cai
 from amset_lib.priors.npmle import npmle
 
 # One wild value would stretch the grid until no atom was left near zero to hold the null.
-_FARTHEST = 40.0
+_LARGEST_Z_FITTED = 40.0
 
 
 def fit_paper(
     effect: Floats, se: Floats, policy: PriorPolicy, *, unit: float
 ) -> tuple[Prior, Diagnostics]:
     """Fit the prior. `unit` is one stage's standard error, in which thresholds are given."""
-    fitted = npmle(np.clip(effect, -_FARTHEST * unit, _FARTHEST * unit), se)
+    fitted = npmle(np.clip(effect, -_LARGEST_Z_FITTED * unit, _LARGEST_Z_FITTED * unit), se)
     atoms, weights, n = fitted.atoms / unit, fitted.weights, effect.size
     needs_estimate = policy.proportion == "jin_cai" or policy.recovery != "hard_threshold"
     estimate = jin_cai(effect / se) if needs_estimate else np.nan

@@ -7,7 +7,7 @@ from amset_lib.evidence import Evidence
 from amset_lib.policy import Policy
 from amset_lib.state import State, Status
 
-_LONGEST = 1_000_000  # Days. Keeps a mistyped age or plan within 32 bits.
+_MOST_DAYS = 1_000_000  # Days. Keeps a mistyped age or plan within 32 bits.
 UNPLANNED = 2**30
 """Stands for the planned length of a comparison that has none."""
 
@@ -15,7 +15,7 @@ UNPLANNED = 2**30
 USUAL_LENGTHS = (7, 28)
 # A row is a repeat if it brings less than this share of a usual day, and absent days were a pause
 # if they brought less than that share of theirs. The second allows for a busy day after them.
-_REPEAT, _PAUSE = 0.05, 0.15
+_REPEAT_SHARE, _PAUSE_SHARE = 0.05, 0.15
 
 
 def record_attendance(state: State, evidence: Evidence, *, day: int) -> State:
@@ -24,10 +24,10 @@ def record_attendance(state: State, evidence: Evidence, *, day: int) -> State:
     first_day = np.where(seen & (state.first_day == 0), np.int32(day), state.first_day)
     head_start, planned = state.head_start, state.planned_days
     if evidence.age is not None:
-        given = np.minimum(evidence.age, _LONGEST) - (day - first_day + 1)
+        given = np.minimum(evidence.age, _MOST_DAYS) - (day - first_day + 1)
         head_start = np.where(seen & (evidence.age >= 1), given, head_start).astype(np.int32)
     if evidence.planned_days is not None:
-        given = np.minimum(evidence.planned_days, _LONGEST)
+        given = np.minimum(evidence.planned_days, _MOST_DAYS)
         planned = np.where(seen & (given >= 1), given, planned).astype(np.int32)
     skipped = (seen & (state.last_day > 0)) * (day - 1 - state.last_day)
     return state.replace(
@@ -55,10 +55,10 @@ def keep_pace(
     if evidence.age is not None:
         judged &= ~(evidence.age >= 1)
     days_worth = np.where(judged, growth / state.pace, np.inf)
-    news = evidence.seen & ~(days_worth < _REPEAT)
+    news = evidence.seen & ~(days_worth < _REPEAT_SHARE)
     # Rows usually come every `interval` days. Did the days beyond that bring anything?
     extra = since - state.interval
-    paused = news * (days_worth - state.interval < _PAUSE * extra) * np.maximum(extra, 0)
+    paused = news * (days_worth - state.interval < _PAUSE_SHARE * extra) * np.maximum(extra, 0)
     state = state.replace(head_start=state.head_start - paused)
 
     was, now = age(state, day=day) - since + paused, age(state, day=day)

@@ -74,7 +74,7 @@ class _Ingestion:
         self._controls = controls.named_controls(catalog, settings)
         self._checked = controls.digest(self._controls)
         self._stale: set[str] = set()
-        self._told: set[str] = set()
+        self._reported: set[str] = set()
         self._reread_lines = [OBSERVATIONS.empty.select(LINE)]
 
     def with_other_controls(self, inbox: Sequence[Source]) -> list[Source]:
@@ -132,7 +132,7 @@ class _Ingestion:
 
     def _join_parts(self, sources: Mapping[str, Source]) -> None:
         """Read again, together, the parts of each export whose arms did not pair up."""
-        self._told = {record.file for record in (*self.report.read, *self.report.unchanged)}
+        self._reported = {record.file for record in (*self.report.read, *self.report.unchanged)}
         records = [self._known[name] for name in sources if name in self._known]
         whole = [each for each in records if each.stamp == sources[each.file].stamp]
         for group in list(exports(whole, new={record.file for record in self.report.read})):
@@ -243,11 +243,12 @@ class _Ingestion:
     def _record(self, record: FileRecord) -> None:
         known, report = self._known.get(record.file), self.report
         if known and not self._dry_run and replace(known, run_id=record.run_id) == record:
-            if record.file not in self._told:
+            if record.file not in self._reported:
                 report.unchanged.append(known)
         else:
-            if record.file in self._told:  # It has been read again, with its export's other parts.
-                for told in (report.read, report.unchanged):
-                    told[:] = [each for each in told if each.file != record.file]
+            # A file that is already in the report was read again, with its export's other parts.
+            if record.file in self._reported:
+                for listed in (report.read, report.unchanged):
+                    listed[:] = [each for each in listed if each.file != record.file]
             self._known[record.file] = record = replace(record, run_id=self._catalog.number + 1)
             report.read.append(record)

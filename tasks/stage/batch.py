@@ -46,7 +46,7 @@ def stage_batch(catalog: Catalog, settings: Settings, day: date, batch: Batch) -
     past -= sum_stored(batch, *recalled.values())
 
     comparisons, evidence = context.attach(last_night(context, stored, today), today)
-    before = _knowing(comparisons.state, past)
+    before = _with_past_follow_up(comparisons.state, past)
     after, done = _stage(context, before, evidence)
     faulty = comparisons.notes["_problem"].is_valid().to_numpy()
     past += sum_rows(before, after, evidence, faulty=faulty)
@@ -76,8 +76,8 @@ def close_day(
     return index_settled(catalog).with_stage(day, settings.record())
 
 
-def _knowing(state: State, past: Sums) -> State:
-    """With all that the families know from the comparisons that have left."""
+def _with_past_follow_up(state: State, past: Sums) -> State:
+    """Add what later data showed of the discoveries that have left the state."""
     follow_up = np.column_stack([past.followed, past.kept, past.kept_weight])
     return state.replace(calibration=replace(state.calibration, follow_up=follow_up))
 

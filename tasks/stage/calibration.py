@@ -100,7 +100,7 @@ def _drift(known: Calibration, families: Rows) -> Iterator[_Correction]:
         "odds",
         families,
         known.odds_factor[families].mean(axis=1),
-        known.witnesses[families],
+        known.drift_comparisons[families],
         lambda odds, size, _: (
             f"The prior's odds of a real effect are cut to {percent(odds)}, "
             + because(size, "rarer")
@@ -111,7 +111,7 @@ def _drift(known: Calibration, families: Rows) -> Iterator[_Correction]:
         "sizes",
         families,
         known.size_factor[families].mean(axis=1),
-        known.witnesses[families],
+        known.drift_comparisons[families],
         lambda share, size, _: (
             f"The prior's effects are cut to {percent(share)} of their size, "
             + because(size, "smaller")

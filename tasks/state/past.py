@@ -51,7 +51,9 @@ def last_night(context: StageContext, stored: pa.Table, *newcomers: pa.Table) ->
 
     Their decisions stand.
     """
-    revised, owed_a_look = context.revised, context.settings.rules >= 2
+    revised = context.revised
+    # From version 2 of the rules, the next stage tests a revised comparison even with no new row.
+    retest_revised = context.settings.rules >= 2
     comparisons = context.comparisons(stored, revised, *newcomers)
     if not len(revised):
         return comparisons
@@ -65,10 +67,10 @@ def last_night(context: StageContext, stored: pa.Table, *newcomers: pa.Table) ->
     days = ((number, read(days=[date.fromordinal(number)])) for number in numbers)
 
     blank = forget(subset.state, np.ones(len(subset), bool))
-    blank = blank.replace(revised=np.full(len(subset), owed_a_look))
+    blank = blank.replace(revised=np.full(len(subset), retest_revised))
     subset = subset.with_notes(_cautions=pa.nulls(len(subset), TEXT))
     rebuilt = observe_days(context, subset.with_state(blank), days, partial(_old_priors, context))
-    if owed_a_look:
+    if retest_revised:
         # Only a row that is newer than any before it has made a move that is still to be counted.
         counted = rebuilt.state.last_day <= subset.state.last_day
         rebuilt = rebuilt.with_state(rebuilt.state.with_rows(counted, surprise=np.nan))

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from amset_lib.checks.estimates import SIGMAS, binomial_tail, move_scale, proportion
+from amset_lib.checks.estimates import Z_99, binomial_tail, move_scale, proportion
 from amset_lib.checks.sums import MOVE_EDGES
 
 
@@ -24,7 +24,7 @@ def test_binomial_tail_matches_scipy(count, total, chance):
 
 @pytest.mark.parametrize(("count", "total"), [(0, 10), (13, 100), (40, 40)])
 def test_proportion_is_wilsons_interval(count, total):
-    level = 2 * stats.norm.cdf(SIGMAS) - 1
+    level = 2 * stats.norm.cdf(Z_99) - 1
     expected = stats.binomtest(count, total).proportion_ci(level, method="wilson")
     found = proportion(count, total)
     assert (found.low, found.high) == pytest.approx(tuple(expected), abs=1e-9)
