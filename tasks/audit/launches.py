@@ -9,6 +9,7 @@ from warehouse.catalog.catalog import ONE_DAY, Catalog
 from warehouse.errors import DamageError
 from warehouse.rows import distinct
 from warehouse.tables.launches import LAUNCHES
+from warehouse.tables.schema import VARIANT_KEY
 
 _EMPTY = {"launches": 0, "expected_wrong": 0.0, "estimated_mfdr": 0.0}
 
@@ -27,7 +28,7 @@ def launch_fault(catalog: Catalog, day: date) -> str | None:
     if row is None:
         return None
     launches = catalog.read(LAUNCHES, catalog.of_day(LAUNCHES, day))
-    risks = distinct(launches, ["experiment", "variant", "phase"])["risk"].to_pylist()
+    risks = distinct(launches, VARIANT_KEY)["risk"].to_pylist()
     number, wrong = before["launches"] + len(risks), before["expected_wrong"] + math.fsum(risks)
     if row["launches"] != number:
         return f"It counts {row['launches']:,} launches, but there are {number:,}."
