@@ -61,9 +61,8 @@ def stage(
     # NaN stands for "nothing" throughout, and whatever a faulty row yields is masked out.
     with np.errstate(all="ignore"):
         state, news = take_rows(state, evidence, policy, day=day)
-        state, drift_likelihoods = calibrate(
-            mark_long_moves(state, policy), priors, policy, day=day
-        )
+        state = mark_long_moves(state, policy)
+        state, drift_likelihoods = calibrate(state, priors, policy, day=day)
         state = weigh(state, news, priors, policy, day=day)
     reported = (state.last_day == day) | state.revised
     state = _count_tested(state, reported)

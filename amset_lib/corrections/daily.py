@@ -50,7 +50,6 @@ def retire(state: State, likelihoods: DriftLikelihoods | None, policy: Policy) -
     calibration = noise.retire(state, state.calibration, ending)
     if likelihoods:
         families = np.flatnonzero(state.count(ending))
-        calibration = calibration.updated(
-            [(families, drift.retire(calibration, likelihoods, state).take(families))]
-        )
+        retired = drift.retire(calibration, likelihoods, state)
+        calibration = calibration.updated([(families, retired.take(families))])
     return state.replace(calibration=calibration, retired=state.retired | ending)
