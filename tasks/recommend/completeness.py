@@ -12,7 +12,7 @@ from tasks.state.comparisons import partial_state
 from warehouse.catalog.catalog import Catalog
 from warehouse.inputs.comparing.controls import UNUSED_CONTROL
 from warehouse.inputs.keys.spellings import likeness
-from warehouse.rows import day_numbers, distinct, numbered, places
+from warehouse.rows import day_numbers, distinct, matches, numbered, places
 from warehouse.tables.inputs import REJECTED_ROWS
 from warehouse.tables.schema import KEY_NAMES, VARIANT_KEY
 
@@ -53,8 +53,10 @@ def gaps(standing: Standing, day: date) -> dict[str, pa.Table]:
     )
     began, ended = standing.tally.first_day[variant], standing.tally.last_day[variant]
     their_first, their_last, their_skipped = (theirs[name].to_numpy() for name in _DAYS)
-    # One phase may end on the day that the next begins.
-    is_meanwhile = (their_last >= np.minimum(began + 1, ended)) & (ended > 0)
+    # One phase may end on the day that the next begins. That is doubted only of a lone final row.
+    called = standing.notable.filter(pc.field("_direction") != 0)
+    counts_first_day = (began == ended) & (same_test | matches(keys, called, VARIANT_KEY))
+    is_meanwhile = (their_last >= began + ~counts_first_day) & (ended > 0)
     is_meanwhile &= same_test | (their_first <= ended)
 
     lacks_days = state.last_day[own] < their_last

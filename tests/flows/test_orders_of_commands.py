@@ -61,7 +61,7 @@ def test_so_is_one_whose_staged_rows_are_corrected(tmp_path, before):
     assert served("early", fit_first=True) == served("late", fit_first=False)
 
 
-@pytest.mark.parametrize("then", ["", "[defaults.prior]\nnull_weight = 20"])
+@pytest.mark.parametrize("then", ["[defaults]", "[defaults.prior]\nnull_weight = 20"])
 def test_a_fit_to_old_data_serves_its_stage_and_is_stored_once(house, then):
     drop_all(house, TABLES).run("--date", day(9))
     house.amset("fit", "--direct", "--date", day(3))

@@ -95,8 +95,10 @@ def test_an_empty_arm(house):
 
     (flagged,) = house.sql("SELECT reason FROM decisions WHERE variant = 'c'")
     assert "no users" in flagged["reason"]
-    advice = house.sql("SELECT experiment FROM experiments WHERE recommendation = 'ship'")
-    assert advice == [{"experiment": "sound"}]
+    advice = house.sql(
+        "SELECT recommendation FROM experiments WHERE experiment = 'a' ORDER BY variant"
+    )
+    assert [row["recommendation"] for row in advice] == ["ship", "review"]
 
 
 def ramp_up(totals):

@@ -121,7 +121,8 @@ def _is_restated(unplaced: pa.Table, intake: Intake) -> NDArray[np.bool_]:
     named = pa.concat_tables(
         rows.select(_OCCASION) for rows in (reading.observations, reading.rejected)
     )
-    return own & (matches(unplaced, named, _OCCASION) | unplaced["experiment"].is_null().to_numpy())
+    has_no_experiment = np.array(unplaced["experiment"].is_null(), bool)
+    return own & (matches(unplaced, named, _OCCASION) | has_no_experiment)
 
 
 def _unmended(unplaced: pa.Table, observations: pa.Table) -> pa.Table:

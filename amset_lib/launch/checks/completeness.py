@@ -113,7 +113,9 @@ def gain_cut_short(variants: Variants) -> Mask:
     readings = variants.readings
     have_stopped = variants.tally.news_day > readings.largest(readings.deadline, readings.gain)
     are_short = variants.gain_days < variants.known.min_days
-    return np.asarray(readings.gain & (have_stopped & are_short)[readings.variant])
+    return np.asarray(
+        readings.gain & ~readings.untested & (have_stopped & are_short)[readings.variant]
+    )
 
 
 @check(

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from amset_lib.arrays import Mask
+from amset_lib.arrays import Floats, Mask
 from amset_lib.constants import DECISIVE_Z
 from amset_lib.launch.findings import AppliesTo, Facts, Severity, check
-from amset_lib.launch.readings import LIKELY
+from amset_lib.launch.readings import LIKELY, Readings
 from amset_lib.launch.variants import Variants
 
 
@@ -33,12 +33,16 @@ def unsupported_gain(variants: Variants) -> Mask:
     return np.asarray(readings.gain & ~readings.any(readings.supported)[readings.variant])
 
 
+def _chance_of_loss(readings: Readings) -> Floats:
+    return readings.no_gain - readings.lfdr
+
+
 def _probable_effect(variants: Variants) -> Facts:
     readings = variants.readings
     z = readings.state.z / np.nan_to_num(readings.state.se_factor, nan=1)
     return {
-        "side": np.where(readings.benefit_z > 0, "better", "worse"),
-        "chance": 1 - readings.lfdr,
+        "side": np.where(readings.no_gain < LIKELY, "better", "worse"),
+        "chance": np.maximum(1 - readings.no_gain, _chance_of_loss(readings)),
         "growth": np.maximum((DECISIVE_Z / z) ** 2, 1.5),
     }
 
@@ -46,8 +50,8 @@ def _probable_effect(variants: Variants) -> Facts:
 @check(
     AppliesTo.NOTABLE_METRICS,
     Severity.REVIEW,
-    "It ended probably {side} on {metric}, with a {chance:percent} chance that the effect is real, "
-    "but short of a discovery.",
+    "It ended short of a discovery, but is probably {side} on {metric}: the chance is "
+    "{chance:percent}.",
     "If the estimate holds, {growth:data} should settle it. Run it for longer, or decide by hand.",
     facts=_probable_effect,
 )
@@ -55,8 +59,9 @@ def inconclusive(variants: Variants) -> Mask:
     """It would stop with no gain, though a gain on a goal or a loss on any metric is likelier
     than not. So `no_effect_found` always means that the evidence is weak."""
     readings = variants.readings
-    is_open = (readings.lfdr < LIKELY) & ~readings.better & ~readings.worse & ~readings.bad_traffic
-    matters = np.where(readings.benefit_z > 0, readings.is_goal, ~readings.is_excused)
+    is_open = ~(readings.better | readings.worse | readings.bad_traffic | readings.untested)
+    matters = readings.is_goal & (readings.no_gain < LIKELY)
+    matters |= ~readings.is_excused & (_chance_of_loss(readings) > LIKELY)
     would_stop = variants.can_stop & ~variants.has_gain & ~variants.known.is_aa
     would_stop &= ~readings.any(readings.harmed)
     return np.asarray(is_open & matters & would_stop[readings.variant])

@@ -97,8 +97,8 @@ TWINS = {
     "omitted_days": ({"visits": {"omitted_days": 1}}, {"visits": {"omitted_days": 0}}),
     "unsupported_gain": ({"sales": {"current_lfdr": 0.6}}, {"sales": {"current_lfdr": 0.4}}),
     "inconclusive": (
-        {"every": ENDED, "sales": {"z": 3, "lfdr": 0.3}},
-        {"every": ENDED, "sales": {"z": 2, "lfdr": 0.7}},
+        {"every": ENDED, "sales": {"z": 3, "lfdr": 0.3, "negative": 0}},
+        {"every": ENDED, "sales": {"z": 0.5, "lfdr": 0.3, "negative": 0.4}},
     ),
     "too_risky": (
         {"sales": {"lfdr": 0.02}},
@@ -141,8 +141,8 @@ def test_only_a_doubt_that_an_owner_can_settle_is_accepted(check):
         ({"sales": WORSE, "sibling": WORSE, "is_aa": [False, True]}, "review"),
         ({"sales": {"jumps": 1}, "uptime": ON_DAY_4}, "review"),
         ({"sibling": MISMATCH | {"first_day": 5}}, "ship"),
-        ({"every": ENDED, "visits": {"z": -3, "lfdr": 0.3}}, "review"),
-        ({"every": ENDED, "uptime": {"z": 3, "lfdr": 0.3}}, "no_effect_found"),
+        ({"every": ENDED, "visits": {"z": -3, "lfdr": 0.3, "negative": 1}}, "review"),
+        ({"every": ENDED, "uptime": {"z": 3, "lfdr": 0.3, "negative": 0}}, "no_effect_found"),
         ({"every": ENDED, "marks": ["rounded_means"]}, "no_effect_found"),
     ],
 )
