@@ -45,6 +45,16 @@ def places(rows: pa.Table, others: pa.Table, columns: Sequence[str]) -> NDArray[
     return np.where(np.append(found, -1)[at] == mine, np.append(first, -1)[at], -1)
 
 
+def pairs(one: pa.Array, other: pa.Array) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+    """The places of every two equal values, one from each column, in no fixed order."""
+    left, right = (
+        pa.table({"value": column, side: np.arange(len(column))})
+        for column, side in ((one, "left"), (other, "right"))
+    )
+    found = left.join(right, "value", join_type="inner")
+    return found["left"].to_numpy(), found["right"].to_numpy()
+
+
 def among(column: pa.ChunkedArray, values: Collection[str]) -> NDArray[np.bool_]:
     if not values:
         return np.zeros(len(column), bool)

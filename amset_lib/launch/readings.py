@@ -20,7 +20,7 @@ FIELDS = (
     *("first_day", "last_day", "decided_day", "paced_day", "trusted_day", "interval"),
     *("days", "days_run", "days_planned", "skipped_days", "omitted_days", "rejected_days"),
     *("doubt", "faded", "fade_ratio", "jumps", "omitted_pull", "later_effect", "later_z"),
-    "switched_off",
+    *("switched_off", "users_t"),
 )
 """The arrays of `State` that the advice depends on."""
 

@@ -1,11 +1,12 @@
 """The launch rule: the worst finding decides.
 
 Harm gives `roll_back`, whatever else is found, unless another finding discredits the data that
-showed it. Otherwise a finding of severity `review` gives `review`. Otherwise a variant with no
-gain keeps running until it can stop. A gain is delayed by a `wait`, which becomes `review` once
-the test is over. With nothing worse than a `note`, it ships.
+showed it, as a sample ratio mismatch does. Otherwise a finding of severity `review` gives
+`review`. Otherwise a variant with no gain keeps running until it can stop. A gain is delayed by a
+`wait`, which becomes `review` once the test is over. With nothing worse than a `note`, it ships.
 
-The ledger has the last word: a variant that it has no room for gets a `wait`.
+The mean risk of all launches must stay within alpha. A variant that would take it higher gets a
+`wait` from `advice.py`, which keeps that ledger.
 """
 
 from dataclasses import replace
@@ -34,8 +35,8 @@ def recommend(
 
     Args:
         has_gain: Whether a goal is a discovery for the better.
-        can_stop: Whether it has ended, or has almost no chance of a gain.
-        is_over: Whether no more data is expected.
+        can_stop: Whether no metric can still become a discovery, or one is very unlikely to.
+        is_over: Whether its plan is used up or its data has stopped, so that waiting is no use.
     """
     worst = findings.worst(has_gain.size)
     cases = [

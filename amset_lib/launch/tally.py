@@ -30,6 +30,7 @@ class Tally:
     running: Floats
     glitches: Floats
     uneven_splits: Floats
+    switched_off: Floats
     goals: Floats
     # Goals that are no guardrails.
     plain_goals: Floats
@@ -46,6 +47,7 @@ class Tally:
     news_day: Floats = field(metadata=_LARGEST)
     days_planned: Floats = field(metadata=_LARGEST)
     days_run: Floats = field(metadata=_LARGEST)
+    users: Floats = field(metadata=_LARGEST)
     fold: Floats = field(metadata=_LARGEST)
     goal_z: Floats = field(metadata=_LARGEST)
     goal_effect: Floats = field(metadata=_LARGEST)
@@ -68,6 +70,7 @@ class Tally:
             running=count(running),
             glitches=count(state.hold == Hold.GLITCH.value),
             uneven_splits=count(state.doubt == Doubt.UNEVEN.value),
+            switched_off=count(state.switched_off),
             goals=count(is_goal),
             plain_goals=count(is_goal & ~is_guardrail),
             odds=total(odds, believed),
@@ -80,6 +83,7 @@ class Tally:
             news_day=largest(readings.news_day),
             days_planned=largest(state.days_planned),
             days_run=largest(readings.days_run),
+            users=largest(state.users_t),
             fold=largest(state.fold),
             goal_z=largest(readings.good * state.raw_effect / readings.se, is_goal),
             goal_effect=largest(state.effect, is_goal),

@@ -19,7 +19,7 @@ from amset_lib.procedures.schedule import USUAL_LENGTHS
 _FUTILE_BY_GOALS = (1, 4, 25), (0.008, 0.016, 0.04)
 _DAYS_BEFORE_FUTILITY = 4
 _PROMISING_Z = 1.5
-LONGEST_WAIT = 365
+_LONGEST_WAIT = 365
 
 
 @dataclass(frozen=True)
@@ -77,6 +77,12 @@ class Variants:
     def in_its_test(self, variants: Mask) -> Mask:
         """Who shares an experiment and phase with any of these."""
         return np.isin(self.known.test, self.known.test[variants])
+
+    def data_needed(self, growth: Floats) -> Floats:
+        """Each reading's `growth` as advice: never too small to plan for, and ∞ if out of reach."""
+        growth = np.maximum(growth, 1.5)
+        days = growth * self.tally.days_run[self.readings.variant]
+        return np.where(days > _LONGEST_WAIT, np.inf, growth)
 
     @cached_property
     def has_gain(self) -> Mask:
@@ -165,5 +171,5 @@ class Variants:
         for_guardrails = readings.largest(readings.growth_needed, readings.is_guardrail)
         growth = np.maximum(np.where(self.has_gain, 1, for_gain), for_guardrails)
         wait = np.ceil(tally.days_run * (growth - 1))
-        wait = np.fmin(np.where(wait <= LONGEST_WAIT, wait, np.nan), self.planned_days_left)
+        wait = np.fmin(np.where(wait <= _LONGEST_WAIT, wait, np.nan), self.planned_days_left)
         return np.asarray(np.maximum(np.maximum(wait, self.known.min_days - tally.days_run), 1))

@@ -1,4 +1,4 @@
-"""Whether rows that have been withdrawn stood against a launch."""
+"""What rows that have been withdrawn would say, if they were still there."""
 
 import numpy as np
 
@@ -9,20 +9,19 @@ from amset_lib.launch.readings import Readings
 _LEAST_FALL_IN_Z = 0.5
 
 
-def stood_against(
-    left: Readings, comparison: Rows, *, day: Days, z: Floats, was_adverse: Mask, is_daily: bool
-) -> Mask:
-    """Which comparisons lack rows that spoke against their variant.
+def weigh_withdrawn(
+    left: Readings, comparison: Rows, *, day: Days, z: Floats, is_daily: bool
+) -> tuple[Mask, Mask]:
+    """Which withdrawn rows are missed, and which speak against their own variant.
 
-    They did if the variant had adverse advice when they went, if the comparison would look worse
-    with them, or if they were all that was known of a guardrail.
+    A row speaks against it if its comparison would look worse with the withdrawn rows, or if
+    they were all that was known of a guardrail.
 
     Args:
         left: What is left of each comparison that has lost rows.
         comparison: Which of those each withdrawn row belongs to. The newest rows come first.
         day: Each withdrawn row's day.
         z: Its z-score.
-        was_adverse: Whether its variant's advice was adverse.
     """
     size, z_left, z = left.good.size, np.nan_to_num(left.state.z), np.nan_to_num(z)
     if is_daily:
@@ -35,9 +34,5 @@ def stood_against(
         is_missed = day > np.where(left.untested, 0, left.state.trusted_day)[comparison]
         z_with_them = z[np.unique(comparison, return_index=True)[1]]
 
-    def has(rows: Mask) -> Mask:
-        return np.bincount(comparison[rows], minlength=size) > 0
-
     looks_worse = left.good * (z_left - z_with_them) > _LEAST_FALL_IN_Z
-    is_unguarded = left.is_guardrail & left.untested
-    return has(is_missed & was_adverse) | (has(is_missed) & (looks_worse | is_unguarded))
+    return is_missed, (looks_worse | (left.is_guardrail & left.untested))[comparison]

@@ -6,13 +6,13 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from amset_lib.arrays import Mask, Rows
+from amset_lib.arrays import Mask
 from tasks.recommend.standing import Standing
 from tasks.state.comparisons import partial_state
 from warehouse.catalog.catalog import Catalog
 from warehouse.inputs.comparing.controls import UNUSED_CONTROL
 from warehouse.inputs.keys.spellings import likeness
-from warehouse.rows import day_numbers, distinct, matches, numbered, places
+from warehouse.rows import day_numbers, distinct, matches, numbered, pairs, places
 from warehouse.tables.inputs import REJECTED_ROWS
 from warehouse.tables.schema import KEY_NAMES, VARIANT_KEY
 
@@ -43,7 +43,7 @@ def gaps(standing: Standing, day: date) -> dict[str, pa.Table]:
     )
 
     # Each variant is set beside every comparison of its experiment, in any spelling.
-    variant, other = _pairs(standing.variants, arms)
+    variant, other = pairs(_in_any_spelling(standing.variants), _in_any_spelling(arms))
     theirs = arms.take(other)
     keys = standing.variants.select(VARIANT_KEY).take(variant)
     keys = keys.append_column("metric", theirs["metric"])
@@ -101,15 +101,6 @@ def _control_spans(controls: pa.Table) -> pa.Table:
     return _spans(
         keys.append_column("variant", pa.nulls(len(keys), pa.string())), first, last, skipped
     )
-
-
-def _pairs(variants: pa.Table, arms: pa.Table) -> tuple[Rows, Rows]:
-    left, right = (
-        pa.table({"name": _in_any_spelling(rows), side: np.arange(len(rows))})
-        for rows, side in ((variants, "left"), (arms, "right"))
-    )
-    pairs = left.join(right, "name", join_type="inner")
-    return pairs["left"].to_numpy(), pairs["right"].to_numpy()
 
 
 def _in_any_spelling(rows: pa.Table) -> pa.Array:

@@ -93,7 +93,14 @@ def _unsettled(reader: Reader, earlier: pa.Table, day: date) -> pa.Array | None:
     before = Settings.from_record(record) if record else None
     if not (before and len(earlier)) or _roles(before) != _roles(reader.settings):
         return None
-    again = [earlier.select(ARM_KEY).filter(pc.equal(earlier["recommendation"], "keep_running"))]
+    advice = earlier.select(["experiment", "recommendation", "launched_on"])
+    again = [advice.filter(pc.field("recommendation") == "keep_running")]
+    if before.rules != reader.settings.rules:  # New rules may find fault with an old launch.
+        again.append(
+            advice.filter(
+                (pc.field("recommendation") == "ship") & pc.field("launched_on").is_valid()
+            )
+        )
     for old, new in (
         (read_details(catalog, before.details), reader.details),
         (withdrawn_by(catalog, yesterday), withdrawn_by(catalog, day)),

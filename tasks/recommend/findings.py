@@ -139,6 +139,10 @@ class _Place(Formatter):
         return self._wording.twins[self.metric or ""]
 
     @property
+    def in_this_phase(self) -> str:
+        return " in this phase" if self._wording.name("phase", self.variant) else ""
+
+    @property
     def primary_metric(self) -> str:
         return self._wording.name("primary_metric", self.variant)
 

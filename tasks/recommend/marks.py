@@ -13,6 +13,7 @@ from tasks.recommend.completeness import gaps
 from tasks.recommend.standing import Standing
 from tasks.recommend.withdrawn import withdrawn_evidence
 from warehouse.inputs.comparing.cautions import UNASSIGNED
+from warehouse.inputs.comparing.controls import NO_CONTROL
 from warehouse.rows import among, codes, distinct, listing, matches, places
 from warehouse.tables.logs import METRICS
 from warehouse.tables.schema import KEY_NAMES, TEXT, VARIANT_KEY
@@ -35,6 +36,7 @@ def marked_readings(standing: Standing, day: date) -> tuple[pa.Table, Readings]:
         pa.concat_tables([stored, *marked.values()], promote_options="default"), KEY_NAMES
     )
     marks = {code: matches(rows, keys, KEY_NAMES) for code, keys in marked.items()}
+    marks["lacks_control"] = pc.ends_with(rows["reason"], NO_CONTROL).fill_null(False).to_numpy()
     marks["placeholder"] = rows["is_stored"].is_null().to_numpy()
     return rows, reader.readings(rows, places(rows, variants, VARIANT_KEY), len(variants), marks)
 

@@ -43,6 +43,16 @@ CASES = {
         None,
     ),
     "only the control has a guardrail": (without(SOUND, "crashes"), "review", "missing_metric"),
+    "only the control lacks a goal": (
+        without(SOUND + sibling() + VISITS, "visits", variant="control"),
+        "review",
+        "rejected_rows",
+    ),
+    "an arm is switched off on the last day": (
+        SOUND + sibling(users=until(13, 20_000, 0)),
+        "ship",
+        None,
+    ),
     "its last days are dropped": (
         without(SOUND + sibling(), "crashes", DAYS[-2:]),
         "review",

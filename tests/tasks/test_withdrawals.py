@@ -172,6 +172,36 @@ def test_rows_that_said_nothing_against_a_winner_can_go(house, totals):
     assert advice(house)["e"] == "ship"
 
 
+def test_nor_does_taking_away_another_arm_or_phase_but_a_mended_id_is_no_loss(house):
+    def second(name, rate, **keys):
+        rows = [
+            *arms("orders", 0.1, rate, name=name, **keys),
+            *arms("crashes", 0.05, 0.05, name=name, **keys),
+        ]
+        return [row for row in rows if row["variant"] == name]
+
+    first_phase = [row | {"phase": "1"} for row in WIN + SAFE if row["date"].day <= 8]
+    later = {"days": DAYS[8:], "phase": "2"}
+    second_phase = [*arms("orders", 0.1, 0.11, **later), *arms("crashes", 0.05, 0.08, **later)]
+    tests = {
+        "phase": (first_phase + second_phase, first_phase, "review"),
+        "second control": (WIN + SAFE + second("control_2", 0.11), WIN + SAFE, "review"),
+        "harmful sibling": (WIN + SAFE + second("c", 0.09), WIN + SAFE, "ship"),
+        "mended id": (WIN + list(arms("crashes", 0.05, 0.05, name="b2")), WIN + SAFE, "ship"),
+        "other": (WIN + SAFE, WIN + SAFE, "ship"),
+    }
+    house.configure(SETTINGS)
+    for version, through in enumerate((LAST, NEXT)):
+        house.drop(
+            "a.csv",
+            [row for name, own in tests.items() for row in one_test(own[version], name=name)],
+        )
+        house.run("--date", through)
+    house.backfill(FIRST)
+    found = house.sql("SELECT experiment, recommendation FROM experiments WHERE variant = 'b'")
+    assert dict(map(dict.values, found)) == {name: own[2] for name, own in tests.items()}
+
+
 def test_rows_that_no_stage_saw_still_stand_against_a_launch(house):
     rows, others = one_test(TURNS_BAD, name="harmful"), one_test(WIN + SAFE, name="sound")
     file = house.configure(SETTINGS).drop("a.csv", rows + others)

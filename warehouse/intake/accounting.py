@@ -3,6 +3,7 @@
 It compares the observations before and after, so no route by which a row can go escapes it.
 """
 
+import json
 from datetime import date
 from typing import NamedTuple
 
@@ -12,15 +13,17 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from warehouse.catalog.catalog import Catalog, Change
-from warehouse.rows import matches, places
+from warehouse.inputs.keys.spellings import likeness
+from warehouse.rows import groups, matches
 from warehouse.tables.inputs import OBSERVATIONS, WITHDRAWN_ROWS
 from warehouse.tables.launches import EXPERIMENTS
-from warehouse.tables.schema import KEY_NAMES
+from warehouse.tables.schema import ARM_KEY, KEY_NAMES, TEXT
 from warehouse.wording import count, few
 
 LINE = ("file", "line")
 _RESULT = (*KEY_NAMES, "estimate", "se", "baseline", "count_c", "count_t")
 _NAMED = ("experiment", "metric", "date", "file")
+_ADVERSE = ["roll_back", "review", "no_effect_found"]
 _NO_ROWS = OBSERVATIONS.empty.select(_NAMED)
 
 
@@ -69,7 +72,8 @@ def account(
         corrected.append(old.select(_NAMED).filter(~is_lost & ~matches(old, new, _RESULT)))
         if reread is not None:
             is_lost &= ~matches(old, reread, LINE)
-        after = _record(after, day, lost=old.filter(is_lost), arrived=new)
+        newcomers = new.filter(~matches(new, old, KEY_NAMES))
+        after = _record(after, day, lost=old.filter(is_lost), arrived=new, newcomers=newcomers)
     return after, Revision(pa.concat_tables(withdrawn), pa.concat_tables(corrected))
 
 
@@ -80,20 +84,42 @@ def _is_replaced(old: pa.Table, new: pa.Table) -> NDArray[np.bool_]:
     return np.where(was_testable, matches(old, testable, KEY_NAMES), matches(old, new, KEY_NAMES))
 
 
-def _record(catalog: Catalog, day: date, *, lost: pa.Table, arrived: pa.Table) -> Catalog:
+def _record(
+    catalog: Catalog, day: date, *, lost: pa.Table, arrived: pa.Table, newcomers: pa.Table
+) -> Catalog:
+    """`newcomers` are those of the rows that `arrived` whose keys are new to the day."""
     parts = catalog.of_day(WITHDRAWN_ROWS, day)
     stored = catalog.read(WITHDRAWN_ROWS, parts)
-    still_gone = stored.filter(~_is_replaced(stored, arrived))
-    lost = lost.filter(~matches(lost, still_gone, KEY_NAMES))
+    still_gone = stored.filter(~_is_replaced(stored, arrived) & ~_is_renamed(stored, newcomers))
+    lost = lost.filter(~matches(lost, still_gone, KEY_NAMES) & ~_is_renamed(lost, newcomers))
     if len(still_gone) == len(stored) and not len(lost):
         return catalog
-    advice = catalog.read(EXPERIMENTS, columns=[*KEY_NAMES[1:], "recommendation"])
-    at = places(lost, advice, KEY_NAMES[1:])
-    lost = lost.append_column(
-        "recommendation", advice["recommendation"].take(pa.array(at, mask=at < 0))
-    )
+    lost = lost.append_column("held_back", _held_back(catalog, lost["experiment"]))
     rows = pa.concat_tables([still_gone, WITHDRAWN_ROWS.conform(lost)])
     return catalog.apply(Change(catalog.write(WITHDRAWN_ROWS, rows, day=day), retired=parts))
+
+
+def _is_renamed(old: pa.Table, newcomers: pa.Table) -> NDArray[np.bool_]:
+    """The same result has come under another variant, phase or spelling of its experiment."""
+    if not len(old):
+        return np.zeros(0, bool)
+    results = [
+        rows.select(["metric", "estimate", "se"]).append_column(
+            "experiment", likeness(rows["experiment"].combine_chunks())
+        )
+        for rows in (old, newcomers)
+    ]
+    return matches(results[0], results[1], results[0].column_names)
+
+
+def _held_back(catalog: Catalog, experiments: pa.ChunkedArray) -> pa.Array:
+    advice = catalog.read(EXPERIMENTS, columns=[*ARM_KEY, "recommendation"])
+    adverse = advice.filter(pc.field("recommendation").isin(_ADVERSE))
+    lists = {
+        experiment: json.dumps(own["variant"].to_pylist(), ensure_ascii=False)
+        for experiment, own in groups(adverse, "experiment").items()
+    }
+    return pa.array([lists.get(each, "[]") for each in experiments.to_pylist()], TEXT)
 
 
 def _described(rows: pa.Table) -> str:

@@ -66,5 +66,10 @@ WITHDRAWN_ROWS = Table.of(
     "One row per observation that was withdrawn, or replaced by one that cannot be tested, and "
     "has not come back.",
     *OBSERVATIONS.columns,
-    Column("recommendation", TEXT, "Its variant's advice when it was withdrawn."),
+    Column(
+        "held_back",
+        TEXT,
+        "As a JSON list, its experiment's variants that then had `roll_back`, `review` or "
+        "`no_effect_found`.",
+    ),
 )

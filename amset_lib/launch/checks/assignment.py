@@ -31,16 +31,23 @@ def split_changed(readings: Readings) -> Mask:
     return np.asarray(readings.state.hold == Hold.SPLIT_CHANGE.value)
 
 
+def _is_plainly_uneven(variants: Variants) -> Mask:
+    """Faulty assignment shows in every metric. In only some, it is how they count users."""
+    tested = variants.tally.comparisons - variants.readings.count(variants.readings.untested)
+    return np.asarray((variants.tally.uneven_splits >= tested) & (tested > 0))
+
+
 def _mismatched_sibling(variants: Variants) -> Rows:
     """For each variant, another of its test whose users do not fit the control's; else −1."""
     readings, test, first_day = variants.readings, variants.known.test, variants.tally.first_day
     is_off = readings.bad_traffic & (readings.state.hold != Hold.RESTART.value)
-    is_faulty = readings.any(is_off) & ~readings.any(readings.state.switched_off & is_off)
+    is_faulty = readings.any(is_off) | _is_plainly_uneven(variants)
+    is_faulty &= variants.tally.switched_off == 0
     sibling = np.full(len(variants), -1)
     for faulty in np.flatnonzero(is_faulty)[::-1]:
         # An arm that came later cannot fit a control whose totals began before it.
         sibling[(test == test[faulty]) & (first_day >= first_day[faulty])] = faulty
-    return np.where(readings.any(readings.bad_traffic), -1, sibling)
+    return np.where(readings.any(readings.bad_traffic) | _is_plainly_uneven(variants), -1, sibling)
 
 
 @check(
@@ -48,12 +55,12 @@ def _mismatched_sibling(variants: Variants) -> Rows:
     Severity.REVIEW,
     "The users of the arm {sibling:variant} do not fit the control's, which casts doubt on every "
     "arm.",
-    "Check assignment.",
+    "Check assignment. If that split was meant, give it in a column named `allocation`.",
     facts=lambda variants: {"sibling": _mismatched_sibling(variants)},
 )
 def mismatch_in_another_arm(variants: Variants) -> Mask:
-    """Another arm has a sample ratio mismatch or a changed split. An arm that was added, switched
-    off or never started does not count."""
+    """Another arm has a sample ratio mismatch, a changed split or a plainly uneven one. An arm that
+    was added, switched off or never started does not count."""
     return _mismatched_sibling(variants) >= 0
 
 
@@ -83,13 +90,12 @@ def uneven_split(variants: Variants) -> Mask:
     one variant, the split is 4 standard errors off even, and no gain would show if the missing
     users counted as zeros."""
     readings, tally, test = variants.readings, variants.tally, variants.known.test
-    tested = tally.comparisons - readings.count(readings.untested)
-    # Faulty assignment shows in every metric. In only some, it is how they count users.
-    is_plain = (tally.uneven_splits >= tested) & (tested > 0)
-    # Three arms are often split 34:33:33, which looks like a small loss.
-    has_two_arms = np.bincount(test, tested > 0)[test] == 1
+    # Three arms are often split 34:33:33, which looks like a small loss. A few strays are no arm.
+    np.maximum.at(most := np.zeros(test.max(initial=0) + 1), test, tally.users)
+    has_two_arms = np.bincount(test, tally.users > most[test] / 2)[test] == 1
     is_real = readings.gain & (readings.state.doubt != Doubt.EXPLAINED_BY_MISSING_USERS.value)
-    return np.asarray(is_plain | (has_two_arms & variants.has_gain & ~readings.any(is_real)))
+    is_explained = has_two_arms & variants.has_gain & ~readings.any(is_real)
+    return np.asarray(_is_plainly_uneven(variants) | is_explained)
 
 
 @check(

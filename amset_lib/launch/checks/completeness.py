@@ -96,9 +96,10 @@ def guardrail_lacks_data(variants: Variants) -> Mask:
 )
 def rejected_rows(readings: Readings) -> Mask:
     """Another metric lacks more than `late_days` because its rows were rejected. A later
-    cumulative row makes that good."""
+    cumulative row makes that good. Or it has no usable row because the control has none."""
     lacks_days = readings.state.rejected_days > readings.late_days
-    return np.asarray(lacks_days & ~readings.is_guardrail & ~readings.untested)
+    lacks = np.where(readings.untested, readings.marked("lacks_control"), lacks_days)
+    return np.asarray(lacks & ~readings.is_guardrail)
 
 
 @check(
@@ -126,8 +127,9 @@ def gain_cut_short(variants: Variants) -> Mask:
     without_gain=Severity.NOTE,
 )
 def withdrawn_rows(readings: Readings) -> Mask:
-    """Withdrawn rows would take 0.5 off a metric's z-score, were all that was known of a
-    guardrail, or went while the advice was adverse. A later cumulative row makes that good."""
+    """Its withdrawn rows would take 0.5 off a metric's z-score, or were all that was known of a
+    guardrail. Or any arm's rows went while its advice was adverse. A later cumulative row makes
+    that good, and so does the same result under a mended id."""
     return readings.marked("withdrawn_rows")
 
 
@@ -165,7 +167,7 @@ def untested_metric(readings: Readings) -> Mask:
 @check(
     AppliesTo.EVERY_METRIC,
     Severity.NOTE,
-    "It was never measured on the guardrail {metric}.",
+    "It was never measured on the guardrail {metric}{in_this_phase}.",
     without_gain=None,
 )
 def unmeasured_guardrail(readings: Readings) -> Mask:

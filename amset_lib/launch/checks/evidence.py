@@ -42,8 +42,8 @@ def _probable_effect(variants: Variants) -> Facts:
     z = readings.state.z / np.nan_to_num(readings.state.se_factor, nan=1)
     return {
         "side": np.where(readings.no_gain < LIKELY, "better", "worse"),
-        "chance": np.maximum(1 - readings.no_gain, _chance_of_loss(readings)),
-        "growth": np.maximum((DECISIVE_Z / z) ** 2, 1.5),
+        "chance": np.maximum(1 - readings.no_gain, _chance_of_loss(readings)).clip(max=0.9999),
+        "growth": variants.data_needed((DECISIVE_Z / z) ** 2),
     }
 
 
@@ -52,7 +52,8 @@ def _probable_effect(variants: Variants) -> Facts:
     Severity.REVIEW,
     "It ended short of a discovery, but is probably {side} on {metric}: the chance is "
     "{chance:percent}.",
-    "If the estimate holds, {growth:data} should settle it. Run it for longer, or decide by hand.",
+    "{fault} If the estimate holds, settling it takes {growth:data}. Run it for longer, or decide "
+    "by hand.",
     facts=_probable_effect,
 )
 def inconclusive(variants: Variants) -> Mask:

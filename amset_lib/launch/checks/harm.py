@@ -6,7 +6,7 @@ from amset_lib.arrays import Mask
 from amset_lib.launch.findings import AppliesTo, Facts, Severity, check
 from amset_lib.launch.readings import POSSIBLE, TURNED_Z, Readings
 from amset_lib.launch.risk import chance_of_harm
-from amset_lib.launch.variants import LONGEST_WAIT, Variants
+from amset_lib.launch.variants import Variants
 
 # Whatever the prior, the data alone must rule out this many margins.
 _MOST_MARGINS = 2.0
@@ -70,14 +70,12 @@ def probable_loss(readings: Readings) -> Mask:
 
 def _open_harm(variants: Variants) -> Facts:
     readings = variants.readings
-    growth = np.maximum(readings.growth_needed, 1.5)
-    is_hopeless = growth * variants.tally.days_run[readings.variant] > LONGEST_WAIT
     return {
         "state": np.where(readings.se > readings.margin, "too imprecise", "not cleared"),
         # A lift over a mean that could be zero has no effect to show, and no bound either.
         "worst_case": np.where(np.isnan(readings.state.effect), np.inf, readings.worst_case),
         "margin": readings.margin,
-        "growth": np.where(is_hopeless, np.inf, growth),
+        "growth": variants.data_needed(readings.growth_needed),
     }
 
 

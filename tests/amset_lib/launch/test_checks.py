@@ -153,6 +153,16 @@ def test_findings_that_meet(changes, advice):
 @pytest.mark.parametrize(
     ("code", "faulty", "sound"),
     [
+        (
+            "uneven_split",
+            {"sales": {"doubt": Doubt.EXPLAINED_BY_MISSING_USERS}, "sibling": {"users_t": 3}},
+            {"sales": {"doubt": Doubt.EXPLAINED_BY_MISSING_USERS}, "sibling": {}},
+        ),
+        (
+            "mismatch_in_another_arm",
+            {"sibling": {"doubt": Doubt.UNEVEN}},
+            {"sibling": {"doubt": Doubt.UNEVEN, "switched_off": True}},
+        ),
         ("redefined_metric", *doubted(Doubt.RESHAPED)),
         ("redefined_metric", *doubted(Doubt.NARROWED)),
         ("guardrail_lacks_data", {"uptime": UNTESTED}, {"visits": UNTESTED}),

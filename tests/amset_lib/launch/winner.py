@@ -13,7 +13,7 @@ FLAT = {
     **{"hold": Hold.NONE, "first_day": 1, "days": TODAY, "days_run": TODAY, "days_planned": 21},
     **{"last_day": TODAY, "trusted_day": TODAY, "paced_day": TODAY, "interval": 1},
     **{"z": 0.0, "raw_se": 0.01, "usual_se": 0.01, "baseline": 1.0, "negative": 0.5},
-    **{"lfdr": 0.95, "chance": 0.1},
+    **{"lfdr": 0.95, "chance": 0.1, "users_t": 100_000},
 }
 BETTER = {"z": 6.0, "direction": 1, "status": Status.DISCOVERY, "lfdr": 1e-6, "negative": 0.0}
 WORSE = BETTER | {"z": -6.0, "direction": -1, "negative": 1.0}
