@@ -122,7 +122,7 @@ def _is_restated(unplaced: pa.Table, intake: Intake) -> NDArray[np.bool_]:
         rows.select(_OCCASION) for rows in (reading.observations, reading.rejected)
     )
     has_no_experiment = np.array(unplaced["experiment"].is_null(), bool)
-    return own & (matches(unplaced, named, _OCCASION) | has_no_experiment)
+    return np.asarray(own & (matches(unplaced, named, _OCCASION) | has_no_experiment))
 
 
 def _unmended(unplaced: pa.Table, observations: pa.Table) -> pa.Table:
