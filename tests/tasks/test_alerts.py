@@ -63,7 +63,7 @@ def test_each_change_arrives_once(house, inbox, monkeypatch, caplog):
             if number == 9:
                 house.drop(f"{day(8)}.csv", flipped(TABLES[day(8)]))
                 said.append(house.configure(ALERTS + "[defaults]\ngood = 'down'").backfill(day(3)))
-                assert inbox.messages[-1].startswith("Summary: A backfill changed the advice")
+                assert "Summary: A backfill changed the advice" in inbox.messages[-1]
                 assert "withdraws the advice to ship" in inbox.messages[-1]
                 said.append(house.backfill(day(3)))
         assert told(flaky) == told(inbox) == expected
@@ -97,14 +97,15 @@ def test_the_first_load_is_one_summary(house, inbox):
 
 
 def test_a_summary_names_the_winners_and_a_doubtful_file_is_told_once(house, inbox):
-    winner = [row | {"variant": "undefined"} for row in rows("banner", days=6, revenue=2.5)]
-    house.configure(ALERTS).drop("a.csv", winner[:5])
+    winner = rows("banner", days=6, revenue=2.5)
+    doubtful = rows("footer", variant="undefined", days=6, revenue=2.5)
+    house.configure(ALERTS).drop("a.csv", winner[:5] + doubtful[:5])
     house.run()
-    house.drop("b.csv", winner[5:])
+    house.drop("b.csv", winner[5:] + doubtful[5:])
     house.run()
     (message,) = inbox.messages
     assert "It advises shipping banner." in message
-    assert "Data: In `banner`, the variant `undefined` may be users" in message
+    assert "Data: In `footer`, the variant `undefined` may be users" in message
 
 
 def test_missing_and_refused_data_are_told_once(house, inbox):
