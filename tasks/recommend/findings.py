@@ -30,15 +30,13 @@ class Finding(NamedTuple):
 
     def record(self) -> dict[str, str | None]:
         """As the table `findings` has it."""
-        texts = {"message": self.message, "remedy": self.remedy}
-        named = {
-            key: text.replace(METRIC, self.metric or "") or None for key, text in texts.items()
-        }
         return {
             "metric": self.metric,
             "code": self.code,
             "severity": self.severity.name.lower(),
-        } | named
+            "message": self.message.replace(METRIC, self.metric or ""),
+            "remedy": self.remedy.replace(METRIC, self.metric or "") or None,
+        }
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,7 +78,7 @@ class Wording:
         for at in np.argsort(-found.severity, kind="stable").tolist():
             check, severity = found.check[at], Severity(found.severity[at])
             place = _Place(self, facts_of(check), int(found.variant[at]), int(found.comparison[at]))
-            message, remedy = place.format(check.message), place.format(check.remedy).strip()
+            message, remedy = place.fill(check.message), place.fill(check.remedy).strip()
             if found.is_accepted[at]:
                 message, remedy = f"{message} That has been accepted.", ""
             elif check.severity == Severity.ROLL_BACK != severity:
@@ -111,10 +109,14 @@ class _Place(Formatter):
         self.variant, self._comparison = variant, comparison
         self.metric = None if comparison == NO_COMPARISON else wording.metrics[comparison]
 
+    def fill(self, template: str) -> str:
+        text = template.replace("{metric}", METRIC)
+        return self.format(text) if "{" in text else text  # Most have no other field.
+
     def get_value(self, key: Any, args: Any, kwargs: Any) -> Any:
         if key in self._facts:
             return self._facts[key][self.variant if self.metric is None else self._comparison]
-        return METRIC if key == "metric" else getattr(self, key)
+        return getattr(self, key)
 
     def format_field(self, value: Any, format_spec: str) -> str:
         formats: dict[str, Callable[[Any], str]] = {
@@ -123,7 +125,7 @@ class _Place(Formatter):
             "day": lambda day: str(date.fromordinal(day)),
             "data": _more_data,
             "variant": lambda variant: self._wording.name("variant", variant),
-            "text": self.format,
+            "text": self.fill,
         }
         return formats[format_spec](value) if format_spec in formats else format(value, format_spec)
 
