@@ -56,6 +56,7 @@ def _mismatched_sibling(variants: Variants) -> Rows:
     "The users of the arm {sibling:variant} do not fit the control's, which casts doubt on every "
     "arm.",
     "Check assignment. If that split was meant, give it in a column named `allocation`.",
+    without_gain=Severity.NOTE,
     facts=lambda variants: {"sibling": _mismatched_sibling(variants)},
 )
 def mismatch_in_another_arm(variants: Variants) -> Mask:
