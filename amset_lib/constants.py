@@ -9,3 +9,6 @@ with no help from a prior.
 
 DECISIVE_Z = 3.5
 """About the |z| at which discoveries are made. The exact bar depends on the prior."""
+
+LONG_MOVE_GROWTH = 1.8
+"""Just short of doubling, so that even growth is marked on days 1, 2, 4, 8, 15, 27 and so on."""

@@ -248,11 +248,7 @@ class State:
     # A `Doubt`, and what the data must return to for it to clear.
     doubt: Codes = field(metadata=_CODE)
     doubted_from: Floats = field(metadata=_NUMBER)
-    # Whether the later part of the data has plainly lost the effect that the earlier part showed,
-    # and how many times likelier that part is if it has.
-    faded: Mask = field(metadata=_FLAG)
-    fade_ratio: Floats = field(metadata=_NUMBER)
-    # That part's own effect and z-score.
+    # The effect and z-score of the later part of the data alone.
     later_effect: Floats = field(metadata=_NUMBER)
     later_z: Floats = field(metadata=_NUMBER)
     # The most striking day so far: its own z-score, and its standard error on the effect scale.
@@ -265,6 +261,16 @@ class State:
     mark_effect: Floats = field(metadata=_NUMBER)
     mark_se: Floats = field(metadata=_NUMBER)
     long_move: Floats = field(metadata=_NUMBER | _PASSING)
+    # Earlier values of `raw_effect` and `raw_se`, with the days that it had then run.
+    early_effect: Floats = field(metadata=_NUMBER)
+    early_se: Floats = field(metadata=_NUMBER)
+    early_age: Days = field(metadata=_DAY)
+    middle_effect: Floats = field(metadata=_NUMBER)
+    middle_se: Floats = field(metadata=_NUMBER)
+    middle_age: Days = field(metadata=_DAY)
+    recent_effect: Floats = field(metadata=_NUMBER)
+    recent_se: Floats = field(metadata=_NUMBER)
+    recent_age: Days = field(metadata=_DAY)
     # For the audit: the prior's share of real effects, NaN under the default prior, which makes
     # no claim about the metric; and the lfdr before the prior was corrected for drift.
     non_null: Floats = field(metadata=_NUMBER)
@@ -272,10 +278,12 @@ class State:
     # A discovery's `effect` on its day, which later data should bear out.
     promised: Floats = field(metadata=_NUMBER)
     # For launches: the chance that a real effect is negative, what `raw_se` was multiplied by,
-    # and the error that the metric's tests usually end with.
+    # the error that the metric's tests usually end with, and what drift and its team add to the
+    # log odds of a real effect.
     negative: Floats = field(metadata=_NUMBER)
     se_factor: Floats = field(metadata=_NUMBER)
     usual_se: Floats = field(metadata=_NUMBER)
+    odds_shift: Floats = field(metadata=_NUMBER)
     # Also the day of the trusted snapshot, the days run without pauses, and the days planned.
     trusted_day: Days = field(metadata=_DAY)
     days_run: Days = field(metadata=_DAY)

@@ -26,11 +26,9 @@ _UNEVEN_RANGE = (0.0075, 0.05)
 _MISSING_USERS_SIGMAS = 4.0
 # No cap on large values shrinks an error this many times.
 _NARROWED_RATIO = 10.0
-# The growth in precision after which the later data can show a reversal, and any fading.
+# The growth in precision after which the later data is judged: if it is striking, and in any case.
 _SOME_GROWTH, _ENOUGH_GROWTH = 1.15, 1.45
-_FALL_SIGMAS = 3.0
-# An effect may also shrink and stay, which explains a fall of any size about this well.
-_PARTIAL_FADE_LIKELIHOOD = 0.05
+_STRIKING_Z = 3.0
 
 
 class Doubt(IntEnum):
@@ -93,31 +91,17 @@ def _doubt_arms(state: State, evidence: Evidence, policy: Policy) -> State:
     )
 
 
-def note_fading(state: State, move: Move, surprise: Floats) -> State:
-    """Compare the data since the mark with the data before it, and with no effect.
-
-    With too little data since the mark, the last answer stands, unless that data already
-    contradicts the effect.
+def note_later_part(state: State, move: Move) -> State:
+    """Note what the data since the mark shows by itself. With too little, the last answer stands.
 
     Args:
         move: From the mark to today.
-        surprise: The estimate's standardised change since the mark.
     """
-    # This is `move.added_effect`, multiplied in the order that stored stages are replayed by.
-    # Where the later data shows exactly no effect, rounding decides its sign.
-    later = (move.growth * state.z * move.se_after - state.mark_effect) / (move.growth - 1)
-    error_factor, sign = state.error_factor, np.sign(state.z)
-    later_z = later / move.added_se / error_factor
-    # Both are z-scores in the effect's direction: how far it fell, and how much of it remains.
-    fall, remains = -sign * surprise / error_factor, np.maximum(sign * later_z, 0)
-    faded = (fall > _FALL_SIGMAS) & (remains < Z_95)
-    ratio = np.exp(-(remains**2) / 2) / (np.exp(-(fall**2) / 2) + _PARTIAL_FADE_LIKELIHOOD)
-    has_some, too_little = move.growth >= _SOME_GROWTH, move.growth < _ENOUGH_GROWTH
-    has_reversed = has_some & faded & (remains == 0)
-    stands = too_little & ~(has_some & (np.abs(later_z) > _FALL_SIGMAS))
+    later = move.added_effect(state.mark_effect, state.z * move.se_after)
+    later_z = later / move.added_se / state.error_factor
+    is_striking = (move.growth >= _SOME_GROWTH) & (np.abs(later_z) > _STRIKING_Z)
+    stands = (move.growth < _ENOUGH_GROWTH) & ~is_striking
     return state.replace(
-        faded=np.where(too_little, state.faded | has_reversed, faded),
-        fade_ratio=np.where(too_little, state.fade_ratio, ratio),
         later_effect=np.where(stands, state.later_effect, later),
         later_z=np.where(stands, state.later_z, later_z),
     )

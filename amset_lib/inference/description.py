@@ -7,7 +7,7 @@ from amset_lib.constants import Z_95
 from amset_lib.corrections import fading
 from amset_lib.families import runs
 from amset_lib.inference.belief import Belief
-from amset_lib.inference.lifts import control_share, is_unknown
+from amset_lib.inference.lifts import is_unknown, shrunk_lifts
 from amset_lib.inference.likelihood import Mixture, blocks, local_fdr
 from amset_lib.inference.outlook import Outlook
 from amset_lib.inference.posterior import Posterior
@@ -19,8 +19,6 @@ from amset_lib.state import State, Status
 
 LEVEL = 0.95
 """The share of true effects that lie within their intervals."""
-# However far an interval reaches, the control is left this share of its mean.
-_LEAST_CONTROL_MEAN = 0.25
 
 
 def describe(state: State, prior: Prior | PriorFit | Priors, policy: Policy, *, day: int) -> State:
@@ -87,8 +85,12 @@ def _note_for_launches(state: State, rows: Rows, priors: Priors, policy: Policy)
     final = state.raw_se * np.sqrt(done)
     known = rows[final[rows] > 0]
     usual = np.fmin(usual, _medians(final[known], state.family[known], usual.size))
+    drift = np.log(state.calibration.odds_factor.ravel())[state.column]
     return state.replace(days_run=run, days_planned=planned).with_rows(
-        rows, se_factor=state.error_factor[rows], usual_se=usual[state.family[rows]]
+        rows,
+        se_factor=state.error_factor[rows],
+        usual_se=usual[state.family[rows]],
+        odds_shift=(drift + priors.team_shift(state.team, state.column))[rows],
     )
 
 
@@ -105,19 +107,10 @@ def _published(state: State, rows: Rows, scores: Floats, *, shares: bool) -> Flo
     """Effects in standard errors, in the units of `raw_effect`.
 
     Args:
-        shares: Whether they are shares of both arms' mean. A smaller difference than was seen
-            then means that the control was unlucky too, by its part of the noise, and a lift is
-            over the mean that it should have had.
+        shares: Whether they are shares of both arms' mean.
     """
-    scores = scores * state.error_factor[rows]
-    lifts: Floats = scores * state.raw_se[rows]
-    if not shares:
-        return lifts
-    baseline, raw = state.baseline[rows], state.raw_effect[rows] * np.sign(state.baseline[rows])
-    control_part = control_share(state)[rows]
-    level = np.maximum(1 + control_part * (raw - lifts * np.sign(baseline)), _LEAST_CONTROL_MEAN)
-    # Where the arms' means differ in sign, a share of their size has no such meaning.
-    return np.where(raw >= -1, lifts / level, lifts)
+    lifts: Floats = scores * state.error_factor[rows] * state.raw_se[rows]
+    return shrunk_lifts(state, rows, lifts) if shares else lifts
 
 
 def _interval(real: Posterior, z: Floats, negative: Floats) -> Floats:

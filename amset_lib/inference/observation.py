@@ -5,24 +5,23 @@ from dataclasses import dataclass
 import numpy as np
 
 from amset_lib.arrays import Floats, Mask
+from amset_lib.constants import LONG_MOVE_GROWTH
 from amset_lib.evidence import Evidence
 from amset_lib.guards import glitch
-from amset_lib.guards.doubts import note_doubts, note_fading
+from amset_lib.guards.doubts import note_doubts, note_later_part
 from amset_lib.guards.traffic import check_traffic
+from amset_lib.inference.looks import note_looks
 from amset_lib.inference.move import Move
 from amset_lib.inference.snapshot import Snapshot, increment, same_scale
 from amset_lib.policy import Policy
 from amset_lib.procedures import schedule
 from amset_lib.state import BLANKS, Hold, State, Status
 
-# Just short of doubling, so that data which grows evenly is marked on days 1, 2, 4, 8 and so on.
-_LONG_MOVE_GROWTH = 1.8
-
 # Groups of `State`'s arrays, which are kept or blanked together.
 _DECISION = ("fold", "status", "decided_day", "direction", "decided_effect", "decided_se")
 _IDENTITY_AND_COUNTS = ("family", "team", "is_aa", "counted", "msprt_day", "retired")
 _AUDITED = ("promised", "non_null", "plain_lfdr")
-_MARKED = ("mark_effect", "mark_se", "faded", "fade_ratio", "later_effect", "later_z")
+_MARKED = ("mark_effect", "mark_se", "later_effect", "later_z")
 _FROZEN = ("lfdr", "lfsr", "always_valid_p")
 _DESCRIBED = ("effect", "effect_low", "effect_high", "lasting_effect", "current_lfdr")
 _SNAPSHOT = ("z", "se", "baseline", "raw_effect", "raw_se", "users_c", "users_t", *_DESCRIBED)
@@ -59,6 +58,7 @@ def take_rows(state: State, evidence: Evidence, policy: Policy, *, day: int) -> 
     state = _trust(state, _after(before, row, policy, continues), where=accepted).with_rows(
         accepted, trusted_day=day
     )
+    state = note_looks(state, where=accepted, continues=continues)
     omitted = ~np.isnan(row.z) & ~accepted
     if policy.totals == "daily":
         omitted |= accepted & alike & ~continues  # It has replaced a lone first day.
@@ -88,9 +88,9 @@ def mark_long_moves(state: State, policy: Policy) -> State:
     se = Snapshot.trusted(state, policy).effect_se
     move, effect = Move(state.mark_se, se), state.z * se
     surprise = move.surprise(state.mark_effect, effect)
-    arrived = state.mark_se**2 >= _LONG_MOVE_GROWTH * se**2
+    arrived = state.mark_se**2 >= LONG_MOVE_GROWTH * se**2
     marks = arrived | np.isnan(state.mark_se) | np.isnan(se)
-    return note_fading(state, move, surprise).replace(
+    return note_later_part(state, move).replace(
         long_move=np.where(arrived, surprise, np.nan),
         mark_effect=np.where(marks, effect, state.mark_effect),
         mark_se=np.where(marks, se, state.mark_se),

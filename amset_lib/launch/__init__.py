@@ -4,7 +4,9 @@
 - `tally`: the sums over all of a variant's comparisons.
 - `variants`: each variant as a whole.
 - `checks`: all that can stand against a variant. `findings` evaluates them.
-- `risk`: the chance that launching a variant is wrong.
+- `model`: one posterior over its metrics and days. `model_inputs` feeds it.
+- `risk`: the chance, under that posterior, that launching it is wrong.
+- `margins`: the harm that a guardrail may take.
 - `advice`: a day's findings and advice, and the ledger that holds the share of wrong launches.
 - `lead`: the variant to launch, where several could.
 - `impact`: what a launch is expected to bring.

@@ -4,30 +4,33 @@ import numpy as np
 
 from amset_lib.arrays import Floats
 from amset_lib.constants import Z_95
-from amset_lib.state import State
+from amset_lib.inference.lifts import shrunk_lifts
+from amset_lib.launch.model.goals import lasting_effects
+from amset_lib.launch.model.prior import LaunchPriors
+from amset_lib.launch.model_inputs import goals_of
+from amset_lib.launch.readings import Readings
 
-FIELDS = ("effect", "effect_low", "effect_high", "lasting_effect", "current_lfdr")
-"""The arrays of `State` that `expected_effects` reads."""
+FIELDS = ("effect_low", "effect_high", "lasting_effect", "users_c")
+"""The arrays of `State` that `expected_effects` reads, besides those of any `Readings`."""
 
-# Launches share their priors, so a total may be off by this share however many it adds up.
+# Launches share their prior, so a total may be off by this share however many it adds up.
 _SHARED_DOUBT = 0.1
-# A launch's odds of a real effect on any metric rise by this for each goal that moves with another.
-_ODDS_PER_GOAL = 5
 
 
-def expected_effects(state: State, together: Floats) -> tuple[Floats, Floats]:
-    """The mean and standard deviation of each launched comparison's lasting effect.
+@np.errstate(all="ignore")
+def expected_effects(readings: Readings, priors: LaunchPriors) -> tuple[Floats, Floats]:
+    """The mean and standard deviation of each comparison's lasting effect; NaN if it has no lift.
 
-    Args:
-        together: `Risk.together` of its variant. A metric's own prior is for tests that
-            mostly move nothing, and would shrink away what a launch did beside its main gain.
+    A goal's come from its variant's posterior. Any other metric's come from its own.
     """
-    lfdr = state.current_lfdr
-    real = np.maximum(1 - lfdr, 1e-12)
-    null = lfdr / (lfdr + real * (1 + _ODDS_PER_GOAL * (together - 1)))
-    spread = (state.effect_high - state.effect_low) / (2 * Z_95)
-    variance = (1 - null) * (spread**2 + null * (state.effect / real) ** 2)
-    return (1 - null) * state.lasting_effect / real, np.sqrt(variance)
+    state = readings.state
+    mean, sd = state.lasting_effect.copy(), (state.effect_high - state.effect_low) / (2 * Z_95)
+    modelled = readings.is_goal & readings.is_sound & ~np.isnan(state.effect)
+    scores, variances = lasting_effects(goals_of(readings, modelled), priors)
+    lifts = (readings.good * readings.se)[modelled] * scores
+    mean[modelled] = shrunk_lifts(state, np.flatnonzero(modelled), lifts)
+    sd[modelled] = readings.se[modelled] * np.sqrt(variances)
+    return mean, sd
 
 
 def reach(total: Floats, variance: Floats) -> Floats:

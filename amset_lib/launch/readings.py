@@ -9,18 +9,22 @@ from numpy.typing import NDArray
 
 from amset_lib.arrays import Days, Floats, Mask, Rows
 from amset_lib.caching import cached_property
+from amset_lib.constants import Z_95
 from amset_lib.guards.doubts import Doubt
 from amset_lib.guards.traffic import is_held_for_traffic
-from amset_lib.launch.risk import chance_of_harm, prior_chance_of_harm
-from amset_lib.state import State
+from amset_lib.inference.looks import FIELDS as LOOK_FIELDS
+from amset_lib.inference.looks import Looks
+from amset_lib.launch.margins import chance_of_harm, margins
+from amset_lib.state import Hold, State, Status
 
 FIELDS = (
     *("status", "hold", "direction", "z", "raw_effect", "raw_se", "baseline", "se_factor"),
     *("usual_se", "lfdr", "current_lfdr", "negative", "chance", "effect", "fold"),
     *("first_day", "last_day", "decided_day", "paced_day", "trusted_day", "interval"),
     *("days", "days_run", "days_planned", "skipped_days", "omitted_days", "rejected_days"),
-    *("doubt", "faded", "fade_ratio", "jumps", "omitted_pull", "later_effect", "later_z"),
-    *("switched_off", "users_t"),
+    *("doubt", "jumps", "omitted_pull", "later_effect", "later_z"),
+    *("switched_off", "users_t", "odds_shift", "se", "peak_z", "peak_se"),
+    *LOOK_FIELDS,
 )
 """The arrays of `State` that the advice depends on."""
 
@@ -28,8 +32,6 @@ LIKELY, POSSIBLE = 0.5, 0.05
 TURNED_Z = 3.0
 """A discovery is final, so only a z-score this far the other way shows that it has turned."""
 
-# A default margin is this many of the metric's usual standard errors, but no more than this lift.
-_USUAL_ERRORS, _LARGEST_MARGIN = 2.0, 0.1
 _ONE_SIDED_Z = 1.645
 _NO_EVENTS_Z = 10.0
 
@@ -42,6 +44,7 @@ class Readings:
         state: Their described `FIELDS`. Rows of an earlier release may have some of them blank.
         variant: The number of each one's variant.
         variants: How many of those there are.
+        metric: The number that the launch priors give its metric.
         good: The sign of an improvement.
         is_goal: Whether it can be the reason for a launch.
         is_guardrail: Whether harm to it must be ruled out.
@@ -55,6 +58,7 @@ class Readings:
     state: State
     variant: Rows
     variants: int
+    metric: Rows
     good: Floats
     is_goal: Mask
     is_guardrail: Mask
@@ -148,13 +152,40 @@ class Readings:
         return np.asarray(self.is_guardrail & is_zero & (state.z < -_NO_EVENTS_Z))
 
     @cached_property
-    def faded(self) -> Mask:
-        return self.gain & self.state.faded
-
-    @cached_property
     def supported(self) -> Mask:
         """A gain that today's evidence bears out."""
-        return self.gain & (self.no_gain < LIKELY) & ~self.faded & ~self.control_has_no_events
+        return self.gain & (self.no_gain < LIKELY) & ~self.control_has_no_events
+
+    @cached_property
+    def is_sound(self) -> Mask:
+        """It has an estimate, and no sign that its traffic or its logging is broken."""
+        is_broken = self.bad_traffic | (self.state.doubt >= Doubt.SILENT.value)
+        is_broken |= (self.state.baseline == 0) & (np.abs(self.state.z) > _NO_EVENTS_Z)
+        return ~(np.isnan(self.state.z) | is_broken)
+
+    @cached_property
+    def is_believed(self) -> Mask:
+        """A goal whose evidence may carry a launch: no guard holds it.
+
+        One that is clearly worse has a finding of its own, and is left out of the others' gain.
+        """
+        state = self.state
+        # A lone row at the final look has no next day to wait for.
+        is_last = self.better | ((state.days == 1) & (state.status == Status.ENDED.value))
+        is_held = (state.hold != Hold.NONE.value) & ~(is_last & (state.hold == Hold.UNCONFIRMED))
+        return np.asarray(self.is_goal & self.is_sound & ~is_held & ~self.clearly_worse)
+
+    @cached_property
+    def leans_better(self) -> Mask:
+        """A believed goal that shows a gain with no help from a prior, if not a discovery."""
+        shows_gain = self.good * self.state.raw_effect >= Z_95 * self.se
+        return np.asarray(
+            self.is_believed & shows_gain & ~(self.good * self.state.omitted_pull < 0)
+        )
+
+    @cached_property
+    def looks(self) -> Looks:
+        return Looks.of(self.state)
 
     @cached_property
     def bears_on_launch(self) -> Mask:
@@ -199,12 +230,6 @@ class Readings:
         return harm
 
     @cached_property
-    def prior_harm(self) -> Floats:
-        rows, harm = self.is_guardrail, np.zeros(self.good.size)
-        harm[rows] = prior_chance_of_harm(self.se[rows], self.margin[rows])
-        return harm
-
-    @cached_property
     def worst_case(self) -> Floats:
         """The largest harm that the data alone leaves open."""
         return _ONE_SIDED_Z * self.se - self.good * self.state.raw_effect
@@ -233,17 +258,6 @@ class Readings:
     def days_run(self) -> Days:
         state = self.state
         return np.where(state.days_run, state.days_run, state.last_day - state.first_day + 1)
-
-
-def margins(given: Floats, usual_se: Floats, se: Floats, baseline: Floats) -> Floats:
-    """The harm that each guardrail may take: as given, or else the default.
-
-    It is NaN for a lift of 1 or more, which was surely meant as a percentage.
-    """
-    is_lift = ~np.isnan(baseline)
-    most = np.where(is_lift, _LARGEST_MARGIN, np.inf)
-    found = _filled(given, np.minimum(_USUAL_ERRORS * _filled(usual_se, se), most))
-    return np.where(is_lift & (given >= 1), np.nan, found)
 
 
 def _filled(values: Floats, otherwise: Floats | Mask | float) -> Floats:

@@ -1,144 +1,77 @@
-"""How a launch can be wrong: no goal gains for long, or a guardrail is harmed past its margin."""
+"""The chance that launching is wrong: a question put to the posterior."""
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
 
-from amset_lib.arrays import Codes, Floats, Mask
-from amset_lib.families import FOLDS
-from amset_lib.inference.likelihood import local_fdr, msprt_log_ratio
-
-# A change that moves its goals is far likelier than most to move a guardrail, so the guardrail's
-# own prior would understate harm. This one has even odds, and effects of this many margins.
-_EFFECT_IN_MARGINS = 1.5
-# The odds of a gain between which launches are decided.
-_BORDERLINE = (10, 1000)
-_POWERS = np.linspace(0, 1, 21)[:, None]
-_PSEUDO_VARIANTS = 1
-# What the winners may teach, against imaginary ones with lasting gains and the usual harm.
-_HARM_FACTORS = np.geomspace(1, 16, 17)[:, None]
-_FADING_SHARES = np.array([0, *np.linspace(0.1, 0.9, 17)])[:, None]
-_PSEUDO_WINNERS = 50
-_USUAL_HARM = math.erfc(1 / _EFFECT_IN_MARGINS / math.sqrt(2)) / 4
-_tail = np.vectorize(math.erfc, otypes=[np.float64])
-
-
-def chance_of_harm(loss: Floats, se: Floats, margin: Floats) -> Floats:
-    """The posterior chance that a guardrail's true loss is beyond its margin."""
-    spread = np.maximum(_EFFECT_IN_MARGINS * margin / se, 1)
-    real, kept = 1 - local_fdr(msprt_log_ratio(loss / se, spread)), 1 / (1 + spread**-2)
-    return np.asarray(real * _tail((margin - kept * loss) / (se * np.sqrt(2 * kept))) / 2)
-
-
-def prior_chance_of_harm(se: Floats, margin: Floats) -> Floats:
-    """The same before its data is seen."""
-    return np.asarray(_tail(np.minimum(1 / _EFFECT_IN_MARGINS, margin / se) / np.sqrt(2)) / 4)
-
-
-@dataclass(frozen=True, eq=False)
-class Odds:
-    """Each variant's odds of a gain, and what a winner says of harm and of fading.
-
-    The odds are the sum of its goals' odds, divided by the goals that move together. At worst that
-    is all of them, and a mean of odds is valid however the metrics correlate. A product is not.
-
-    Attributes:
-        total: That sum.
-        goals: How many goals it is over.
-        borderline: How many of them are borderline.
-        is_clean: Whether no metric speaks against a launch.
-        fold: The variant's fold.
-        harm: Its guardrails' chances of harm, if it has a gain, and otherwise 0.
-        prior_harm: The same before their data was seen.
-        fade_ratio: How many times likelier its later days are if even its steadiest gain has worn
-            off; NaN if it has no gain, or no later days.
-    """
-
-    total: Floats
-    goals: Floats
-    borderline: Floats
-    is_clean: Mask
-    fold: Codes
-    harm: Floats
-    prior_harm: Floats
-    fade_ratio: Floats
-
-    def __add__(self, other: "Odds") -> "Odds":
-        return Odds(*map(np.append, vars(self).values(), vars(other).values()))
-
-    def overlap(self) -> Floats:
-        """For each fold, the power of its goals by which a variant's sum is divided.
-
-        Each metric's odds are right on average. But its true borderline gains mostly belong to
-        variants that have a clearer gain or a loss, while its false ones fall one to a clean
-        variant. So where five comparisons are borderline for each clean variant that is, such
-        a variant is five times as likely to be false. Only the other folds are counted, and a
-        cold start takes the mean.
-        """
-        rows = self.goals > 1
-        if not rows.any():
-            return np.ones(FOLDS)
-        goals, others = self.goals[rows], self.fold[rows, None] != np.arange(FOLDS)
-        counted = self.borderline[rows] @ others + _PSEUDO_VARIANTS * goals.mean()
-        explained = (goals**_POWERS * (self.is_clean & is_borderline(self.total))[rows]) @ others
-        explained += _PSEUDO_VARIANTS * goals.mean() ** _POWERS
-        return np.asarray(_POWERS[(explained < counted)[:-1].sum(axis=0), 0])
-
-    def harm_factor(self) -> float:
-        """How many times the prior's odds of harm best explain the winners' guardrails.
-
-        It is above 1 where gains are often bought with harm, and never below.
-        """
-        extra, rows = _HARM_FACTORS - 1, self.prior_harm > 0
-        seen = np.log1p(extra * self.harm[rows]) - np.log1p(extra * self.prior_harm[rows])
-        imagined = _USUAL_HARM * np.log1p(extra) - np.log1p(extra * _USUAL_HARM)
-        likelihood = seen.sum(axis=1) + _PSEUDO_WINNERS * imagined[:, 0]
-        return float(_HARM_FACTORS[likelihood.argmax(), 0])
-
-    def fading_share(self) -> float:
-        """The share of gains that wear off which best explains the winners' later days."""
-        seen = np.log1p(_FADING_SHARES * (self.fade_ratio[~np.isnan(self.fade_ratio)] - 1))
-        likelihood = seen.sum(axis=1) + _PSEUDO_WINNERS * np.log1p(-_FADING_SHARES[:, 0])
-        return float(_FADING_SHARES[likelihood.argmax(), 0])
+from amset_lib.arrays import Floats, Mask
+from amset_lib.launch.model import guardrails as harm
+from amset_lib.launch.model.goals import Outcome, log_support
+from amset_lib.launch.model.prior import LaunchPriors
+from amset_lib.launch.model_inputs import guardrails_of
+from amset_lib.launch.readings import LIKELY, Readings
+from amset_lib.launch.tally import Tally
 
 
 @dataclass(frozen=True, eq=False)
 class Risk:
-    """The chance that launching each variant is wrong, and its parts.
+    """By variant, the three ways in which a launch can be wrong. No two hold at once.
 
     Attributes:
-        no_gain: The chance that no goal truly gains.
-        worn_off: The chance that one did, and no longer does.
-        together: How many of its goals are taken to move together.
-        harm_factor: What the winners have taught, as in `Odds`.
-        fading_share: The same.
+        no_gain: The chance that its goals, taken together, never gained.
+        fading: The chance that they did, and that the gain wears off.
+        harm: The chance that the gain lasts, and a guardrail is harmed past its margin.
     """
 
-    total: Floats
     no_gain: Floats
-    worn_off: Floats
-    together: Floats
-    harm_factor: float
-    fading_share: float
+    fading: Floats
+    harm: Floats
+
+    @property
+    def total(self) -> Floats:
+        return np.minimum(self.no_gain + self.fading + self.harm, 1).round(_DIGITS)
 
     @property
     def is_mostly_harm(self) -> Mask:
-        return np.asarray(2 * np.maximum(self.no_gain, self.worn_off) < self.total)
+        return np.asarray(2 * np.maximum(self.no_gain, self.fading) < self.total)
 
 
-def assess(odds: Odds, past: Odds | None, harm: Floats) -> Risk:
-    """`harm` is the sum of each variant's guardrails' chances, under the prior."""
-    recent = odds + past if past else odds
-    together = odds.goals ** recent.overlap()[odds.fold]
-    factor, share = recent.harm_factor(), recent.fading_share()
-    no_gain = 1 / (1 + odds.total / together)
-    fading = share * np.nan_to_num(odds.fade_ratio)
-    worn_off = (1 - no_gain) * fading / (fading + 1 - share)
-    total = no_gain + worn_off + factor * harm / (1 + (factor - 1) * harm)
-    # Rounded, so that the order of the comparisons cannot matter.
-    return Risk(np.minimum(total, 1).round(10), no_gain, worn_off, together, factor, share)
+# Rounded, so that the order of the comparisons cannot matter.
+_DIGITS = 10
 
 
-def is_borderline(odds: Floats) -> Mask:
-    return (odds >= _BORDERLINE[0]) & (odds < _BORDERLINE[1])
+def assess(readings: Readings, tally: Tally, priors: LaunchPriors) -> Risk:
+    """`readings` needs to hold only the guardrails. The tally has the goals."""
+    size = readings.variants
+    support = np.logaddexp(tally.support, log_support(tally.related_goals, priors, size))
+    support[Outcome.NOTHING] -= tally.odds_shift / np.maximum(tally.believed_goals, 1)
+    support[Outcome.NOTHING, tally.believed_goals == 0] = 0
+    is_hopeful = _chances(support)[Outcome.LASTING_GAIN] > LIKELY
+
+    any_harm, shown_fading = np.zeros((2, size))
+    guardrails = guardrails_of(readings, readings.is_guardrail)
+    for fold, prior in enumerate(priors.folds):
+        shown_fading[tally.fold == fold] = prior.shown_fading
+        if len(own := guardrails.take(guardrails.fold == fold)):
+            goals = tally.related_goals
+            goals = goals.take(is_hopeful[goals.variant] & (goals.fold == fold))
+            densities = harm.Densities.of(harm.without_luck(own, goals, prior))
+            with_gain, without_gain = (
+                harm.Posterior(densities, each, size)
+                for each in (prior.with_gain, prior.without_gain)
+            )
+            any_harm += with_gain.any_harm
+            # Where gains tend to move guardrails, clean ones speak against a gain.
+            against = np.minimum(with_gain.log_likelihood - without_gain.log_likelihood, 0)
+            support[[Outcome.LASTING_GAIN, Outcome.PASSING_GAIN]] += against
+    any_harm[readings.any(readings.unguarded)] = 1
+
+    lasting, passing, loss, nothing = _chances(support)
+    # With no earlier look there is no course to see, so only what other tests have shown counts.
+    fading = np.where(tally.goals_with_looks > 0, passing, (lasting + passing) * shown_fading)
+    parts = loss + nothing, fading, (lasting + passing - fading) * any_harm
+    return Risk(*(each.round(_DIGITS) for each in parts))
+
+
+def _chances(log_support: Floats) -> Floats:
+    return np.asarray(np.exp(log_support - np.logaddexp.reduce(log_support, axis=0)))

@@ -1,7 +1,7 @@
 """What the advice needs of the comparisons that are not notable, which are most of them.
 
-It is sums and extremes alone. So any part of the comparisons can be tallied where it lies, and no
-process need hold them all.
+It is sums and extremes, and a few numbers for each goal of the metrics that the model relates. So
+any part of the comparisons can be tallied where it lies, and no process need hold them all.
 """
 
 from collections.abc import Sequence
@@ -12,12 +12,15 @@ import numpy as np
 
 from amset_lib.arrays import Floats, Rows
 from amset_lib.guards.doubts import Doubt
+from amset_lib.launch.model.data import UNKNOWN, Goals
+from amset_lib.launch.model.goals import log_support
+from amset_lib.launch.model.prior import LaunchPriors
+from amset_lib.launch.model_inputs import goals_of
 from amset_lib.launch.readings import Readings
-from amset_lib.launch.risk import is_borderline
 from amset_lib.state import Hold, Status
 
-_SUREST = 1e-9
 _SUM = {"combine": np.add, "start": 0.0}
+_LOG_SUM = {"combine": np.logaddexp, "start": -np.inf}
 _LARGEST = {"combine": np.maximum, "start": -np.inf}
 _SMALLEST = {"combine": np.minimum, "start": np.inf}
 
@@ -34,10 +37,10 @@ class Tally:
     goals: Floats
     # Goals that are no guardrails.
     plain_goals: Floats
-    # As in `Odds`.
-    odds: Floats
-    tested_goals: Floats
-    borderline: Floats
+    believed_goals: Floats
+    # Of those: how many have an earlier look, and the sum of their `odds_shift`.
+    goals_with_looks: Floats
+    odds_shift: Floats
     # By the planned end, on goals and on all metrics.
     expected_goal_discoveries: Floats
     expected_discoveries: Floats
@@ -53,17 +56,18 @@ class Tally:
     goal_effect: Floats = field(metadata=_LARGEST)
     chance: Floats = field(metadata=_LARGEST)
 
+    # By outcome, as `log_support` gives it for the believed goals that are weighed one by one.
+    support: Floats = field(metadata=_LOG_SUM)
+    # The others, which wait to be weighed together.
+    related_goals: Goals
+
     @classmethod
     @np.errstate(all="ignore")
-    def of(cls, readings: Readings) -> Self:
+    def of(cls, readings: Readings, priors: LaunchPriors) -> Self:
         state, is_goal, is_guardrail = readings.state, readings.is_goal, readings.is_guardrail
         count, total, largest = readings.count, readings.total, readings.largest
-        running, tested = state.status == Status.RUNNING.value, is_goal & ~readings.untested
-        # Evidence that a guard doubts must not carry a launch.
-        lone_final_row = readings.better & (state.hold == Hold.UNCONFIRMED.value)
-        believed = tested & ((state.hold == Hold.NONE.value) | lone_final_row)
-        believed &= ~(readings.faded | readings.control_has_no_events)
-        odds = (1 - readings.no_gain) / np.maximum(readings.no_gain, _SUREST)
+        running, believed = state.status == Status.RUNNING.value, readings.is_believed
+        goals = goals_of(readings, believed)
         chance = np.nan_to_num(state.chance, nan=1)
         return cls(
             comparisons=count(np.ones_like(is_goal)),
@@ -73,9 +77,9 @@ class Tally:
             switched_off=count(state.switched_off),
             goals=count(is_goal),
             plain_goals=count(is_goal & ~is_guardrail),
-            odds=total(odds, believed),
-            tested_goals=count(tested),
-            borderline=count(believed & is_borderline(odds)),
+            believed_goals=count(believed),
+            goals_with_looks=count(believed & ~readings.looks.is_lone),
+            odds_shift=total(np.nan_to_num(state.odds_shift), believed),
             expected_goal_discoveries=total(chance, is_goal & running),
             expected_discoveries=total(chance, running),
             first_day=readings.smallest(state.first_day, state.first_day > 0),
@@ -88,18 +92,27 @@ class Tally:
             goal_z=largest(readings.good * state.raw_effect / readings.se, is_goal),
             goal_effect=largest(state.effect, is_goal),
             chance=largest(state.chance, running & ~is_guardrail),
+            support=log_support(goals.take(goals.metric == UNKNOWN), priors, readings.variants),
+            related_goals=goals.take(goals.metric != UNKNOWN),
         )
 
     @classmethod
     def joined(cls, parts: Sequence[Self], variant: Rows, size: int) -> Self:
         """Combine some tallies, given the number of each of their variants in turn."""
+        numbers = np.split(variant, np.cumsum([part.comparisons.size for part in parts])[:-1])
+        goals = [
+            part.related_goals.renumbered(own) for part, own in zip(parts, numbers, strict=True)
+        ]
         arrays: dict[str, Any] = {}
-        for each in fields(cls):
+        for each in fields(cls)[:-1]:
             how: Any = each.metadata or _SUM
-            arrays[each.name] = np.full(size, how["start"])
-            values = np.concatenate([getattr(part, each.name) for part in parts])
-            how["combine"].at(arrays[each.name], variant, values)
-        return cls(**arrays)
+            values = np.concatenate([getattr(part, each.name) for part in parts], axis=-1)
+            arrays[each.name] = np.full((*values.shape[:-1], size), how["start"])
+            how["combine"].at(arrays[each.name].T, variant, values.T)
+        return cls(**arrays, related_goals=Goals.joined(goals))
 
     def take(self, variants: Rows) -> Self:
-        return type(self)(**{name: own[variants] for name, own in vars(self).items()})
+        number = np.full(self.comparisons.size, -1)
+        number[variants] = np.arange(variants.size)
+        arrays = {each.name: getattr(self, each.name)[..., variants] for each in fields(self)[:-1]}
+        return type(self)(**arrays, related_goals=self.related_goals.renumbered(number))

@@ -8,8 +8,11 @@ import numpy as np
 from amset_lib.arrays import Floats, Mask, Rows
 from amset_lib.caching import cached_property
 from amset_lib.constants import DECISIVE_Z
-from amset_lib.launch.readings import LIKELY, Readings
-from amset_lib.launch.risk import Odds, Risk, assess
+from amset_lib.guards.glitch import Remainder
+from amset_lib.inference.snapshot import Snapshot
+from amset_lib.launch.model.prior import LaunchPriors
+from amset_lib.launch.readings import Readings
+from amset_lib.launch.risk import Risk, assess
 from amset_lib.launch.tally import Tally
 from amset_lib.policy import Policy
 from amset_lib.procedures.schedule import USUAL_LENGTHS
@@ -17,8 +20,12 @@ from amset_lib.procedures.schedule import USUAL_LENGTHS
 # A test is futile once it expects fewer discoveries than this. The more goals it has, the less
 # often a discovery would be a launch.
 _FUTILE_BY_GOALS = (1, 4, 25), (0.008, 0.016, 0.04)
+# Several goals could also gain jointly, so together they must be this sure of no gain.
+_FUTILE_NO_GAIN = 0.95
 _DAYS_BEFORE_FUTILITY = 4
 _PROMISING_Z = 1.5
+# Goals that gain jointly must keep this share of their z-scores without their most striking days.
+_SHARE_WITHOUT_A_DAY = 0.6
 _LONGEST_WAIT = 365
 
 
@@ -61,13 +68,12 @@ class Variants:
     Attributes:
         readings: Their comparisons: all of them, or at least the notable ones.
         tally: The sums over all of their comparisons.
-        past: The odds of recent variants that are not among today's.
     """
 
     readings: Readings
     tally: Tally
     known: Known
-    past: Odds | None
+    priors: LaunchPriors
     limits: Limits
     day: int
 
@@ -85,8 +91,28 @@ class Variants:
         return np.where(days > _LONGEST_WAIT, np.inf, growth)
 
     @cached_property
+    def has_joint_gain(self) -> Mask:
+        """No goal is a discovery, but several together make a gain likely enough to launch.
+
+        As with a discovery, the prior alone cannot make one, and nor can a single day.
+        """
+        readings, leaning = self.readings, self.readings.leans_better
+        se = Snapshot.trusted(readings.state, Policy()).effect_se
+        rest = readings.good * Remainder.of(readings.state, se).z
+        surplus = np.nan_to_num(rest - _SHARE_WITHOUT_A_DAY * readings.benefit_z)
+        is_shown = readings.any(leaning) & (readings.total(surplus, leaning) >= 0)
+        is_likely = (self.risk.no_gain <= self.limits.max_risk) & (self.tally.believed_goals > 1)
+        return np.asarray(is_shown & is_likely & ~readings.any(readings.gain))
+
+    @cached_property
+    def gains(self) -> Mask:
+        """The readings that a launch would rest on."""
+        readings = self.readings
+        return readings.gain | (readings.leans_better & self.has_joint_gain[readings.variant])
+
+    @cached_property
     def has_gain(self) -> Mask:
-        return self.readings.any(self.readings.gain)
+        return self.readings.any(self.gains)
 
     @cached_property
     def discoveries(self) -> Floats:
@@ -96,7 +122,7 @@ class Variants:
     def gain_days(self) -> Floats:
         """The days that it had run when its gains last had news."""
         readings = self.readings
-        gain_day = readings.largest(readings.news_day, readings.gain)
+        gain_day = readings.largest(readings.news_day, self.gains)
         return self.tally.days_run - (self.tally.news_day - gain_day)
 
     @cached_property
@@ -124,6 +150,7 @@ class Variants:
             (tally.expected_discoveries, tally.comparisons - guardrails),
         ):
             futile &= expected < np.interp(metrics, *_FUTILE_BY_GOALS)
+        futile &= (tally.believed_goals < 2) | (self.risk.no_gain > _FUTILE_NO_GAIN)
         return np.asarray(futile & (tally.glitches == 0) & ~self.has_gain)
 
     @cached_property
@@ -131,29 +158,8 @@ class Variants:
         return np.asarray((self.tally.running == 0) | self.is_futile)
 
     @cached_property
-    def odds(self) -> Odds:
-        """What later days need to know of its evidence."""
-        readings, tally, guardrails = self.readings, self.tally, self.readings.is_guardrail
-        in_doubt = readings.unguarded | readings.doubted | readings.bad_traffic
-        won = self.has_gain & ~readings.any(in_doubt)
-        fade_ratio = readings.smallest(readings.state.fade_ratio, readings.gain)
-        against = readings.loss | readings.probably_worse | (readings.harm > LIKELY)
-        return Odds(
-            total=tally.odds,
-            goals=np.maximum(tally.tested_goals, 1),
-            borderline=tally.borderline,
-            is_clean=~readings.any(against),
-            fold=tally.fold.astype(np.int8),
-            harm=np.where(won, readings.total(readings.harm, guardrails), 0),
-            prior_harm=np.where(won, readings.total(readings.prior_harm, guardrails), 0),
-            fade_ratio=np.where(won & np.isfinite(fade_ratio), fade_ratio, np.nan),
-        )
-
-    @cached_property
     def risk(self) -> Risk:
-        readings = self.readings
-        harm = readings.total(np.nan_to_num(readings.harm, nan=1), readings.is_guardrail)
-        return assess(self.odds, self.past, harm)
+        return assess(self.readings, self.tally, self.priors)
 
     @cached_property
     def risk_cap(self) -> Floats:

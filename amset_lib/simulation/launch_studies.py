@@ -5,6 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from amset_lib.arrays import Floats
+from amset_lib.simulation.launch_companies import COMPANIES
 from amset_lib.simulation.launch_world import LaunchWorld
 from amset_lib.simulation.rates import ratio
 from amset_lib.simulation.study import Labels, Row, Study
@@ -32,12 +33,12 @@ def _summarise(counts: Mapping[Labels, Floats]) -> list[Row]:
         once = np.ones(len(each))
         match dict(labels)["measure"], each.T:
             case "launches", columns:
-                launches, no_gain, harmed, wrong, sound = columns
+                launches, no_gain, harmed, wrong, sound, within_reach = columns
                 # As for the mFDR, a family with no launch counts as having one.
                 most = np.maximum(launches, 1)
                 shares = {"launches": (launches, once), "no_gain": (no_gain, most)}
                 shares |= {"harmed": (harmed, most), "wrong": (wrong, most)}
-                shares |= {"sound_kept": (sound, rival[:, -1])}
+                shares |= {"sound_kept": (sound, rival[:, -2]), "found": (sound, within_reach)}
             case "risk", columns:
                 launches, risk, wrong = columns
                 shares = {"launches": (launches, once), "stated": (risk, launches)}
@@ -52,4 +53,7 @@ def _summarise(counts: Mapping[Labels, Floats]) -> list[Row]:
     return rows
 
 
-STUDIES = {"launches": Study("Wrong launches", _WORLDS, _summarise)}
+STUDIES = {
+    "launches": Study("Wrong launches", _WORLDS, _summarise, cost=5),
+    "companies": Study("Launches over ten weeks", COMPANIES, _summarise, cost=100),
+}

@@ -1,26 +1,16 @@
-"""Experiments on many metrics, which their teams launch on the first day that says `ship`."""
+"""Experiments on many metrics that all start on one day, most of them after a history."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
 
-from amset_lib.arrays import Floats, Mask, Rows
-from amset_lib.launch import impact
-from amset_lib.launch.advice import advise
-from amset_lib.launch.readings import FIELDS, Readings
-from amset_lib.launch.tally import Tally
-from amset_lib.launch.variants import Known, Limits, Variants
-from amset_lib.policy import Policy
-from amset_lib.simulation.company import Lifts, Tests, nights
-from amset_lib.simulation.study import Counts, Row, labelled
-from amset_lib.state import Ledger, State
+from amset_lib.arrays import Floats
+from amset_lib.simulation.company import Lifts, Tests
+from amset_lib.simulation.experiments import DAYS, FIRST_SE, GUARDRAILS, MARGIN, Experiments
+from amset_lib.simulation.launches import Launches, any_gain_no_loss
+from amset_lib.simulation.study import Counts, Row
 
-DAYS, GUARDRAILS, PAST_TESTS = 14, 2, 600
-RISK_EDGES = (0.01, 0.03, 0.05, 0.1)
-_FIRST_SE = 0.02
-MARGIN = 2 * _FIRST_SE / DAYS**0.5
+PAST_TESTS = 600
 # Of the changes that move anything, the share that moves each of several goals, and each guardrail.
 _MOVES_GOAL, _MOVES_GUARDRAIL = 0.65, 0.4
 _NOVELTY = 3 * Lifts.size * 0.5 ** (np.arange(DAYS) / 2)
@@ -60,81 +50,21 @@ class LaunchWorld:
         return {"world": self.name}
 
     def play(self, rng: np.random.Generator) -> Counts:
-        return self.score(*self.run(rng))
-
-    def run(self, rng: np.random.Generator) -> tuple[Floats, list[State]]:
-        """The true lifts by metric and variant, and each day's comparisons in that order."""
-        tests = self._draw(rng, self.m, self.moved)
-        pasts: Sequence[Any] = [None] * len(tests)
-        if self.past is not None:
-            pasts = [each.results() for each in self._draw(rng, PAST_TESTS, self.past)]
-        families = (
-            nights(
-                _Unstopped(own), Policy(), days=DAYS, past=past, described=True, fold=self._test % 3
-            )
-            for own, past in zip(tests, pasts, strict=True)
-        )
-        return np.array([own.truth for own in tests]), list(
-            map(_joined, zip(*families, strict=True))
-        )
-
-    def score(self, truth: Floats, days: Sequence[State]) -> Counts:
-        goals = 1 if self.primary else self.goals
-        no_gain = ~(truth[:goals] > 0).any(axis=0)
-        harmed = (truth[self.goals :] < -MARGIN).any(axis=0)
-        ours = _Launches.of(self._readings(days, goals), self._test, self.min_days)
-        launched = {"launch ledger": ours.day > 0}
+        experiments = self.draw(rng)
+        nights = list(experiments.nights())
         if self.primary:
-            alone = np.repeat(~np.isin(range(len(truth)), range(1, self.goals)), self.m)
-            readings = [_only(each, alone) for each in self._readings(days, goals)]
-            launched["that metric alone"] = (
-                _Launches.of(readings, self._test, self.min_days).day > 0
-            )
+            others = range(1, self.goals)
+            alone = (night.take(~np.isin(night.metric, others)) for night in nights)
+            rival = {"that metric alone": Launches.of(experiments, alone).day > 0}
         else:
-            each_day = [_any_gain_no_loss(each) for each in self._readings(days, goals)]
-            launched["a gain and no loss"] = np.any(each_day[max(self.min_days - 1, 0) :], axis=0)
-        wrong, ours_launched = no_gain | harmed, ours.day > 0
-        counts: Counts = {
-            labelled(measure="launches", rule=rule): [
-                (own & each).sum() for each in (True, no_gain, harmed, wrong, ~wrong)
-            ]
-            for rule, own in launched.items()
-        }
-        group = np.searchsorted(RISK_EDGES, ours.risk)
-        for number, top in enumerate((*RISK_EDGES, Limits.max_risk)):
-            own = ours_launched & (group == number)
-            counts[labelled(measure="risk", up_to=top)] = [
-                own.sum(),
-                ours.risk[own].sum(),
-                wrong[own].sum(),
-            ]
+            rival = {"a gain and no loss": any_gain_no_loss(experiments, nights)}
+        return Launches.of(experiments, nights).score(experiments, rival)
 
-        null, sound = ~truth.any(axis=0), ours_launched & ~wrong
-        counts[labelled(measure="futility")] = [
-            (DAYS - ours.given_up[null]).sum(),
-            DAYS * null.sum(),
-            (sound & (ours.given_up < ours.day)).sum(),
-            sound.sum(),
-        ]
-        effect, sd = (
-            each.reshape(truth.shape)[:goals, ours_launched] for each in (ours.effect, ours.sd)
-        )
-        total, true_total = effect.sum(axis=1), truth[:goals, ours_launched].sum(axis=1)
-        held = np.mean(np.abs(total - true_total) <= impact.reach(total, (sd**2).sum(axis=1)))
-        counts[labelled(measure="impact")] = [total.sum(), true_total.sum(), held]
-        return counts
-
-    @property
-    def _test(self) -> Rows:
-        return np.arange(self.m) // self.variants
-
-    def _readings(self, days: Sequence[State], goals: int) -> list[Readings]:
-        metric, variant = np.divmod(np.arange(len(days[0])), self.m)
-        good, margin = np.ones(metric.size), np.full(metric.size, np.nan)
-        return [
-            Readings(state, variant, self.m, good, metric < goals, metric >= self.goals, margin, 0)
-            for state in days
-        ]
+    def draw(self, rng: np.random.Generator) -> Experiments:
+        tests = self._draw(rng, self.m, self.moved)
+        past = () if self.past is None else self._draw(rng, PAST_TESTS, self.past)
+        goals, test = 1 if self.primary else self.goals, np.arange(self.m) // self.variants
+        return Experiments(tests, goals, test, past, min_days=self.min_days)
 
     def _draw(self, rng: np.random.Generator, m: int, moved: float) -> list[Tests]:
         shape, test = (self.goals + GUARDRAILS, m), np.arange(m) // self.variants
@@ -152,7 +82,7 @@ class LaunchWorld:
 
         variant, control = (_correlated(rng, (shape[0], DAYS, m), self.correlation) for _ in "tc")
         days = np.arange(1, DAYS + 1)[:, None]
-        se = _FIRST_SE * 10 ** rng.uniform(-0.5, 0.5, m)[test] / np.sqrt(days)
+        se = FIRST_SE * 10 ** rng.uniform(-0.5, 0.5, m)[test] / np.sqrt(days)
         noise = (variant - control[..., test]).cumsum(axis=1) / np.sqrt(2 * days) * se
         if self.novel:
             is_novel = ~truth.any(axis=0) & (rng.random(m) < self.novel)
@@ -164,79 +94,7 @@ class LaunchWorld:
         ]
 
 
-@dataclass(frozen=True, eq=False)
-class _Launches:
-    """Each variant's day of launch or 0, its risk and effects then, and the day of its futility."""
-
-    day: Rows
-    risk: Floats
-    effect: Floats
-    sd: Floats
-    given_up: Rows
-
-    @classmethod
-    def of(cls, days: Sequence[Readings], test: Rows, min_days: int) -> "_Launches":
-        m, ledger, never = test.size, Ledger(), np.zeros(test.size, bool)
-        effect, sd = np.zeros((2, len(days[0].state)))
-        found = cls(np.zeros(m, np.intp), np.zeros(m), effect, sd, np.full(m, DAYS))
-        for day, readings in enumerate(days, 1):
-            least, launched = np.full(m, float(min_days)), found.day > 0
-            known = Known(test, test, least, launched, never, never)
-            variants = Variants(readings, Tally.of(readings), known, None, Limits(), day)
-            advice = advise(variants, ledger)
-            new, ledger = advice.is_new, advice.ledger
-            found.day[new], found.risk[new] = day, variants.risk.total[new]
-            rows = new[readings.variant]
-            effect[rows], sd[rows] = (
-                each[rows]
-                for each in impact.expected_effects(
-                    readings.state, variants.risk.together[readings.variant]
-                )
-            )
-            gives_up = variants.is_futile & (advice.recommendation == "no_effect_found")
-            found.given_up[gives_up & (found.given_up == DAYS)] = day
-        return found
-
-
-def _any_gain_no_loss(readings: Readings) -> Mask:
-    """The rule to beat: a goal is called better, and no metric is called or is probably worse."""
-    state = readings.state
-    worse = readings.worse | ((state.lfdr <= 0.5) & (state.z < 0))
-    return readings.any(readings.gain & (state.z > 0)) & ~readings.any(worse)
-
-
-class _Unstopped:
-    """An experiment goes on sending every metric's rows, whichever of them has been called."""
-
-    def __init__(self, tests: Tests) -> None:
-        self._tests, self.size = tests, tests.size
-
-    def evidence(self, day: int, stopped: Mask) -> Any:
-        return self._tests.evidence(day, np.zeros_like(stopped))
-
-
 def _correlated(rng: np.random.Generator, shape: tuple[int, ...], correlation: float) -> Floats:
     """Standard normal values, with this correlation along the first axis."""
     shared, own = rng.standard_normal(shape[1:]), rng.standard_normal(shape)
     return np.asarray(correlation**0.5 * shared + (1 - correlation) ** 0.5 * own)
-
-
-def _joined(families: Sequence[State]) -> State:
-    names = {*FIELDS, *impact.FIELDS}
-    return State.blank(0).replace(
-        **{name: np.concatenate([getattr(each, name) for each in families]) for name in names}
-    )
-
-
-def _only(readings: Readings, rows: Mask) -> Readings:
-    def cut(whole: object) -> Iterator[tuple[str, Any]]:
-        arrays = (
-            (name, own)
-            for name, own in vars(whole).items()
-            if np.shape(own) == rows.shape and isinstance(own, np.ndarray)
-        )
-        return ((name, own[rows]) for name, own in arrays)
-
-    return replace(
-        readings, state=readings.state.replace(**dict(cut(readings.state))), **dict(cut(readings))
-    )

@@ -35,11 +35,15 @@ def error_rates(counts: Mapping[Labels, Floats]) -> list[Row]:
 
 @dataclass(frozen=True)
 class Study:
-    """Worlds that answer one question, and how their counts become rows."""
+    """Worlds that answer one question, and how their counts become rows.
+
+    Unless a number is asked for, it is played once for every `cost` repetitions of the others.
+    """
 
     title: str
     worlds: Sequence[World]
     summarise: Callable[[Mapping[Labels, Floats]], list[Row]] = error_rates
+    cost: int = 1
 
     def rows(self, world: World, played: Sequence[Counts]) -> list[Row]:
         """Report on one world's repetitions."""

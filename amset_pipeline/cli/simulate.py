@@ -21,7 +21,7 @@ _FULL, _QUICK = 500, 10
     "-n",
     "--repetitions",
     type=click.IntRange(2),
-    help=f"How often each world is played. Default: {_FULL}.",
+    help=f"How often each world is played. Default: {_FULL}, or fewer in the launch studies.",
 )
 @click.option("--quick", is_flag=True, help=f"Play each world {_QUICK} times, for a first look.")
 @click.option("--seed", type=click.IntRange(0), default=0, help="The same seed, the same results.")
@@ -44,7 +44,7 @@ def simulate(
 ) -> None:
     """Run the paper's studies and ours, and write CSV and plots.
 
-    With no STUDY all of them run, in about three CPU-hours, or four minutes with --quick.
+    With no STUDY all of them run, in about four CPU-hours, or twenty minutes with --quick.
 
     \b
     fixed        The paper's three fixed-horizon settings
@@ -60,6 +60,7 @@ def simulate(
     misleading   Drift, unlike teams and wrong standard errors
     fading       Whether `lasting_effect` comes true
     launches     Wrong launches, futility and impact, with 1 to 25 goals
+    companies    The same over ten weeks, with novelty and returning users
     calibration  Whether chances and intervals come true as often as claimed
     """
     from amset_pipeline.studies import run
@@ -68,5 +69,6 @@ def simulate(
     run.prepare(out)
     if replay:
         run.replay(replay, out)
-    repetitions = repetitions or (_QUICK if quick else _FULL)
-    run.simulate(chosen, out, repetitions=repetitions, seed=seed, workers=workers)
+    usual = _QUICK if quick else _FULL
+    times = {name: repetitions or max(usual // study.cost, 2) for name, study in chosen.items()}
+    run.simulate(chosen, out, times=times, seed=seed, workers=workers)

@@ -199,5 +199,6 @@ _PLOTS = {
     **dict.fromkeys(["small-arms", "misleading"], _corrections),
     "fading": _forecasts,
     "launches": _launches,
+    "companies": _launches,
     "calibration": _calibration,
 }

@@ -41,11 +41,17 @@ def prepare(out: Path) -> None:
 
 
 def simulate(
-    studies: Mapping[str, Study], out: Path, *, repetitions: int, seed: int, workers: int | None
+    studies: Mapping[str, Study],
+    out: Path,
+    *,
+    times: Mapping[str, int],
+    seed: int,
+    workers: int | None,
 ) -> None:
-    """Run each study, and write its results as soon as it ends."""
+    """Play each study so many `times`, and write its results as soon as it ends."""
     with process_pool(workers or cores()) as pool:
         for name, study in studies.items():
+            repetitions = times[name]
             click.echo(f"{name}: {study.title}. {repetitions} repetitions of each world.")
             console = Console(stderr=True)
             with Progress(console=console, transient=True, disable=not console.is_terminal) as bar:
@@ -61,10 +67,8 @@ def run_study(
     study: Study, pool: Executor, *, repetitions: int, seed: int, advance: Callable[[int], None]
 ) -> list[Row]:
     """The rows of `study.run`, with `advance` told of repetitions as they finish."""
-    numbers = range(repetitions)
-    shares = [
-        numbers[first : first + _REPETITIONS_A_JOB] for first in numbers[::_REPETITIONS_A_JOB]
-    ]
+    numbers, step = range(repetitions), max(_REPETITIONS_A_JOB // study.cost, 1)
+    shares = [numbers[first : first + step] for first in numbers[::step]]
     jobs = [
         [pool.submit(play, world, each, seed=seed) for each in shares] for world in study.worlds
     ]

@@ -13,16 +13,14 @@ from amset_lib.arrays import Mask
 from amset_lib.fit import fit_prior, is_due
 from amset_lib.policy import Policy
 from amset_lib.prior import PriorFit
-from tasks.fit.history import History, histories
+from tasks.fit.history import History, histories, new_history
 from tasks.fit.trials import try_prior
 from tasks.planning.batches import Batch
 from tasks.settings.schema import Settings
 from tasks.state.context import StageContext
 from tasks.state.priors import NewFit, is_symmetric, write_priors
 from warehouse.catalog.catalog import Catalog, Change
-from warehouse.catalog.parts import Part
 from warehouse.rows import day_numbers
-from warehouse.tables.inputs import OBSERVATIONS
 
 
 def due_metrics(catalog: Catalog, settings: Settings, day: date, metrics: Batch) -> Batch:
@@ -82,19 +80,10 @@ def _are_due(context: StageContext) -> Mask:
             rescaled=rescaled[own],
             policy=policy,
         )
-    for part in _new_history(context.catalog, context.settings, context.day):
+    for part in new_history(context.catalog, context.settings, context.day):
         due |= np.array([part.may_hold([metric]) for metric in context.batch])
     # A fit that was asked for serves its first stage, however old its data.
     return np.asarray(due & (day_numbers(stored.rows["serves_from"]) != today))
-
-
-def _new_history(catalog: Catalog, settings: Settings, day: date) -> list[Part]:
-    """Rows from before `first_stage` that have arrived or left since yesterday's stage."""
-    first = settings.first_stage or date.min
-    parts = catalog.recorded(OBSERVATIONS)
-    return [
-        part for part in parts if day in (part.since, part.until) and part.day and part.day < first
-    ]
 
 
 @lru_cache(maxsize=256)

@@ -7,16 +7,21 @@ from itertools import pairwise
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from amset_lib.arrays import Codes, Floats
 from amset_lib.fit import history_of
+from amset_lib.procedures.schedule import days_used
+from tasks.settings.schema import Settings
 from tasks.state.comparisons import Comparisons, families_of
 from tasks.state.context import StageContext
 from tasks.state.evidence import read_rows
 from tasks.state.past import default_priors, last_night, observe_days
 from tasks.state.settled import recall
-from warehouse.catalog.catalog import ONE_DAY
+from warehouse.catalog.catalog import ONE_DAY, Catalog
+from warehouse.catalog.parts import Part
 from warehouse.rows import codes, day_numbers, matches
+from warehouse.tables.inputs import OBSERVATIONS
 from warehouse.tables.results import SETTLED, STAGES
 from warehouse.tables.schema import KEY_NAMES
 
@@ -49,7 +54,7 @@ class History:
 def histories(context: StageContext) -> dict[str, History]:
     """Each metric's history: running, stopped and ended comparisons alike, and loaded ones."""
     samples = _Samples(context)
-    loaded = _loaded(context, samples.oldest_wanted)
+    loaded = loaded_comparisons(context, samples.oldest_wanted)
     for comparisons in _staged(context, samples):
         samples.add(comparisons)
         if context.settings.input.totals == "cumulative":
@@ -58,6 +63,15 @@ def histories(context: StageContext) -> dict[str, History]:
             loaded = loaded.subset(np.flatnonzero(~matches(loaded.keys, measured, KEY_NAMES)))
     samples.add(loaded)
     return samples.histories()
+
+
+def new_history(catalog: Catalog, settings: Settings, day: date) -> list[Part]:
+    """Rows from before `first_stage` that have arrived or left since yesterday's stage."""
+    first = settings.first_stage or date.min
+    parts = catalog.recorded(OBSERVATIONS)
+    return [
+        part for part in parts if day in (part.since, part.until) and part.day and part.day < first
+    ]
 
 
 class _Samples:
@@ -129,12 +143,16 @@ def _joined(pieces: Sequence[pa.Table]) -> pa.Table:
     return pa.concat_tables(pieces, promote_options="default")
 
 
-def _loaded(context: StageContext, start: date) -> Comparisons:
+def loaded_comparisons(
+    context: StageContext, start: date, experiments: pa.Array | None = None
+) -> Comparisons:
     """The comparisons in rows from before `first_stage`, passed through the stage's guards."""
     end = min(context.settings.first_stage or date.min, context.day)
     days = [day for day in context.catalog.data_days if start <= day < end]
     rows = read_rows(context.catalog, context.batch, stage=date.max, days=days)
     rows = rows.filter(rows["estimate"].is_valid())
+    if experiments is not None:
+        rows = rows.filter(pc.is_in(rows["experiment"], experiments))
     comparisons = context.comparisons(STAGES.empty, rows)
     if not len(rows):
         return comparisons
@@ -156,7 +174,10 @@ def _loaded(context: StageContext, start: date) -> Comparisons:
     rows = rows.set_column(column, "day", rows["day"].fill_null(pa.array(age)))
     turns = ((step + 1, rows.filter(turn == step)) for step in range(count.max()))
     comparisons = observe_days(context, comparisons, turns, default_priors)
-    return comparisons.with_state(comparisons.state.replace(last_day=number[first + count - 1]))
+    state = comparisons.state
+    return comparisons.with_state(
+        state.replace(days_run=days_used(state), last_day=number[first + count - 1])
+    )
 
 
 def _planned_days(context: StageContext, rows: pa.Table) -> Floats:

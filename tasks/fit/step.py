@@ -7,6 +7,7 @@ from datetime import date
 from functools import partial
 
 from tasks.fit.batch import due_metrics, fit_batch
+from tasks.fit.launch_prior import fit_launch_prior, is_launch_prior_due
 from tasks.planning import calendar
 from tasks.planning.batches import Batch, divide, metrics_before, workload
 from tasks.planning.step import with_plan
@@ -38,6 +39,8 @@ def fit(run: Run, day: date) -> Run:
         for metric in due_metrics(catalog, settings, day, tuple(sorted(sizes)))
     }
     fitted = _fit_each(partial(fit_batch, catalog, settings, day, day), due, day, run.runner)
+    if is_launch_prior_due(catalog, settings, day):
+        fitted.append(fit_launch_prior(catalog, settings, day, day, run.runner))
     catalog = catalog.apply(*fitted, stage=day)
     run.log(_summary(catalog, day))
     return run.with_(catalog=catalog, batches=batches)
@@ -71,7 +74,8 @@ def _fit_requested(catalog: Catalog, settings: Settings, day: date, runner: Runn
     before = catalog.requested_fits[day]
     sizes = metrics_before(catalog, settings, before)
     work = partial(fit_batch, catalog, settings, before, day, basis=_basis(catalog, settings, day))
-    return _fit_each(work, sizes, day, runner)
+    fitted = _fit_each(work, sizes, day, runner)
+    return [*fitted, fit_launch_prior(catalog, settings, before, day, runner)]
 
 
 def _fit_each(

@@ -18,7 +18,7 @@ from tasks.stage.batch import close_day, stage_batch
 from warehouse.catalog.catalog import ONE_DAY, Catalog, Change
 from warehouse.catalog.parts import damage
 from warehouse.storage import rehearsal
-from warehouse.tables.launches import EXPERIMENT_STAGES, LAUNCH_AUDIT
+from warehouse.tables.launches import EXPERIMENT_STAGES, LAUNCH_AUDIT, LAUNCH_PRIORS
 from warehouse.tables.results import MFDR_AUDIT, PRIOR_COMPONENTS, PRIORS, STAGES
 from warehouse.tables.schema import KEY_NAMES, NUMBER
 
@@ -53,7 +53,8 @@ def days_under_earlier_rules(catalog: Catalog) -> list[date]:
 def replay(catalog: Catalog, day: date, runner: Runner) -> list[str]:
     """Run a stage again from its recorded state, rows, priors and settings, and compare."""
     settings = Settings.from_record(catalog.stages[day])
-    priors = Change(catalog.of_day(PRIORS, day) + catalog.of_day(PRIOR_COMPONENTS, day))
+    fitted = (PRIORS, PRIOR_COMPONENTS, LAUNCH_PRIORS)
+    priors = Change([part for table in fitted for part in catalog.of_day(table, day)])
     with rehearsal(catalog.storage) as scratch:
         again = replace(catalog, storage=scratch).rewind(day, restate_through=None).apply(priors)
         batches = divide(workload(again, settings, day), runner)

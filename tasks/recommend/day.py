@@ -17,7 +17,7 @@ from amset_lib.state import Ledger
 from tasks.recommend import rows
 from tasks.recommend.completeness import lone_controls
 from tasks.recommend.findings import Wording
-from tasks.recommend.history import ledger_on, recent_odds
+from tasks.recommend.history import ledger_on
 from tasks.recommend.marks import known_of, marked_readings
 from tasks.recommend.reading import Reader
 from tasks.recommend.standing import Standing
@@ -26,6 +26,7 @@ from tasks.runners.direct import Runner
 from tasks.settings.details import read_details
 from tasks.settings.names import misnamed
 from tasks.settings.schema import Settings
+from tasks.state.launch_priors import launch_priors_on
 from warehouse.catalog.catalog import ONE_DAY, Catalog
 from warehouse.rows import codes, distinct, matches
 from warehouse.tables.launches import (
@@ -46,7 +47,11 @@ def recommend_day(
     staged = catalog.read(MFDR_AUDIT, catalog.of_day(MFDR_AUDIT, day), columns=["metric"])
     metrics = staged["metric"].to_pylist()
     reader = Reader(
-        catalog, settings, read_details(catalog, settings.details), misnamed(settings, set(metrics))
+        catalog,
+        settings,
+        read_details(catalog, settings.details),
+        misnamed(settings, set(metrics)),
+        launch_priors_on(catalog, day),
     )
     standing = Standing.read(reader, runner, day, also=_unsettled(reader, earlier, day))
 
@@ -59,10 +64,9 @@ def recommend_day(
     comparisons, readings = marked_readings(standing, day)
     known = known_of(standing, launched=launched_on.is_valid().to_numpy())
     limits = Limits(settings.launch.alpha, settings.launch.max_risk, settings.policy("").idle_days)
-    past = recent_odds(kept, day)
     totals = ledger_on(catalog, day - ONE_DAY)
     advice = advise(
-        Variants(readings, standing.tally, known, past, limits, day.toordinal()),
+        Variants(readings, standing.tally, known, reader.priors, limits, day.toordinal()),
         Ledger(0, totals["launches"], totals["expected_wrong"]) if totals else Ledger(),
     )
 

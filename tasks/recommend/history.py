@@ -1,19 +1,14 @@
 """What earlier days advised."""
 
-from dataclasses import fields
-from datetime import date, timedelta
+from datetime import date
 from typing import Any
 
 import pyarrow as pa
-import pyarrow.compute as pc
 
-from amset_lib.launch.risk import Odds
 from warehouse.catalog.catalog import Catalog
 from warehouse.rows import distinct
 from warehouse.tables.launches import EXPERIMENT_STAGES, EXPERIMENTS, LAUNCH_AUDIT
 from warehouse.tables.schema import ARM_KEY
-
-_REMEMBERED = timedelta(365)
 
 
 def experiments_on(catalog: Catalog, day: date) -> pa.Table:
@@ -44,10 +39,3 @@ def changed_advice(earlier: Catalog, later: Catalog) -> list[dict[str, Any]]:
         (row for row in both if row["before"] != row["after"]),
         key=lambda row: ("ship" not in (row["before"], row["after"]), *map(row.get, ARM_KEY)),
     )
-
-
-def recent_odds(advice: pa.Table, day: date) -> Odds:
-    names = [f"_{field.name}" for field in fields(Odds)]
-    recent = pc.greater(advice["last_date"], day - _REMEMBERED)
-    rows = advice.select(names).filter(recent).drop_null()
-    return Odds(*(column.to_numpy() for column in rows.columns))

@@ -7,6 +7,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from amset_lib.arrays import Mask
+from amset_lib.constants import Z_95
 from amset_lib.launch.readings import Readings
 from amset_lib.launch.variants import Known
 from tasks.recommend.completeness import gaps
@@ -57,9 +58,11 @@ def known_of(standing: Standing, *, launched: Mask) -> Known:
 
 
 def _unmeasured_guardrails(standing: Standing, notable: pa.Table) -> pa.Table:
-    """For each variant with a discovery, the guardrails of the settings that it has no rows for."""
+    """For each variant that may gain, the guardrails of the settings that it has no rows for."""
     names = [name for name, own in standing.reader.settings.metrics.items() if own.guardrail]
-    variants = distinct(notable.filter(pc.field("_direction") != 0), VARIANT_KEY)
+    variants = distinct(
+        notable.filter((pc.field("_direction") != 0) | (pc.abs(pc.field("z")) >= Z_95)), VARIANT_KEY
+    )
     variant, metric = np.indices((len(variants), len(names))).reshape(2, -1)
     keys = variants.select(VARIANT_KEY).take(variant)
     keys = keys.append_column("metric", pa.array(names, TEXT).take(metric))

@@ -2,7 +2,7 @@
 
 import zlib
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -13,10 +13,19 @@ from numpy.typing import NDArray
 from amset_lib.arrays import Floats, Mask, Rows
 from amset_lib.launch import impact
 from amset_lib.launch.checks import notable
+from amset_lib.launch.model.data import UNKNOWN
+from amset_lib.launch.model.prior import LaunchPriors
 from amset_lib.launch.readings import FIELDS, Readings
 from amset_lib.launch.tally import Tally
 from tasks.settings.schema import MetricSettings, Settings
-from tasks.state.comparisons import STAGE_SCHEMA, columns_for, partial_state, per_name
+from tasks.state.comparisons import (
+    STAGE_SCHEMA,
+    STATE_COLUMNS,
+    Comparisons,
+    columns_for,
+    partial_state,
+    per_name,
+)
 from warehouse.catalog.catalog import Catalog
 from warehouse.catalog.parts import Part
 from warehouse.rows import among, listing, numbered
@@ -49,7 +58,8 @@ class Reader:
     catalog: Catalog
     settings: Settings
     details: pa.Table
-    twins: Mapping[str, str]
+    twins: Mapping[str, str] = field(default_factory=dict)
+    priors: LaunchPriors = field(default_factory=LaunchPriors)
 
     def rows(self, experiments: pa.Array | None, parts: Sequence[Part]) -> pa.Table:
         """The comparisons of these experiments, or of all."""
@@ -70,7 +80,8 @@ class Reader:
             "coverage": readings.total(_coverage(rows, readings)),
         }
         keys = {name: rows[name].take(first) for name in VARIANT_KEY}
-        return Piece(pa.table(keys | notes), Tally.of(readings), rows.filter(notable(readings)))
+        tally = Tally.of(readings, self.priors)
+        return Piece(pa.table(keys | notes), tally, rows.filter(notable(readings)))
 
     def readings(
         self, rows: pa.Table, variant: Rows, variants: int, marks: Mapping[str, Mask] | None = None
@@ -93,10 +104,12 @@ class Reader:
         marks["misnamed_metric"] = among(rows["metric"], self.twins) & is_real
         marks["undirected_guardrail"] = among(rows["metric"], self.settings.undirected) & is_real
         accepted = [",".join(own.accepted_findings) for own in sections]
+        number = pc.index_in(rows["metric"], pa.array(self.priors.metrics, pa.string()))
         return Readings(
             partial_state(rows, _STATE),
             variant,
             variants,
+            metric=number.fill_null(UNKNOWN).to_numpy().astype(np.intp),
             good=setting(lambda own: 1 if own.good == "up" else -1, float),
             is_goal=is_goal & is_real,
             is_guardrail=is_guardrail & is_real,
@@ -108,6 +121,14 @@ class Reader:
                 for code, among_sections in listing(pa.chunked_array([accepted])).items()
             },
         )
+
+
+def rows_of(comparisons: Comparisons) -> pa.Table:
+    """Comparisons that no stage has stored, as `Reader.rows` would give them."""
+    rows = comparisons.keys.append_column("is_aa", comparisons.notes["is_aa"])
+    for name in _STATE:
+        rows = rows.append_column(STATE_COLUMNS[name], pa.array(getattr(comparisons.state, name)))
+    return conform(rows, _SCHEMA)
 
 
 def _coverage(rows: pa.Table, readings: Readings) -> Floats:

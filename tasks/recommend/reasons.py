@@ -13,7 +13,6 @@ from tasks.recommend.findings import METRIC, Finding, Wording
 from warehouse.wording import percent
 
 _MOST_NAMED = 4
-_OFTEN_HARMED = 2
 
 
 class Reasons:
@@ -38,7 +37,7 @@ class Reasons:
         worst = graver[0].severity
         sentences = _sentences(graver, remedied=worst)
         if is_hopeful:
-            sentences.insert(0, f"Better on {self._names('gain', variant)}.")
+            sentences.insert(0, f"{self._gain('gain', variant)}.")
         if worst == Severity.WAIT and not any(each.remedy for each in graver):
             is_over = self._variants.is_over[variant]
             sentences.append(
@@ -76,14 +75,23 @@ class Reasons:
             f"{wording.size(margin[row], row)} on {wording.metrics[row]}"
             for row in self._rows["cleared"].get(variant, ())
         ]
-        text = f"Better on {self._names('supported', variant) or self._names('gain', variant)}"
+        text = self._gain("supported", variant)
         text += f", and no harm past {_listed(margins)}." if margins else "."
         text += f" The chance that launching is wrong is {percent(risk.total[variant])}."
-        if risk.fading_share:
-            text += " It may be more, since many gains here wear off."
-        elif margins and risk.harm_factor >= _OFTEN_HARMED:
-            text += " It may be more, since many winners here harm a guardrail."
+        if not self._variants.tally.goals_with_looks[variant]:
+            text += " With no earlier days to compare, it cannot show whether the gain wears off. "
+            text += (
+                "That chance includes how often gains have worn off in other tests."
+                if risk.fading[variant]
+                else "No other tests have shown that, so the chance leaves it out."
+            )
         return text
+
+    def _gain(self, kind: str, variant: int) -> str:
+        names = self._names(kind, variant) or self._names("gain", variant)
+        if self._variants.has_joint_gain[variant]:
+            return f"No goal is a discovery alone, but together they show a gain, led by {names}"
+        return f"Better on {names}"
 
     def _lead(self, variant: int) -> list[str]:
         if not (lead := self._contests.get(variant)):
@@ -100,7 +108,7 @@ class Reasons:
         """The comparisons of each kind that a reason names, by variant."""
         readings = self._readings
         kinds: dict[str, Mask] = {
-            "gain": readings.gain,
+            "gain": self._variants.gains,
             "supported": readings.supported,
             "side_gain": readings.side_gain,
             "better": readings.better,

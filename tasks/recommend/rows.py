@@ -6,7 +6,7 @@ import pyarrow.compute as pc
 
 from amset_lib.arrays import Floats, Mask
 from amset_lib.launch.advice import Advice
-from amset_lib.launch.impact import FIELDS, expected_effects
+from amset_lib.launch.impact import expected_effects
 from amset_lib.launch.lead import Leads
 from amset_lib.launch.readings import Readings
 from tasks.recommend.findings import Wording
@@ -40,7 +40,7 @@ def experiments(wording: Wording, leads: Leads, *, launched_on: pa.Array) -> pa.
         "best": leads.best,
         "days_left": _optional(advice.days_left, advice.recommendation == "keep_running"),
         "launched_on": launched_on,
-        **{f"_{name}": values for name, values in vars(variants.odds).items()},
+        **{f"risk_{part}": values for part, values in vars(variants.risk).items()},
         "_findings": pa.array(
             [[each.record() for each in own] for own in findings],
             EXPERIMENTS.schema.field("_findings").type,
@@ -69,9 +69,8 @@ def changes(before: pa.Table, after: pa.Table) -> pa.Table:
 
 def launches(comparisons: pa.Table, readings: Readings, advice: Advice, chosen: Mask) -> pa.Table:
     at = np.flatnonzero(advice.is_new[readings.variant])
-    own, state, risk = readings.variant[at], readings.state, advice.variants.risk
-    state = state.replace(**{name: getattr(state, name)[at] for name in FIELDS})
-    effect, sd = expected_effects(state, risk.together[own])
+    own, risk = readings.variant[at], advice.variants.risk
+    effect, sd = (each[at] for each in expected_effects(readings, advice.variants.priors))
     rows = comparisons.select(KEY_NAMES).take(at)
     columns = {"risk": risk.total[own], "chosen": chosen[own], "effect": effect, "effect_sd": sd}
     for name, values in columns.items():

@@ -6,7 +6,7 @@ import duckdb
 import numpy as np
 import pyarrow as pa
 
-from amset_lib.launch.readings import margins
+from amset_lib.launch.margins import margins
 from tasks.report.bounds import Scope, spread
 from tasks.settings.schema import Settings
 from tasks.state.settled import holding

@@ -16,6 +16,7 @@ from amset_lib.corrections.calibration import Calibration
 from amset_lib.families import FOLDS
 from amset_lib.state import BLANKS, STORED, Ledgers, State
 from tasks.planning.batches import Batch
+from tasks.upgrade.looks import with_earlier_look
 from warehouse.rows import codes, places
 from warehouse.tables.results import STAGES
 from warehouse.tables.schema import FLAG, KEY_NAMES, NUMBER, TEXT, conform
@@ -139,9 +140,9 @@ def partial_state(rows: pa.Table, names: Iterable[str]) -> State:
     for name, private in _WITHHELD.items():
         if private in columns and columns[private].null_count < len(rows):
             columns[name] = pc.coalesce(columns[name], columns[private])
-    return _NOBODY.replace(
-        **{name: _array(columns.get(STATE_COLUMNS[name]), len(rows), name) for name in names}
-    )
+    arrays = {name: _array(columns.get(STATE_COLUMNS[name]), len(rows), name) for name in names}
+    state = _NOBODY.replace(**arrays)
+    return with_earlier_look(state, rows) if "recent_age" in arrays else state
 
 
 def _array(values: pa.ChunkedArray | None, size: int, name: str) -> NDArray[Any]:

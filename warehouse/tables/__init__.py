@@ -17,6 +17,7 @@ PUBLISHED = (
     results.CALIBRATION,
     results.PRIORS,
     results.PRIOR_COMPONENTS,
+    launches.LAUNCH_PRIORS,
     inputs.OBSERVATIONS,
     inputs.REJECTED_ROWS,
     inputs.SUPERSEDED_ROWS,

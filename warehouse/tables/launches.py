@@ -82,15 +82,10 @@ EXPERIMENTS = Table.of(
     Column("best", FLAG, "Whether it is the one to launch, of the variants that can ship."),
     Column("days_left", INTEGER, "For `keep_running`, about how many more days it needs."),
     Column("launched_on", DATE, "The first day that said `ship`. It stays if the advice changes."),
+    Column("risk_no_gain", NUMBER, "The part of `risk` in which its goals never gained."),
+    Column("risk_fading", NUMBER, "The part in which they did, and the gain wears off."),
+    Column("risk_harm", NUMBER, "The part in which the gain lasts, and a guardrail is harmed."),
     private=[
-        Column("_total", NUMBER, "This and the next seven are `amset_lib.launch.risk.Odds`."),
-        Column("_goals", NUMBER, ""),
-        Column("_borderline", NUMBER, ""),
-        Column("_is_clean", FLAG, ""),
-        Column("_fold", INTEGER, ""),
-        Column("_harm", NUMBER, ""),
-        Column("_prior_harm", NUMBER, ""),
-        Column("_fade_ratio", NUMBER, ""),
         Column("_findings", pa.list_(pa.field("element", _FINDING)), "Its rows of `findings`."),
     ],
 )
@@ -125,6 +120,24 @@ LAUNCH_AUDIT = Table.of(
     Column("new_launches", INTEGER, "Those first advised on this day."),
     Column("expected_wrong", NUMBER, "The sum of their risks on their first day."),
     Column("estimated_mfdr", NUMBER, "That over `launches`: the share expected to be wrong."),
+)
+
+LAUNCH_PRIORS = Table.of(
+    "launch_priors",
+    "One row per fit and fold: what `risk` has learned from the company's other tests.",
+    Column("serves_from", DATE, "The first day whose advice uses it."),
+    Column("fitted_on", DATE, "It was fitted to data dated before this day."),
+    Column("fold", INTEGER, "The experiments that it serves. It was fitted to the other folds."),
+    Column("variants", INTEGER, "The variants that it was fitted to."),
+    Column("moved", NUMBER, "The share of variants that move a goal."),
+    Column("lasting_gains", NUMBER, "The share that bring a lasting gain."),
+    Column("fading_share", NUMBER, "The share of gains that wear off; 0 unless clearly shown."),
+    Column("harm_share", NUMBER, "The share of gains that harm any one guardrail past its margin."),
+    private=[
+        Column("_metrics", TEXT, "The metrics that it numbers, as JSON."),
+        Column("_prior", TEXT, "The `LaunchPrior`, as JSON."),
+        Column("_roles", TEXT, "The settings that it depends on, as JSON."),
+    ],
 )
 
 LAUNCHES = Table.of(

@@ -18,6 +18,7 @@ CHECKS = [each for group in GROUPS.values() for each in group]
 def notable(readings: Readings) -> Mask:
     """The comparisons that the advice needs one by one. A `Tally` has all it needs of the rest."""
     found = readings.is_guardrail | readings.better | readings.worse | (readings.lfdr <= LIKELY)
+    found |= readings.leans_better
     for each in CHECKS:
         if each.applies_to == AppliesTo.EVERY_METRIC:
             found |= each.test(readings)

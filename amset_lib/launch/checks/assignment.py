@@ -94,7 +94,7 @@ def uneven_split(variants: Variants) -> Mask:
     # Three arms are often split 34:33:33, which looks like a small loss. A few strays are no arm.
     np.maximum.at(most := np.zeros(test.max(initial=0) + 1), test, tally.users)
     has_two_arms = np.bincount(test, tally.users > most[test] / 2)[test] == 1
-    is_real = readings.gain & (readings.state.doubt != Doubt.EXPLAINED_BY_MISSING_USERS.value)
+    is_real = variants.gains & (readings.state.doubt != Doubt.EXPLAINED_BY_MISSING_USERS.value)
     is_explained = has_two_arms & variants.has_gain & ~readings.any(is_real)
     return np.asarray(_is_plainly_uneven(variants) | is_explained)
 

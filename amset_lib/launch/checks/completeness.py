@@ -63,7 +63,7 @@ def _absence(variants: Variants) -> NDArray[np.str_]:
     readings = variants.readings
     has_stopped = variants.tally.news_day[readings.variant] > readings.deadline
     # Gains that began after a guardrail's last row may be that guardrail under a new name.
-    first_gain = readings.smallest(readings.state.first_day, readings.gain)[readings.variant]
+    first_gain = readings.smallest(readings.state.first_day, variants.gains)[readings.variant]
     has_stopped |= np.isfinite(first_gain) & (first_gain > readings.news_day)
     ways = {
         "cannot be tested": np.isnan(readings.state.raw_effect),
@@ -112,10 +112,10 @@ def rejected_rows(readings: Readings) -> Mask:
 def gain_cut_short(variants: Variants) -> Mask:
     """Its gains' rows stopped before `min_days`, while other rows went on."""
     readings = variants.readings
-    have_stopped = variants.tally.news_day > readings.largest(readings.deadline, readings.gain)
+    have_stopped = variants.tally.news_day > readings.largest(readings.deadline, variants.gains)
     are_short = variants.gain_days < variants.known.min_days
     return np.asarray(
-        readings.gain & ~readings.untested & (have_stopped & are_short)[readings.variant]
+        variants.gains & ~readings.untested & (have_stopped & are_short)[readings.variant]
     )
 
 

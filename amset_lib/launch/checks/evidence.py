@@ -8,14 +8,14 @@ from amset_lib.launch.findings import AppliesTo, Facts, Severity, check
 from amset_lib.launch.readings import LIKELY, Readings
 from amset_lib.launch.variants import Variants
 
+# The chance at which a gain counts as having worn off, and waiting is no use.
+_SURELY_FADING = 0.9
+
 
 def _failing(variants: Variants) -> Facts:
-    readings = variants.readings
-    ways = {
-        "means little, since the control has no {metric} at all": readings.control_has_no_events,
-        "has faded, as novelty does: the later days show none": readings.faded,
-    }
-    return {"failing": np.select(list(ways.values()), list(ways), "no longer has the evidence")}
+    no_events = "means little, since the control has no {metric} at all"
+    is_empty = variants.readings.control_has_no_events
+    return {"failing": np.where(is_empty, no_events, "no longer has the evidence")}
 
 
 @check(
@@ -26,11 +26,23 @@ def _failing(variants: Variants) -> Facts:
     facts=_failing,
 )
 def unsupported_gain(variants: Variants) -> Mask:
-    """Each of its gains fails in one of three ways. It is on something that the control never
-    does, with z > 10. Or the later part of its data is 3 standard errors below the earlier part,
-    with z < 1.96 by itself. Or on today's evidence it is more likely false than true."""
+    """Each of its discoveries for the better is on something that the control never does, with
+    z > 10, or is on today's evidence more likely false than true."""
     readings = variants.readings
     return np.asarray(readings.gain & ~readings.any(readings.supported)[readings.variant])
+
+
+@check(
+    AppliesTo.VARIANT,
+    Severity.REVIEW,
+    "Its gain has faded, as novelty does: the chance that it wears off is {chance:percent}.",
+    "Check whether the metric or its logging has changed.",
+    without_gain=None,
+    facts=lambda variants: {"chance": variants.risk.fading.clip(max=0.9999)},
+)
+def faded_gain(variants: Variants) -> Mask:
+    """Its `risk_fading` is over 90%."""
+    return np.asarray(variants.risk.fading > _SURELY_FADING)
 
 
 def _chance_of_loss(readings: Readings) -> Floats:
@@ -70,8 +82,8 @@ def inconclusive(variants: Variants) -> Mask:
 
 def _risk(variants: Variants) -> Facts:
     risk, alpha = variants.risk, np.full(len(variants), variants.limits.alpha)
-    fading = " Many gains here have worn off, and its later days do not yet show that this lasts."
-    why = np.where(2 * risk.worn_off >= risk.total, fading, "")
+    fading = " Its later days do not yet show that the gain lasts."
+    why = np.where(2 * risk.fading >= risk.total, fading, "")
     return {"risk": risk.total, "cap": variants.risk_cap, "alpha": alpha, "why": why}
 
 

@@ -4,8 +4,8 @@ import numpy as np
 
 from amset_lib.arrays import Mask
 from amset_lib.launch.findings import AppliesTo, Facts, Severity, check
+from amset_lib.launch.margins import chance_of_harm
 from amset_lib.launch.readings import POSSIBLE, TURNED_Z, Readings
-from amset_lib.launch.risk import chance_of_harm
 from amset_lib.launch.variants import Variants
 
 # Whatever the prior, the data alone must rule out this many margins.

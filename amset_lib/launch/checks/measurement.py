@@ -7,8 +7,8 @@ from amset_lib.arrays import Mask
 from amset_lib.constants import Z_95
 from amset_lib.guards.doubts import Doubt
 from amset_lib.launch.findings import AppliesTo, Severity, check
+from amset_lib.launch.margins import chance_of_harm
 from amset_lib.launch.readings import POSSIBLE, TURNED_Z, Readings
-from amset_lib.launch.risk import chance_of_harm
 
 _SIGNS_OF_CHANGE = {
     Doubt.REDEFINED: "the control's mean jumped several times over, as when a metric is redefined",

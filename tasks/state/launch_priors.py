@@ -1,0 +1,65 @@
+"""The launch priors as rows of `launch_priors`, and which of them are in force."""
+
+import json
+from collections.abc import Mapping
+from dataclasses import asdict
+from datetime import date
+from typing import Any
+
+import numpy as np
+
+from amset_lib.launch.model.prior import Block, GuardrailPrior, LaunchPrior, LaunchPriors
+from warehouse.catalog.catalog import Catalog, Change
+from warehouse.tables.launches import LAUNCH_PRIORS
+
+
+def write_launch_priors(
+    catalog: Catalog, priors: LaunchPriors, *, serves_from: date, columns: Mapping[str, object]
+) -> Change:
+    rows = [
+        {
+            "serves_from": serves_from,
+            "fold": fold,
+            "variants": prior.variants,
+            "moved": 1 - prior.idle,
+            "lasting_gains": prior.lasting_gains,
+            "fading_share": prior.shown_fading,
+            "harm_share": prior.with_gain.harm,
+            "_metrics": json.dumps(list(priors.metrics)),
+            "_prior": json.dumps(asdict(prior), default=np.ndarray.tolist, separators=(",", ":")),
+            **columns,
+        }
+        for fold, prior in enumerate(priors.folds)
+    ]
+    table = LAUNCH_PRIORS.of_rows(rows)
+    return Change(catalog.write(LAUNCH_PRIORS, table, day=serves_from, since=serves_from))
+
+
+def latest_fit(catalog: Catalog, day: date, columns: list[str]) -> list[dict[str, Any]]:
+    """The rows that are in force for a day's advice, one for each fold. There may be none."""
+    days = (part.day for part in catalog.live(LAUNCH_PRIORS) if part.day and part.day <= day)
+    parts = catalog.of_day(LAUNCH_PRIORS, max(days, default=day))
+    return list(catalog.read(LAUNCH_PRIORS, parts, columns=columns).to_pylist())
+
+
+def launch_priors_on(catalog: Catalog, day: date) -> LaunchPriors:
+    if not (rows := latest_fit(catalog, day, ["_metrics", "_prior"])):
+        return LaunchPriors()
+    folds = [_prior(json.loads(row["_prior"])) for row in rows]
+    return LaunchPriors(json.loads(rows[0]["_metrics"]), folds)
+
+
+def _prior(stored: dict[str, Any]) -> LaunchPrior:
+    def arrays(lists: Mapping[str, Any]) -> dict[str, Any]:
+        return {name: np.array(own) for name, own in lists.items()}
+
+    return LaunchPrior(
+        weights=np.array(stored["weights"]),
+        blocks=[Block(**arrays(block)) for block in stored["blocks"]],
+        guardrail_metrics=np.array(stored["guardrail_metrics"], np.intp),
+        guardrail_noise=np.array(stored["guardrail_noise"], ndmin=2),
+        with_gain=GuardrailPrior(**arrays(stored["with_gain"])),
+        without_gain=GuardrailPrior(**arrays(stored["without_gain"])),
+        shown_fading=stored["shown_fading"],
+        variants=stored["variants"],
+    )
