@@ -1,5 +1,7 @@
 """What analysts read beside a decision: shrunk effects, intervals, lfsr and the outlook."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from amset_lib.arrays import Floats, Rows, check_day, expect
@@ -28,6 +30,9 @@ def describe(state: State, prior: Prior | PriorFit | Priors, policy: Policy, *, 
     the winner's curse (Efron, 2011, "Tweedie's formula and selection bias"). The effects are
     NaN where they would be lifts over a control's mean that could be zero.
 
+    A `robust` fit has peaks wherever a few past effects happened to fall. So it may draw an effect
+    only towards zero, and an estimate beyond 1.96 errors gets an interval that ignores the peaks.
+
     >>> prior, policy = Prior(0.5, [0], [1]), Policy()
     >>> state = stage(State.blank(1), Evidence([6.0], [1.0]), prior, policy, day=1)
     >>> print(describe(state, prior, policy, day=1).effect.round(1))
@@ -43,16 +48,23 @@ def describe(state: State, prior: Prior | PriorFit | Priors, policy: Policy, *, 
         due = (due | (state.status == Status.RUNNING.value)) & ~np.isnan(belief.se)
         rows, outlook = np.flatnonzero(due), Outlook(state, belief, policy, day=day)
         null, negative, mean, low, high = np.empty((5, rows.size))
+        z = belief.z[rows]
         for block in blocks(rows.size):
             at = rows[block]
             real = Posterior.of(
-                Mixture.of(belief.prior, belief.column[at], belief.se[at]), belief.z[at]
+                Mixture.of(belief.prior, belief.column[at], belief.se[at]), z[block]
             )
             null[block] = local_fdr(belief.log_odds[at] + real.log_bayes_factor)
             negative[block] = real.cdf(np.zeros(at.size)).clip(0, 1)
-            mean[block] = (1 - null[block]) * real.mean
-            low[block], high[block] = _interval(real, belief.z[at], negative[block])
+            mean[block] = real.mean
+            low[block], high[block] = _interval(real, z[block], negative[block])
             outlook.add(at, real, null[block])
+        if policy.prior.method == "robust":
+            fitted = ~priors.is_fixed[belief.column[rows]]
+            mean = np.where(fitted, mean.clip(np.minimum(z, 0), np.maximum(z, 0)), mean)
+            far = np.flatnonzero(fitted & (np.abs(z) > Z_95))
+            low[far], high[far] = _interval_without_peaks(belief, rows[far])
+        mean *= 1 - null
         shares = policy.corrections and not priors.is_fixed.all()
         effects = _published(state, rows, np.array([mean, low, high]), shares=shares)
         mean, low, high = np.where(is_unknown(state, state.raw_se)[rows], np.nan, effects)
@@ -124,3 +136,15 @@ def _interval(real: Posterior, z: Floats, negative: Floats) -> Floats:
     tail = np.where(np.abs(z) <= Z_95, np.clip(half, negative - LEVEL, negative), half)
     ends = real.quantile(np.array([np.maximum(tail, half), np.minimum(tail, half) + LEVEL]))
     return np.where([tail < half, tail > half], 0, ends)
+
+
+def _interval_without_peaks(belief: Belief, rows: Rows) -> Floats:
+    """The equal-tailed interval if each component is centred on zero, and keeps its mean square."""
+    means, variances = belief.prior.means, belief.prior.variances
+    prior = replace(belief.prior, means=np.zeros_like(means), variances=variances + means**2)
+    ends, levels = np.empty((2, rows.size)), np.array([[1 - LEVEL], [1 + LEVEL]]) / 2
+    for block in blocks(rows.size):
+        at = rows[block]
+        real = Posterior.of(Mixture.of(prior, belief.column[at], belief.se[at]), belief.z[at])
+        ends[:, block] = real.quantile(levels)
+    return ends

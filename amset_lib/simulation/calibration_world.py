@@ -47,7 +47,8 @@ class CalibrationWorld:
             counts[labels] = within.sum(), chance[within].sum(), (within & found).sum()
         covered = (last.effect_low <= tests.truth) & (tests.truth <= last.effect_high)
         real = tests.truth != 0
-        groups = {"all": real | ~real, "real effects": real, "nulls": ~real, "discoveries": found}
+        groups = {"all": real | ~real, "real effects": real, "nulls": ~real}
+        groups |= {"discoveries": found, "real discoveries": found & real}
         for name, within in groups.items():
             labels = labelled(claim="interval", among=name)
             counts[labels] = within.sum(), LEVEL * within.sum(), (within & covered).sum()

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 from scipy.stats import norm
 
-from amset_lib import Evidence, Policy, Prior, State, Status, stage
+from amset_lib import Evidence, Policy, Prior, State, Status, describe, fit_prior, stage
+from amset_lib.simulation.company import Lifts
 from tests.amset_lib.families import WIDE, found, sparse_z, states
 
 PRIOR = Prior(0.3, [-1.0, 0.0, 2.0], [0.3, 3.0, 0.5], [0.2, 0.3, 0.5])
@@ -31,6 +32,30 @@ def test_the_posterior_matches_quadrature(z, se):
     )
     assert low <= state.effect[0] <= high
     assert low <= 0 <= high or abs(z) > 1.96
+
+
+@pytest.mark.parametrize("shape", ["normal", "heavy-tailed", "lopsided"])
+def test_a_fitted_prior_is_not_too_sure_of_sizes(shape):
+    rng, policy, past, m = np.random.default_rng(0), Policy(planned_days=1), 300, 3000
+    covered = []
+    for _ in range(40):
+        truth = Lifts(0.2, shape).draw(rng, past + m)
+        se = 0.005 * 10 ** rng.uniform(-0.5, 0.5, past + m)
+        lift = rng.normal(truth, se)
+        prior = fit_prior(lift[:past], se[:past], policy=policy)
+        truth, lift, se = truth[past:], lift[past:], se[past:]
+        state = stage(State.blank(m), Evidence(lift, se), prior, policy, day=1)
+        state = describe(state, prior, policy, day=1)
+        assert (np.abs(state.effect) <= np.abs(lift) * (1 + 1e-12)).all()
+        holds = (state.effect_low <= truth) & (truth <= state.effect_high)
+        covered.extend(holds[found(state) & (truth != 0)])
+    assert len(covered) > 5000
+    assert np.mean(covered) >= 0.94
+
+
+def test_a_known_prior_may_draw_an_effect_away_from_zero():
+    [state] = states([Evidence([3.0], [1.0])], Policy(), Prior(0.5, [4.0], [0.1]))
+    assert 3.7 < state.effect_low[0] < state.effect[0] < state.effect_high[0] < 4.3
 
 
 def test_a_point_mass_lies_within_its_interval():
