@@ -6,5 +6,5 @@
 - `blocks`: the likelihood of each way, for goals that are weighed together.
 - `goals`: the posterior of a variant's goals, over all of its blocks.
 - `guardrails`: the posterior of its guardrails.
-- `fit`: learning the prior from the company's tests. `noise` learns the correlations for it.
+- `fit`: learning the prior from the company's tests. `noise` and `weights` are its parts.
 """

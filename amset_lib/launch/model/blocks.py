@@ -153,7 +153,7 @@ class Weighing:
             if not self.has.all():
                 log_ratio = np.where(self.has, log_ratio, np.float32(-np.inf))
         log_unit = log_ratio.max(axis=(0, 1)).max(axis=1)
-        ratio = np.exp(np.maximum(log_ratio - log_unit[:, None], -_LEAST_LOG))
+        ratio = np.exp(np.maximum(log_ratio - log_unit[:, None], -_LEAST_LOG), dtype=np.float32)
         return log_unit.astype(np.float64), ratio, normal_cdf(net)
 
     def effects(self, weights: Floats, idle: float, counted: Floats) -> tuple[Floats, Floats]:

@@ -1,6 +1,6 @@
 """How an effect may change over a test's days, and the z-score that best shows each course."""
 
-from enum import IntEnum
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,19 +8,32 @@ from amset_lib.arrays import Floats
 from amset_lib.inference.looks import Looks
 
 
-class Course(IntEnum):
-    LASTS = 0
-    SETTLES = 1
-    FADES_FAST = 2
-    FADES = 3
-    STOPS = 4
-    """It held until the last look, and has gone since."""
+class Course(NamedTuple):
+    """A first day's effect, part of which halves every so many days.
+
+    Attributes:
+        remains: The share of it that lasts.
+        half_life: That of the rest.
+        usual_share: With no history, its share of the effects that last, or of those that do not.
+    """
+
+    remains: float
+    half_life: float
+    usual_share: float
 
 
-REMAINS = np.array([1.0, 0.4, 0.0, 0.0, 0.0])
-"""By course, the share of the first day's effect that lasts."""
+COURSES = [
+    Course(1, np.inf, 0.95),
+    Course(0.5, 3, 0.035),
+    Course(0.25, 2, 0.015),
+    Course(0, 2, 0.35),
+    Course(0, 4, 0.45),
+    Course(0, np.inf, 0.2),
+]
+STEADY, STOPS = 0, -1
+"""The first never changes. The last holds until the latest earlier look, and has gone since."""
+REMAINS, _HALF_LIVES, COURSE_SHARES = np.array(COURSES).T
 LASTING = REMAINS > 0
-_HALF_LIVES = np.array([np.inf, 3.0, 2.0, 4.5, np.inf])
 
 
 def _days_of_effect(days: int) -> Floats:
@@ -39,12 +52,12 @@ def matched(looks: Looks) -> tuple[Floats, Floats]:
     precision for the first day's effect, as a share of the plain estimate's. A comparison with no
     earlier look shows no course, and has its plain z-score for all.
     """
-    z, precision = np.zeros((2, len(Course), looks.age.shape[1]))
+    z, precision = np.zeros((2, len(COURSES), looks.age.shape[1]))
     score_before, share_before, age_before, passing_before = 0.0, 0.0, 0, 0.0
     for score, share, age in zip(looks.score, looks.share, looks.age, strict=True):
         passing = _PASSING.take(age, axis=1, mode="clip")
         size = REMAINS[:, None] + (passing - passing_before) / np.maximum(age - age_before, 1)
-        size[Course.STOPS] = (share < 1) | looks.is_lone
+        size[STOPS] = (share < 1) | looks.is_lone
         z += size * (score - score_before)
         precision += size**2 * (share - share_before)
         score_before, share_before, age_before, passing_before = score, share, age, passing

@@ -12,7 +12,7 @@ import numpy as np
 
 from amset_lib.arrays import Floats, Rows
 from amset_lib.launch.model.blocks import weighings
-from amset_lib.launch.model.courses import LASTING, REMAINS, Course
+from amset_lib.launch.model.courses import COURSES, LASTING, REMAINS, STEADY
 from amset_lib.launch.model.data import Goals
 from amset_lib.launch.model.prior import BETTER, WORSE, LaunchPrior, LaunchPriors
 
@@ -24,7 +24,7 @@ class Outcome(IntEnum):
     NOTHING = 3
 
 
-OUTCOMES = np.full((len(Course), 1, 2), Outcome.LOSS)
+OUTCOMES = np.full((len(COURSES), 1, 2), Outcome.LOSS)
 """By course, any size and sign."""
 OUTCOMES[:, 0, BETTER] = np.where(LASTING, Outcome.LASTING_GAIN, Outcome.PASSING_GAIN)
 
@@ -90,7 +90,7 @@ def lasting_effects(goals: Goals, priors: LaunchPriors) -> tuple[Floats, Floats]
 def luck(goals: Goals, prior: LaunchPrior) -> Floats:
     """How much of each z-score is noise, if the variant has a steady gain."""
     weights = np.zeros_like(prior.weights)
-    weights[:, Course.LASTS] = prior.weights[:, Course.LASTS]
+    weights[:, STEADY] = prior.weights[:, STEADY]
     weights[..., WORSE] = 0
     steady = Goals(goals.variant, goals.metric, goals.fold, goals.z[:1], goals.precision[:1])
     return np.asarray(goals.z[0] - _effects(steady, prior, weights[:, :1], 0, REMAINS[:1])[0])

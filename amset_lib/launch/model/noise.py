@@ -12,7 +12,14 @@ import numpy as np
 from amset_lib.arrays import Floats, Rows
 from amset_lib.constants import DECISIVE_Z
 from amset_lib.launch.model.data import UNKNOWN, Noise
-from amset_lib.launch.model.prior import IDLE_TESTS, MOVING_TESTS, SIZE_SHARES, SIZES, Block
+from amset_lib.launch.model.prior import (
+    EM_STEPS,
+    IDLE_TESTS,
+    MOVING_TESTS,
+    SIZES,
+    USUAL_LASTING,
+    Block,
+)
 
 LEAST_PAIRS = 30
 """Two metrics with fewer values in common have no known correlation."""
@@ -24,7 +31,6 @@ _LEAST_VARIANCE = 0.03
 _DOUBT = 6.0
 # How far the totals' correlation may lie above the moves', as shares of the way to 1.
 _WIDENINGS = np.array([0, 0.01, 0.02, 0.04, 0.08, 0.15, 0.25, 0.35, 0.5, 0.65, 0.8, 1])
-EM_STEPS = 40
 # With no history, goals that move are taken to do so with this correlation.
 USUAL_CORRELATION = 0.5
 
@@ -115,7 +121,7 @@ class Correlations:
         variance = variance + np.append(0, SIZES**2)[:, None] * precision
         density = np.exp(-np.minimum(mean**2 / variance / 2, 300)) / np.sqrt(variance)
 
-        imagined = np.append(IDLE_TESTS, MOVING_TESTS * SIZE_SHARES)
+        imagined = np.append(IDLE_TESTS, MOVING_TESTS * USUAL_LASTING.size)
         weights = np.tile(imagined / imagined.sum(), (extra.size, 1, 1))
         for _ in range(EM_STEPS):
             counts = weights * ((1 / (weights @ density)) @ density.swapaxes(1, 2)) + imagined

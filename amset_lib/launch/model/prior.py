@@ -3,12 +3,13 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from enum import IntEnum
+from typing import NamedTuple
 
 import numpy as np
 
 from amset_lib.arrays import Floats, Rows
 from amset_lib.families import FOLDS
-from amset_lib.launch.model.courses import LASTING
+from amset_lib.launch.model.courses import COURSE_SHARES, LASTING
 
 
 class Spread(IntEnum):
@@ -26,13 +27,51 @@ SIZES = np.array([1.5, 3.0, 6.0, 15.0, 60.0])
 """The standard deviations of a first day's effect, in its metric's usual final errors. Anything
 smaller could not be told from no effect, whose weight would slide on to it."""
 WORSE, BETTER = 0, 1
+EM_STEPS = 30
+"""More steps of any of the fits hardly change a launch."""
 
 # What is believed with no history, and how many imaginary tests stand behind that.
 IDLE_TESTS, MOVING_TESTS = 9.0, 1.5
-SPREAD_SHARES = np.array([0.3, 0.2, 0.5])
-COURSE_SHARES = np.array([0.89, 0.05, 0.02, 0.025, 0.015])
-SIZE_SHARES = np.array([0.25, 0.35, 0.25, 0.12, 0.03])
-SIGN_SHARES = np.array([0.5, 0.5])
+# The share of a company's effects that wear off is almost none, or else any of the others.
+FADING_SHARES = np.array([0.003, 0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9])
+# By its number of variants, the chance of the second. A few tests could never rule it out, and get
+# the benefit of the doubt. Many soon can, so their launches can wait until they have.
+_CHANCE_OF_FADING = (0, 150), (0.08, 0.6)
+
+
+class Shares(NamedTuple):
+    """Among some effects, how common each spread, course, size and sign is."""
+
+    spread: Floats
+    course: Floats
+    size: Floats
+    sign: Floats
+
+    @property
+    def weights(self) -> Floats:
+        """Of every combination, since the four are taken to be independent."""
+        return np.asarray(np.einsum("p,c,s,d->pcsd", *self))
+
+
+USUAL_LASTING = Shares(
+    spread=np.array([0.3, 0.2, 0.5]),
+    course=COURSE_SHARES * LASTING,
+    size=np.array([0.25, 0.35, 0.25, 0.12, 0.03]),
+    sign=np.array([0.5, 0.5]),
+)
+# What wears off is mostly novelty, which starts large and looks like a gain.
+USUAL_PASSING = USUAL_LASTING._replace(
+    course=COURSE_SHARES * ~LASTING,
+    size=np.array([0.05, 0.2, 0.4, 0.3, 0.05]),
+    sign=np.array([0.25, 0.75]),
+)
+
+
+def chances_of_fading(variants: int) -> Floats:
+    """That of each of `FADING_SHARES`, before the company's tests are looked at."""
+    chance, others = np.interp(variants, *_CHANCE_OF_FADING), FADING_SHARES.size - 1
+    return np.append(1 - chance, np.full(others, chance / others))
+
 
 MOVING_GUARDRAILS = np.array([0.003, 0.05, 0.15, 0.4, 0.85])
 """The chances that each of a variant's guardrails moves. One of these holds for them all."""
@@ -77,7 +116,8 @@ class Block:
 
 
 def _default_weights() -> Floats:
-    shares = np.einsum("p,c,s,d->pcsd", SPREAD_SHARES, COURSE_SHARES, SIZE_SHARES, SIGN_SHARES)
+    fading = chances_of_fading(0) @ FADING_SHARES
+    shares = (1 - fading) * USUAL_LASTING.weights + fading * USUAL_PASSING.weights
     return np.asarray(shares * MOVING_TESTS / (MOVING_TESTS + IDLE_TESTS))
 
 
@@ -110,10 +150,6 @@ class LaunchPrior:
     def idle(self) -> float:
         """The share of variants that move no goal."""
         return float(1 - self.weights.sum())
-
-    @property
-    def lasting_gains(self) -> float:
-        return float(self.weights[:, LASTING, :, BETTER].sum())
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,10 +6,10 @@ import pytest
 from amset_lib.guards.doubts import Doubt
 from amset_lib.launch.checks import CHECKS
 from amset_lib.launch.findings import Severity
-from amset_lib.launch.risk import Odds
+from amset_lib.launch.model.prior import LaunchPrior
 from amset_lib.launch.variants import Limits
 from amset_lib.state import Hold, Status
-from tests.amset_lib.launch.winner import BETTER, FLAT, WORSE, codes, judged
+from tests.amset_lib.launch.winner import BETTER, FLAT, WORSE, codes, judged, on_day_8
 
 NO_GAIN = FLAT | {"direction": 0, "status": Status.RUNNING}
 ENDED = NO_GAIN | {"status": Status.ENDED}
@@ -17,10 +17,7 @@ MISMATCH = {"hold": Hold.SAMPLE_RATIO}
 UNTESTED = {"z": np.nan, "lfdr": np.nan, "hold": Hold.NO_DATA}
 ON_DAY_4 = dict.fromkeys(("last_day", "trusted_day", "paced_day", "days_run"), 4)
 ON_DAY_11 = dict.fromkeys(ON_DAY_4, 11)
-OFTEN_FADED = Odds(
-    *(np.full(300, each) for each in (1e6, 1.0, 0.0, True, 1, 0.0, 0.0)),
-    fade_ratio=np.tile([20.0, 0.01], 150),
-)
+OFTEN_FADED = LaunchPrior(shown_fading=0.3)
 
 
 def doubted(doubt):
@@ -95,6 +92,7 @@ TWINS = {
     ),
     "sudden_jump": ({"uptime": {"jumps": 1}}, {"visits": {"jumps": 1}}),
     "omitted_days": ({"visits": {"omitted_days": 1}}, {"visits": {"omitted_days": 0}}),
+    "faded_gain": ({"sales": on_day_8(0.105)}, {"sales": on_day_8(0.07)}),
     "unsupported_gain": ({"sales": {"current_lfdr": 0.6}}, {"sales": {"current_lfdr": 0.4}}),
     "inconclusive": (
         {"every": ENDED, "sales": {"z": 3, "lfdr": 0.3, "negative": 0}},
@@ -106,8 +104,8 @@ TWINS = {
     ),
     "too_soon": ({"min_days": 15}, {"min_days": 14}),
     "over_budget": (
-        {"sales": {"lfdr": 0.05}, "every": {"days_planned": 14}},
-        {"sales": {"lfdr": 0.05}, "every": {"days_planned": 14}, "limits": Limits(alpha=0.1)},
+        {"sales": {"z": 3.7}, "every": {"days_planned": 14}},
+        {"sales": {"z": 3.7}, "every": {"days_planned": 14}, "limits": Limits(alpha=0.1)},
     ),
 }
 
@@ -173,18 +171,13 @@ def test_findings_that_meet(changes, advice):
         ),
         (
             "unsupported_gain",
-            {"sales": {"faded": True}},
-            {"sales": {"faded": True}, "visits": BETTER},
-        ),
-        (
-            "unsupported_gain",
             {"sales": {"baseline": 0, "z": 12}},
             {"visits": BETTER | {"baseline": 0, "z": 12}},
         ),
         (
             "too_risky",
-            {"past": OFTEN_FADED, "sales": {"fade_ratio": 1}},
-            {"past": OFTEN_FADED, "sales": {"fade_ratio": 0.001}},
+            {"prior": OFTEN_FADED},
+            {"prior": OFTEN_FADED, "sales": on_day_8(0.06)},
         ),
     ],
 )

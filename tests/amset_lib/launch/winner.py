@@ -2,7 +2,9 @@
 
 import numpy as np
 
+from amset_lib.families import FOLDS
 from amset_lib.launch.advice import advise
+from amset_lib.launch.model.prior import LaunchPrior, LaunchPriors
 from amset_lib.launch.readings import Readings
 from amset_lib.launch.tally import Tally
 from amset_lib.launch.variants import Known, Limits, Variants
@@ -13,7 +15,7 @@ FLAT = {
     **{"hold": Hold.NONE, "first_day": 1, "days": TODAY, "days_run": TODAY, "days_planned": 21},
     **{"last_day": TODAY, "trusted_day": TODAY, "paced_day": TODAY, "interval": 1},
     **{"z": 0.0, "raw_se": 0.01, "usual_se": 0.01, "baseline": 1.0, "negative": 0.5},
-    **{"lfdr": 0.95, "chance": 0.1, "users_t": 100_000},
+    **{"lfdr": 0.95, "chance": 0.1, "users_t": 100_000, "se": 0.01},
 }
 BETTER = {"z": 6.0, "direction": 1, "status": Status.DISCOVERY, "lfdr": 1e-6, "negative": 0.0}
 WORSE = BETTER | {"z": -6.0, "direction": -1, "negative": 1.0}
@@ -21,7 +23,12 @@ METRICS = ("sales", "visits", "uptime")
 """A goal that gains, a flat goal, and a flat guardrail. Up is good for all."""
 
 
-def judged(*, sibling=None, marks=(), margin=0.05, primary=None, past=None, **changes):
+def on_day_8(effect):
+    """An earlier look, when the standard error was larger."""
+    return {"recent_effect": effect, "recent_se": 0.01 * (TODAY / 8) ** 0.5, "recent_age": 8}
+
+
+def judged(*, sibling=None, marks=(), margin=0.05, primary=None, prior=None, **changes):
     """Advice on the winner, and on a flat `sibling` with those changes, if there is one.
 
     A keyword is a metric with its changed state, `every` for all three, `limits`, or a field of
@@ -43,6 +50,7 @@ def judged(*, sibling=None, marks=(), margin=0.05, primary=None, past=None, **ch
         state,
         variant,
         size,
+        metric,
         good=np.ones(len(rows)),
         is_goal=names == primary if primary else names != "uptime",
         is_guardrail=names == "uptime",
@@ -54,9 +62,9 @@ def judged(*, sibling=None, marks=(), margin=0.05, primary=None, past=None, **ch
     known = {"experiment": 0, "test": 0, "min_days": 7}
     known |= dict.fromkeys(("launched", "is_aa", "seems_unassigned"), False) | changes
     known = {name: np.broadcast_to(value, size) for name, value in known.items()}
-    variants = Variants(
-        readings, Tally.of(readings), Known(**known, accepted=accepted), past, limits, TODAY
-    )
+    priors = LaunchPriors(METRICS, [prior or LaunchPrior()] * FOLDS)
+    known = Known(**known, accepted=accepted)
+    variants = Variants(readings, Tally.of(readings, priors), known, priors, limits, TODAY)
     return advise(variants, Ledger())
 
 

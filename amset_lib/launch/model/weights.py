@@ -1,0 +1,84 @@
+"""Learning how common each way of moving is, from every variant's likelihood under each."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from amset_lib.arrays import Floats, Mask
+from amset_lib.launch.model.courses import LASTING
+from amset_lib.launch.model.goals import Likelihood
+from amset_lib.launch.model.prior import (
+    BETTER,
+    EM_STEPS,
+    FADING_SHARES,
+    IDLE_TESTS,
+    MOVING_TESTS,
+    USUAL_LASTING,
+    USUAL_PASSING,
+    LaunchPrior,
+    Shares,
+    chances_of_fading,
+)
+
+IMAGINED = 4.0
+"""The imaginary tests that stand behind each default, once it is known that a variant moves."""
+# The likelihood ratio at which a company's tests have shown that some gains wear off.
+_SHOWN = 20.0
+
+
+def with_weights(prior: LaunchPrior, likelihood: Likelihood) -> LaunchPrior:
+    """Fit the effects that last and those that do not, and then how many there are of each.
+
+    The share that wears off is its posterior mean. Young tests say little of it, and its likeliest
+    value would then be none, too confidently.
+    """
+    shapes = _shapes(likelihood)
+    shares = np.column_stack([1 - FADING_SHARES, FADING_SHARES])
+    moving = shares @ np.tensordot(shapes, likelihood.moving, prior.weights.ndim)
+    moved = np.full((len(shares), 1), 0.5)
+    for _ in range(EM_STEPS):
+        density = moved * moving + (1 - moved) * likelihood.idle
+        count = (moved * moving / density).sum(axis=1, keepdims=True)
+        moved = (count + MOVING_TESTS) / (prior.variants + MOVING_TESTS + IDLE_TESTS)
+
+    log_likelihood = np.log(density).sum(axis=1)
+    ratios = np.exp(log_likelihood - log_likelihood.max())
+    posterior = ratios * chances_of_fading(prior.variants)
+    weights = np.tensordot(posterior @ (moved * shares) / posterior.sum(), shapes, 1)
+    gains, is_shown = weights[..., BETTER], ratios[1:].mean() > _SHOWN * ratios[0]
+    shown = float(is_shown * gains[:, ~LASTING].sum() / gains.sum())
+    return replace(prior, weights=weights, shown_fading=shown)
+
+
+def chance(likelihood: Likelihood, weights: Floats, *, of: Mask) -> Floats:
+    """Each variant's posterior chance of these ways of moving."""
+    own = np.tensordot(weights * of, likelihood.moving, weights.ndim)
+    return np.asarray(own / _density(likelihood, weights))
+
+
+def smoothed(counts: Floats, default: Floats, imagined: float = IMAGINED) -> Floats:
+    """Shares, from some counts and the imaginary tests."""
+    return np.asarray((counts + imagined * default) / (counts.sum() + imagined))
+
+
+def _shapes(likelihood: Likelihood) -> Floats:
+    """By EM, the weights among lasting effects, and among passing ones."""
+    usual = USUAL_LASTING, USUAL_PASSING
+    shapes, moved = np.array([each.weights for each in usual]), np.full(2, 0.1)
+    for _ in range(EM_STEPS):
+        density = _density(likelihood, np.tensordot(moved, shapes, 1))
+        counts = (shapes.T * moved).T * (likelihood.moving @ (1 / density))
+        moved = counts.sum(axis=(1, 2, 3, 4)) + MOVING_TESTS / 2
+        moved /= density.size + MOVING_TESTS + IDLE_TESTS
+        shapes = np.array([_shares(*each).weights for each in zip(counts, usual, strict=True)])
+    return shapes
+
+
+def _shares(counts: Floats, usual: Shares) -> Shares:
+    margins = (np.einsum(f"pcsd->{axis}", counts) for axis in "pcsd")
+    return Shares(*map(smoothed, margins, usual))
+
+
+def _density(likelihood: Likelihood, weights: Floats) -> Floats:
+    moving = np.tensordot(weights, likelihood.moving, weights.ndim)
+    return np.asarray(moving + (1 - weights.sum()) * likelihood.idle)
