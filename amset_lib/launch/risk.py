@@ -5,12 +5,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from amset_lib.arrays import Floats, Mask
-from amset_lib.launch.model import guardrails as harm
 from amset_lib.launch.model.goals import Outcome, log_support
+from amset_lib.launch.model.guardrails import Densities, Posterior, without_luck
 from amset_lib.launch.model.prior import LaunchPriors
 from amset_lib.launch.model_inputs import guardrails_of
 from amset_lib.launch.readings import LIKELY, Readings
 from amset_lib.launch.tally import Tally
+
+# Rounded, so that the order of the comparisons cannot matter.
+_DIGITS = 10
+# A metric's own prior counts only the effects that it can see, which may be this many times fewer.
+_UNSEEN_EFFECTS = 3.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,41 +41,53 @@ class Risk:
         return np.asarray(2 * np.maximum(self.no_gain, self.fading) < self.total)
 
 
-# Rounded, so that the order of the comparisons cannot matter.
-_DIGITS = 10
-
-
 def assess(readings: Readings, tally: Tally, priors: LaunchPriors) -> Risk:
     """`readings` needs to hold only the guardrails. The tally has the goals."""
-    size = readings.variants
-    support = np.logaddexp(tally.support, log_support(tally.related_goals, priors, size))
-    support[Outcome.NOTHING] -= tally.odds_shift / np.maximum(tally.believed_goals, 1)
+    fold = tally.fold.clip(min=0).astype(np.intp)
+    support = np.logaddexp(tally.support, log_support(tally.related_goals, priors, fold.size))
+    support[Outcome.NOTHING] -= _shift(tally, np.array([each.idle for each in priors.folds])[fold])
     support[Outcome.NOTHING, tally.believed_goals == 0] = 0
-    is_hopeful = _chances(support)[Outcome.LASTING_GAIN] > LIKELY
 
-    any_harm, shown_fading = np.zeros((2, size))
-    guardrails = guardrails_of(readings, readings.is_guardrail)
-    for fold, prior in enumerate(priors.folds):
-        shown_fading[tally.fold == fold] = prior.shown_fading
-        if len(own := guardrails.take(guardrails.fold == fold)):
-            goals = tally.related_goals
-            goals = goals.take(is_hopeful[goals.variant] & (goals.fold == fold))
-            densities = harm.Densities.of(harm.without_luck(own, goals, prior))
-            with_gain, without_gain = (
-                harm.Posterior(densities, each, size)
-                for each in (prior.with_gain, prior.without_gain)
-            )
-            any_harm += with_gain.any_harm
-            # Where gains tend to move guardrails, clean ones speak against a gain.
-            against = np.minimum(with_gain.log_likelihood - without_gain.log_likelihood, 0)
-            support[[Outcome.LASTING_GAIN, Outcome.PASSING_GAIN]] += against
-    any_harm[readings.any(readings.unguarded)] = 1
+    is_hopeful = _chances(support)[Outcome.LASTING_GAIN] > LIKELY
+    any_harm, for_a_gain = _guardrails(readings, tally, priors, is_hopeful)
+    # Where gains tend to move guardrails, clean ones speak against a gain. Nothing speaks for it.
+    support[[Outcome.LASTING_GAIN, Outcome.PASSING_GAIN]] += np.minimum(for_a_gain, 0)
 
     lasting, passing, loss, nothing = _chances(support)
     # With no earlier look there is no course to see, so only what other tests have shown counts.
-    fading = np.where(tally.goals_with_looks > 0, passing, (lasting + passing) * shown_fading)
+    shown = np.array([each.shown_fading for each in priors.folds])[fold]
+    fading = np.where(tally.goals_with_looks > 0, passing, (lasting + passing) * shown)
     parts = loss + nothing, fading, (lasting + passing - fading) * any_harm
     return Risk(*(each.round(_DIGITS) for each in parts))
+
+
+def _shift(tally: Tally, idle: Floats) -> Floats:
+    """What a variant's own metrics add to the company's log odds that it moves any.
+
+    Those follow the metrics' corrections for drift and for its team. And they cannot far exceed
+    the sum of the metrics' own odds, so one that never moves gains nothing from those that do.
+    """
+    most = np.log(_UNSEEN_EFFECTS * np.maximum(tally.own_odds, 1e-6) * idle / (1 - idle))
+    return np.asarray(np.minimum(tally.odds_shift / np.maximum(tally.believed_goals, 1), most))
+
+
+def _guardrails(
+    readings: Readings, tally: Tally, priors: LaunchPriors, is_hopeful: Mask
+) -> tuple[Floats, Floats]:
+    """By variant: the chance of harm given a gain, and the log ratio by which they favour one."""
+    any_harm, for_a_gain = np.zeros((2, readings.variants))
+    guardrails, goals = guardrails_of(readings, readings.is_guardrail), tally.related_goals
+    for fold in np.unique(guardrails.fold):
+        prior, own = priors.folds[fold], guardrails.take(guardrails.fold == fold)
+        lucky = goals.take(is_hopeful[goals.variant] & (goals.fold == fold))
+        densities = Densities.of(without_luck(own, lucky, prior))
+        with_gain, without_gain = (
+            Posterior(densities, each, readings.variants)
+            for each in (prior.with_gain, prior.without_gain)
+        )
+        any_harm += with_gain.any_harm
+        for_a_gain += with_gain.log_likelihood - without_gain.log_likelihood
+    return np.where(readings.any(readings.unguarded), 1, any_harm), for_a_gain
 
 
 def _chances(log_support: Floats) -> Floats:

@@ -38,9 +38,11 @@ class Tally:
     # Goals that are no guardrails.
     plain_goals: Floats
     believed_goals: Floats
-    # Of those: how many have an earlier look, and the sum of their `odds_shift`.
+    # Of those: how many have an earlier look, the sum of their `odds_shift`, and the sum of the
+    # odds of an effect under their metrics' own priors. One that is not fitted sets no bound.
     goals_with_looks: Floats
     odds_shift: Floats
+    own_odds: Floats
     # By the planned end, on goals and on all metrics.
     expected_goal_discoveries: Floats
     expected_discoveries: Floats
@@ -80,6 +82,9 @@ class Tally:
             believed_goals=count(believed),
             goals_with_looks=count(believed & ~readings.looks.is_lone),
             odds_shift=total(np.nan_to_num(state.odds_shift), believed),
+            own_odds=total(
+                np.where(state.non_null < 1, 1 / (1 / state.non_null - 1), np.inf), believed
+            ),
             expected_goal_discoveries=total(chance, is_goal & running),
             expected_discoveries=total(chance, running),
             first_day=readings.smallest(state.first_day, state.first_day > 0),

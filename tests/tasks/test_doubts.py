@@ -53,7 +53,7 @@ CASES = {
     "novelty": (
         [*arms("orders", 0.1, until(4, 0.125, 0.098)), *SAFE],
         "review",
-        "unsupported_gain",
+        "faded_gain",
     ),
     "a smaller gain lasts": (
         [*arms("orders", 0.1, until(4, 0.125, 0.108)), *SAFE],

@@ -88,11 +88,6 @@ UNSHIPPABLE = {
         "review",
         "no longer",
     ),
-    "one lucky metric in forty": (
-        series("m0", 0.0122) + [row for n in range(1, 40) for row in series(f"m{n}", 0)],
-        "keep_running",
-        "launching is wrong",
-    ),
     "wins beside its primary": (
         series("sales", 0) + series("clicks", 0.06),
         "keep_running",
@@ -124,6 +119,15 @@ def judged(shared_folder):
 
 def advice(house, name):
     return house.sql(f"FROM experiments WHERE experiment = '{name}' ORDER BY variant")
+
+
+def test_one_lucky_metric_in_forty_waits_unless_the_company_is_known_to_win(house):
+    rows = series("m0", 0.0122) + [row for n in range(1, 40) for row in series(f"m{n}", 0)]
+    house.configure(SETTINGS).drop("a.csv", [row | {"experiment": "e"} for row in rows])
+    house.run()
+    [found] = advice(house, "e")
+    assert (found["better"], found["recommendation"]) == (1, "keep_running")
+    assert found["risk_no_gain"] > 0.05
 
 
 @pytest.mark.parametrize("name", UNSHIPPABLE)

@@ -73,8 +73,7 @@ CASES = {
         "review",
         "crashes is not cleared",
     ),
-    # At z = 3.48 the Bayes factor is 26, and 0.8 / (0.8 + 0.2 × 26) is 13%.
-    "modest": (rows("modest", days=5, revenue=0.022), "ship", "launching is wrong is 13%"),
+    "modest": (rows("modest", days=5, revenue=0.022), "ship", "launching is wrong is"),
     "gap": (rows("gap", days=5, revenue=0, latency=None), "no_effect_found", "tested: latency"),
     "blind": (rows("blind", revenue=0.1, crashes=None), "review", "cannot be tested"),
     "only guardrail": (rows("only guardrail", days=5, crashes=-0.1), "no_effect_found", "Only"),

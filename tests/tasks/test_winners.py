@@ -1,10 +1,11 @@
-"""Companies whose winners are less sound than the launch rule at first assumes."""
+"""Companies whose winners the launch rule must learn about, through the whole pipeline."""
 
 import numpy as np
 import pandas as pd
 import pytest
 
 import amset_pipeline as amset
+from amset_lib.launch.model.prior import LaunchPriors
 
 pytestmark = pytest.mark.slow
 
@@ -31,6 +32,10 @@ def launched(rng, **lifts):
     return np.isin(range(TESTS), advice.experiment[advice.launched_on.notna()].astype(int))
 
 
+def stop_learning(monkeypatch):
+    monkeypatch.setattr("tasks.recommend.day.launch_priors_on", lambda *_: LaunchPriors())
+
+
 def test_gains_that_are_often_bought_with_harm(monkeypatch):
     def wrong_share():
         rng = np.random.default_rng(0)
@@ -43,7 +48,7 @@ def test_gains_that_are_often_bought_with_harm(monkeypatch):
         return ((gain == 0) | (harm > 0))[ships].mean()
 
     learned = wrong_share()
-    monkeypatch.setattr("amset_lib.launch.risk.Odds.harm_factor", lambda odds: 1)
+    stop_learning(monkeypatch)
     assert learned <= 0.05 + 2 * (0.05 * 0.95 / 150) ** 0.5 < wrong_share()
 
 
@@ -55,6 +60,7 @@ def test_gains_that_often_wear_off(monkeypatch):
         return lasts[ships].sum(), wears_off[ships].sum()
 
     sound, wrong = launches()
-    monkeypatch.setattr("amset_lib.launch.risk.Odds.fading_share", lambda odds: 0)
+    stop_learning(monkeypatch)
     all_sound, all_wrong = launches()
-    assert (sound > 0.9 * all_sound, wrong < 0.5 * all_wrong) == (True, True)
+    assert sound > 0.9 * all_sound
+    assert wrong < min(0.05 * sound, 0.5 * all_wrong)

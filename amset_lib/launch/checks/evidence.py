@@ -41,8 +41,9 @@ def unsupported_gain(variants: Variants) -> Mask:
     facts=lambda variants: {"chance": variants.risk.fading.clip(max=0.9999)},
 )
 def faded_gain(variants: Variants) -> Mask:
-    """Its `risk_fading` is over 90%."""
-    return np.asarray(variants.risk.fading > _SURELY_FADING)
+    """Its own days put `risk_fading` over 90%."""
+    has_looks = variants.tally.goals_with_looks > 0
+    return np.asarray((variants.risk.fading > _SURELY_FADING) & has_looks)
 
 
 def _chance_of_loss(readings: Readings) -> Floats:
@@ -82,7 +83,11 @@ def inconclusive(variants: Variants) -> Mask:
 
 def _risk(variants: Variants) -> Facts:
     risk, alpha = variants.risk, np.full(len(variants), variants.limits.alpha)
-    fading = " Its later days do not yet show that the gain lasts."
+    fading = np.where(
+        variants.tally.goals_with_looks > 0,
+        " Its later days do not yet show that the gain lasts.",
+        " Many gains have worn off in other tests, and it has no earlier days to compare.",
+    )
     why = np.where(2 * risk.fading >= risk.total, fading, "")
     return {"risk": risk.total, "cap": variants.risk_cap, "alpha": alpha, "why": why}
 

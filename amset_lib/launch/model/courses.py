@@ -9,40 +9,37 @@ from amset_lib.inference.looks import Looks
 
 
 class Course(NamedTuple):
-    """A first day's effect, part of which halves every so many days.
+    """What becomes of a first day's effect.
 
     Attributes:
         remains: The share of it that lasts.
-        half_life: That of the rest.
         usual_share: With no history, its share of the effects that last, or of those that do not.
+        half_life: The days in which the rest halves.
+        gone_after: Or the earlier look after which the rest has gone: 1 is the middle one.
     """
 
     remains: float
-    half_life: float
     usual_share: float
+    half_life: float = np.inf
+    gone_after: int | None = None
 
 
 COURSES = [
-    Course(1, np.inf, 0.95),
-    Course(0.5, 3, 0.035),
-    Course(0.25, 2, 0.015),
-    Course(0, 2, 0.35),
-    Course(0, 4, 0.45),
-    Course(0, np.inf, 0.2),
+    Course(1, 0.95),
+    Course(0.4, 0.035, half_life=2.5),
+    Course(0.3, 0.015, gone_after=1),
+    Course(0, 0.35, half_life=2),
+    Course(0, 0.4, half_life=4),
+    Course(0, 0.1, gone_after=1),
+    Course(0, 0.15, gone_after=2),
 ]
-STEADY, STOPS = 0, -1
-"""The first never changes. The last holds until the latest earlier look, and has gone since."""
-REMAINS, _HALF_LIVES, COURSE_SHARES = np.array(COURSES).T
+STEADY = 0
+REMAINS, COURSE_SHARES, _HALF_LIVES = np.array([course[:3] for course in COURSES]).T
 LASTING = REMAINS > 0
 
-
-def _days_of_effect(days: int) -> Floats:
-    """By course and age, the sum of the passing part's daily sizes. It has run out by the end."""
-    passing = (1 - REMAINS[:, None]) * 0.5 ** (np.arange(days) / _HALF_LIVES[:, None])
-    return np.pad(passing.cumsum(axis=1), ((0, 0), (1, 0)))
-
-
-_PASSING = _days_of_effect(100)
+# By course and age, the sum of the rest's daily sizes. It has run out long before the table does.
+_DAILY = (1 - REMAINS[:, None]) * 0.5 ** (np.arange(100) / _HALF_LIVES[:, None])
+_PASSING = np.pad(_DAILY.cumsum(axis=1), ((0, 0), (1, 0)))
 
 
 def matched(looks: Looks) -> tuple[Floats, Floats]:
@@ -52,14 +49,20 @@ def matched(looks: Looks) -> tuple[Floats, Floats]:
     precision for the first day's effect, as a share of the plain estimate's. A comparison with no
     earlier look shows no course, and has its plain z-score for all.
     """
-    z, precision = np.zeros((2, len(COURSES), looks.age.shape[1]))
-    score_before, share_before, age_before, passing_before = 0.0, 0.0, 0, 0.0
-    for score, share, age in zip(looks.score, looks.share, looks.age, strict=True):
-        passing = _PASSING.take(age, axis=1, mode="clip")
-        size = REMAINS[:, None] + (passing - passing_before) / np.maximum(age - age_before, 1)
-        size[STOPS] = (share < 1) | looks.is_lone
-        z += size * (score - score_before)
-        precision += size**2 * (share - share_before)
-        score_before, share_before, age_before, passing_before = score, share, age, passing
-    z /= np.sqrt(precision)
-    return np.where(looks.is_lone, looks.score[-1], z), np.where(looks.is_lone, 1, precision)
+    added_score, added_share = (
+        np.diff(own, axis=0, prepend=0) for own in (looks.score, looks.share)
+    )
+    days = np.maximum(np.diff(looks.age, axis=0, prepend=0), 1)
+    z, precision = np.empty((2, len(COURSES), looks.age.shape[1]))
+    for number, course in enumerate(COURSES):
+        if course.gone_after is None:
+            passing = _PASSING[number].take(looks.age, mode="clip")
+            size = course.remains + np.diff(passing, axis=0, prepend=0) / days
+        else:
+            earlier = looks.age[: course.gone_after + 1]
+            last_day = np.where(earlier < looks.age[-1], earlier, 0).max(axis=0)
+            size = np.where(looks.age <= last_day, 1, course.remains)
+        size[:, looks.is_lone] = 1
+        precision[number] = (size**2 * added_share).sum(axis=0)
+        z[number] = (size * added_score).sum(axis=0) / np.sqrt(precision[number])
+    return z, precision

@@ -151,6 +151,10 @@ class LaunchPrior:
         """The share of variants that move no goal."""
         return float(1 - self.weights.sum())
 
+    @property
+    def lasting_gains(self) -> float:
+        return float(self.weights[:, LASTING, :, BETTER].sum())
+
 
 @dataclass(frozen=True, eq=False)
 class LaunchPriors:

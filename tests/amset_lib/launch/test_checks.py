@@ -99,8 +99,8 @@ TWINS = {
         {"every": ENDED, "sales": {"z": 0.5, "lfdr": 0.3, "negative": 0.4}},
     ),
     "too_risky": (
-        {"sales": {"lfdr": 0.02}},
-        {"sales": {"lfdr": 0.02}, "every": {"days_planned": 14}},
+        {"sales": {"z": 3.9}},
+        {"sales": {"z": 3.9}, "every": {"days_planned": 14}},
     ),
     "too_soon": ({"min_days": 15}, {"min_days": 14}),
     "over_budget": (
