@@ -1,6 +1,6 @@
 """The order of the steps, written once for Prefect and for `--direct`.
 
-fetch → ingest → plan → (fit → stage, for each day) → audit → recommend → commit → publish
+fetch → ingest → plan → (fit → stage, for each day) → recommend → audit → commit → publish
 → alert → export
 """
 
@@ -68,7 +68,7 @@ def nightly(
         run = fetch(run, through=through) if run.settings.sources else run
         planned = plan(ingest(run), through=through, wait_for_data=wait_for_data)
         staged = check_freshness(_run_days(planned), expected=through)
-        return _finish(recommend(audit(staged)))
+        return _finish(audit(recommend(staged)))
 
 
 def decide(run: Run) -> Run:
@@ -109,7 +109,7 @@ def backfill(
             settings = load_settings(storage, overrides=config)
             return compare(recommend(restate(Run("backfill", head(scratch), settings, runner))))
     with transaction(storage, "backfill", runner, overrides=config) as run:
-        return _finish(compare(recommend(audit(restate(run)))))
+        return _finish(compare(audit(recommend(restate(run)))))
 
 
 def _compare_settings(run: Run) -> Run:

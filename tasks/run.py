@@ -40,7 +40,7 @@ class Run:
         plan: The stages that it runs, in order, each with its settings.
         batches: How the day in hand is divided among workers.
         missing: A sentence for each piece of data that should have arrived.
-        audit_failures: A sentence for each metric that failed its audit.
+        audit_failures: A sentence for each metric, or check on launches, that failed its audit.
         cautions: A sentence for each likely slip in the settings, and for rows that advice lacks.
         notes: A sentence for each change to the settings or to stored rows.
         warnings: A sentence for each such change that takes something away. Alerts carry these.

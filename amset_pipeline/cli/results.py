@@ -82,12 +82,13 @@ def _paragraph(text: str, *, lead: str = "") -> None:
 )
 @warehouse_option
 def audit(day: date | None, metric: str | None, output: Path | None, warehouse: str) -> None:
-    """Write the audit report, and print each metric's verdict.
+    """Write the audit report, and print the verdicts on each metric and on the launches.
 
     The current report is report.html in the warehouse. One for a past day or a single metric goes
     under reports/.
     """
     from tasks.audit.checks import OVERALL
+    from tasks.audit.company import company_checks_on
     from tasks.audit.finding import Verdict
     from tasks.audit.results import checks_on
     from tasks.publish.report import publish_report
@@ -118,6 +119,10 @@ def audit(day: date | None, metric: str | None, output: Path | None, warehouse: 
         print_table(columns, [[row[name] for name in columns] for row in verdicts[:_LISTED]])
         if len(verdicts) > _LISTED:
             click.echo(f"and {len(verdicts) - _LISTED:,} more metrics, none of them worse")
+        if metric is None and (company := company_checks_on(catalog, day).to_pylist()):
+            click.echo()
+            rows = [[row["check_name"], row["verdict"], row["finding"]] for row in company]
+            print_table(["launches", "verdict", "finding"], rows)
     click.echo(f"Report: {where}")
 
 

@@ -1,9 +1,10 @@
-"""A day's rows of `audit_checks`."""
+"""The metrics' rows of `audit_checks`, and what has failed."""
 
 from collections.abc import Sequence
 from datetime import date
 
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from tasks.audit.cases import read_cases
 from tasks.audit.checks import OVERALL, examine
@@ -13,20 +14,26 @@ from warehouse.tables.audits import AUDIT_CHECKS
 
 
 def checks_on(catalog: Catalog, day: date, metrics: Sequence[str] | None = None) -> pa.Table:
-    """A day's rows of `audit_checks`, worked out afresh if it lay inside a catch-up."""
+    """The metrics' rows for a day, worked out afresh if it lay inside a catch-up."""
     if stored := catalog.of_day(AUDIT_CHECKS, day):
-        return catalog.read(AUDIT_CHECKS, stored, metrics=metrics)
+        rows = catalog.read(AUDIT_CHECKS, stored, metrics=metrics)
+        return rows.filter(pc.field("metric").is_valid())
     return run_checks(catalog, day, metrics)
 
 
 def failures(catalog: Catalog) -> dict[str, str]:
-    """A sentence for each metric that failed its latest audit."""
+    """A sentence for each check on launches, and then each metric, that failed its latest audit."""
     parts = catalog.of_day(AUDIT_CHECKS, catalog.last_stage)
     rows = catalog.read(AUDIT_CHECKS, parts, columns=["metric", "check_name", "verdict", "finding"])
+    failed = rows.filter(pc.field("verdict") == Verdict.FAIL.value).to_pylist()
     return {
+        f"the check {row['check_name']}": f"The launches failed their audit. {row['finding']}"
+        for row in failed
+        if row["metric"] is None
+    } | {
         row["metric"]: f"The metric {row['metric']!r} failed its audit. {row['finding']}"
-        for row in rows.to_pylist()
-        if row["check_name"] == OVERALL and row["verdict"] == Verdict.FAIL
+        for row in failed
+        if row["check_name"] == OVERALL
     }
 
 

@@ -1,5 +1,9 @@
 """The audit step."""
 
+import pyarrow as pa
+
+from tasks.audit.company import company_checks_on
+from tasks.audit.correlations import with_correlations
 from tasks.audit.ledger import check_ledger
 from tasks.audit.results import failures, run_checks
 from tasks.run import Run, step
@@ -20,7 +24,9 @@ def audit(run: Run) -> Run:
     check_ledger(catalog, run.days)
     for day in run.days:
         if day in audited or day == catalog.last_stage:
-            catalog = catalog.overwrite(AUDIT_CHECKS, run_checks(catalog, day, None), day=day)
+            rows = [run_checks(catalog, day, None), company_checks_on(catalog, day)]
+            catalog = catalog.overwrite(AUDIT_CHECKS, pa.concat_tables(rows), day=day)
+    catalog = with_correlations(catalog, run.days[-1])
     failed = list(failures(catalog).values())
-    run.log(f"The ledgers add up, and {count(len(failed), 'metric')} failed the audit.")
+    run.log(f"The ledgers add up, and the audit found {count(len(failed), 'failure')}.")
     return run.with_(catalog=catalog, audit_failures=failed)

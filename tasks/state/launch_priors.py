@@ -35,10 +35,15 @@ def write_launch_priors(
     return Change(catalog.write(LAUNCH_PRIORS, table, day=serves_from, since=serves_from))
 
 
+def serving_from(catalog: Catalog, day: date) -> date | None:
+    """The first day of the priors that are in force for a day's advice."""
+    days = (part.day for part in catalog.live(LAUNCH_PRIORS) if part.day and part.day <= day)
+    return max(days, default=None)
+
+
 def latest_fit(catalog: Catalog, day: date, columns: list[str]) -> list[dict[str, Any]]:
     """The rows that are in force for a day's advice, one for each fold. There may be none."""
-    days = (part.day for part in catalog.live(LAUNCH_PRIORS) if part.day and part.day <= day)
-    parts = catalog.of_day(LAUNCH_PRIORS, max(days, default=day))
+    parts = catalog.of_day(LAUNCH_PRIORS, serving_from(catalog, day))
     return list(catalog.read(LAUNCH_PRIORS, parts, columns=columns).to_pylist())
 
 

@@ -11,6 +11,7 @@ BENCHMARKS = {
     "npmle": lambda: import_module("tests.benchmarks.npmle").main(),
     "report": lambda: import_module("tests.benchmarks.report").main(),
     "audit": lambda: import_module("tests.benchmarks.audit_power").main(50),
+    "launch_audit": lambda: import_module("tests.benchmarks.launch_audit_power").main(),
 }
 
 names, sys.argv = sys.argv[1:] or BENCHMARKS, sys.argv[:1]

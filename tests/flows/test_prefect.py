@@ -178,7 +178,7 @@ def test_each_step_is_a_task_that_takes_the_last_ones_result_and_logs(prefect, h
     assert done.returncode == 0, done.stderr
     (run,) = prefect.runs_on(house)
     days = [f"{step} {day(n)}" for n in (1, 2) for step in ("fit", "stage")]
-    steps = ["ingest", "plan", *days, "check_freshness", "audit", "recommend", "commit", "publish"]
+    steps = ["ingest", "plan", *days, "check_freshness", "recommend", "audit", "commit", "publish"]
 
     def all_tasks():
         tasks = {task["name"]: task for task in prefect.belonging_to(run, "task_runs")}

@@ -18,6 +18,7 @@ PUBLISHED = (
     results.PRIORS,
     results.PRIOR_COMPONENTS,
     launches.LAUNCH_PRIORS,
+    launches.METRIC_CORRELATIONS,
     inputs.OBSERVATIONS,
     inputs.REJECTED_ROWS,
     inputs.SUPERSEDED_ROWS,

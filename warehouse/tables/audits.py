@@ -3,7 +3,6 @@
 from warehouse.tables.schema import (
     DATE,
     INTEGER,
-    METRIC,
     NUMBER,
     TEXT,
     Column,
@@ -13,7 +12,7 @@ from warehouse.tables.schema import (
 AUDIT_CHECKS = Table.of(
     "audit_checks",
     "One row per check, metric and audited day. A run audits the last day that it ran.",
-    METRIC,
+    Column("metric", TEXT, "The metric; null for a check on the launches of the whole company."),
     Column("date", DATE, "The stage after which the check was made."),
     Column("check_name", TEXT, "The check, or `overall` for the metric's verdict."),
     Column("verdict", TEXT, "`pass`, `warn`, `fail` or `too_little_data`."),

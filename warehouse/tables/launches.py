@@ -140,6 +140,21 @@ LAUNCH_PRIORS = Table.of(
     ],
 )
 
+METRIC_CORRELATIONS = Table.of(
+    "metric_correlations",
+    "One row per pair of metrics that `risk` relates today. Positive means improving together.",
+    Column("metric", TEXT, "The one of the two that sorts first."),
+    Column("other_metric", TEXT, "The other."),
+    Column("noise", NUMBER, "The correlation of their estimates' errors, as a mean over folds."),
+    Column(
+        "effects",
+        NUMBER,
+        "That of their real effects when a change moves all related goals. It starts at 0.5, and "
+        "is null for a guardrail.",
+    ),
+    Column("serves_from", DATE, "That of the fit in `launch_priors`."),
+)
+
 LAUNCHES = Table.of(
     "launches",
     "One row per launch and metric, as things stood on the first day that said `ship`.",

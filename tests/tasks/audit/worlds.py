@@ -129,7 +129,7 @@ def run_worlds(house, worlds, shape="cumulative", toml="", seed=0):
     pq.write_table(pa.concat_tables(tables), house.path / "inbox" / "worlds.parquet")
     house.run()
     verdicts = {}
-    for row in house.table("audit_checks"):
+    for row in house.sql("FROM audit_checks WHERE metric NOTNULL ORDER BY ALL"):
         verdicts.setdefault(row["metric"], {})[row["check_name"]] = row["verdict"]
     assert len(verdicts) == len(worlds)
     return list(verdicts.values())
