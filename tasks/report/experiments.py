@@ -11,12 +11,13 @@ from tasks.report.bounds import Scope
 from warehouse.catalog.catalog import Catalog
 from warehouse.sql.database import create_view, fetch, sql_file
 from warehouse.tables.inputs import OBSERVATIONS
-from warehouse.tables.launches import EXPERIMENT_STAGES, RECOMMENDATION_CHANGES
+from warehouse.tables.launches import EXPERIMENT_STAGES, LAUNCHES, RECOMMENDATION_CHANGES
 
 MOST_VARIANTS = 5_000
 _MOST_POINTS = 60_000
 _MOST_CHANGES = 20_000
 _MOST_FINDINGS, _FINDINGS_EACH = 20_000, 12
+_GAINS_EACH = 3
 
 
 def list_variants(
@@ -68,6 +69,27 @@ def risks(connection: duckdb.DuckDBPyConnection, catalog: Catalog, scope: Scope)
         FROM experiment_stages AS days JOIN variants USING (experiment, variant, phase)
         WHERE days.risk NOTNULL AND date <= variants.last_date
         ORDER BY ago, place LIMIT {_MOST_POINTS}""",
+    )
+
+
+def expected_gains(
+    connection: duckdb.DuckDBPyConnection, catalog: Catalog, scope: Scope
+) -> pa.Table:
+    """The lasting effects of each shipping variant's surest goals, by their row in the list."""
+    query = "SELECT launched_on FROM variants WHERE recommendation = 'ship'"
+    days = {day for (day,) in connection.execute(query).fetchall()}
+    parts = scope.newest_first(part for part in catalog.live(LAUNCHES) if part.day in days)
+    create_view(connection, catalog, LAUNCHES, parts=scope.affordable(parts))
+    return fetch(
+        connection,
+        f"""SELECT variants.place, row, launches.effect, effect_sd, row_number() OVER (
+            PARTITION BY variants.place ORDER BY abs(launches.effect) / effect_sd DESC, row
+        ) AS turn
+        FROM launches JOIN comparisons USING (experiment, variant, phase, metric)
+        JOIN variants USING (experiment, variant, phase)
+        WHERE recommendation = 'ship' AND date = launched_on AND effect_sd > 0
+            AND launches.effect NOTNULL AND coalesce(metric = primary_metric, NOT guardrail)
+        QUALIFY turn <= {_GAINS_EACH} ORDER BY variants.place, turn""",
     )
 
 

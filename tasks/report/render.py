@@ -20,10 +20,12 @@ from amset_lib.checks.sums import MOVE_EDGES
 from tasks.audit.checks import CHECKS
 from tasks.recommend.history import ledger_on
 from tasks.report.bounds import Scope, columns
+from tasks.report.company import company_section
 from tasks.report.comparisons import list_comparisons, paths
 from tasks.report.experiments import (
     advice_changes,
     doubted_users,
+    expected_gains,
     list_findings,
     list_variants,
     risks,
@@ -72,6 +74,7 @@ def render_report(catalog: Catalog, *, day: date | None = None, metric: str | No
         labels=_LABELS,
         metrics=metrics,
         ledger=ledger_on(catalog, day),
+        company=company_section(catalog, day, metric),
         verdicts=Counter(each["verdict"] for each in metrics),
         totals=_totals(metrics),
         plotly=_plotly(),
@@ -118,6 +121,7 @@ def _experiments(
             "comparisons": columns(comparisons),
             "paths": columns(paths(connection, catalog, scope), digits=4),
             "risks": columns(risks(connection, catalog, scope), digits=3),
+            "gains": columns(expected_gains(connection, catalog, scope), digits=4),
             "doubted": columns(doubted_users(connection, catalog, scope)),
             "findings": columns(list_findings(connection, scope)),
             "changes": columns(advice_changes(connection)),

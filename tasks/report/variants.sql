@@ -5,6 +5,7 @@ WITH since AS (
 ), newest AS (
     SELECT
         experiment, variant, phase, title, team, primary_metric, recommendation, reason, risk, best,
+        risk_no_gain, risk_fading, risk_harm, launched_on,
         days_left, metrics, better + worse AS moved, first_date, last_date, since,
         CASE recommendation
             WHEN 'keep_running' THEN false

@@ -40,6 +40,7 @@ const pages = once(() => {
     metrics: grouped(comparisons, "place"),
     paths: by("row", data.paths),
     risks: by("place", data.risks),
+    gains: by("place", data.gains),
     doubted: by("place", data.doubted),
     findings: by("place", data.findings),
     changes: by("place", data.changes),

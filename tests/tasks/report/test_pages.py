@@ -1,5 +1,8 @@
 """The list of experiments and their pages, as their owners use them in Chromium."""
 
+import re
+from datetime import timedelta
+
 import numpy as np
 import pytest
 from axe_playwright_python.sync_playwright import Axe
@@ -136,3 +139,39 @@ def test_an_accessibility_check_finds_nothing_serious(browser, shop, view, viewp
         found = Axe().run(page).response["violations"]
     serious = [each for each in found if each["impact"] in ("serious", "critical")]
     assert [(each["id"], each["nodes"][0]["html"]) for each in serious] == []
+
+
+def test_a_launch_shows_its_lasting_effect_and_the_parts_of_its_risk(browser, shop):
+    [row] = shop.sql("FROM launches WHERE experiment = 'one-click' AND metric LIKE 'conversion%'")
+    with opened(browser, shop.path / "report.html", at="experiment/one-click") as page:
+        text = page.locator(".advice dl div", has_text="should last").inner_text()
+        expect(page.locator(".advice")).to_contain_text("a gain that wears off")
+    wanted = row["effect"] + np.array([0, -1.96, 1.96]) * row["effect_sd"]
+    figures = [float(each.replace("−", "-")) / 100 for each in re.findall(r"([+−][\d.]+)%", text)]
+    assert figures == pytest.approx(wanted, abs=5e-4)
+
+
+def test_a_launch_on_joint_evidence_is_not_said_to_have_moved_nothing(browser, house):
+    rng = np.random.default_rng(0)
+    goals = {f"<i>goal {at}</i>": rng.normal(size=(4, 200)) for at in range(8)}
+    table = []
+    for at, (goal, noise) in enumerate(goals.items()):
+        noise += 0.6 * goals["<i>goal 0</i>"] * (at == 1)
+        noise[:, :20] += 3
+        noise[:, -1] = 1.2
+        table += [
+            {"date": stories.TODAY + timedelta(day), "metric": goal, "experiment": f"e{test}"}
+            | {"estimate": total / (day + 1), "se": (day + 1) ** -0.5}
+            for (day, test), total in np.ndenumerate(noise.cumsum(axis=0))
+        ]
+    house.configure("[defaults.prior]\nrefit_days = 3\n").drop("a.csv", table)
+    house.run()
+    [row] = house.sql("FROM experiments WHERE experiment = 'e199'")
+    assert (row["recommendation"], row["better"]) == ("ship", 0)
+    assert row["reason"] in " ".join(house.amset("explain", "e199").stdout.split())
+    with opened(browser, house.path / "report.html", at="experiment/e199") as page:
+        expect(page.locator(".advice")).to_contain_text("should last")
+        expect(page.locator(".advice")).not_to_contain_text("No metric has moved")
+        expect(page.locator("#experiment")).to_contain_text("judges one metric alone")
+        page.get_by_role("link", name="Audit").click()
+        expect(page.locator(".pairs td").first).to_have_text("<i>goal 0</i> and <i>goal 1</i>")

@@ -24,21 +24,43 @@ function action(arm, arms) {
 function riskInWords({ risk, recommendation }) {
   if (risk >= 0.5) return "Too high for a launch: it has not been shown to be both better and safe.";
   if (recommendation === "roll_back" || recommendation === "review") {
-    return `The chance of no real gain, or of too much harm to a guardrail, is ${percent(risk)}. That leaves out any other problem named above.`;
+    return `The chance of no lasting gain, or of too much harm to a guardrail, is ${percent(risk)}. That leaves out any other problem named above.`;
   }
   const odds = risk < 0.001 ? "Fewer than 1 in 1,000" : `About 1 in ${whole(Number((1 / risk).toPrecision(2)))}`;
-  return `${odds} launches with this evidence is a mistake (${percent(risk)}): it brings no real gain, or does too much harm to a guardrail.`;
+  return `${odds} launches with this evidence is a mistake (${percent(risk)}): it brings no lasting gain, or does too much harm to a guardrail.`;
 }
+
+function riskParts(arm) {
+  const parts = [["no real gain", arm.risk_no_gain], ["a gain that wears off", arm.risk_fading], ["harm to a guardrail", arm.risk_harm]];
+  const told = parts.filter(([, share]) => share).map(([what, share]) => `${what}, ${percent(share)}`);
+  return told.length && el("p.note", `It is made up of: ${told.join("; ")}.`);
+}
+
+function lastingGains(arm) {
+  const gains = pages().gains.get(arm.index)?.map(({ row, effect: middle, effect_sd: sd }) => {
+    const { metric, about } = pages().comparisons[row], range = measured(middle, sd);
+    return el("p", el("b", effect(middle, about)), " on ", named(metric), ` (${effect(range.effect_low, about)} to ${effect(range.effect_high, about)})`);
+  });
+  return gains && [...gains, el("p.note",
+    `This is what should last, as forecast on ${dayName(arm.launched_on)}, when it could first ship. It allows for luck and for gains that wear off`,
+    arm.primary_metric === null && ", and weighs the goals together",
+    ". The figures below take each metric alone, as it stands today, so they can differ.")];
+}
+
+// A gain can also rest on several goals, none of which is a discovery. Its reason then says so.
+const showsNothing = (arm) => !arm.moved && arm.recommendation !== "review" && (arm.risk_no_gain ?? 1) >= 0.5;
 
 function adviceCard(arm, arms) {
   const failing = metricsOf(arm).filter((row) => row.about.verdict === "fail" && (row.verdict || row.guardrail));
+  const gains = lastingGains(arm);
   const entry = (term, ...text) => el("div", el("dt", term), el("dd", text));
   return el(`div.card.advice.${arm.recommendation}`,
     el("h2", sign(arm.recommendation), `${ADVICE[arm.recommendation].label}: variant “`, named(arm.variant), "”"),
     el("dl",
       entry("What to do", el("b", action(arm, arms))),
-      entry("Why", prose(arm.reason), !arm.moved && arm.recommendation !== "review" && " No metric has moved by clearly more than chance would move it."),
-      arm.risk !== null && entry("Risk", riskInWords(arm)),
+      entry("Why", prose(arm.reason), showsNothing(arm) && " No metric has moved by clearly more than chance would move it."),
+      gains && entry("Expect", ...gains),
+      arm.risk !== null && entry("Risk", riskInWords(arm), riskParts(arm)),
       failing.length && entry("Take care", "The advice rests on ", failing.map((row, at) => [at && ", ", named(row.metric)]),
         ", whose data fails our checks. Ask whoever looks after it before you act.")));
 }

@@ -54,6 +54,8 @@ function metricsCard(arm) {
     list(rows.filter(isFirst)),
     others.length && more,
     rows.some((row) => row.effect !== null) && el("p.aside", "A dot is the best estimate of the change, and its bar is the range that it probably lies in. Only the label says whether a change is real."),
+    arm.recommendation === "ship" && !rows.some((row) => row.verdict === "better" && !row.guardrail) && report.metric === null
+      && el("p.aside", "Each label judges one metric alone. The advice weighs the goals together, which can show a gain sooner."),
     rows.length < arm.metrics && leftOut(arm, `This page has ${whole(rows.length)} of its ${counted(arm.metrics, "metric")}${report.metric === null ? ", the most notable" : ""}.`));
 }
 
