@@ -4,15 +4,12 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
-from numpy.typing import NDArray
 
-from amset_lib.arrays import Floats
+from amset_lib.arrays import Floats, Singles
 from amset_lib.families import total
 from amset_lib.inference.likelihood import Mixture
 
 # Single precision is several times faster, and ample for offsets of a few standard errors.
-Singles = NDArray[np.float32]
-
 _LARGEST_OFFSET = 1e6
 _SMALLEST_SD = 1e-6
 _BISECTIONS = 13

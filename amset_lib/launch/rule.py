@@ -34,7 +34,7 @@ def recommend(
     """Each variant's advice.
 
     Args:
-        has_gain: Whether a goal is a discovery for the better.
+        has_gain: Whether a goal is a discovery for the better, or several are jointly as sure.
         can_stop: Whether no metric can still become a discovery, or one is very unlikely to.
         is_over: Whether its plan is used up or its data has stopped, so that waiting is no use.
     """

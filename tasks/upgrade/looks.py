@@ -21,5 +21,5 @@ def with_earlier_look(state: State, rows: pa.Table) -> State:
         at,
         recent_effect=((state.raw_effect - (1 - share) * state.later_effect) / share)[at],
         recent_se=(state.raw_se / np.sqrt(share))[at],
-        recent_age=np.maximum(share * state.days_run, 1)[at],
+        recent_age=np.maximum(share * state.days_run, 1)[at].round(),
     )

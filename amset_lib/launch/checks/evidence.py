@@ -50,12 +50,20 @@ def _chance_of_loss(readings: Readings) -> Floats:
     return readings.no_gain - readings.lfdr
 
 
-def _probable_effect(variants: Variants) -> Facts:
+def _chance_of_gain(variants: Variants) -> Floats:
+    """A goal's own, or that of all the goals together if it leans their way."""
     readings = variants.readings
+    is_joint = readings.leans_better & (variants.tally.believed_goals > 1)[readings.variant]
+    joint = np.where(is_joint, variants.risk.no_gain[readings.variant], 1)
+    return 1 - np.minimum(readings.no_gain, joint)
+
+
+def _probable_effect(variants: Variants) -> Facts:
+    readings, gain = variants.readings, _chance_of_gain(variants)
     z = readings.state.z / np.nan_to_num(readings.state.se_factor, nan=1)
     return {
-        "side": np.where(readings.no_gain < LIKELY, "better", "worse"),
-        "chance": np.maximum(1 - readings.no_gain, _chance_of_loss(readings)).clip(max=0.9999),
+        "side": np.where(gain > LIKELY, "better", "worse"),
+        "chance": np.maximum(gain, _chance_of_loss(readings)).clip(max=0.9999),
         "growth": variants.data_needed((DECISIVE_Z / z) ** 2),
     }
 
@@ -74,7 +82,7 @@ def inconclusive(variants: Variants) -> Mask:
     than not. So `no_effect_found` always means that the evidence is weak."""
     readings = variants.readings
     is_open = ~(readings.better | readings.worse | readings.bad_traffic | readings.untested)
-    matters = readings.is_goal & (readings.no_gain < LIKELY)
+    matters = readings.is_goal & (_chance_of_gain(variants) > LIKELY)
     matters |= ~readings.is_excused & (_chance_of_loss(readings) > LIKELY)
     would_stop = variants.can_stop & ~variants.has_gain & ~variants.known.is_aa
     would_stop &= ~readings.any(readings.harmed)

@@ -11,9 +11,9 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
-from amset_lib.arrays import Floats, Mask, Rows
+from amset_lib.arrays import Floats, Mask, Rows, Singles
 from amset_lib.caching import cached_property
-from amset_lib.inference.posterior import Singles, normal_cdf
+from amset_lib.inference.posterior import normal_cdf
 from amset_lib.launch.model.data import Goals
 from amset_lib.launch.model.prior import SIZES, Block, Spread
 
@@ -47,7 +47,7 @@ class Update:
         log_ratio: The log likelihood ratio against no effect.
     """
 
-    def __init__(self, z: Floats, precision: Floats) -> None:
+    def __init__(self, z: NDArray[np.floating], precision: NDArray[np.floating]) -> None:
         self._z = z.astype(np.float32)[:, None]
         variance = _VARIANCES * precision.astype(np.float32)[:, None]
         spread = variance + 1
@@ -74,8 +74,8 @@ class Weighing:
     block: Block
     rows: Rows
     variant: Rows
-    z: Floats
-    precision: Floats
+    z: Singles
+    precision: Singles
 
     @classmethod
     def of(cls, block: Block, goals: Goals, rows: Rows) -> Self:
@@ -90,7 +90,7 @@ class Weighing:
     @cached_property
     def shared_precision(self) -> Floats:
         """By course and variant: the geometric mean of its goals'."""
-        logs = np.log(np.where(self.has, self.precision, 1))
+        logs = np.log(np.where(self.has, self.precision, 1), dtype=np.float64)
         return np.asarray(np.exp(logs.sum(axis=2) / self.has.sum(axis=1)))
 
     @cached_property

@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from amset_lib.arrays import Codes, Floats, Mask, Rows
+from amset_lib.arrays import Codes, Floats, Mask, Rows, Singles
 
 UNKNOWN = -1
 """The number of a metric of which the prior knows no correlation."""
@@ -29,13 +29,16 @@ class Comparisons:
     def __len__(self) -> int:
         return self.variant.size
 
-    def take(self, which: Mask | Rows | slice) -> Self:
-        return type(self)(*(own[..., which] for own in vars(self).values()))
+    def take(self, which: Mask | Rows) -> Self:
+        rows = np.arange(len(self))[which]
+        if np.array_equal(rows, np.arange(len(self))):
+            return self
+        return type(self)(*(own.take(rows, axis=-1) for own in vars(self).values()))
 
     def renumbered(self, number: Rows) -> Self:
         """With each variant's new number. Those whose number is −1 are left out."""
         variant = number[self.variant]
-        return replace(self, variant=variant).take(variant >= 0 if -1 in variant else slice(None))
+        return replace(self, variant=variant).take(variant >= 0)
 
     @classmethod
     def joined(cls, parts: Sequence[Self]) -> Self:
@@ -52,8 +55,8 @@ class Goals(Comparisons):
         precision: By course, that of the first day's effect in the metric's usual errors.
     """
 
-    z: Floats
-    precision: Floats
+    z: Singles
+    precision: Singles
 
 
 @dataclass(frozen=True, eq=False)

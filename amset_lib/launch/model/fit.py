@@ -23,7 +23,7 @@ from amset_lib.launch.model.prior import (
 )
 from amset_lib.launch.model.weights import IMAGINED, chance, smoothed, with_weights
 
-MOST_METRICS = 256
+MOST_METRICS = 128
 """Correlations are learned for so many metrics. Any other goal is weighed by itself."""
 
 _CHANGES = np.arange(len(COURSES))[:, None, None] != STEADY
