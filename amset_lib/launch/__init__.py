@@ -6,6 +6,7 @@
 - `checks`: all that can stand against a variant. `findings` evaluates them.
 - `model`: one posterior over its metrics and days. `model_inputs` feeds it.
 - `risk`: the chance, under that posterior, that launching it is wrong.
+- `joint_gain`: when several goals can gain together, with no discovery.
 - `margins`: the harm that a guardrail may take.
 - `advice`: a day's findings and advice, and the ledger that holds the share of wrong launches.
 - `lead`: the variant to launch, where several could.

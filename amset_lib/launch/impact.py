@@ -10,7 +10,7 @@ from amset_lib.launch.model.prior import LaunchPriors
 from amset_lib.launch.model_inputs import goals_of
 from amset_lib.launch.readings import Readings
 
-FIELDS = ("effect_low", "effect_high", "lasting_effect", "users_c")
+FIELDS = ("effect_low", "effect_high", "lasting_effect")
 """The arrays of `State` that `expected_effects` reads, besides those of any `Readings`."""
 
 # Launches share their prior, so a total may be off by this share however many it adds up.

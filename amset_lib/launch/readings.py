@@ -23,7 +23,7 @@ FIELDS = (
     *("first_day", "last_day", "decided_day", "paced_day", "trusted_day", "interval"),
     *("days", "days_run", "days_planned", "skipped_days", "omitted_days", "rejected_days"),
     *("doubt", "jumps", "omitted_pull", "later_effect", "later_z"),
-    *("switched_off", "users_t", "odds_shift", "non_null", "se", "peak_z", "peak_se"),
+    *("switched_off", "users_c", "users_t", "odds_shift", "non_null", "se", "peak_z", "peak_se"),
     *LOOK_FIELDS,
 )
 """The arrays of `State` that the advice depends on."""

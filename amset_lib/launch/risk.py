@@ -57,7 +57,8 @@ def assess(readings: Readings, tally: Tally, priors: LaunchPriors) -> Risk:
     # With no earlier look there is no course to see, so only what other tests have shown counts.
     shown = np.array([each.shown_fading for each in priors.folds])[fold]
     fading = np.where(tally.goals_with_looks > 0, passing, (lasting + passing) * shown)
-    parts = loss + nothing, fading, (lasting + passing - fading) * any_harm
+    no_gain = np.maximum(loss + nothing, 10.0**-_DIGITS)  # No launch is certain.
+    parts = no_gain, fading, (lasting + passing - fading) * any_harm
     return Risk(*(each.round(_DIGITS) for each in parts))
 
 

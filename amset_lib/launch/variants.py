@@ -8,8 +8,7 @@ import numpy as np
 from amset_lib.arrays import Floats, Mask, Rows
 from amset_lib.caching import cached_property
 from amset_lib.constants import DECISIVE_Z
-from amset_lib.guards.glitch import Remainder
-from amset_lib.inference.snapshot import Snapshot
+from amset_lib.launch.joint_gain import stands_up
 from amset_lib.launch.model.prior import LaunchPriors
 from amset_lib.launch.readings import Readings
 from amset_lib.launch.risk import Risk, assess
@@ -24,8 +23,6 @@ _FUTILE_BY_GOALS = (1, 4, 25), (0.008, 0.016, 0.04)
 _FUTILE_NO_GAIN = 0.95
 _DAYS_BEFORE_FUTILITY = 4
 _PROMISING_Z = 1.5
-# Goals that gain jointly must keep this share of their z-scores without their most striking days.
-_SHARE_WITHOUT_A_DAY = 0.6
 _LONGEST_WAIT = 365
 
 
@@ -92,17 +89,12 @@ class Variants:
 
     @cached_property
     def has_joint_gain(self) -> Mask:
-        """No goal is a discovery, but several together make a gain likely enough to launch.
-
-        As with a discovery, the prior alone cannot make one, and nor can a single day.
-        """
-        readings, leaning = self.readings, self.readings.leans_better
-        se = Snapshot.trusted(readings.state, Policy()).effect_se
-        rest = readings.good * Remainder.of(readings.state, se).z
-        surplus = np.nan_to_num(rest - _SHARE_WITHOUT_A_DAY * readings.benefit_z)
-        is_shown = readings.any(leaning) & (readings.total(surplus, leaning) >= 0)
-        is_likely = (self.risk.no_gain <= self.limits.max_risk) & (self.tally.believed_goals > 1)
-        return np.asarray(is_shown & is_likely & ~readings.any(readings.gain))
+        """No goal is a discovery, but several together make a gain likely enough to launch."""
+        readings, tally = self.readings, self.tally
+        is_likely = (self.risk.no_gain <= self.limits.max_risk) & (tally.believed_goals > 1)
+        # A goal that a guard has set aside might speak against the others.
+        is_whole = tally.glitches == 0
+        return np.asarray(is_likely & is_whole & stands_up(readings) & ~readings.any(readings.gain))
 
     @cached_property
     def gains(self) -> Mask:

@@ -35,12 +35,28 @@ def advice(*tables, settings=SETTINGS):
     return found.experiments.set_index("experiment")
 
 
+def as_arms(rows, *, users=5000):
+    """The same lifts from arms, of which the control gets 5,000 users a day."""
+    arms = {"count_c": 5000, "count_t": users, "mean_c": 1, "mean_t": 1 + rows.estimate}
+    return rows.assign(**arms, variance_c=0.25, variance_t=0.25).drop(columns=["estimate", "se"])
+
+
+def changed(goals, days, z):
+    daily_z = MODEST.copy()
+    daily_z[goals, days] = z
+    return daily_z
+
+
 @pytest.fixture(scope="module")
 def independent():
-    one_day, one_loss = np.zeros((GOALS, DAYS)), MODEST.copy()
-    one_day[:, 4], one_loss[0] = 2.9, -2
-    tests = {"modest": MODEST, "one day": one_day + MODEST * 0.52, "one loss": one_loss}
-    return advice(*company(0), *(table(name, z, first=3) for name, z in tests.items()))
+    one_day = np.where(np.arange(DAYS) == 4, 2.9, 0) + MODEST * 0.52
+    tests = {"modest": MODEST, "one day": one_day, "one loss": changed(0, slice(None), -2)}
+    tests["some goals crash"] = changed(slice(5), -1, -7)
+    tables = [*company(0), *(table(name, z, first=3) for name, z in tests.items())]
+    tables = [as_arms(each).assign(variant="b") for each in tables]
+    tables.append(as_arms(table("lost users", MODEST, first=3), users=4920).assign(variant="b"))
+    tables.append(as_arms(table("second control", MODEST, first=3)).assign(variant="control_2"))
+    return advice(*tables, settings=SETTINGS | {"launch": {"min_days": DAYS}})
 
 
 def test_independent_goals_add_up_to_a_launch_that_none_would_make_alone(independent):
@@ -54,8 +70,25 @@ def test_a_goal_that_is_clearly_worse_still_calls_for_review(independent):
     assert "It is worse on goal 00." in independent.loc["one loss"].reason
 
 
-def test_one_day_that_lifts_every_goal_makes_no_launch(independent):
-    assert pd.isna(independent.loc["one day"].launched_on)
+@pytest.mark.parametrize("fault", ["one day", "some goals crash", "lost users", "second control"])
+def test_a_fault_that_every_goal_shares_makes_no_launch(independent, fault):
+    found = independent.loc[fault]
+    assert (found.risk < 0.05, found.recommendation) == (True, "review")
+
+
+def test_with_no_guard_on_single_days_goals_do_not_add_up():
+    settings = {"defaults": {"planned_days": DAYS, "glitch_guard": False}}
+    found = advice(*company(0), table("modest", MODEST, first=3), settings=settings).loc["modest"]
+    assert (found.risk < 0.05, found.recommendation) == (True, "review")
+
+
+def test_novelty_on_top_of_a_clear_gain_ships_and_novelty_alone_does_not():
+    novelty = 12 * 0.5 ** (np.arange(14)[None] / 2)
+    tests = {"alone": novelty, "both": 3 + novelty, "good start": np.array([[6.0] * 2 + [2] * 12])}
+    settings = {"defaults": {"planned_days": 14}, "launch": {"min_days": 14}}
+    tables = (table(*each) for each in tests.items())
+    found = advice(*company(0, goals=1), *tables, settings=settings).loc[list(tests)]
+    assert found.recommendation.tolist() == ["review", "ship", "ship"], found.reason.tolist()
 
 
 def test_the_parts_add_up_to_the_risk(independent):
@@ -81,6 +114,16 @@ def test_a_lone_final_row_is_charged_only_the_fading_that_other_tests_have_shown
     else:
         assert (found.recommendation, found.risk_fading > 0.5) == ("review", True)
         assert "worn off in other tests" in found.reason
+
+
+@pytest.mark.parametrize(("margins", "least", "most"), [(0, 0.8, 1), (2.5, 0, 0.1)])
+def test_ten_guardrails_with_no_history_block_only_the_winners_that_harm_one(margins, least, most):
+    rng, lifts = np.random.default_rng(0), np.zeros((11, 1))
+    lifts[:2, 0] = 7 / DAYS**0.5, -2 * margins / DAYS**0.5
+    guardrails = {f"goal {each:02}": {"guardrail": True, "good": "up"} for each in range(1, 11)}
+    tests = (table(f"e{each}", rng.normal(lifts, size=(11, DAYS))) for each in range(40))
+    found = advice(*tests, settings=SETTINGS | {"metrics": guardrails, "launch": {"min_days": 7}})
+    assert least <= (found.recommendation == "ship").mean() <= most
 
 
 def test_no_risk_depends_on_the_order_of_the_metrics():

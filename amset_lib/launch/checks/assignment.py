@@ -68,14 +68,15 @@ def mismatch_in_another_arm(variants: Variants) -> Mask:
 @check(
     AppliesTo.VARIANT,
     Severity.REVIEW,
-    "Its experiment fails an A/A check: two controls differ by a discovery.",
+    "Its experiment fails an A/A check: two controls clearly differ.",
     "Check assignment and logging.",
     discredits=True,
 )
 def controls_disagree(variants: Variants) -> Mask:
-    """An A/A test or a second control has a discovery. That is an arm marked `is_aa` or
-    `is_control`, or one named like `control_2`. It applies to every arm of the test."""
-    return variants.in_its_test(variants.known.is_aa & (variants.discoveries > 0))
+    """An A/A test or a second control has a discovery or a joint gain. That is an arm marked
+    `is_aa` or `is_control`, or one named like `control_2`. It applies to every arm of the test."""
+    differs = (variants.discoveries > 0) | variants.has_joint_gain
+    return variants.in_its_test(variants.known.is_aa & differs)
 
 
 @check(

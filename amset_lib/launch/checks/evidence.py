@@ -36,7 +36,8 @@ def unsupported_gain(variants: Variants) -> Mask:
     AppliesTo.VARIANT,
     Severity.REVIEW,
     "Its gain has faded, as novelty does: the chance that it wears off is {chance:percent}.",
-    "Check whether the metric or its logging has changed.",
+    "Check whether the metric or its logging has changed. If its early rows were wrong, send them "
+    "again.",
     without_gain=None,
     facts=lambda variants: {"chance": variants.risk.fading.clip(max=0.9999)},
 )

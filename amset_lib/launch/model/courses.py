@@ -13,7 +13,7 @@ class Course(NamedTuple):
 
     Attributes:
         remains: The share of it that lasts.
-        usual_share: With no history, its share of the effects that last, or of those that do not.
+        usual_share: With no history, its share of the steady effects, or of those that fall.
         half_life: The days in which the rest halves.
         gone_after: Or the earlier look after which the rest has gone: 1 is the middle one.
     """
@@ -25,18 +25,19 @@ class Course(NamedTuple):
 
 
 COURSES = [
-    Course(1, 0.945),
-    Course(0.4, 0.035, half_life=2.5),
-    Course(0.3, 0.01, gone_after=1),
-    Course(0.3, 0.01, gone_after=2),
-    Course(0, 0.35, half_life=2),
-    Course(0, 0.4, half_life=4),
-    Course(0, 0.1, gone_after=1),
-    Course(0, 0.15, gone_after=2),
+    Course(1, 1),
+    Course(0.45, 0.08, half_life=2.5),
+    Course(0.2, 0.06, half_life=1.5),
+    Course(0.3, 0.04, gone_after=1),
+    Course(0.3, 0.04, gone_after=2),
+    Course(0, 0.26, half_life=2),
+    Course(0, 0.32, half_life=4),
+    Course(0, 0.08, gone_after=1),
+    Course(0, 0.12, gone_after=2),
 ]
 STEADY = 0
 REMAINS, COURSE_SHARES, _HALF_LIVES = np.array([course[:3] for course in COURSES]).T
-LASTING = REMAINS > 0
+LASTING, FALLING = REMAINS > 0, REMAINS < 1
 
 # By course and age, the sum of the daily sizes of a part that starts at 1 and halves. It has run
 # out long before the table does.

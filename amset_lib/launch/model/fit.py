@@ -8,7 +8,7 @@ import numpy as np
 from amset_lib.arrays import Floats, Rows
 from amset_lib.families import FOLDS
 from amset_lib.launch.model.blocks import Weighing, weighings
-from amset_lib.launch.model.courses import COURSES, STEADY
+from amset_lib.launch.model.courses import FALLING, STEADY
 from amset_lib.launch.model.data import UNKNOWN, Goals, Guardrails, Noise
 from amset_lib.launch.model.goals import OUTCOMES, Likelihood, Outcome
 from amset_lib.launch.model.guardrails import Densities, Posterior, without_luck
@@ -25,8 +25,6 @@ from amset_lib.launch.model.weights import IMAGINED, chance, smoothed, with_weig
 
 MOST_METRICS = 128
 """Correlations are learned for so many metrics. Any other goal is weighed by itself."""
-
-_CHANGES = np.arange(len(COURSES))[:, None, None] != STEADY
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,7 +87,7 @@ def _fit(history: History) -> LaunchPrior:
     prior = with_weights(prior, likelihood)
     if prior.blocks:
         # An effect that changes moves all of its goals at once, which would pass for shared noise.
-        is_steady = chance(likelihood, prior.weights, of=_CHANGES) < 0.5
+        is_steady = chance(likelihood, prior.weights, of=FALLING[:, None, None]) < 0.5
         moves = np.where(is_steady[noise.variant], noise.moves, np.nan)
         prior = _with_noise(prior, Correlations.of(replace(noise, moves=moves), metrics), goals)
         prior = replace(prior, blocks=_with_effects(goals, prior))

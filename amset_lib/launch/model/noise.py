@@ -17,7 +17,7 @@ from amset_lib.launch.model.prior import (
     IDLE_TESTS,
     MOVING_TESTS,
     SIZES,
-    USUAL_LASTING,
+    USUAL_STEADY,
     Block,
 )
 
@@ -121,7 +121,7 @@ class Correlations:
         variance = variance + np.append(0, SIZES**2)[:, None] * precision
         density = np.exp(-np.minimum(mean**2 / variance / 2, 300)) / np.sqrt(variance)
 
-        imagined = np.append(IDLE_TESTS, MOVING_TESTS * USUAL_LASTING.size)
+        imagined = np.append(IDLE_TESTS, MOVING_TESTS * USUAL_STEADY.size)
         weights = np.tile(imagined / imagined.sum(), (extra.size, 1, 1))
         for _ in range(EM_STEPS):
             counts = weights * ((1 / (weights @ density)) @ density.swapaxes(1, 2)) + imagined

@@ -9,7 +9,7 @@ import numpy as np
 
 from amset_lib.arrays import Floats, Rows
 from amset_lib.families import FOLDS
-from amset_lib.launch.model.courses import COURSE_SHARES, LASTING
+from amset_lib.launch.model.courses import COURSE_SHARES, FALLING, LASTING
 
 
 class Spread(IntEnum):
@@ -32,11 +32,11 @@ EM_STEPS = 30
 
 # What is believed with no history, and how many imaginary tests stand behind that.
 IDLE_TESTS, MOVING_TESTS = 9.0, 1.5
-# The share of a company's effects that wear off is almost none, or else any of the others.
-FADING_SHARES = np.array([0.003, 0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9])
+# The share of a company's effects that fall is almost none, or else any of the others.
+FALLING_SHARES = np.array([0.003, 0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9])
 # By its number of variants, the chance of the second. A few tests could never rule it out, and get
 # the benefit of the doubt. Many soon can, so their launches can wait until they have.
-_CHANCE_OF_FADING = (0, 150), (0.08, 0.6)
+_CHANCE_OF_FALLING = (0, 150), (0.1, 0.6)
 
 
 class Shares(NamedTuple):
@@ -53,23 +53,23 @@ class Shares(NamedTuple):
         return np.asarray(np.einsum("p,c,s,d->pcsd", *self))
 
 
-USUAL_LASTING = Shares(
+USUAL_STEADY = Shares(
     spread=np.array([0.3, 0.2, 0.5]),
-    course=COURSE_SHARES * LASTING,
+    course=COURSE_SHARES * ~FALLING,
     size=np.array([0.25, 0.35, 0.25, 0.12, 0.03]),
     sign=np.array([0.5, 0.5]),
 )
-# What wears off is mostly novelty, which starts large and looks like a gain.
-USUAL_PASSING = USUAL_LASTING._replace(
-    course=COURSE_SHARES * ~LASTING,
+# What falls is mostly novelty, which starts large and looks like a gain.
+USUAL_FALLING = USUAL_STEADY._replace(
+    course=COURSE_SHARES * FALLING,
     size=np.array([0.05, 0.2, 0.4, 0.3, 0.05]),
     sign=np.array([0.25, 0.75]),
 )
 
 
-def chances_of_fading(variants: int) -> Floats:
-    """That of each of `FADING_SHARES`, before the company's tests are looked at."""
-    chance, others = np.interp(variants, *_CHANCE_OF_FADING), FADING_SHARES.size - 1
+def chances_of_falling(variants: int) -> Floats:
+    """That of each of `FALLING_SHARES`, before the company's tests are looked at."""
+    chance, others = np.interp(variants, *_CHANCE_OF_FALLING), FALLING_SHARES.size - 1
     return np.append(1 - chance, np.full(others, chance / others))
 
 
@@ -116,8 +116,8 @@ class Block:
 
 
 def _default_weights() -> Floats:
-    fading = chances_of_fading(0) @ FADING_SHARES
-    shares = (1 - fading) * USUAL_LASTING.weights + fading * USUAL_PASSING.weights
+    falling = chances_of_falling(0) @ FALLING_SHARES
+    shares = (1 - falling) * USUAL_STEADY.weights + falling * USUAL_FALLING.weights
     return np.asarray(shares * MOVING_TESTS / (MOVING_TESTS + IDLE_TESTS))
 
 

@@ -10,14 +10,14 @@ from amset_lib.launch.model.goals import Likelihood
 from amset_lib.launch.model.prior import (
     BETTER,
     EM_STEPS,
-    FADING_SHARES,
+    FALLING_SHARES,
     IDLE_TESTS,
     MOVING_TESTS,
-    USUAL_LASTING,
-    USUAL_PASSING,
+    USUAL_FALLING,
+    USUAL_STEADY,
     LaunchPrior,
     Shares,
-    chances_of_fading,
+    chances_of_falling,
 )
 
 IMAGINED = 4.0
@@ -27,13 +27,13 @@ _SHOWN = 20.0
 
 
 def with_weights(prior: LaunchPrior, likelihood: Likelihood) -> LaunchPrior:
-    """Fit the effects that last and those that do not, and then how many there are of each.
+    """Fit the steady effects and those that fall, and then how many there are of each.
 
-    The share that wears off is its posterior mean. Young tests say little of it, and its likeliest
+    The share that falls is its posterior mean. Young tests say little of it, and its likeliest
     value would then be none, too confidently.
     """
     shapes = _shapes(likelihood)
-    shares = np.column_stack([1 - FADING_SHARES, FADING_SHARES])
+    shares = np.column_stack([1 - FALLING_SHARES, FALLING_SHARES])
     moving = shares @ np.tensordot(shapes, likelihood.moving, prior.weights.ndim)
     moved = np.full((len(shares), 1), 0.5)
     for _ in range(EM_STEPS):
@@ -43,7 +43,7 @@ def with_weights(prior: LaunchPrior, likelihood: Likelihood) -> LaunchPrior:
 
     log_likelihood = np.log(density).sum(axis=1)
     ratios = np.exp(log_likelihood - log_likelihood.max())
-    posterior = ratios * chances_of_fading(prior.variants)
+    posterior = ratios * chances_of_falling(prior.variants)
     weights = np.tensordot(posterior @ (moved * shares) / posterior.sum(), shapes, 1)
     gains, is_shown = weights[..., BETTER], ratios[1:].mean() > _SHOWN * ratios[0]
     shown = float(is_shown * gains[:, ~LASTING].sum() / gains.sum())
@@ -62,8 +62,8 @@ def smoothed(counts: Floats, default: Floats, imagined: float = IMAGINED) -> Flo
 
 
 def _shapes(likelihood: Likelihood) -> Floats:
-    """By EM, the weights among lasting effects, and among passing ones."""
-    usual = USUAL_LASTING, USUAL_PASSING
+    """By EM, the weights among steady effects, and among those that fall."""
+    usual = USUAL_STEADY, USUAL_FALLING
     shapes, moved = np.array([each.weights for each in usual]), np.full(2, 0.1)
     for _ in range(EM_STEPS):
         density = _density(likelihood, np.tensordot(moved, shapes, 1))

@@ -27,10 +27,11 @@ NOISE, EFFECTS = np.array([[1, 0.6], [0.6, 1]]), np.array([[1.3, 0.4], [0.4, 0.7
 AGES, PRECISION = np.array([2, 4, 8, 14]), 0.6
 DAYS = np.diff(AGES, prepend=0)
 DAY = np.arange(14)
-REMAINS = [1, 0.4, 0.3, 0.3, 0, 0, 0, 0]
+REMAINS = [1, 0.45, 0.2, 0.3, 0.3, 0, 0, 0, 0]
 COURSES = [
     np.ones(14),
-    0.4 + 0.6 * 0.5 ** (DAY / 2.5),
+    0.45 + 0.55 * 0.5 ** (DAY / 2.5),
+    0.2 + 0.8 * 0.5 ** (DAY / 1.5),
     np.where(DAY < 4, 1, 0.3),
     np.where(DAY < 8, 1, 0.3),
     0.5 ** (DAY / 2),
@@ -64,7 +65,7 @@ def ways_of_moving(means, weights):
     """For each, a grid of first-day effects in today's errors, their net, and posterior masses."""
     line = np.arange(-24, 24, 0.12) + 0.06
     plane = np.array(list(product(line, line + 0.06)))
-    for spread, course in product(Spread, range(8)):
+    for spread, course in product(Spread, range(9)):
         if spread == Spread.ALL:
             grids = [(plane, plane.sum(axis=1), 0.12**2, EFFECTS, plane)]
         else:
@@ -87,7 +88,7 @@ def ways_of_moving(means, weights):
 
 
 def some_weights():
-    weights = np.random.default_rng(0).random((3, 8, 5, 2))
+    weights = np.random.default_rng(0).random((3, 9, 5, 2))
     return 0.3 * weights / weights.sum()
 
 
@@ -135,7 +136,7 @@ def test_goals_of_unknown_correlation_are_averaged_so_that_copies_add_nothing():
 
 @pytest.mark.parametrize("z", [1e4, -1e4, 0])
 def test_no_z_score_overflows(z):
-    goals = replace(goals_of(CASES["steady"]), z=np.full((8, 2), float(z)))
+    goals = replace(goals_of(CASES["steady"]), z=np.full((9, 2), float(z)))
     assert not np.isnan(log_support(goals, priors_of(some_weights()), 1)).any()
     assert np.isfinite(lasting_effects(goals, priors_of(some_weights()))).all()
 

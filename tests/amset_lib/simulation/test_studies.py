@@ -7,6 +7,7 @@ errors. With `--exhaustive` every world is played 500 times, and the bounds are 
 import csv
 from dataclasses import replace
 
+import numpy as np
 import pytest
 
 from amset_lib.simulation import launch_studies, our_studies, paper_studies
@@ -133,6 +134,18 @@ def test_few_launches_are_wrong_where_many_would_be(run, errors):
     assert of["futility"]["days_saved"] >= 0.15
     assert of["futility"]["sound_lost"] <= 0.02
     assert of["impact"]["over_truth"] == pytest.approx(1, abs=0.15)
+
+
+@pytest.mark.parametrize(
+    ("name", "least_found"), [("novelty, six goals", 0.25), ("one of ten goals moves", 0.25)]
+)
+def test_a_company_launches_what_lasts_and_finds_a_goal_that_moves_alone(name, least_found):
+    study = STUDIES["companies"]
+    [company] = (world for world in study.worlds if world.name == name)
+    counts = next(iter(company.play(np.random.default_rng(0)).values()))
+    launches, _, _, wrong, sound, within_reach = counts
+    assert wrong / launches <= 0.05 + 2 * (0.05 * 0.95 / launches) ** 0.5
+    assert sound / within_reach >= least_found
 
 
 def test_chances_and_intervals_come_true_as_often_as_claimed(run, errors):
