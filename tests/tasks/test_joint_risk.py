@@ -82,13 +82,14 @@ def test_with_no_guard_on_single_days_goals_do_not_add_up():
     assert (found.risk < 0.05, found.recommendation) == (True, "review")
 
 
-def test_novelty_on_top_of_a_clear_gain_ships_and_novelty_alone_does_not():
+def test_a_gain_that_outlasts_its_novelty_is_told_from_novelty_alone():
     novelty = 12 * 0.5 ** (np.arange(14)[None] / 2)
     tests = {"alone": novelty, "both": 3 + novelty, "good start": np.array([[6.0] * 2 + [2] * 12])}
     settings = {"defaults": {"planned_days": 14}, "launch": {"min_days": 14}}
     tables = (table(*each) for each in tests.items())
-    found = advice(*company(0, goals=1), *tables, settings=settings).loc[list(tests)]
-    assert found.recommendation.tolist() == ["review", "ship", "ship"], found.reason.tolist()
+    found = advice(*company(0, goals=1), *tables, settings=settings).risk_fading
+    assert found["alone"] > 0.99
+    assert max(found["both"], found["good start"]) < 0.5
 
 
 def test_the_parts_add_up_to_the_risk(independent):
