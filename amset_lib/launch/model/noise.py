@@ -31,6 +31,8 @@ _LEAST_VARIANCE = 0.03
 _DOUBT = 6.0
 # How far the totals' correlation may lie above the moves', as shares of the way to 1.
 _WIDENINGS = np.array([0, 0.01, 0.02, 0.04, 0.08, 0.15, 0.25, 0.35, 0.5, 0.65, 0.8, 1])
+# Small effects widen the totals too, and the fit puts about half of a true widening down to them.
+_SHARE_FOUND = 0.5
 # With no history, goals that move are taken to do so with this correlation.
 USUAL_CORRELATION = 0.5
 
@@ -106,7 +108,7 @@ class Correlations:
         """The variance that all of a variant's z-scores share, beyond what their moves show.
 
         Users who return bring the same luck to every look, and so leave little trace in a move.
-        But they widen the variants' mean z-scores, most of which hold no effect. This is the
+        But they widen the variants' mean z-scores, most of which hold no effect. This rests on the
         posterior mean of that widening, with the share of variants at each size fitted freely.
         """
         has = ~np.isnan(self.z[:, metrics])
@@ -129,7 +131,8 @@ class Correlations:
         log_posterior = (
             np.log(weights @ density).sum(axis=(1, 2)) + np.log(weights[:, 0]) @ imagined
         )
-        return float(np.average(extra, weights=np.exp(log_posterior - log_posterior.max())))
+        found = np.average(extra, weights=np.exp(log_posterior - log_posterior.max()))
+        return float(min(found / _SHARE_FOUND, extra[-1]))
 
 
 def positive_definite(covariance: Floats) -> Floats:
