@@ -3,6 +3,8 @@
 import numpy as np
 import pyarrow as pa
 
+from amset_lib.inference.snapshot import Snapshot
+from amset_lib.policy import Policy
 from amset_lib.state import State
 
 
@@ -14,12 +16,15 @@ def with_earlier_look(state: State, rows: pa.Table) -> State:
         if not rows["_recent_age"].null_count:
             return state
         is_old = rows["_recent_age"].is_null().to_numpy()
-    later_se = state.later_effect / state.later_z / np.nan_to_num(state.se_factor, nan=1)
-    share = 1 - (state.raw_se / later_se) ** 2
+    # The later part was kept on the priors' scale, and looks are lifts. A z-score fits both.
+    later_z = state.later_z * np.nan_to_num(state.se_factor, nan=1)
+    se = Snapshot.trusted(state, Policy()).effect_se
+    share = 1 - (se * later_z / state.later_effect) ** 2
+    score = state.z - np.sqrt(1 - share) * later_z
     at = np.flatnonzero(is_old & (share > 0) & (share < 1))
     return state.with_rows(
         at,
-        recent_effect=((state.raw_effect - (1 - share) * state.later_effect) / share)[at],
+        recent_effect=(score * state.raw_se / share)[at],
         recent_se=(state.raw_se / np.sqrt(share))[at],
         recent_age=np.maximum(share * state.days_run, 1)[at].round(),
     )

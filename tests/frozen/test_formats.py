@@ -59,8 +59,10 @@ def test_its_launches_stand_and_its_unsent_news_arrives(house, alerts):
     assert ("Ship: waits," in alerts.text, "Summary" in alerts.text) == (True, False)
     house.run()
     launched = house.sql("SELECT DISTINCT experiment, date FROM launches ORDER BY date")
-    expected = [("wins", day(2)), ("waits", day(4)), ("waits longer", day(5))]
-    assert [tuple(row.values()) for row in launched] == expected
+    assert [tuple(row.values()) for row in launched] == [("wins", day(2)), ("waits", day(4))]
+    # Its lift fell from 14% to 10% before the upgrade, which its carried look still shows.
+    [waiting] = house.sql("FROM experiments WHERE experiment = 'waits longer'")
+    assert (waiting["recommendation"], waiting["risk_fading"] > 0.025) == ("keep_running", True)
 
 
 def test_no_prior_on_lifts_serves_a_new_stage(house):

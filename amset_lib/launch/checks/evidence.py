@@ -9,7 +9,7 @@ from amset_lib.launch.readings import LIKELY, Readings
 from amset_lib.launch.variants import Variants
 
 # The chance at which a gain counts as having worn off, and waiting is no use.
-_SURELY_FADING = 0.9
+_SURELY_FADING = 0.8
 
 
 def _failing(variants: Variants) -> Facts:
@@ -42,7 +42,7 @@ def unsupported_gain(variants: Variants) -> Mask:
     facts=lambda variants: {"chance": variants.risk.fading.clip(max=0.9999)},
 )
 def faded_gain(variants: Variants) -> Mask:
-    """Its own days put `risk_fading` over 90%."""
+    """Its own days put `risk_fading` over 80%."""
     has_looks = variants.tally.goals_with_looks > 0
     return np.asarray((variants.risk.fading > _SURELY_FADING) & has_looks)
 

@@ -104,8 +104,8 @@ TWINS = {
     ),
     "too_soon": ({"min_days": 15}, {"min_days": 14}),
     "over_budget": (
-        {"sales": {"z": 3.7}, "every": {"days_planned": 14}},
-        {"sales": {"z": 3.7}, "every": {"days_planned": 14}, "limits": Limits(alpha=0.1)},
+        {"sales": {"z": 3.8}, "every": {"days_planned": 14}},
+        {"sales": {"z": 3.8}, "every": {"days_planned": 14}, "limits": Limits(alpha=0.1)},
     ),
 }
 

@@ -29,8 +29,8 @@ def test_search_and_charts_work_offline(browser, request, name):
         f"FROM mfdr_audit WHERE metric = '{called['metric']}' ORDER BY date DESC LIMIT 1"
     )
     with opened(browser, house.path / "report.html", at="audit") as page:
-        expect(page.locator(".verdicts li")).to_have_count(len(house.table("metrics")))
-        page.locator(".verdicts").get_by_text(called["metric"], exact=True).click()
+        expect(page.locator("#verdicts .verdicts li")).to_have_count(len(house.table("metrics")))
+        page.locator("#verdicts .verdicts").get_by_text(called["metric"], exact=True).click()
         draw_all(page)
         chart = page.locator("#cards .chart").first
         assert chart.evaluate("chart => chart.data[0].y.at(-1)") == ledger["discoveries"]
@@ -39,7 +39,7 @@ def test_search_and_charts_work_offline(browser, request, name):
 
         counts = page.locator("#comparisons .chips b").all_text_contents()
         assert sum(int(count.replace(",", "")) for count in counts) == len(house.table("decisions"))
-        failing = page.locator(".verdicts .fail").count() > 0
+        failing = page.locator("#verdicts .verdicts .fail").count() > 0
         expect(page.locator("#recommendations .caution")).to_have_count(int(failing))
 
         found = page.locator("#comparisons tbody tr")
@@ -88,7 +88,7 @@ def test_hostile_names_stay_text(browser, house):
     house.drop("<img src=x>.csv", [*table, table[0] | {"experiment": "x", "mean_t": HOSTILE[1]}])
     house.run()
     with opened(browser, house.path / "report.html", at="audit") as page:
-        for names in (".verdicts .name", "#metric option", "#comparisons .name"):
+        for names in ("#verdicts .verdicts .name", "#metric option", "#comparisons .name"):
             assert sorted(page.locator(names).all_text_contents()) == sorted(HOSTILE)
         page.select_option("#metric", label=HOSTILE[0])
         expect(page.locator("#cards")).to_contain_text("<img src=x>.csv")
