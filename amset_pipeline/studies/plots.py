@@ -132,7 +132,7 @@ def _launches(figure: Figure, table: pd.DataFrame) -> None:
     wrong.axvline(_ALPHA, color=_GREY, linewidth=0.8)
     wrong.set_xlabel("Launches that are wrong")
     _dots(kept, ours, "sound_kept", _BLUE, "launch ledger")
-    kept.set(xlabel="Sound launches, of the other rule's", xlim=(0, 1.05))
+    kept.set(xlabel="Sound launches, of the other rule's", xlim=(0, None))
     for axes in (wrong, kept):
         axes.xaxis.set_major_formatter(PercentFormatter(1, decimals=0))
     _name_lines(wrong, list(ours.world))
