@@ -4,7 +4,7 @@ Its likelihood ratio is the mean of its blocks', each counted once for every goa
 A mean is valid however the blocks correlate, and can be summed piece by piece.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import IntEnum
 from typing import Self
 
@@ -92,7 +92,7 @@ def luck(goals: Goals, prior: LaunchPrior) -> Floats:
     weights = np.zeros_like(prior.weights)
     weights[:, STEADY] = prior.weights[:, STEADY]
     weights[..., WORSE] = 0
-    steady = Goals(goals.variant, goals.metric, goals.fold, goals.z[:1], goals.precision[:1])
+    steady = replace(goals, z=goals.z[:1], precision=goals.precision[:1])
     return np.asarray(goals.z[0] - _effects(steady, prior, weights[:, :1], 0, REMAINS[:1])[0])
 
 

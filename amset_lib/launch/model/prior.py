@@ -28,7 +28,7 @@ SIZES = np.array([1.5, 3.0, 6.0, 15.0, 60.0])
 smaller could not be told from no effect, whose weight would slide on to it."""
 WORSE, BETTER = 0, 1
 EM_STEPS = 30
-"""More steps of any of the fits hardly change a launch."""
+"""Each fit takes this many steps and stops, so that its cost is bounded."""
 
 # What is believed with no history, and how many imaginary tests stand behind that.
 IDLE_TESTS, MOVING_TESTS = 9.0, 1.5

@@ -56,9 +56,9 @@ def chance(likelihood: Likelihood, weights: Floats, *, of: Mask) -> Floats:
     return np.asarray(own / _density(likelihood, weights))
 
 
-def smoothed(counts: Floats, default: Floats, imagined: float = IMAGINED) -> Floats:
+def smoothed(counts: Floats, default: Floats) -> Floats:
     """Shares, from some counts and the imaginary tests."""
-    return np.asarray((counts + imagined * default) / (counts.sum() + imagined))
+    return np.asarray((counts + IMAGINED * default) / (counts.sum() + IMAGINED))
 
 
 def _shapes(likelihood: Likelihood) -> Floats:
