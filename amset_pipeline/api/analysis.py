@@ -19,13 +19,11 @@ from tasks.ingest.sources import FileOptions, Source
 from tasks.ingest.step import ingest
 from tasks.planning.calendar import today
 from tasks.run import Run
-from tasks.settings.details import Details
-from tasks.settings.file import read_settings, validate_settings
+from tasks.settings.file import read_settings, validate_settings, with_details_file
 from tasks.settings.schema import Settings, overlay
 from warehouse.catalog.catalog import ONE_DAY, Catalog
 from warehouse.errors import InputError
 from warehouse.inputs.columns import ResultColumns, fold
-from warehouse.inputs.details import read_details_file
 from warehouse.inputs.read import refusals
 from warehouse.sql.database import connect, fetch
 from warehouse.storage import Folder, temporary_folder
@@ -108,9 +106,7 @@ def analyze(
     with temporary_folder() as folder, CallersRunner() as runner:
         if experiments is not None:
             pq.write_table(to_arrow(experiments), file := folder / "experiments")
-            chosen = chosen.with_details(
-                Details.of(read_details_file(file, chosen.input, name=file.name))
-            )
+            chosen = with_details_file(chosen, file, name=file.name)
         run = _ingest(
             Run("analyze", Catalog(Folder(folder)), chosen, runner), "frame", table, flags
         )

@@ -8,7 +8,7 @@ from tasks.recommend.rows import findings
 from tasks.recommend.unseen import unseen_rows
 from tasks.run import Run, step
 from tasks.runners.progress import tracked
-from tasks.settings.names import unknown_codes, unmatched
+from tasks.settings.names import ignored_details, unmatched
 from warehouse.catalog.catalog import ONE_DAY
 from warehouse.tables.launches import EXPERIMENTS, FINDINGS, IMPACT
 
@@ -37,7 +37,7 @@ def recommend(run: Run) -> Run:
     else:
         run.log("No new day, so the advice stands.")
     cautions = [*unmatched(catalog, run.settings), *run.settings.cautions()]
-    cautions += unknown_codes(catalog, run.settings)
+    cautions += ignored_details(catalog, run.settings)
     cautions += unseen_rows(catalog, run.settings, run.days)
     for caution in cautions:
         run.log(caution)

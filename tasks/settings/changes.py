@@ -146,7 +146,7 @@ def _changed_keys(
 
 def _change(key: str, old: object, new: object) -> str:
     was, now = (
-        "not set" if value is None else json.dumps(value, ensure_ascii=False)
+        "not set" if value is None else json.dumps(value, ensure_ascii=False, default=str)
         for value in (old, new)
     )
     if max(len(was), len(now)) > _LONGEST_VALUE:

@@ -1,6 +1,7 @@
 """experiments.csv, as a stage records it: by the hash of a part, since it can be long."""
 
 import hashlib
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Self
 
@@ -18,10 +19,12 @@ class Details:
     sha256: str
     fresh: pa.Table | None = field(default=None, compare=False)
     """The rows, if they come from the file and not from a record."""
+    cautions: Sequence[str] = field(default=(), compare=False)
+    """What in the file was ignored, and may not have been meant to be."""
 
     @classmethod
-    def of(cls, rows: pa.Table) -> Self:
-        return cls(hashlib.sha256(to_parquet(rows)).hexdigest(), rows)
+    def of(cls, rows: pa.Table, cautions: Sequence[str] = ()) -> Self:
+        return cls(hashlib.sha256(to_parquet(rows)).hexdigest(), rows, cautions)
 
 
 def read_details(catalog: Catalog, details: Details | None) -> pa.Table:

@@ -34,12 +34,15 @@ def load_settings(storage: Storage, *, overrides: str | None = None) -> Settings
         settings = validate_settings(keys, name=overrides, text=text)
     if read_unless_blank(storage, DETAILS_FILE) is None:
         return settings
-
-    from warehouse.inputs.details import read_details_file
-
     with storage.local_copy(DETAILS_FILE) as path:
-        rows = read_details_file(path, settings.input, name=storage.url(DETAILS_FILE))
-    return settings.with_details(Details.of(rows)) if len(rows) else settings
+        return with_details_file(settings, path, name=storage.url(DETAILS_FILE))
+
+
+def with_details_file(settings: Settings, path: Path, *, name: str) -> Settings:
+    from warehouse.inputs.details.read import read_details_file
+
+    file = read_details_file(path, settings.input, name=name, timezone=settings.timezone)
+    return settings.with_details(Details.of(*file)) if len(file.rows) else settings
 
 
 def parse_settings(data: bytes, *, name: str) -> Settings:

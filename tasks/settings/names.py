@@ -45,10 +45,11 @@ def unmatched(catalog: Catalog, settings: Settings) -> list[str]:
     return found
 
 
-def unknown_codes(catalog: Catalog, settings: Settings) -> list[str]:
-    """A sentence for each code in experiments.csv that accepts nothing."""
+def ignored_details(catalog: Catalog, settings: Settings) -> list[str]:
+    """A sentence for each column, value or code in experiments.csv that has no effect."""
     codes = listing(read_details(catalog, settings.details)["accepted_findings"])
-    return [f"{DETAILS_FILE}: {fault}" for fault in map(why_not_acceptable, codes) if fault]
+    faults = [f"{DETAILS_FILE}: {fault}" for fault in map(why_not_acceptable, codes) if fault]
+    return [*(settings.details.cautions if settings.details else ()), *faults]
 
 
 def _names(

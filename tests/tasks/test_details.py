@@ -1,19 +1,25 @@
 """experiments.csv, from the file to the stages that it shapes."""
 
+from datetime import date
+
 import pytest
 
 from tasks.settings.file import parse_settings
 from tasks.settings.names import misnamed
 from tests.world import day
 from warehouse.errors import SettingsError
-from warehouse.inputs.details import read_details_file
+from warehouse.inputs.details.read import read_details_file
 from warehouse.inputs.settings import InputSettings
 
 
-def read(tmp_path, content):
+def opened(tmp_path, content):
     file = tmp_path / "experiments.csv"
     file.write_bytes(content if isinstance(content, bytes) else content.encode())
-    rows = read_details_file(file, InputSettings(), name=file.name).to_pylist()
+    return read_details_file(file, InputSettings(), name=file.name)
+
+
+def read(tmp_path, content):
+    rows = opened(tmp_path, content).rows.to_pylist()
     return [{name: value for name, value in row.items() if value is not None} for row in rows]
 
 
@@ -44,6 +50,46 @@ def test_it_is_read_however_it_was_saved(tmp_path, content):
 def test_a_fault_is_named(tmp_path, content, words):
     with pytest.raises(SettingsError, match=words):
         read(tmp_path, content)
+
+
+@pytest.mark.parametrize(
+    "cells",
+    [
+        "no_harm;0.02;2026-03-31;shipped;b",
+        "No harm;2%;31/03/2026;Shipped;b",
+        "no-harm;0,02;31 Mar 2026 17:00;SHIPPED; b",
+    ],
+)
+def test_a_tests_kind_end_and_outcome_are_read_as_people_write_them(tmp_path, cells):
+    content = f"Experiment;Kind;Margin;Ended on;Outcome;Shipped variant\ne;{cells}\n"
+    assert read(tmp_path, content) == [
+        {"experiment": "e", "kind": "no_harm", "margin": 0.02, "ended_on": date(2026, 3, 31)}
+        | {"outcome": "shipped", "shipped_variant": "b"}
+    ]
+    assert not opened(tmp_path, content).cautions
+
+
+@pytest.mark.parametrize(
+    ("content", "words"),
+    [
+        ("experiment,kind\ne,banner\n", "`kind` is 'banner' for e, which counts as empty"),
+        ("experiment,outcome\ne,won\n", "Give shipped or stopped"),
+        ("experiment,margin\ne,-1\n", "`margin` is '-1'"),
+        ("experiment,ended_on\ne,03/04/2026\n", "`ended_on` is '03/04/2026'"),
+        ("experiment,outcome\ne,shipped\ne,stopped\n", "the lines for e differ in `outcome`"),
+        ("experiment,outcomes\ne,shipped\n", "Did you mean `outcome`"),
+        ("experiment,End date\ne,2026-03-31\n", "`End date` is ignored. Did you mean `ended_on`"),
+    ],
+)
+def test_what_may_have_been_meant_otherwise_warns_and_counts_as_empty(tmp_path, content, words):
+    assert read(tmp_path, content) == [{"experiment": "e"}]
+    [caution] = opened(tmp_path, content).cautions
+    assert words in caution
+
+
+def test_a_column_of_the_users_own_passes_in_silence(tmp_path):
+    content = "experiment,owner,ticket,notes,start_date,link,status\ne,a,b,c,d,e,f\n"
+    assert not opened(tmp_path, content).cautions
 
 
 @pytest.mark.parametrize(

@@ -33,6 +33,11 @@ DETAILS = Table.of(
     Column("planned_days", INTEGER, "The day of its final look."),
     Column("min_days", INTEGER, "The days that it must run before a launch."),
     Column("accepted_findings", TEXT, "The codes of the findings that its owner has looked into."),
+    Column("kind", TEXT, "`gain`, `no_harm` or `holdout`. Null stands for `gain`."),
+    Column("margin", NUMBER, "In a no-harm test, the loss that its primary metric may take."),
+    Column("ended_on", DATE, "Its last day."),
+    Column("outcome", TEXT, "What the team did: `shipped` or `stopped`."),
+    Column("shipped_variant", TEXT, "Which variant was shipped, if it had several."),
 )
 
 FINDINGS = Table.of(

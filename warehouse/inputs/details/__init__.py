@@ -1,0 +1,1 @@
+"""experiments.csv: what is known of each experiment besides its results."""
