@@ -1,6 +1,17 @@
 """What every section of amset.toml has in common."""
 
-from pydantic import BaseModel, ConfigDict
+from typing import Annotated
+
+from pydantic import AfterValidator, BaseModel, ConfigDict
+
+
+def _variable(name: str) -> str:
+    if not name.isidentifier():
+        raise ValueError("give the name of an environment variable, and put the URL in that")
+    return name
+
+
+Variable = Annotated[str, AfterValidator(_variable)]
 
 
 class Section(BaseModel):

@@ -1,11 +1,11 @@
 """The sections of amset.toml that name a database. They hold no secret, only where to find it."""
 
 from datetime import date
-from typing import Annotated, Self
+from typing import Self
 
-from pydantic import AfterValidator, Field, field_validator, model_validator
+from pydantic import Field, field_validator, model_validator
 
-from warehouse.section import Section
+from warehouse.section import Section, Variable
 from warehouse.tables import PUBLISHED
 from warehouse.tables.schema import Table
 from warehouse.wording import did_you_mean
@@ -14,15 +14,6 @@ _EXPORTED = (
     *("decisions", "experiments", "recommendation_changes", "impact"),
     *("launch_audit", "mfdr_audit", "audit_checks", "calibration"),
 )
-
-
-def _variable(name: str) -> str:
-    if not name.isidentifier():
-        raise ValueError("give the name of an environment variable, and put the URL in that")
-    return name
-
-
-Variable = Annotated[str, AfterValidator(_variable)]
 
 
 class SourceSettings(Section):
