@@ -19,8 +19,10 @@ def codes(tables: Sequence[pa.Table], columns: Sequence[str]) -> list[NDArray[np
     combined = np.zeros(sum(sizes), np.int64)
     span = 1
     for name in columns if len(combined) else ():
-        chunks = [chunk for table in tables for chunk in table[name].chunks]
-        ranks, distinct = _ranks(pa.chunked_array(chunks))
+        column = pa.chunked_array([chunk for table in tables for chunk in table[name].chunks])
+        if column.null_count == len(column):
+            continue
+        ranks, distinct = _ranks(column)
         if span * distinct > _ROOM:
             kept, combined = np.unique(combined, return_inverse=True)
             span = len(kept)

@@ -14,6 +14,7 @@ from warehouse.catalog.catalog import STAGE_INPUTS, Catalog
 from warehouse.errors import UserError
 from warehouse.intake.accounting import account
 from warehouse.intake.store import remove
+from warehouse.tables.inputs import SEGMENT_OBSERVATIONS
 from warehouse.tables.logs import INGESTED_FILES
 from warehouse.tables.schema import KEY_NAMES
 
@@ -46,7 +47,7 @@ def withdraw(
 
 def _days_with_rows(catalog: Catalog, chosen: pc.Expression) -> list[date]:
     days: set[date] = set()
-    for table in STAGE_INPUTS:
+    for table in (*STAGE_INPUTS, SEGMENT_OBSERVATIONS):
         for part in catalog.live(table):
             rows = catalog.read(table, [part], columns=[*KEY_NAMES, "date", "file"]).filter(chosen)
             days.update(rows["date"].unique().to_pylist())

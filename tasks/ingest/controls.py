@@ -11,9 +11,14 @@ from tasks.settings.details import read_details
 from tasks.settings.schema import Settings
 from warehouse.catalog.catalog import Catalog
 from warehouse.sql.database import connect
-from warehouse.tables.inputs import OBSERVATIONS, REJECTED_ROWS, SUPERSEDED_ROWS
+from warehouse.tables.inputs import (
+    OBSERVATIONS,
+    REJECTED_ROWS,
+    SEGMENT_OBSERVATIONS,
+    SUPERSEDED_ROWS,
+)
 
-_HOLDERS = (OBSERVATIONS, REJECTED_ROWS, SUPERSEDED_ROWS)
+_HOLDERS = (OBSERVATIONS, SEGMENT_OBSERVATIONS, REJECTED_ROWS, SUPERSEDED_ROWS)
 
 
 def named_controls(catalog: Catalog, settings: Settings) -> dict[str, str]:

@@ -1,4 +1,4 @@
-"""Which files must be read together, because some of them lack an arm or the overall rows."""
+"""Which files must be read together, because some of them lack an arm."""
 
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator

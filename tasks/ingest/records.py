@@ -8,6 +8,7 @@ from datetime import date
 from pathlib import Path
 from typing import Self
 
+import pyarrow as pa
 import pyarrow.compute as pc
 
 from tasks.ingest.sources import FileOptions
@@ -60,7 +61,8 @@ class FileRecord:
         return replace(self, _lone_from=span[0], _lone_to=span[1]) if span else self
 
     def with_counts(self, reading: Reading) -> Self:
-        span = pc.min_max(reading.observations["date"]).as_py()
+        days = [*reading.observations["date"].chunks, *reading.segments["date"].chunks]
+        span = pc.min_max(pa.chunked_array(days, pa.date32())).as_py()
         return replace(
             self,
             rows=reading.rows,

@@ -10,14 +10,17 @@ import pyarrow as pa
 
 from amset_lib.arrays import Days
 from warehouse.catalog.catalog import ONE_DAY, STAGE_INPUTS, Catalog
-from warehouse.rows import dates, day_numbers
+from warehouse.rows import dates, day_numbers, distinct, matches
+from warehouse.tables.inputs import SEGMENT_OBSERVATIONS
 from warehouse.tables.results import MFDR_AUDIT
+from warehouse.tables.schema import Table
 from warehouse.wording import few
 
 # Of so many running comparisons, more than this share can be expected to report again.
 _MANY, _FEW = 30, 1 / 3
 _WEEK = timedelta(7)
 _ARRIVALS = ["metric", "running", "reporting", "_due_on"]
+_SERIES = ["metric", "experiment"]
 
 
 def missing_data(catalog: Catalog, days: Sequence[date], *, expected: date | None) -> list[str]:
@@ -34,6 +37,32 @@ def missing_data(catalog: Catalog, days: Sequence[date], *, expected: date | Non
     if empty := [day for day in news if day not in arrived and not _is_day_off(day, arrived)]:
         found.append(f"No rows are dated {few(empty)}. If they come late, they still count.")
     return found
+
+
+def missing_totals(catalog: Catalog, days: Sequence[date]) -> list[str]:
+    """A sentence if segments have no overall rows, on these days or on ones that wait for those."""
+    with_segments = {part.day for part in catalog.live(SEGMENT_OBSERVATIONS) if part.day}
+    if not with_segments:
+        return []
+    waiting = {day for day in with_segments if day >= catalog.next_stage} - {*catalog.data_days}
+    if not (wanted := with_segments & {*days, *waiting}):
+        return []
+
+    def series(*tables: Table) -> pa.Table:
+        return pa.concat_tables(
+            distinct(catalog.read(table, catalog.of_day(table, day), columns=_SERIES), _SERIES)
+            for table in tables
+            for day in wanted
+        )
+
+    rows = series(SEGMENT_OBSERVATIONS)
+    if not len(alone := rows.filter(~matches(rows, series(*STAGE_INPUTS), _SERIES))):
+        return []
+    metrics, experiments = (few(sorted(set(alone[name].to_pylist()))) for name in _SERIES)
+    return [
+        f"The rows of {experiments} on {metrics} are all for segments. Segments may share users, "
+        'so they are not added up. Send a row for all users too, as "all".'
+    ]
 
 
 def next_arrivals(

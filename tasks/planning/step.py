@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from datetime import date
 
 from tasks.planning import calendar
-from tasks.planning.freshness import missing_data
+from tasks.planning.freshness import missing_data, missing_totals
 from tasks.run import Run, step
 from tasks.settings.details import keep_details
 from tasks.settings.schema import Settings
@@ -22,6 +22,7 @@ def plan(run: Run, *, through: date | None, wait_for_data: bool) -> Run:
 def check_freshness(run: Run, *, expected: date | None) -> Run:
     """Note the data that should have arrived, and has not."""
     missing = missing_data(run.catalog, run.days, expected=expected)
+    missing += missing_totals(run.catalog, run.days)
     run.log(" ".join(missing) or "No data is missing.")
     return run.with_(missing=[*run.missing, *missing])
 

@@ -99,6 +99,7 @@ def _read(catalog: Catalog, batch: Batch, wanted: Callable[[Part], bool]) -> pa.
     if not refused:
         return rows
     rejected = catalog.read(REJECTED_ROWS, refused, metrics=batch)
+    rejected = rejected.filter(rejected["segment"].is_null())
     problem = pc.binary_join_element_wise("Its latest row was rejected.", rejected["reason"], " ")
     rejected = OBSERVATIONS.conform(rejected.append_column("problem", problem))
     return pa.concat_tables([rows, rejected.select(_COLUMNS)])

@@ -15,7 +15,13 @@ import pyarrow as pa
 from warehouse.catalog.parts import Part, of_metrics, read_part, write_part
 from warehouse.catalog.recent import Recent
 from warehouse.storage import Storage
-from warehouse.tables.inputs import OBSERVATIONS, REJECTED_ROWS, SUPERSEDED_ROWS, WITHDRAWN_ROWS
+from warehouse.tables.inputs import (
+    OBSERVATIONS,
+    REJECTED_ROWS,
+    SEGMENT_OBSERVATIONS,
+    SUPERSEDED_ROWS,
+    WITHDRAWN_ROWS,
+)
 from warehouse.tables.results import DECISIONS, SETTLED, STAGES
 from warehouse.tables.schema import Table
 
@@ -24,7 +30,9 @@ ONE_DAY = timedelta(days=1)
 STAGE_INPUTS = (OBSERVATIONS, REJECTED_ROWS)
 # With up to so many rows, a part costs about the same to read whole as in pieces.
 _SMALL_PART = 1000
-_INPUTS = {table.name for table in (*STAGE_INPUTS, SUPERSEDED_ROWS, WITHDRAWN_ROWS)}
+_INPUTS = {
+    table.name for table in (*STAGE_INPUTS, SEGMENT_OBSERVATIONS, SUPERSEDED_ROWS, WITHDRAWN_ROWS)
+}
 
 
 @dataclass(frozen=True)

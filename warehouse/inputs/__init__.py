@@ -7,7 +7,7 @@
 3. `keys`: the comparison and day of each row.
 4. `shapes`: its numbers to an arm or an effect.
 5. `comparing`: each variant against its control, once a day, checked by the file's `witnesses`.
-6. `tabulate.py`: the three input tables, which make up a `Reading`.
+6. `tabulate.py`: the input tables, which make up a `Reading`.
 
 `warehouse.intake` goes on from there.
 """

@@ -33,7 +33,7 @@ def starts(key: NDArray[np.int64]) -> Mask:
     return np.append(True, key[1:] != key[:-1])[: len(key)]
 
 
-def mask(rows: Indices, size: int) -> Mask:
+def mask(rows: Indices | Mask, size: int) -> Mask:
     flags = np.zeros(size, bool)
     flags[rows] = True
     return flags

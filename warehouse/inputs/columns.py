@@ -13,6 +13,15 @@ from warehouse.inputs.refusal import Refusal, listed
 from warehouse.inputs.shapes import PLAIN_SHAPES, SHAPES
 from warehouse.inputs.shapes.shape import Shape
 
+# What users are commonly divided by. Any other such column can be named as the `segment`.
+ATTRIBUTES = {
+    "platform": (),
+    "device": ("device_type", "device_category"),
+    "os": ("operating_system",),
+    "browser": (),
+    "country": ("country_code",),
+    "region": (),
+}
 # The columns that any shape may have, each with its other spellings in order of choice.
 _COMMON = {
     "date": ("date_id", "ds", "dt", "as_of_date", "snapshot_date", "report_date"),
@@ -36,7 +45,9 @@ _COMMON = {
         "control_arm",
         "comparison_to_branch",
     ),
-    "segment": ("segment_name", "breakdown", "breakdown_value", "slice", "dimension_value"),
+    "dimension": ("dimension_name", "segment_type", "breakdown"),
+    "segment": ("segment_name", "segment_value", "breakdown_value", "slice", "dimension_value"),
+    **ATTRIBUTES,
     "true_effect": (),
 }
 _OF_USERS = {
@@ -65,7 +76,7 @@ _WITNESSES = {
     "conversion_rate": ("unique_conversion_rate",),
 }
 # These could mean something else, so they give way to a shape's own spellings.
-_LAST_RESORT = {"date": ("day", "timestamp"), "variant": ("group",), "segment": ("dimension",)}
+_LAST_RESORT = {"date": ("day", "timestamp"), "variant": ("group",)}
 # Beside sums or conversions, a column like these means that they are not plain per-user values.
 _CHANGES_THE_MEANING = re.compile("denom|^weights?$|(sum|total)(of)?weights?|weights?(sum|total)")
 
@@ -77,7 +88,7 @@ FIELDS = frozenset(
 ID_FIELDS = ("metric", "experiment", "variant", "phase")
 TEXT_FIELDS = (
     *(*ID_FIELDS, "dimension", "segment", "metric_type", "date", "start_date", "team"),
-    *("is_aa", "is_control", "control_name", "user_id"),
+    *("is_aa", "is_control", "control_name", "user_id", *ATTRIBUTES),
 )
 """Every other field holds numbers."""
 
@@ -162,12 +173,13 @@ def _recognise(
     own.check_complete(shape, names)
     if names.get("conversions", "") in map(fold, _UNIQUE_CONVERSIONS) and "n" not in own.mapped:
         names["n"] = own.first_of(_UNIQUE_USERS) or names["n"]
+    for field in names.keys() & ATTRIBUTES.keys():
+        if len(own.places[names[field]]) > 1:
+            del names[field]
     for name in names.values():
         if len(own.places[name]) > 1:
             twins = listed([header[at] for at in own.places[name]])
             raise Refusal(f"the columns {twins} have the same name. Rename or remove one.")
-    if "dimension" in names and names.get("segment") == names["dimension"]:
-        del names["segment"]
     for field, name in own.find(shape, _WITNESSES).items():
         if name not in names.values() and len(own.places[name]) == 1:
             names.setdefault(field, name)

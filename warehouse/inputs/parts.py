@@ -21,7 +21,8 @@ from warehouse.inputs.row_status import RowStatus
 
 # What a row with one of these means may depend on the other rows of its file.
 _IN_CONTEXT = {"metric_type", "is_control", "control_name", "time_since_start"}
-_FROM_PATH = ("metric", "experiment", "variant", "phase", "date", "segment")
+_IN_CONTEXT |= {"dimension", "segment"}
+_FROM_PATH = ("metric", "experiment", "variant", "phase", "date")
 _WORTH_HALVING = 32
 _ISO_DATE = r"^\d{4}-\d\d-\d\d$"
 
@@ -41,7 +42,7 @@ def _kind(table: Table) -> object:
     has_text = any(
         pa.types.is_string(own.type) for field, own in columns.items() if field not in TEXT_FIELDS
     )
-    in_context = _IN_CONTEXT & columns.keys() or cells.layout.shape.interval
+    in_context = _IN_CONTEXT & {*columns, *context.path} or cells.layout.shape.interval
     if has_text or cells.damage or not cells.lines.size or in_context:
         return None
     if "date" in columns and not _is_plain(columns["date"]):

@@ -35,7 +35,7 @@ from warehouse.inputs.row_status import RowStatus, RowStatuses
 from warehouse.inputs.settings import InputSettings
 from warehouse.rows import groups
 
-_TABLES = ("observations", "rejected", "superseded")
+_TABLES = ("observations", "segments", "rejected", "superseded")
 
 
 @contextmanager
@@ -103,6 +103,8 @@ class Table:
         """
         keys, numbers, statuses = self.parse()
         keys = check_keys(keys, statuses, self.context)
+        if apart and keys.segments:  # What a row is may then depend on the others of its file.
+            return []
         values = FileValues(numbers, keys.ids["metric"], statuses)
         try:
             found = compare(keys, values, self.context.settings, self.controls)
@@ -110,19 +112,22 @@ class Table:
             raise NoControlError(refusal.about(names[0]), _span(keys)) from None
         if apart and not _stand_apart(found, statuses):
             return []
-        makers = (tabulate.observations, tabulate.rejected, tabulate.superseded)
-        tables = [make(names, keys, found, statuses) for make in makers]
+        makers = (tabulate.observations, tabulate.segments, tabulate.rejected, tabulate.superseded)
+        overall, segments, rejected, superseded = (
+            make(names, keys, found, statuses) for make in makers
+        )
         experiments = keys.ids["experiment"].names.to_pylist() if self.controls else ()
         whole = Reading(
             names[0],
-            tables[0],
-            tables[1],
-            tables[2],
+            overall,
+            segments,
+            rejected,
+            superseded,
             rows=int((~statuses[RowStatus.NOT_DATA]).sum()),
             recognised=list(_recognised(keys, found, statuses)),
             controls={name: self.controls[name] for name in experiments if name in self.controls},
             cautions=found.cautions,
-            lone=_span(keys) if _is_lone(keys, tables[1], statuses) else None,
+            lone=_span(keys) if _is_lone(rejected) else None,
         )
         if self.cells.part is None:
             return [whole]
@@ -151,10 +156,9 @@ def _stand_apart(found: Contrasts, statuses: RowStatuses) -> bool:
     return bool(statuses.standing.all() and is_paired_within and not found.cautions)
 
 
-def _is_lone(keys: Keys, rejected: pa.Table, statuses: RowStatuses) -> bool:
+def _is_lone(rejected: pa.Table) -> bool:
     unpaired = pc.is_in(rejected["reason"], pa.array([NO_CONTROL, UNUSED_CONTROL]))
-    only_segments = keys.sliced & ~statuses[RowStatus.SUPERSEDED]
-    return bool(pc.any(unpaired).as_py() or only_segments.any())
+    return bool(pc.any(unpaired).as_py())
 
 
 def _span(keys: Keys) -> Span | None:

@@ -1,4 +1,4 @@
-"""A file as read: each of its rows is in one of the three input tables."""
+"""A file as read: each of its rows is in one of the four input tables."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -11,7 +11,7 @@ from warehouse.errors import InputError
 from warehouse.inputs.comparing.controls import IN_ANOTHER_FILE, UNUSED_CONTROL
 from warehouse.inputs.refusal import listed
 from warehouse.rows import distinct
-from warehouse.tables.schema import KEY_NAMES
+from warehouse.tables.schema import KEY_NAMES, SEGMENT_NAMES
 
 _EXAMPLES = 5
 
@@ -31,6 +31,8 @@ class Reading:
     name: str
     observations: pa.Table
     """Sorted by date and key."""
+    segments: pa.Table
+    """Likewise, the accepted rows that are for only some users."""
     rejected: pa.Table
     superseded: pa.Table
     rows: int
@@ -73,6 +75,10 @@ class Reading:
                 ("comparisons", f"{len(distinct(rows.select(KEY_NAMES), KEY_NAMES)):,}"),
                 ("experiments", f"{experiments:,}"),
             ]
+        if len(self.segments):
+            found = distinct(self.segments.select(SEGMENT_NAMES), SEGMENT_NAMES)
+            dimensions = listed(found["dimension"].unique().to_pylist())
+            lines.append(("segments", f"{len(found):,}, of {dimensions}"))
         counts = f"{self.accepted:,} accepted + {len(self.superseded):,} superseded"
         lines.append(("rows", f"{self.rows:,} = {counts} + {len(self.rejected):,} rejected"))
         untestable = rows.select(["line", "problem"]).filter(rows["problem"].is_valid())

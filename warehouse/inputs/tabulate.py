@@ -1,4 +1,4 @@
-"""Writing a file's statuses and contrasts out as rows of the three input tables."""
+"""Writing a file's statuses and contrasts out as rows of the input tables."""
 
 from collections.abc import Sequence
 from datetime import date
@@ -7,13 +7,19 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from warehouse.inputs.arrays import Floats, Indices
+from warehouse.inputs.arrays import Floats, Indices, Mask
 from warehouse.inputs.comparing.compare import Contrasts
 from warehouse.inputs.keys.read import Keys
+from warehouse.inputs.keys.segments import Segments
 from warehouse.inputs.parsing.dates import NO_DATE
 from warehouse.inputs.parsing.labels import Labels
 from warehouse.inputs.row_status import RowStatus, RowStatuses
-from warehouse.tables.inputs import OBSERVATIONS, REJECTED_ROWS, SUPERSEDED_ROWS
+from warehouse.tables.inputs import (
+    OBSERVATIONS,
+    REJECTED_ROWS,
+    SEGMENT_OBSERVATIONS,
+    SUPERSEDED_ROWS,
+)
 from warehouse.tables.schema import Table
 
 _EPOCH = date(1970, 1, 1).toordinal()
@@ -24,7 +30,21 @@ _LINE_CHARACTERS = 500
 def observations(
     names: Sequence[str], keys: Keys, found: Contrasts, statuses: RowStatuses
 ) -> pa.Table:
-    kept = slice(None) if found.counts.all() else found.counts
+    counts = found.counts & ~keys.is_segment[found.rows]
+    return _table(OBSERVATIONS, _accepted(names, keys, found, statuses, counts))
+
+
+def segments(names: Sequence[str], keys: Keys, found: Contrasts, statuses: RowStatuses) -> pa.Table:
+    if not keys.segments:
+        return SEGMENT_OBSERVATIONS.empty
+    counts = found.counts & keys.is_segment[found.rows]
+    return _table(SEGMENT_OBSERVATIONS, _accepted(names, keys, found, statuses, counts))
+
+
+def _accepted(
+    names: Sequence[str], keys: Keys, found: Contrasts, statuses: RowStatuses, counts: Mask
+) -> dict[str, pa.Array]:
+    kept = slice(None) if counts.all() else counts
     rows, contrast = found.rows[kept], found.contrast
     columns = {field: _numbers(values[kept]) for field, values in contrast.columns.items()}
     columns["scale"] = _repeated(pa.scalar(contrast.scale), len(rows))
@@ -32,10 +52,10 @@ def observations(
         teams = Labels.of(statuses.cells.columns["team"]).take(rows)
         columns["team"] = pc.if_else(pc.equal(teams, ""), None, teams)
     if found.caution_codes is not None:
-        columns["cautions"] = found.caution_codes.filter(found.counts)
+        columns["cautions"] = found.caution_codes.filter(counts)
     if contrast.problem.any():
         columns["problem"] = pa.array(contrast.problems).take(contrast.problem[kept])
-    return _table(OBSERVATIONS, columns | _origin(names, keys, rows, statuses))
+    return columns | _origin(names, keys, rows, statuses)
 
 
 def rejected(names: Sequence[str], keys: Keys, found: Contrasts, statuses: RowStatuses) -> pa.Table:
@@ -77,6 +97,15 @@ def _origin(
         "line": pa.array(statuses.cells.lines[rows]),
         "date": pa.array(days - _EPOCH, mask=days == NO_DATE),
         **{field: labels.take(rows) for field, labels in keys.ids.items()},
+        **(_segment_names(keys.segments, rows) if keys.segments else {}),
+    }
+
+
+def _segment_names(segments: Segments, rows: Indices) -> dict[str, pa.Array]:
+    return {
+        prefix + name: pc.if_else(where[rows], labels.take(rows), None)
+        for prefix, where in (("", segments.is_part), ("_", segments.is_only))
+        for name, labels in (("dimension", segments.dimension), ("segment", segments.level))
     }
 
 

@@ -4,6 +4,7 @@ It compares the observations before and after, so no route by which a row can go
 """
 
 import json
+from collections.abc import Iterator
 from datetime import date
 from typing import NamedTuple
 
@@ -15,9 +16,9 @@ from numpy.typing import NDArray
 from warehouse.catalog.catalog import Catalog, Change
 from warehouse.inputs.keys.spellings import likeness
 from warehouse.rows import groups, matches
-from warehouse.tables.inputs import OBSERVATIONS, WITHDRAWN_ROWS
+from warehouse.tables.inputs import OBSERVATIONS, SEGMENT_OBSERVATIONS, WITHDRAWN_ROWS
 from warehouse.tables.launches import EXPERIMENTS
-from warehouse.tables.schema import ARM_KEY, KEY_NAMES, TEXT
+from warehouse.tables.schema import ARM_KEY, KEY_NAMES, SEGMENT_KEY, SEGMENT_NAMES, TEXT
 from warehouse.wording import count, few
 
 LINE = ("file", "line")
@@ -74,7 +75,21 @@ def account(
             is_lost &= ~matches(old, reread, LINE)
         newcomers = new.filter(~matches(new, old, KEY_NAMES))
         after = _record(after, day, lost=old.filter(is_lost), arrived=new, newcomers=newcomers)
+    for old, new in _revised_segments(before, after):
+        is_kept = matches(old, new, SEGMENT_KEY)
+        is_same = matches(old, new, [*_RESULT, *SEGMENT_NAMES])
+        withdrawn.append(old.select(_NAMED).filter(~is_kept))
+        corrected.append(old.select(_NAMED).filter(is_kept & ~is_same))
     return after, Revision(pa.concat_tables(withdrawn), pa.concat_tables(corrected))
+
+
+def _revised_segments(before: Catalog, after: Catalog) -> Iterator[tuple[pa.Table, pa.Table]]:
+    """For each day whose segments' rows were rewritten, the old rows and the new."""
+    table = SEGMENT_OBSERVATIONS
+    retired = set(before.live(table)) - set(after.live(table))
+    for day in sorted({part.day for part in retired if part.day}):
+        old = before.read(table, (part for part in before.of_day(table, day) if part in retired))
+        yield old, after.read(table, after.of_day(table, day))
 
 
 def _is_replaced(old: pa.Table, new: pa.Table) -> NDArray[np.bool_]:

@@ -1,7 +1,7 @@
 """Merging newly read rows into one day of the warehouse: repeats, corrections and withdrawals."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -9,12 +9,14 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
+from warehouse.intake.segments import without_stand_ins
 from warehouse.rows import codes, matches
 from warehouse.tables.inputs import OBSERVATIONS, SUPERSEDED_ROWS
-from warehouse.tables.schema import KEY_NAMES
+from warehouse.tables.schema import KEY_NAMES, SEGMENT_KEY, SEGMENT_NAMES
 
 _ORIGIN = ("file", "line", "control_line")
-CONTENT = [name for name in OBSERVATIONS.schema.names if name not in _ORIGIN]
+CONTENT = [column.name for column in OBSERVATIONS.columns if column.name not in _ORIGIN]
+_CONTENT_OF_ANY = [*CONTENT, *SEGMENT_NAMES]
 # Format 1 did not keep these.
 _LATER_COLUMNS = ("variance_c", "variance_t", "team", "cautions")
 _FORMAT_1 = [name for name in CONTENT if name not in _LATER_COLUMNS]
@@ -23,7 +25,7 @@ LEFT_OUT = "Its file was read again without it."
 
 
 class DayRows(NamedTuple):
-    """One day's rows in each of the three input tables."""
+    """One day's rows in the input tables. `observations` has the segments' rows too."""
 
     observations: pa.Table
     rejected: pa.Table
@@ -44,7 +46,14 @@ class Arrival:
 
 def merge_day(stored: DayRows, arrivals: Sequence[Arrival]) -> DayRows:
     """The day's rows after these files, in order. Observations come out sorted by key."""
-    kept, rejected = stored.observations, stored.rejected
+    kept, *arriving = without_stand_ins(
+        [stored.observations, *(arrival.rows.observations for arrival in arrivals)]
+    )
+    arrivals = [
+        replace(arrival, rows=arrival.rows._replace(observations=rows))
+        for arrival, rows in zip(arrivals, arriving, strict=True)
+    ]
+    rejected = stored.rejected
     withdrawn, offered = [], []
     is_first = not any(map(len, stored))
     for arrival in arrivals:
@@ -59,8 +68,8 @@ def merge_day(stored: DayRows, arrivals: Sequence[Arrival]) -> DayRows:
         offered.append(_news(kept, stored.superseded, arrival))
         # A row that arrives again, sound or not, settles the earlier complaint about it.
         own = _from_file(rejected, arrival.file)
-        mended = matches(rejected, arrival.rows.observations, KEY_NAMES)
-        mended |= own & matches(rejected, arrival.rows.rejected, KEY_NAMES)
+        mended = matches(rejected, arrival.rows.observations, SEGMENT_KEY)
+        mended |= own & matches(rejected, arrival.rows.rejected, SEGMENT_KEY)
         rejected = add_new(rejected.filter(~mended), arrival.rows.rejected)
 
     observations, overridden = _latest(pa.concat_tables([kept, *offered]))
@@ -97,18 +106,18 @@ def _news(stored: pa.Table, superseded: pa.Table, arrival: Arrival) -> pa.Table:
     """The arriving observations. Reading a file again must not undo later corrections of it."""
     rows = arrival.rows.observations
     # An export that holds all history sends the corrected rows again, as they were, each night.
-    resent = matches(rows, superseded, ["file", *KEY_NAMES, "estimate", "se"])
+    resent = matches(rows, superseded, ["file", *SEGMENT_KEY, "estimate", "se"])
     if resent.any():
         corrections = stored.filter(~_from_file(stored, arrival.file))
-        rows = rows.filter(~(resent & matches(rows, corrections, KEY_NAMES)))
+        rows = rows.filter(~(resent & matches(rows, corrections, SEGMENT_KEY)))
     # Nor are the rows that an earlier release stored corrected by being sent again with more.
     bare = stored.filter(pc.and_(stored["baseline"].is_valid(), stored["variance_c"].is_null()))
     if len(bare):
-        rows = rows.filter(~matches(rows, bare, _FORMAT_1))
+        rows = rows.filter(~matches(rows, bare, [*_FORMAT_1, *SEGMENT_NAMES]))
     if arrival.misread is None:
         return rows
-    as_before = matches(rows, arrival.misread.observations, CONTENT)
-    return rows.filter(~(as_before & matches(rows, stored, KEY_NAMES)))
+    as_before = matches(rows, arrival.misread.observations, _CONTENT_OF_ANY)
+    return rows.filter(~(as_before & matches(rows, stored, SEGMENT_KEY)))
 
 
 def without(stored: DayRows, chosen: pc.Expression) -> DayRows:
@@ -130,7 +139,7 @@ def _withdrawn(stored: pa.Table, arrival: Arrival) -> NDArray[np.bool_]:
     own = _from_file(stored, arrival.file)
     if not own.any():
         return own
-    accepted = matches(stored, arrival.rows.observations, KEY_NAMES)
+    accepted = matches(stored, arrival.rows.observations, SEGMENT_KEY)
     named = pa.concat_tables(rows.select(KEY_NAMES) for rows in arrival.misread or arrival.rows)
     if arrival.misread:
         return own & matches(stored, named, KEY_NAMES) & ~accepted
@@ -144,8 +153,8 @@ def _from_file(rows: pa.Table, file: str) -> NDArray[np.bool_]:
 
 
 def _latest(rows: pa.Table) -> tuple[pa.Table, pa.Table]:
-    """Each comparison's row that counts, and the different rows that lost to it."""
-    (key,) = codes([rows], KEY_NAMES)
+    """The row that counts for each comparison and segment, and the others that lost to it."""
+    (key,) = codes([rows], SEGMENT_KEY)
     if np.all(key[1:] > key[:-1]):
         return rows, SUPERSEDED_ROWS.empty
     order = np.argsort(key, kind="stable")
@@ -159,7 +168,7 @@ def _latest(rows: pa.Table) -> tuple[pa.Table, pa.Table]:
     order = np.lexsort((time, ~unusable, key))
     winners = order[np.append(np.diff(key[order]) > 0, True)]
     # A repeat leaves the row credited to where it first came from, so nothing changes.
-    (content,) = codes([rows], CONTENT)
+    (content,) = codes([rows], _CONTENT_OF_ANY)
     _, first, kind = np.unique(content, return_index=True, return_inverse=True)
     winners = first[kind[winners]]
     losers = rows.take(np.setdiff1d(first, winners))

@@ -1,7 +1,7 @@
 """Storing what was read: each day that a file touches gets new parts, if anything in it changes."""
 
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from datetime import date
@@ -14,7 +14,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from warehouse.catalog.catalog import STAGE_INPUTS, Catalog, Change
+from warehouse.catalog.catalog import Catalog, Change
 from warehouse.catalog.parts import Part
 from warehouse.inputs.reading import Reading
 from warehouse.intake.merge import (
@@ -26,13 +26,20 @@ from warehouse.intake.merge import (
     merge_day,
     without,
 )
+from warehouse.intake.segments import ACCEPTED, apart, together
 from warehouse.rows import among, groups, matches, spans
-from warehouse.tables.inputs import OBSERVATIONS, REJECTED_ROWS, SUPERSEDED_ROWS
-from warehouse.tables.schema import KEY_NAMES, Table
+from warehouse.tables.inputs import (
+    OBSERVATIONS,
+    REJECTED_ROWS,
+    SEGMENT_OBSERVATIONS,
+    SUPERSEDED_ROWS,
+)
+from warehouse.tables.schema import KEY_NAMES, SEGMENT_NAMES, Table
 
-_TABLES = (OBSERVATIONS, REJECTED_ROWS, SUPERSEDED_ROWS)
-_NOTHING = DayRows(*(table.empty for table in _TABLES))
-_OCCASION = ("metric", "experiment", "phase", "date")
+_ACCEPTED = (OBSERVATIONS, SEGMENT_OBSERVATIONS)
+_TABLES = (*_ACCEPTED, REJECTED_ROWS, SUPERSEDED_ROWS)
+_NOTHING = DayRows(ACCEPTED.empty_table(), REJECTED_ROWS.empty, SUPERSEDED_ROWS.empty)
+_OCCASION = ("metric", "experiment", "phase", "date", *SEGMENT_NAMES)
 _PART_ROWS = 250_000
 _WRITERS = 4
 
@@ -63,7 +70,7 @@ def store(catalog: Catalog, intakes: Sequence[Intake]) -> Catalog:
             resaved = intake.resaved and not intake.is_fetched
             arrivals[day].append(Arrival(name, rows, misread.get(day), resaved))
         unplaced = unplaced.filter(~_is_restated(unplaced, intake))
-        unplaced = add_new(_unmended(unplaced, intake.reading.observations), lost)
+        unplaced = add_new(_unmended(unplaced, _accepted(intake.reading)), lost)
 
     catalog = _apply(catalog, [_store_day(catalog, day, arrivals[day]) for day in sorted(arrivals)])
     return _with_unplaced(catalog, unplaced)
@@ -74,8 +81,7 @@ def remove(catalog: Catalog, days: Iterable[date], chosen: pc.Expression) -> Cat
     changes = []
     for day in days:
         parts = [catalog.of_day(table, day) for table in _TABLES]
-        stored = DayRows(*map(catalog.read, _TABLES, parts))
-        changes.append(_rewrite(catalog, day, parts, stored, without(stored, chosen)))
+        changes.append(_rewrite(catalog, day, parts, partial(without, chosen=chosen)))
     others = _unplaced(catalog).filter(~chosen | chosen.is_null())
     return _with_unplaced(_apply(catalog, changes), others)
 
@@ -119,7 +125,7 @@ def _is_restated(unplaced: pa.Table, intake: Intake) -> NDArray[np.bool_]:
     if not intake.is_fetched or intake.misread:
         return own
     named = pa.concat_tables(
-        rows.select(_OCCASION) for rows in (reading.observations, reading.rejected)
+        rows.select(_OCCASION) for rows in (_accepted(reading), reading.rejected)
     )
     has_no_experiment = np.array(unplaced["experiment"].is_null(), bool)
     return np.asarray(own & (matches(unplaced, named, _OCCASION) | has_no_experiment))
@@ -130,13 +136,17 @@ def _unmended(unplaced: pa.Table, observations: pa.Table) -> pa.Table:
     return unplaced.filter(~matches(unplaced, observations, _OCCASION))
 
 
+def _accepted(reading: Reading) -> pa.Table:
+    return together(reading.observations, reading.segments)
+
+
 def _by_day(reading: Reading) -> tuple[dict[date, DayRows], pa.Table]:
     """A file's rows for each day, and its rejected rows that belong to no comparison and day."""
     placed = lost = reading.rejected
     if len(reading.rejected):
         has_key = reduce(and_, (pc.field(name).is_valid() for name in ("date", *KEY_NAMES)))
         placed, lost = placed.filter(has_key), lost.filter(~has_key)
-    tables = (reading.observations, placed, reading.superseded)
+    tables = (_accepted(reading), placed, reading.superseded)
     split = [groups(rows, "date") for rows in tables]
     days = {
         day: DayRows(*(some.get(day, none) for some, none in zip(split, _NOTHING, strict=True)))
@@ -147,7 +157,7 @@ def _by_day(reading: Reading) -> tuple[dict[date, DayRows], pa.Table]:
 
 def _store_day(catalog: Catalog, day: date, arrivals: Sequence[Arrival]) -> list[Change]:
     parts = [catalog.of_day(table, day) for table in _TABLES]
-    if parts[0]:
+    if parts[0] or parts[1]:
         # Large parts of other metrics are left as they are. Small ones are gathered up.
         named = (
             rows["metric"] for each in arrivals for rows in (*each.rows, *(each.misread or ()))
@@ -155,14 +165,20 @@ def _store_day(catalog: Catalog, day: date, arrivals: Sequence[Arrival]) -> list
         metrics = sorted(
             {name for column in named for name in column.unique().drop_null().to_pylist()}
         )
-        parts[0] = [part for part in parts[0] if part.rows < _PART_ROWS or part.may_hold(metrics)]
-    stored = DayRows(*map(catalog.read, _TABLES, parts))
-    return _rewrite(catalog, day, parts, stored, merge_day(stored, arrivals))
+        parts[:2] = (
+            [part for part in own if part.rows < _PART_ROWS or part.may_hold(metrics)]
+            for own in parts[:2]
+        )
+    return _rewrite(catalog, day, parts, partial(merge_day, arrivals=arrivals))
 
 
 def _rewrite(
-    catalog: Catalog, day: date, parts: Sequence[list[Part]], stored: DayRows, wanted: DayRows
+    catalog: Catalog, day: date, parts: Sequence[list[Part]], change: Callable[[DayRows], DayRows]
 ) -> list[Change]:
+    stored = list(map(catalog.read, _TABLES, parts))
+    overall, segments, rejected, superseded = stored
+    rows = change(DayRows(together(overall, segments), rejected, superseded))
+    wanted = (*apart(rows.observations), rows.rejected, rows.superseded)
     return [
         Change(added=_write(catalog, table, new, day), retired=replaced)
         for table, replaced, old, new in zip(_TABLES, parts, stored, wanted, strict=True)
@@ -177,8 +193,8 @@ def _apply(catalog: Catalog, changes: Iterable[Sequence[Change]]) -> Catalog:
 
 
 def _write(catalog: Catalog, table: Table, rows: pa.Table, day: date) -> list[Part]:
-    pieces = _pieces(rows) if table is OBSERVATIONS else [rows]
-    since = catalog.next_stage if table in STAGE_INPUTS else date.min
+    pieces = _pieces(rows) if table in _ACCEPTED else [rows]
+    since = date.min if table is SUPERSEDED_ROWS else catalog.next_stage
     with ThreadPoolExecutor(_WRITERS) as pool:
         return list(chain(*pool.map(partial(catalog.write, table, day=day, since=since), pieces)))
 

@@ -12,6 +12,7 @@ import pyarrow.compute as pc
 from warehouse.errors import InputError
 from warehouse.inputs.reading import Reading
 from warehouse.inputs.refusal import YEARS
+from warehouse.intake.segments import together
 from warehouse.rows import distinct
 from warehouse.tables.inputs import REJECTED_ROWS
 
@@ -22,7 +23,7 @@ _REAL_DAYS = 7
 
 
 def rows_by_day(readings: Iterable[Reading]) -> Counter[date]:
-    tables = (rows for r in readings for rows in (r.observations, r.rejected))
+    tables = (rows for r in readings for rows in (r.observations, r.segments, r.rejected))
     dates = pa.chunked_array([c for rows in tables for c in rows["date"].chunks], pa.date32())
     counts = dates.drop_null().value_counts().to_pylist()
     return Counter({count["values"]: count["counts"] for count in counts})
@@ -92,7 +93,7 @@ def reject_days(reading: Reading, reasons: Mapping[date, str]) -> Reading:
         return reading
     days = pa.array(list(reasons), pa.date32())
     is_stray = pc.field("date").isin(days)
-    variants = reading.observations.filter(is_stray)
+    variants = together(reading.observations, reading.segments).filter(is_stray)
     controls = distinct(variants.filter(pc.field("control_line").is_valid()), ["control_line"])
     controls = controls.drop_columns(["line", "variant"]).rename_columns({"control_line": "line"})
     tables = (
@@ -108,6 +109,7 @@ def reject_days(reading: Reading, reasons: Mapping[date, str]) -> Reading:
     return replace(
         reading,
         observations=reading.observations.filter(~is_stray),
+        segments=reading.segments.filter(~is_stray),
         superseded=reading.superseded.filter(~is_stray),
         rejected=rejected.sort_by("line"),
     )

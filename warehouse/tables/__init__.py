@@ -20,6 +20,7 @@ PUBLISHED = (
     launches.LAUNCH_PRIORS,
     launches.METRIC_CORRELATIONS,
     inputs.OBSERVATIONS,
+    inputs.SEGMENT_OBSERVATIONS,
     inputs.REJECTED_ROWS,
     inputs.SUPERSEDED_ROWS,
     inputs.WITHDRAWN_ROWS,

@@ -1,6 +1,6 @@
 """The tables that account for every row of input."""
 
-from warehouse.tables.schema import DATE, FLAG, INTEGER, KEY, NUMBER, TEXT, Column, Table
+from warehouse.tables.schema import DATE, FLAG, INTEGER, KEY, NUMBER, SEGMENT, TEXT, Column, Table
 
 _DATE = Column("date", DATE, "The day that the row reports on.")
 _FILE = Column("file", TEXT, "The file that the row came from.")
@@ -36,6 +36,23 @@ OBSERVATIONS = Table.of(
     _LINE,
     Column("control_line", INTEGER, "The control's line, where each arm has its own row."),
     Column("cautions", TEXT, "The codes of any faults that only its file showed, with commas."),
+    private=[
+        Column("_dimension", TEXT, "With `_segment`."),
+        Column("_segment", TEXT, "Its file's only segment, which stands for all users."),
+    ],
+)
+
+SEGMENT_OBSERVATIONS = Table.of(
+    "segment_observations",
+    "One accepted row per comparison, segment and day.",
+    *KEY,
+    *SEGMENT,
+    *(column for column in OBSERVATIONS.columns if column not in KEY),
+)
+
+_SEGMENT_IF_ANY = (
+    Column("dimension", TEXT, "The dimension of its segment; null in a row for all users."),
+    Column("segment", TEXT, "Its segment; null in a row for all users."),
 )
 
 REJECTED_ROWS = Table.of(
@@ -47,6 +64,7 @@ REJECTED_ROWS = Table.of(
     *KEY,
     _DATE,
     Column("text", TEXT, "The row's cells as they were read."),
+    *_SEGMENT_IF_ANY,
 )
 
 SUPERSEDED_ROWS = Table.of(
@@ -59,6 +77,7 @@ SUPERSEDED_ROWS = Table.of(
     _DATE,
     Column("estimate", NUMBER, "The estimate that it gave."),
     Column("se", NUMBER, "The standard error that it gave."),
+    *_SEGMENT_IF_ANY,
 )
 
 WITHDRAWN_ROWS = Table.of(

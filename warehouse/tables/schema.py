@@ -73,3 +73,10 @@ VARIANT_KEY = KEY_NAMES[1:]
 """One variant in one phase, over all of its metrics."""
 ARM_KEY = VARIANT_KEY[:2]
 """One variant in any phase."""
+SEGMENT = (
+    Column("dimension", TEXT, "What divides the users, such as `platform`; `segment` if unnamed."),
+    Column("segment", TEXT, "Which of them the row is for, such as `android`."),
+)
+SEGMENT_NAMES = tuple(column.name for column in SEGMENT)
+SEGMENT_KEY = (*KEY_NAMES, *SEGMENT_NAMES)
+"""Some users of one comparison; all of them where the last two are null."""

@@ -80,6 +80,8 @@ def read_content(folder, content, *, name="inbox/m.csv", **options):
     lines = [
         *column(reading.observations, "line"),
         *set(column(reading.observations, "control_line")) - {None},
+        *column(reading.segments, "line"),
+        *set(column(reading.segments, "control_line")) - {None},
         *column(reading.superseded, "line"),
         *column(reading.rejected, "line"),
     ]

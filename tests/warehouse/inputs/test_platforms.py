@@ -149,7 +149,7 @@ def test_users_seen_in_several_arms_are_no_arm(tmp_path):
     }
 
 
-def test_segments_give_way_to_overall_rows_and_are_never_added_up(tmp_path):
+def test_segments_are_never_added_up(tmp_path):
     def segments(*names):
         return read_content(
             tmp_path,
@@ -162,7 +162,7 @@ def test_segments_give_way_to_overall_rows_and_are_never_added_up(tmp_path):
 
     assert column(segments("ios", "Overall").observations, "count_c") == [700]
     assert column(segments("ios").observations, "count_c") == [800]
-    assert "not added up" in reasons(segments("ios", "web"))[2]
+    assert column(segments("ios", "web").observations, "count_c") == []
 
 
 def test_statsigs_units_for_a_ratio_are_not_held_to_the_allocation(tmp_path):

@@ -170,7 +170,7 @@ def test_a_statsig_export_as_it_comes(read):
         (metric, "banner", "2026-03-02")
         for metric in ("latency::mean", "latency::sum", "purchase", "purchase::event_dau")
     ]
-    assert column(reading.superseded, "line") == [4, 5]
+    assert column(reading.segments, "segment") == ["shoes"]
     alone = {"purchase": rows[:2], "purchase::event_dau": rows[4:6], "latency": rows[6:8]}
     for metric, some in alone.items():
         assert [row["metric"] for row in content(read(header + "".join(some)))] == [metric]

@@ -22,20 +22,26 @@ def metrics_of(reading):
 
 
 @pytest.mark.parametrize(
-    ("whole", "part"),
+    ("whole", "part", "dimension", "segment"),
     [
-        ("Spend", "Spend (region: north)"),
-        ("Spend", "Spend (plan: all)"),
-        ("Spend (EUR)", "Spend (EUR) (os: iOS (old), city: Paris, TX)"),
-        ("Wait (unit: s)", "Wait (unit: s) (os: web)"),
+        ("Spend", "Spend (region: north)", "region", "north"),
+        ("Spend", "Spend (plan: all)", "plan", "all"),
+        (
+            "Spend (EUR)",
+            "Spend (EUR) (os: iOS (old), city: Paris, TX)",
+            "os, city",
+            "iOS (old), Paris, TX",
+        ),
+        ("Wait (unit: s)", "Wait (unit: s) (os: web)", "os", "web"),
     ],
 )
-def test_a_slice_is_a_segment_of_its_metric(read, whole, part):
+def test_a_slice_is_a_segment_of_its_metric(read, whole, part, dimension, segment):
     reading = read(table(part, whole), date="2026-05-04")
     assert metrics_of(reading) == [whole]
     assert column(reading.observations, "baseline") == [pytest.approx(0.15)]
-    assert column(reading.superseded, "metric") == [whole] * 2
-    assert part[len(whole) + 2 : -1] in column(reading.superseded, "reason")[0]
+    (row,) = reading.segments.to_pylist()
+    assert (row["metric"], row["dimension"], row["segment"]) == (whole, dimension, segment)
+    assert row["baseline"] == pytest.approx(0.1)
 
 
 def test_a_slices_dimensions_and_levels_can_be_had():

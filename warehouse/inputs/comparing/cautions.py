@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from warehouse.inputs.arrays import Floats, Indices, Mask, dense
+from warehouse.inputs.arrays import Floats, Indices, Mask, dense, mask
 from warehouse.inputs.keys.check import saw_several_arms
 from warehouse.inputs.keys.read import Keys
 from warehouse.inputs.refusal import listed
@@ -89,6 +89,9 @@ def rounded_means(keys: Keys, rows: Indices, found: Mapping[str, Floats]) -> Ite
 def caution(
     keys: Keys, rows: Indices | Mask, text: str, code: str | None = None
 ) -> Iterator[Caution]:
+    """What is odd about a segment's rows says nothing against the overall ones."""
+    if keys.segments:
+        rows = np.flatnonzero(mask(rows, len(keys.is_segment)) & ~keys.is_segment)
     if names := keys.ids["experiment"].used(rows):
         yield Caution(f"In {listed(names)}, {text}. Check that before you launch.", rows, code)
 

@@ -29,6 +29,7 @@ from warehouse.inputs.comparing.controls import (
     prefer,
     reject_mixed_controls,
 )
+from warehouse.inputs.comparing.levels import BEYOND_LIMIT, beyond_limit
 from warehouse.inputs.comparing.repeats import keep_last_snapshots, settle_repeats
 from warehouse.inputs.comparing.values import FileValues, read_options
 from warehouse.inputs.keys.read import Keys, day_number
@@ -102,12 +103,14 @@ def compare(
     if controls is not None and (are_controls := marked[rows] & marked[controls]).any():
         result.columns["is_aa"] = np.where(are_controls, 1, result.columns.get("is_aa", np.nan))
 
-    counts = keep_last_snapshots(keys, rows, result.problem == 0, statuses)
+    is_beyond, too_many = beyond_limit(keys, rows, result.columns)
+    statuses.supersede(is_beyond, BEYOND_LIMIT)
+    counts = keep_last_snapshots(keys, rows, result.problem == 0, statuses) & ~is_beyond[rows]
     if controls is not None:
         statuses.reject(is_control & ~mask(controls, size), UNUSED_CONTROL)
         idle = is_control & ~mask(controls[counts], size)
         statuses.supersede(idle, "Another snapshot of that day counts.")
-    remarks += [each.sentence for each in cautions]
+    remarks += [*(each.sentence for each in cautions), *too_many]
     codes = caution_codes(cautions, size, rows, controls)
     return Contrasts(rows, result, counts, is_control, remarks, codes, controls, examination.notes)
 

@@ -1,12 +1,13 @@
 """Parquet. Only the recognised columns are read."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from warehouse.inputs.columns import TEXT_FIELDS, Vocabulary
+from warehouse.inputs.columns import ATTRIBUTES, TEXT_FIELDS, Vocabulary
 from warehouse.inputs.formats.cells import Cells
 from warehouse.inputs.refusal import ROWS, UNPACKED_BYTES, Refusal, check_limit
 
@@ -29,7 +30,14 @@ def _read(source: pa.NativeFile, vocabulary: Vocabulary) -> Cells:
 
     schema = metadata.schema.to_arrow_schema()
     layout = vocabulary.recognise(schema.names)
-    names = {field: schema.names[at] for field, at in layout.positions.items()}
+    # Analytics exports have records called `device`, which divide nobody.
+    positions = {
+        field: at
+        for field, at in layout.positions.items()
+        if field not in ATTRIBUTES or not pa.types.is_nested(schema.field(at).type)
+    }
+    layout = replace(layout, positions=positions)
+    names = {field: schema.names[at] for field, at in positions.items()}
     for name in names.values():
         if pa.types.is_nested(kind := schema.field(name).type):
             raise Refusal(f"the column `{name}` holds {kind}. It must hold one value a row.")

@@ -6,11 +6,13 @@ from dataclasses import replace
 from datetime import date
 
 import numpy as np
+import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from warehouse.inputs.arrays import Mask, combine, dense
+from warehouse.inputs.arrays import Mask
 from warehouse.inputs.columns import ID_FIELDS
-from warehouse.inputs.keys.read import OVERALL, Context, Keys
+from warehouse.inputs.keys.read import Context, Keys
+from warehouse.inputs.keys.segments import Segments
 from warehouse.inputs.keys.spellings import slips
 from warehouse.inputs.parsing.dates import NO_DATE
 from warehouse.inputs.parsing.labels import Labels
@@ -42,19 +44,15 @@ def check_keys(keys: Keys, statuses: RowStatuses, context: Context) -> Keys:
     held_out = ids["variant"].map(lambda name: bool(_HOLDOUT.fullmatch(name))).astype(bool)
     statuses.supersede(held_out, "It counts the users of a PostHog holdout, and is no arm.")
     if keys.slices:
-        segment = keys.slices.segment
-        statuses.supersede(
-            ~segment.empty, 'It is the segment "', segment.take, '" of a metric with overall rows.'
-        )
+        step = keys.slices.cut.level.take
+        statuses.supersede(keys.slices.steps, 'It is the step "', step, '" of a funnel.')
         statuses.reject(
             keys.slices.siblings,
             "It is one of several slices of a metric that has no overall rows. Export the whole "
             "metric too. If it is no slice, take the colon out of its name.",
         )
-    if keys.segment:
-        _set_segments_aside(keys, keys.segment, statuses)
-    if "dimension" in cells.columns:
-        _set_slices_aside(Labels.of(cells.columns["dimension"]), ids["metric"], statuses)
+    if keys.segments:
+        keys = replace(keys, segments=_checked_segments(keys.segments, statuses))
     return keys
 
 
@@ -125,22 +123,13 @@ def _without_slips(
     return replace(own, codes=np.where(where, own.codes[usual], own.codes))
 
 
-def _set_slices_aside(dimension: Labels, metric: Labels, statuses: RowStatuses) -> None:
-    sliced: Mask = dimension.map(lambda name: name.lower() not in OVERALL)
-    has_overall = np.isin(metric.codes, metric.codes[~sliced])
-    statuses.supersede(sliced & has_overall, "It is one slice of a metric that has overall rows.")
-    statuses.reject_cell(sliced, "dimension", "only a metric's overall rows can be tested")
-
-
-def _set_segments_aside(keys: Keys, segment: Labels, statuses: RowStatuses) -> None:
-    """An experiment that ran on one segment needs no overall rows."""
-    sliced = keys.sliced
-    series = dense(combine(keys.ids["metric"].codes, keys.ids["experiment"].codes))
-    has_overall = np.isin(series, series[~sliced])
-    statuses.supersede(sliced & has_overall, "It is one segment of a result that has overall rows.")
-    _, first = np.unique(combine(series, segment.codes), return_index=True)
-    statuses.reject(
-        sliced & (np.bincount(series[first])[series] > 1),
-        *('It is for the segment "', segment.take, '". Segments may share users, so they are '),
-        'not added up. Send a row for all users too, as "all".',
-    )
+def _checked_segments(segments: Segments, statuses: RowStatuses) -> Segments:
+    """The name of a rejected row is cut short."""
+    labels = {}
+    for name, own in (("dimension", segments.dimension), ("level", segments.level)):
+        statuses.reject(
+            own.lengths > ID_CHARACTERS,
+            f"The name of its segment or dimension has more than {ID_CHARACTERS} characters.",
+        )
+        labels[name] = own.renamed(pc.utf8_slice_codeunits(own.names, 0, ID_CHARACTERS))
+    return Segments(**labels, is_only=segments.is_only)

@@ -11,7 +11,8 @@ from warehouse.inputs.keys.engines import chosen_name
 _PARTITIONS = {
     **{name: name for name in ("metric", "experiment", "variant", "phase", "date", "start_date")},
     **{f"{name}_id": name for name in ("metric", "experiment", "variant", "phase")},
-    **{"metric_name": "metric", "ds": "date", "dt": "date", "day": "date", "segment": "segment"},
+    **{"metric_name": "metric", "ds": "date", "dt": "date", "day": "date"},
+    **{name: name for name in ("dimension", "segment")},
 }
 _DATE = re.compile(r"(?<!\d)(20\d\d)([-_.]?)(\d\d)\2(\d\d)(?!\d)(?:T[\d:.-]+Z?)?")
 _NESTED_DATE = re.compile(r"(?:^|/)(?:year=)?(20\d\d)/(?:month=)?(\d\d?)/(?:day=)?(\d\d?)(?=/|$)")

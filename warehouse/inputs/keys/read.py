@@ -10,10 +10,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from warehouse.inputs.arrays import Floats, Mask, combine
-from warehouse.inputs.columns import ID_FIELDS, fold
+from warehouse.inputs.arrays import Floats, Mask, combine, dense
+from warehouse.inputs.columns import ATTRIBUTES, ID_FIELDS, fold
 from warehouse.inputs.formats.cells import Cells
 from warehouse.inputs.hints import missing_column
+from warehouse.inputs.keys.segments import Segments, find_segments
 from warehouse.inputs.keys.slices import Slices, find_slices
 from warehouse.inputs.parsing.dates import NO_DATE, Dates, read_dates
 from warehouse.inputs.parsing.labels import Labels
@@ -21,7 +22,6 @@ from warehouse.inputs.parsing.years import lack_years, with_years
 from warehouse.inputs.refusal import YEARS, Refusal
 from warehouse.inputs.settings import InputSettings
 
-OVERALL = ("", "all", "overall", "total", "all users", "__all__", "!statsig_topline")
 # Exports carry float noise: 3.0000000000000004 is the end of day 3.
 _ELAPSED_DECIMALS = 6
 
@@ -45,20 +45,24 @@ class Keys:
     """Where the keys that are not in the file came from."""
     elapsed: Floats | None = None
     """Days since the experiment's start."""
-    segment: Labels | None = None
     slices: Slices | None = None
     """What the metrics' names say. `ids` has the whole metric, and not its slice."""
+    segments: Segments | None = None
 
     @cached_property
-    def sliced(self) -> Mask:
+    def is_segment(self) -> Mask:
         """The rows that are for only some of the users."""
-        if self.segment is None:
-            return np.zeros(len(self.dates.days), bool)
-        return self.segment.map(lambda name: name.lower() not in OVERALL).astype(bool)
+        return self.segments.is_part if self.segments else np.zeros(len(self.dates.days), bool)
 
     @cached_property
     def comparison(self) -> NDArray[np.int64]:
-        return combine(*(self.ids[field].codes for field in ID_FIELDS))
+        """A code for each comparison, and another for each of its segments."""
+        return self.codes(*ID_FIELDS)
+
+    def codes(self, *fields: str) -> NDArray[np.int64]:
+        """A code that the rows share which have these ids, and are for the same users."""
+        segment = [self.segments.codes] if self.segments else []
+        return combine(*(self.ids[field].codes for field in fields), *segment)
 
     @cached_property
     def moment(self) -> NDArray[np.integer]:
@@ -69,8 +73,8 @@ class Keys:
 
     def occasion(self, *, timed: bool = True) -> NDArray[np.int64]:
         """A code that the arms of one experiment share, on one metric, at one time."""
-        shared = [self.ids[field].codes for field in ID_FIELDS if field != "variant"]
-        return combine(self.dates.days, *shared, *([self.moment] if timed else []))
+        shared = self.codes("metric", "experiment", "phase")
+        return combine(self.dates.days, shared, *([self.moment] if timed else []))
 
 
 def settle_day_column(cells: Cells) -> Cells:
@@ -135,7 +139,6 @@ def read_keys(cells: Cells, numbers: Mapping[str, Floats], context: Context) -> 
 
     elapsed, given = numbers.get("time_since_start"), find.given
     elapsed = None if elapsed is None else elapsed.round(_ELAPSED_DECIMALS)
-    segment = find.labels("segment") if "segment" in given else None
     if elapsed is None or "date" in cells.columns or given & {"date", "start_date"} == {"date"}:
         dates = find.dates("date")
     elif "start_date" in given:
@@ -146,7 +149,21 @@ def read_keys(cells: Cells, numbers: Mapping[str, Floats], context: Context) -> 
             "date is day 1. Pass --start-date to `amset ingest`, add a `start_date` column, or "
             "put the file in a folder such as inbox/start_date=2026-03-02/."
         )
-    return Keys(ids, dates, find.origins, elapsed, segment, slices)
+    keys = Keys(ids, dates, find.origins, elapsed, slices)
+    return replace(keys, segments=_segments(keys, find))
+
+
+def _segments(keys: Keys, find: _Finder) -> Segments | None:
+    fields = find.given & {"dimension", "segment", *ATTRIBUTES}
+    if not fields and not keys.slices:
+        return None
+    return find_segments(
+        {field: find.labels(field) for field in sorted(fields)},
+        find.cells.layout,
+        series=dense(keys.codes("metric", "experiment")),
+        slot=combine(keys.dates.days, keys.moment, keys.comparison),
+        slices=keys.slices.cut if keys.slices else None,
+    )
 
 
 def day_number(elapsed: Floats) -> Floats:

@@ -10,6 +10,7 @@ import numpy as np
 import pyarrow as pa
 
 from warehouse.inputs.arrays import Floats, Mask, combine, dense
+from warehouse.inputs.keys.segments import UNKNOWN, Cut
 from warehouse.inputs.parsing.labels import Labels
 
 _OPENING = re.compile(r" \(([^():]+): (?=.*\)$)")
@@ -35,8 +36,12 @@ class Slice(NamedTuple):
             yield cls(name[: colon.start()], ((_STEP, name[colon.end() :]),))
 
     @property
-    def segment(self) -> str:
-        return ", ".join(f"{dimension}: {level}" for dimension, level in self.levels)
+    def dimension(self) -> str:
+        return ", ".join(dimension for dimension, _ in self.levels)
+
+    @property
+    def level(self) -> str:
+        return ", ".join(level for _, level in self.levels)
 
 
 @dataclass(frozen=True)
@@ -45,8 +50,9 @@ class Slices:
 
     metric: Labels
     """Every row's, without any slice."""
-    segment: Labels
-    """Empty in the other rows."""
+    cut: Cut
+    steps: Mask
+    """The rows of a funnel's steps, which are for the same users as the funnel."""
     orphans: Mask
     """The rows that are named like slices, in an experiment that lacks the whole metric."""
     siblings: Mask
@@ -85,9 +91,12 @@ def find_slices(ids: Mapping[str, Labels], means: Floats | None) -> Slices | Non
         _, members = np.unique(combine(family, metric.codes), return_index=True)
         siblings = orphans & (np.bincount(family[members], orphans[members])[family] > 1)
 
+    dimension = metric.renamed(pa.array([each.dimension for each in slices])).blanked(~is_part)
+    level = metric.renamed(pa.array([each.level for each in slices])).filled(UNKNOWN)
     return Slices(
         Labels(np.where(is_part, whole, metric.codes).astype(np.int32), metric.names),
-        metric.renamed(pa.array([each.segment for each in slices])).blanked(~is_part),
+        Cut(dimension, level.blanked(~is_part)),
+        dimension.map(lambda name: name == _STEP).astype(bool),
         orphans,
         siblings,
     )

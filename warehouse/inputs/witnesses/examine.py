@@ -127,8 +127,7 @@ class Examination:
             ours = ours.only(np.minimum(found["variance_c"], found["variance_t"]) > 0)
         users = found["count_c"] + found["count_t"] if "baseline" in found else 10.0 * _FEW_USERS
         cautious = ours.low * np.sqrt(users / (users + _FEW_USERS))
-        ids = self.keys.ids
-        series = combine(ids["metric"].codes, ids["experiment"].codes)[self.rows]
+        series = self.keys.codes("metric", "experiment")[self.rows]
         for name, theirs in self._tests(said).items():
             is_false = _outweighs(cautious, theirs.high, _IMPOSSIBLE)
             # The weaker results of a misread series are as wrong as those that show it.
@@ -164,7 +163,9 @@ class Examination:
 
     @property
     def _experiments(self) -> Indices:
-        return self.keys.ids["experiment"].codes[self.rows].astype(np.intp)
+        """Segments have no say in how the overall rows are read."""
+        own = combine(self.keys.is_segment.astype(np.int8), self.keys.ids["experiment"].codes)
+        return own[self.rows].astype(np.intp)
 
     def _name(self, column: str) -> str:
         return f"`{self.statuses.cells.layout.name_of(column)}`"
