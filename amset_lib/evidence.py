@@ -27,6 +27,7 @@ class Evidence:
         planned_days: The day of the final look, in place of the policy's.
         age: The experiment's own day number, from 1. By default the first day seen is day 1.
         seen: Whether a row came today, usable or not. By default, where `estimate` is finite.
+        is_final: Whether its test is over, so that today is its final look whatever its plan.
 
     >>> print(Evidence([0.4, np.nan], se=0.2, baseline=10).seen)
     [ True False]
@@ -43,6 +44,7 @@ class Evidence:
     planned_days: Floats | None
     age: Floats | None
     seen: Mask
+    is_final: Mask
 
     def __init__(
         self,
@@ -58,6 +60,7 @@ class Evidence:
         planned_days: ArrayLike | None = None,
         age: ArrayLike | None = None,
         seen: ArrayLike | None = None,
+        is_final: ArrayLike = False,
     ) -> None:
         given = np.isfinite(vector("estimate", estimate))
         if se is None:
@@ -66,13 +69,20 @@ class Evidence:
             given |= vector("seen", seen, size=given.size) != 0
         arms = (baseline, count_c, count_t, variance_c, variance_t)
         columns = (estimate, se, *arms, allocation, planned_days, age)
-        for field, values in zip(fields(self)[:-1], columns, strict=True):
+        for field, values in zip(fields(self)[:-2], columns, strict=True):
             column = None if values is None else vector(field.name, values, size=given.size)
             object.__setattr__(self, field.name, column)
         object.__setattr__(self, "seen", given)
+        object.__setattr__(self, "is_final", vector("is_final", is_final, size=given.size) > 0)
 
     def __len__(self) -> int:
         return self.estimate.size
+
+    def ending(self, rows: Mask) -> "Evidence":
+        """The same, with today as the final look of these rows too."""
+        if not rows.any():
+            return self
+        return Evidence(**vars(self) | {"is_final": self.is_final | rows})
 
     def take(self, rows: Mask) -> "Evidence":
         if rows.all():

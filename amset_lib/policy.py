@@ -75,7 +75,8 @@ class Policy:
             the metric's prior.
         planned_days: The day of the final look, after which a comparison ends. A `planned_days`
             column takes its place. Without either, a comparison has no planned end.
-        idle_days: Days without a row after which a comparison ends, until data returns.
+        idle_days: Days without a row after which a comparison ends, until data returns. With
+            `corrections`, that is its final look.
         statistic: `pooled` takes an experiment's effect to persist; `product` draws it afresh
             each day.
         threshold: `compound` keeps the discoveries' mean lfdr within `alpha`, and `simple` each
@@ -116,6 +117,9 @@ class Policy:
     corrections: bool = True
     msprt_sd: _Size | None = None
     prior: PriorPolicy = field(default_factory=PriorPolicy)
+
+    # No choice, and so no field. Only a replay of an earlier release's stage turns it off.
+    looks_at_every_end = True
 
     def __post_init__(self) -> None:
         _check_fields(self)

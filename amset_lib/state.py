@@ -203,6 +203,8 @@ class State:
     # The calendar: days that the experiment ran before `first_day`, and its rows' own plan.
     head_start: Days = field(metadata=_DAY)
     planned_days: Days = field(metadata=_DAY)
+    # Whether its rows say how long it has run. A lone total with no day number does not.
+    has_age: Mask = field(metadata=_FLAG)
     # The days between its first row and its last that brought none.
     skipped_days: Days = field(metadata=_DAY)
     # The last day that brought news, the days and the share of the information that it took a

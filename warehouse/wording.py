@@ -21,6 +21,12 @@ def percent(share: float) -> str:
     return f"{share:.{digits}%}".replace(".0%", "%")
 
 
+def effect_size(effect: float, is_lift: bool) -> str:
+    """With its sign, to three figures: a lift as a percentage, and a difference as it is."""
+    rounded = float(f"{effect * (100 if is_lift else 1):.3g}")
+    return f"{rounded:+g}{'%' * is_lift}"
+
+
 def few(items: Sequence[object]) -> str:
     """The first few, and how many more there are."""
     more = f" and {len(items) - _LISTED} more" if len(items) > _LISTED else ""

@@ -47,7 +47,7 @@ class Setbacks:
 @np.errstate(all="ignore")
 def lost_gains(now: Readings, then: LaunchDay) -> Setbacks:
     """Launches whose surest goal, as judged on their day, has since been worse than control."""
-    sureness = np.where(now.is_goal, now.good * then.effect / then.effect_sd, np.nan)
+    sureness = np.where(now.seeks_gain, now.good * then.effect / then.effect_sd, np.nan)
     lead = best_of_each(now.variant, sureness)
     return _setbacks(now, then, lead, line=np.zeros(lead.size), risk=then.risk_of_no_gain)
 

@@ -35,7 +35,7 @@ def late_course(readings: Readings) -> LateCourse | None:
         for own in (readings.good * looks.score, looks.share)
     )
     z = score.sum(axis=0) / np.sqrt(share.sum(axis=0))
-    is_gain = readings.is_goal & readings.is_sound & (share > 0).all(axis=0) & (z >= DECISIVE_Z)
+    is_gain = readings.seeks_gain & readings.is_sound & (share > 0).all(axis=0) & (z >= DECISIVE_Z)
     rows = best_of_each(readings.variant, np.where(is_gain, z, np.nan))
     if rows.sum() < 2:
         return None

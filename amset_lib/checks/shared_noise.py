@@ -37,7 +37,7 @@ def shared_noise(readings: Readings, priors: LaunchPriors) -> SharedNoise | None
     """None unless at least two variants have a pair to compare."""
     # An effect that fades moves all of its goals one way, so goals that show one are left out.
     # That cannot bias the others: a steady estimate's moves are independent of where it ends.
-    is_quiet = readings.is_goal & readings.is_sound & (np.abs(readings.looks.score[-1]) < Z_95)
+    is_quiet = readings.seeks_gain & readings.is_sound & (np.abs(readings.looks.score[-1]) < Z_95)
     signs = np.sign(np.nan_to_num(readings.good * readings.looks.long_moves))
     sums = np.zeros((4, readings.variants))
     for fold, prior in enumerate(priors.folds):

@@ -39,6 +39,8 @@ class Doubt(IntEnum):
     REDEFINED = 4
     RESHAPED = 5
     NARROWED = 6
+    # Missing users who explain no effect, but could hide harm. The codes above it are stored.
+    SLIGHTLY_UNEVEN = -1
 
 
 def note_doubts(state: State, evidence: Evidence, policy: Policy) -> State:
@@ -79,7 +81,9 @@ def _doubt_arms(state: State, evidence: Evidence, policy: Policy) -> State:
     silent |= was_silent & ~(np.abs(lift - state.doubted_from) <= state.raw_se)
     redefined |= was_redefined & ~_is_near(mean_c, state.doubted_from, 2)
     users = (n_c + state.users_c, n_t + state.users_t) if is_daily else (n_c, n_t)
-    split = _doubt_split(*users, lift, state.raw_se)
+    # A first row has only itself to go by, and may be all that a finished test has.
+    alone = (n_c, n_t, evidence.estimate / np.abs(mean_c), evidence.se / np.abs(mean_c))
+    split = _doubt_split(*np.where(np.isnan(state.raw_se), alone, (*users, lift, state.raw_se)))
     if evidence.allocation is not None:
         split *= np.isnan(evidence.allocation)
 
@@ -128,7 +132,7 @@ def _is_near(mean: Floats, other: Floats, times: Floats | float) -> Mask:
 def _doubt_split(control: Floats, treated: Floats, lift: Floats, se: Floats) -> Codes:
     """Whether a split looks like an even one that has lost users.
 
-    A slight loss is doubted only if the lift would not show with those users counted as zeros.
+    A slight loss explains a lift that would not show with those users counted as zeros.
     """
     off, share_se = np.abs(treated / (control + treated) - 0.5), 0.5 / np.sqrt(control + treated)
     lacks_users = (off > _MISSING_USERS_SIGMAS * share_se) & (off < _UNEVEN_RANGE[1] - 3 * share_se)
@@ -139,6 +143,5 @@ def _doubt_split(control: Floats, treated: Floats, lift: Floats, se: Floats) -> 
     )
     of_totals = np.sign(lift) * ((1 + lift) * treated / control - 1)
     explained = lacks_users & (of_totals < np.minimum(Z_95 * se, np.abs(lift)))
-    return np.where(
-        uneven, np.int8(Doubt.UNEVEN), explained * np.int8(Doubt.EXPLAINED_BY_MISSING_USERS)
-    )
+    doubts = (Doubt.UNEVEN, Doubt.EXPLAINED_BY_MISSING_USERS, Doubt.SLIGHTLY_UNEVEN)
+    return np.select([uneven, explained, lacks_users], doubts).astype(np.int8)

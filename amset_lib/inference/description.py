@@ -91,9 +91,8 @@ def _note_for_launches(state: State, rows: Rows, priors: Priors, policy: Policy)
     run, planned = schedule.days_used(state), schedule.days_planned(state, policy)
     # A history that is young overstates the usual error, and so do running tests that are small.
     usual = np.fmin.reduce(priors.by_family(priors.typical_se), axis=1)
-    done = np.where(
-        np.isnan(usual)[state.family], 1, run.clip(1) / np.maximum(planned, run).clip(1)
-    )
+    is_whole = np.isnan(usual)[state.family] | (state.final_day > 0)
+    done = np.where(is_whole, 1, run.clip(1) / np.maximum(planned, run).clip(1))
     final = state.raw_se * np.sqrt(done)
     known = rows[final[rows] > 0]
     usual = np.fmin(usual, _medians(final[known], state.family[known], usual.size))

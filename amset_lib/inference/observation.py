@@ -54,6 +54,7 @@ def take_rows(state: State, evidence: Evidence, policy: Policy, *, day: int) -> 
         state = schedule.keep_pace(
             state, evidence, policy, _growth(before, after, evidence), day=day
         )
+    state = schedule.note_ends(state, evidence, policy, day=day)
     state, accepted, continues = _run_guards(state, evidence, before, row, after, policy)
     state = _trust(state, _after(before, row, policy, continues), where=accepted).with_rows(
         accepted, trusted_day=day

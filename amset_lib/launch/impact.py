@@ -25,7 +25,7 @@ def expected_effects(readings: Readings, priors: LaunchPriors) -> tuple[Floats, 
     """
     state = readings.state
     mean, sd = state.lasting_effect.copy(), (state.effect_high - state.effect_low) / (2 * Z_95)
-    modelled = readings.is_goal & readings.is_sound & ~np.isnan(state.effect)
+    modelled = readings.seeks_gain & readings.is_sound & ~np.isnan(state.effect)
     scores, variances = lasting_effects(goals_of(readings, modelled), priors)
     lifts = (readings.good * readings.se)[modelled] * scores
     mean[modelled] = shrunk_lifts(state, np.flatnonzero(modelled), lifts)

@@ -8,6 +8,7 @@ from amset_lib.arrays import Codes, Floats, Mask, Rows
 from amset_lib.launch.model.courses import matched
 from amset_lib.launch.model.data import Goals, Guardrails, Noise
 from amset_lib.launch.model.fit import History
+from amset_lib.launch.model.no_harm import NoHarmTests
 from amset_lib.launch.readings import Readings
 
 # Beyond these, a z-score or a test's size tells nothing more, and would not fit the arithmetic.
@@ -40,10 +41,19 @@ def guardrails_of(readings: Readings, which: Mask) -> Guardrails:
     return Guardrails(*_keys(readings, which), z[which], margin[which])
 
 
+def no_harm_tests_of(readings: Readings, which: Mask) -> NoHarmTests:
+    which = which & readings.marked("no_harm")
+    return NoHarmTests(
+        guardrails_of(readings, which & readings.is_goal),
+        guardrails_of(readings, which & ~readings.is_goal),
+    )
+
+
 @np.errstate(all="ignore")
 def history_of(readings: Readings, metrics: Sequence[str]) -> History:
     """What a prior may learn from, which includes evidence that is still unconfirmed."""
     rows = readings.is_sound & (readings.is_goal | readings.is_guardrail)
+    rows &= ~readings.marked("no_harm")
     looks, good = readings.looks.take(rows), readings.good[rows]
     z = good * looks.score[-1].clip(-_LARGEST_Z, _LARGEST_Z)
     return History(
@@ -51,4 +61,5 @@ def history_of(readings: Readings, metrics: Sequence[str]) -> History:
         goals_of(readings, rows & readings.is_goal),
         guardrails_of(readings, rows),
         Noise(*_keys(readings, rows), good * looks.long_moves, z, _precision(readings)[rows]),
+        no_harm_tests_of(readings, readings.is_sound),
     )

@@ -22,6 +22,7 @@ FIELDS = (
     *("usual_se", "lfdr", "current_lfdr", "negative", "chance", "effect", "fold"),
     *("first_day", "last_day", "decided_day", "paced_day", "trusted_day", "interval"),
     *("days", "days_run", "days_planned", "skipped_days", "omitted_days", "rejected_days"),
+    *("final_day", "has_age"),
     *("doubt", "jumps", "omitted_pull", "later_effect", "later_z"),
     *("switched_off", "users_c", "users_t", "odds_shift", "non_null", "se", "peak_z", "peak_se"),
     *LOOK_FIELDS,
@@ -47,11 +48,11 @@ class Readings:
         metric: The number that the launch priors give its metric.
         good: The sign of an improvement.
         is_goal: Whether it can be the reason for a launch.
-        is_guardrail: Whether harm to it must be ruled out.
+        is_guardrail: Whether harm to it must be ruled out. So it must for a no-harm test's goal.
         given_margin: The harm that a guardrail may take; NaN for the default.
         late_days: How far its rows may trail those of its variant's other metrics.
         marks: What only names, files or settings show, by the code of the check that reports it.
-            A `placeholder` carries nothing but its marks.
+            A `placeholder` carries nothing but its marks. `no_harm` and `holdout` give the kind.
         accepted: By a check's code, the metrics for which its findings have been accepted.
     """
 
@@ -115,8 +116,17 @@ class Readings:
         return is_held_for_traffic(self.state)
 
     @cached_property
+    def is_bounded(self) -> Mask:
+        """A no-harm test's goal, which only has to stay within its margin."""
+        return self.is_goal & self.marked("no_harm")
+
+    @cached_property
+    def seeks_gain(self) -> Mask:
+        return self.is_goal & ~self.marked("no_harm") & ~self.marked("holdout")
+
+    @cached_property
     def gain(self) -> Mask:
-        return self.better & self.is_goal
+        return self.better & self.seeks_gain
 
     @cached_property
     def side_gain(self) -> Mask:
@@ -173,7 +183,7 @@ class Readings:
         # A lone row at the final look has no next day to wait for.
         is_last = self.better | ((state.days == 1) & (state.status == Status.ENDED.value))
         is_held = (state.hold != Hold.NONE.value) & ~(is_last & (state.hold == Hold.UNCONFIRMED))
-        return np.asarray(self.is_goal & self.is_sound & ~is_held & ~self.clearly_worse)
+        return np.asarray(self.seeks_gain & self.is_sound & ~is_held & ~self.clearly_worse)
 
     @cached_property
     def leans_better(self) -> Mask:
@@ -253,6 +263,18 @@ class Readings:
     def deadline(self) -> Days:
         """A comparison has stopped if its variant has news from after this day."""
         return np.asarray(self.news_day + self.late_days + np.maximum(self.state.interval - 1, 0))
+
+    @cached_property
+    def days_to_go(self) -> Floats:
+        """Those of its own plan, which a metric that starts late ends late. NaN with no plan."""
+        planned = self.state.days_planned
+        return np.where(planned > 0, planned - self.days_run, np.nan)
+
+    @cached_property
+    def has_ended(self) -> Mask:
+        """Its final look has come, though a discovery needs none."""
+        is_closed = (self.state.status == Status.ENDED.value) | (self.state.final_day > 0)
+        return np.asarray(is_closed | (self.days_to_go <= 0))
 
     @cached_property
     def days_run(self) -> Days:

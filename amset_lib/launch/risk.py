@@ -8,7 +8,7 @@ from amset_lib.arrays import Floats, Mask
 from amset_lib.launch.model.goals import Outcome, log_support
 from amset_lib.launch.model.guardrails import Densities, Posterior, without_luck
 from amset_lib.launch.model.prior import LaunchPriors
-from amset_lib.launch.model_inputs import guardrails_of
+from amset_lib.launch.model_inputs import guardrails_of, no_harm_tests_of
 from amset_lib.launch.readings import LIKELY, Readings
 from amset_lib.launch.tally import Tally
 
@@ -60,6 +60,20 @@ def assess(readings: Readings, tally: Tally, priors: LaunchPriors) -> Risk:
     no_gain = np.maximum(loss + nothing, 10.0**-_DIGITS)  # No launch is certain.
     parts = no_gain, fading, (lasting + passing - fading) * any_harm
     return Risk(*(each.round(_DIGITS) for each in parts))
+
+
+def with_no_harm_tests(
+    risk: Risk, is_no_harm: Mask, readings: Readings, priors: LaunchPriors
+) -> Risk:
+    """Such a test seeks no gain, so its only risk is harm."""
+    if not is_no_harm.any():
+        return risk
+    tests, harm = no_harm_tests_of(readings, readings.is_guardrail), np.zeros(readings.variants)
+    for fold, prior in enumerate(priors.folds):
+        harm += tests.of_folds([fold]).chance_of_harm(prior.no_harm, readings.variants)
+    harm[readings.any(readings.unguarded) | ~readings.any(readings.is_bounded)] = 1
+    harm = np.where(is_no_harm, harm.clip(min=10.0**-_DIGITS).round(_DIGITS), risk.harm)
+    return Risk(risk.no_gain * ~is_no_harm, risk.fading * ~is_no_harm, harm)
 
 
 def _shift(tally: Tally, idle: Floats) -> Floats:

@@ -5,8 +5,11 @@ showed it, as a sample ratio mismatch does. Otherwise a finding of severity `rev
 `review`. Otherwise a variant with no gain keeps running until it can stop. A gain is delayed by a
 `wait`, which becomes `review` once the test is over. With nothing worse than a `note`, it ships.
 
-The mean risk of all launches must stay within alpha. A variant that would take it higher gets a
-`wait` from `advice.py`, which keeps that ledger.
+A no-harm test needs no gain, so its findings alone decide. A holdout always has a `wait`, and
+nothing graver.
+
+The mean risk of each kind's launches must stay within alpha. A variant that would take it higher
+gets a `wait` from `advice.py`, which keeps those ledgers.
 """
 
 from dataclasses import replace
@@ -15,6 +18,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from amset_lib.arrays import Mask
+from amset_lib.launch.checks import ON_DATA
+from amset_lib.launch.checks.purpose import holdout
 from amset_lib.launch.findings import NO_COMPARISON, Findings, Severity
 
 
@@ -26,6 +31,16 @@ def without_discredited_harm(findings: Findings) -> Findings:
     in_doubt |= np.isin(findings.comparison, findings.comparison[of_metric])
     most = np.where(in_doubt, Severity.REVIEW, Severity.ROLL_BACK)
     return replace(findings, severity=np.minimum(findings.severity, most))
+
+
+def with_holdouts_waiting(findings: Findings, is_holdout: Mask) -> Findings:
+    """Nobody launches a holdout or rolls it back. Faults in its data become notes."""
+    if not is_holdout.any():
+        return findings
+    is_usual = ~is_holdout[findings.variant] | (findings.check == holdout)
+    severity = np.where(is_usual, findings.severity, Severity.NOTE)
+    on_data = np.array([each in ON_DATA for each in findings.check], bool)
+    return replace(findings, severity=severity).take(is_usual | on_data)
 
 
 def recommend(

@@ -31,6 +31,10 @@ class Tally:
 
     comparisons: Floats
     running: Floats
+    ended: Floats
+    # Those with rows on more than one day, and those whose rows say how long they have run.
+    with_later_rows: Floats
+    with_age: Floats
     glitches: Floats
     uneven_splits: Floats
     switched_off: Floats
@@ -52,6 +56,9 @@ class Tally:
     news_day: Floats = field(metadata=_LARGEST)
     days_planned: Floats = field(metadata=_LARGEST)
     days_run: Floats = field(metadata=_LARGEST)
+    # Of those that have not ended: the days left in their plans, and how long their rows are due.
+    days_to_go: Floats = field(metadata=_LARGEST)
+    awaited_until: Floats = field(metadata=_LARGEST)
     users: Floats = field(metadata=_LARGEST)
     fold: Floats = field(metadata=_LARGEST)
     goal_z: Floats = field(metadata=_LARGEST)
@@ -74,6 +81,9 @@ class Tally:
         return cls(
             comparisons=count(np.ones_like(is_goal)),
             running=count(running),
+            ended=count(readings.has_ended),
+            with_later_rows=count(state.last_day > state.first_day),
+            with_age=count(state.has_age | (readings.days_run > 1)),
             glitches=count(state.hold == Hold.GLITCH.value),
             uneven_splits=count(state.doubt == Doubt.UNEVEN.value),
             switched_off=count(state.switched_off),
@@ -92,6 +102,10 @@ class Tally:
             news_day=largest(readings.news_day),
             days_planned=largest(state.days_planned),
             days_run=largest(readings.days_run),
+            days_to_go=largest(readings.days_to_go, ~readings.has_ended),
+            awaited_until=largest(
+                np.where(running, np.inf, readings.deadline), ~readings.has_ended
+            ),
             users=largest(state.users_t),
             fold=largest(state.fold),
             goal_z=largest(readings.good * state.raw_effect / readings.se, is_goal),

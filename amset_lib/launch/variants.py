@@ -5,13 +5,13 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from amset_lib.arrays import Floats, Mask, Rows
+from amset_lib.arrays import Days, Floats, Mask, Rows
 from amset_lib.caching import cached_property
 from amset_lib.constants import DECISIVE_Z
 from amset_lib.launch.joint_gain import stands_up
 from amset_lib.launch.model.prior import LaunchPriors
 from amset_lib.launch.readings import Readings
-from amset_lib.launch.risk import Risk, assess
+from amset_lib.launch.risk import Risk, assess, with_no_harm_tests
 from amset_lib.launch.tally import Tally
 from amset_lib.policy import Policy
 from amset_lib.procedures.schedule import USUAL_LENGTHS
@@ -45,6 +45,9 @@ class Known:
         min_days: The days that it must run before a launch.
         launched: Whether it is on the ledger already.
         is_aa: Whether it is a second control.
+        is_no_harm: Whether it should ship if nothing gets worse.
+        is_holdout: Whether it only measures what other launches have brought.
+        ended_on: Its test's last day, or 0 if none is given.
         seems_unassigned: Whether its name is one that is given to users with no variant.
         accepted: By a check's code, whose owners have accepted its findings.
     """
@@ -54,6 +57,9 @@ class Known:
     min_days: Floats
     launched: Mask
     is_aa: Mask
+    is_no_harm: Mask
+    is_holdout: Mask
+    ended_on: Days
     seems_unassigned: Mask
     accepted: Mapping[str, Mask] = field(default_factory=dict)
 
@@ -100,15 +106,32 @@ class Variants:
     def gains(self) -> Mask:
         """The readings that a launch would rest on."""
         readings = self.readings
-        return readings.gain | (readings.leans_better & self.has_joint_gain[readings.variant])
+        is_joint = readings.leans_better & self.has_joint_gain[readings.variant]
+        return readings.gain | is_joint | readings.is_bounded
 
     @cached_property
     def has_gain(self) -> Mask:
-        return self.readings.any(self.gains)
+        """The other kinds of test need none, so that their findings alone decide."""
+        known, has_gain = self.known, self.readings.any(self.gains)
+        return np.where(known.is_no_harm, ~known.is_aa, has_gain | known.is_holdout)
 
     @cached_property
     def discoveries(self) -> Floats:
         return self.readings.count(self.readings.better | self.readings.worse)
+
+    @cached_property
+    def has_one_row(self) -> Mask:
+        return np.asarray(self.tally.with_later_rows == 0)
+
+    @cached_property
+    def has_unknown_length(self) -> Mask:
+        """It is over, and its one row may hold any number of days."""
+        return np.asarray(self.has_one_row & (self.tally.with_age == 0) & self.is_over)
+
+    @cached_property
+    def is_too_short(self) -> Mask:
+        is_short = self.readings.any(self.gains) & (self.gain_days < self.known.min_days)
+        return np.asarray(is_short & ~self.has_unknown_length)
 
     @cached_property
     def gain_days(self) -> Floats:
@@ -119,17 +142,19 @@ class Variants:
 
     @cached_property
     def planned_days_left(self) -> Floats:
-        planned = self.tally.days_planned
-        return np.where(planned > 0, planned - self.tally.days_run, np.nan)
+        """Until its last metric's plan is used up, or its `ended_on`. NaN with neither."""
+        tally, ended_on = self.tally, self.known.ended_on
+        planned = np.where(tally.days_planned > 0, tally.days_to_go.clip(min=0), np.nan)
+        return np.fmin(planned, np.where(ended_on > 0, ended_on - self.day, np.nan))
 
     @cached_property
     def is_over(self) -> Mask:
-        """Its plan is used up, or its data has stopped."""
-        tally = self.tally
-        # A discovery stops running too, so only the other comparisons can show an end.
-        has_ended = (tally.running == 0) & (tally.comparisons > self.discoveries)
+        """It has reached its end, or its data has stopped."""
+        tally, ended_on = self.tally, self.known.ended_on
+        # A discovery stops running too, so it is awaited only while its rows keep coming.
+        has_ended = (tally.ended > 0) & (tally.awaited_until < self.day)
         is_idle = self.day - tally.news_day >= self.limits.idle_days
-        return np.asarray((self.planned_days_left <= 0) | has_ended | is_idle)
+        return np.asarray(has_ended | is_idle | ((ended_on > 0) & (ended_on <= self.day)))
 
     @cached_property
     def is_futile(self) -> Mask:
@@ -151,7 +176,8 @@ class Variants:
 
     @cached_property
     def risk(self) -> Risk:
-        return assess(self.readings, self.tally, self.priors)
+        risk = assess(self.readings, self.tally, self.priors)
+        return with_no_harm_tests(risk, self.known.is_no_harm, self.readings, self.priors)
 
     @cached_property
     def risk_cap(self) -> Floats:
@@ -169,5 +195,6 @@ class Variants:
         for_guardrails = readings.largest(readings.growth_needed, readings.is_guardrail)
         growth = np.maximum(np.where(self.has_gain, 1, for_gain), for_guardrails)
         wait = np.ceil(tally.days_run * (growth - 1))
-        wait = np.fmin(np.where(wait <= _LONGEST_WAIT, wait, np.nan), self.planned_days_left)
+        is_known = (wait <= _LONGEST_WAIT) & ~self.known.is_holdout
+        wait = np.fmin(np.where(is_known, wait, np.nan), self.planned_days_left)
         return np.asarray(np.maximum(np.maximum(wait, self.known.min_days - tally.days_run), 1))

@@ -5,7 +5,7 @@ import numpy as np
 from amset_lib.arrays import Days, Floats, Mask
 from amset_lib.evidence import Evidence
 from amset_lib.policy import Policy
-from amset_lib.state import State, Status
+from amset_lib.state import Hold, State, Status
 
 _MOST_DAYS = 1_000_000  # Days. Keeps a mistyped age or plan within 32 bits.
 UNPLANNED = 2**30
@@ -76,9 +76,26 @@ def keep_pace(
     overdue = (left <= np.maximum(state.interval, 1)) & (now >= planned + policy.late_days)
     waited = (left <= 0) | overdue & ~news | is_idle(state, policy, day=day)
     final = news & (was < planned) & (left <= 0) | running & (final_day == 0) & waited
-    return state.replace(
-        final_day=np.where(final & has_plan(state, policy), np.int32(day), final_day)
-    )
+    final &= has_plan(state, policy) | policy.looks_at_every_end
+    return state.replace(final_day=np.where(final, np.int32(day), final_day))
+
+
+def note_ends(state: State, evidence: Evidence, policy: Policy, *, day: int) -> State:
+    """Give a final look to those whose tests are said to be over, and another for each new row."""
+    if not policy.looks_at_every_end:
+        return state
+    seen, is_final = evidence.seen, evidence.is_final
+    has_age = seen & ~is_final & (policy.totals == "daily")
+    if evidence.age is not None:
+        has_age |= seen & (evidence.age >= 1)
+    # With corrections, only a row that brings news reopens a test: see `keep_pace`.
+    final_day = state.final_day * ~(seen & (not policy.corrections))
+    final_day[is_final & (seen | state.revised | (state.status == Status.RUNNING.value))] = day
+
+    # What was waiting for another row will get none. `weigh` judges it as at any final look.
+    waits = (state.hold == Hold.UNCONFIRMED.value) & (state.jumps == 0) & ~seen
+    hold = np.where(waits & (final_day == day), np.int8(Hold.NONE), state.hold)
+    return state.replace(has_age=state.has_age | has_age, final_day=final_day, hold=hold)
 
 
 def age(state: State, *, day: int) -> Days:
@@ -90,11 +107,13 @@ def days_left(state: State, policy: Policy, *, day: int) -> Days:
     """Days until the final look: 0 on that day, negative after it, and vast with no plan."""
     if policy.corrections:
         left = _planned(state, policy) - days_used(state)
-        left = np.where(state.final_day > 0, state.final_day - day, np.where(left > 0, left, -1))
+        left[left <= 0] = -1
     else:
         left = _planned(state, policy) - age(state, day=day)
         # A comparison that arrives already past its plan still gets one look.
         left[(state.first_day == day) & (left < 0)] = 0
+    if policy.corrections or policy.looks_at_every_end:
+        left = np.where(state.final_day > 0, state.final_day - day, left)
     # So does a final look whose rows came late.
     owed = (left >= -policy.late_days) | (state.status == Status.RUNNING.value)
     left[state.revised & (left < 0) & owed] = 0
@@ -127,18 +146,26 @@ def lfdr_caps(state: State, policy: Policy, *, day: int) -> Floats:
     The budget is saved for final looks, since until then waiting makes a real effect cheaper.
     """
     early, last = policy.cap(final=False), policy.cap(final=True)
-    caps = np.where(days_left(state, policy, day=day) == 0, last, early)
-    planned = has_plan(state, policy)
+    is_final = days_left(state, policy, day=day) == 0
+    caps, planned = np.where(is_final, last, early), has_plan(state, policy) | is_final
     if planned.all():
         return caps
-    # With no final look any day may be the last, the more so as the test ages.
+    # With no planned end any day may be the last, the more so as the test ages.
     ends = early, (last if policy.lfdr_cap is None else early)
     return np.where(planned, caps, np.interp(age(state, day=day), USUAL_LENGTHS, ends))
 
 
 def has_plan(state: State, policy: Policy) -> Mask:
-    """Whether a comparison has a final look, by its own rows or by the policy."""
+    """Whether a comparison has a planned end, by its own rows or by the policy."""
     return (state.planned_days > 0) | (policy.planned_days is not None)
+
+
+def has_gone_quiet(state: State, late_days: int, *, day: int) -> Mask:
+    """Whether a described comparison is running to a plan, and its news is more than late."""
+    is_overdue = day > _last_news(state) + late_days + np.maximum(state.interval - 1, 0)
+    return np.asarray(
+        (state.status == Status.RUNNING.value) & (state.days_planned > 0) & is_overdue
+    )
 
 
 def is_idle(state: State, policy: Policy, *, day: int) -> Mask:

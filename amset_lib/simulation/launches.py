@@ -8,7 +8,7 @@ import numpy as np
 
 from amset_lib.arrays import Floats, Mask, Rows
 from amset_lib.launch import impact
-from amset_lib.launch.advice import advise
+from amset_lib.launch.advice import LaunchLedgers, advise
 from amset_lib.launch.model.data import UNKNOWN
 from amset_lib.launch.model.fit import days_between_fits, fit_launch_priors
 from amset_lib.launch.model.prior import LaunchPriors
@@ -19,7 +19,6 @@ from amset_lib.launch.variants import Known, Limits, Variants
 from amset_lib.policy import Policy
 from amset_lib.simulation.experiments import DAYS, GUARDRAILS, MARGIN, Experiments, Night
 from amset_lib.simulation.study import Counts, labelled
-from amset_lib.state import Ledger
 
 RISK_EDGES = (0.01, 0.03, 0.05, 0.1)
 
@@ -49,7 +48,7 @@ class Launches:
         effect, sd = np.zeros((2, len(experiments.metrics), m))
         found = cls(np.zeros(m, np.intp), np.zeros(m), effect, sd, np.full(m, DAYS))
         names = [str(metric) for metric in range(len(effect))]
-        latest, ledger, priors, due = experiments.history(), Ledger(), LaunchPriors(), 1.0
+        latest, ledgers, priors, due = experiments.history(), LaunchLedgers(), LaunchPriors(), 1.0
         for day, night in enumerate(nights, 1):
             if day >= due:
                 priors = fit_launch_priors(history_of(experiments.readings(latest), names))
@@ -57,12 +56,22 @@ class Launches:
             latest, own = night.after(latest), np.unique(night.variant)
             test, never = experiments.test[own], np.zeros(own.size, bool)
             min_days = np.full(own.size, float(experiments.min_days))
-            known = Known(test, test, min_days, found.day[own] > 0, never, never)
+            known = Known(
+                test,
+                test,
+                min_days,
+                launched=found.day[own] > 0,
+                is_aa=never,
+                is_no_harm=never,
+                is_holdout=never,
+                ended_on=np.zeros(own.size, np.int32),
+                seems_unassigned=never,
+            )
             readings = _numbered(experiments.readings(night), priors, names)
             variants = Variants(readings, Tally.of(readings, priors), known, priors, Limits(), day)
-            advice = advise(variants, ledger)
+            advice = advise(variants, ledgers)
 
-            new, ledger, age = own[advice.is_new], advice.ledger, day + 1 - start
+            new, ledgers, age = own[advice.is_new], advice.ledgers, day + 1 - start
             found.day[new], found.risk[new] = age[new], variants.risk.total[advice.is_new]
             won = night.take(np.isin(night.variant, new))
             effect[won.metric, won.variant], sd[won.metric, won.variant] = impact.expected_effects(

@@ -10,28 +10,26 @@ from pathlib import Path
 from typing import Any, Literal
 
 import pandas as pd
-import pyarrow as pa
 import pyarrow.parquet as pq
 
 from amset_pipeline.api.frames import CallersRunner, Frame, to_arrow, to_date, to_pandas
 from flows import pipeline
-from tasks.ingest.sources import FileOptions, Source
-from tasks.ingest.step import ingest
+from flows.standalone import standalone_run
+from tasks.ingest.sources import FileOptions, Source, named_sources
+from tasks.ingest.standalone import SOME_START, ingest_standalone
 from tasks.planning.calendar import today
 from tasks.run import Run
 from tasks.settings.file import read_settings, validate_settings, with_details_file
-from tasks.settings.schema import Settings, overlay
-from warehouse.catalog.catalog import ONE_DAY, Catalog
+from tasks.settings.schema import overlay
+from warehouse.catalog.catalog import ONE_DAY
 from warehouse.errors import InputError
-from warehouse.inputs.columns import ResultColumns, fold
-from warehouse.inputs.read import refusals
 from warehouse.sql.database import connect, fetch
-from warehouse.storage import Folder, temporary_folder
 from warehouse.tables.inputs import REJECTED_ROWS
 from warehouse.tables.launches import EXPERIMENTS, FINDINGS
 from warehouse.tables.results import DECISIONS
 
-_SOME_START = date(2020, 1, 6)
+Table = Frame | pd.DataFrame | str | PathLike[str]
+
 _HISTORY_DAYS = timedelta(300)
 _AS_SETTINGS = (
     ' Pass such keys as settings={"input": {"control": "a", "columns": {"experiment": "test"}}}.'
@@ -66,23 +64,26 @@ class Analysis:
 
 
 def analyze(
-    frame: Frame | pd.DataFrame,
+    frame: Table,
     *,
     totals: Literal["cumulative", "daily"] | None = None,
     settings: Mapping[str, Any] | str | PathLike[str] | None = None,
-    history: Frame | pd.DataFrame | None = None,
-    experiments: Frame | pd.DataFrame | None = None,
+    history: Table | None = None,
+    experiments: Table | None = None,
     start_date: date | str | None = None,
+    final: bool = False,
 ) -> Analysis:
     """Run each day of a table through the pipeline, and return where it ends.
 
     Args:
-        frame: Results in any input shape. With no dates, it is every test's one and final look.
+        frame: Results in any input shape. It may be a file's path, as may the other tables. With
+            no dates, it is every test's one and final look.
         totals: Whether each row covers the experiment so far, as by default, or one day.
         settings: The keys of amset.toml as a dictionary, or such a file's path.
         history: Earlier experiments, which only teach the priors. They need no dates.
         experiments: The rows of an experiments.csv.
         start_date: Day 1, for a table that counts days since the start, or whose dates lack a year.
+        final: Whether the tests of a dated table are over, so that their last rows are final looks.
 
     Raises:
         InputError: If a table cannot be read. Single rows that cannot are warned of.
@@ -94,25 +95,17 @@ def analyze(
         else dict(settings or {})
     )
     keys = overlay(keys, {"input": {"totals": totals}} if totals else {})
-    chosen, table = validate_settings(keys, name="settings"), to_arrow(frame)
-    flags = _flags("frame", table, chosen, day=today(chosen.timezone), start=_SOME_START)
-    if start_date:
-        flags = flags.model_copy(update={"start_date": to_date(start_date)})
-    if flags.date:
-        chosen = validate_settings(
-            overlay({"defaults": {"planned_days": 1}}, keys), name="settings"
-        )
+    chosen = validate_settings(keys, name="settings")
+    flags = FileOptions(start_date=to_date(start_date), final=final)
 
-    with temporary_folder() as folder, CallersRunner() as runner:
+    with standalone_run("analyze", chosen, CallersRunner()) as run:
         if experiments is not None:
-            pq.write_table(to_arrow(experiments), file := folder / "experiments")
-            chosen = with_details_file(chosen, file, name=file.name)
-        run = _ingest(
-            Run("analyze", Catalog(Folder(folder)), chosen, runner), "frame", table, flags
-        )
+            file = _as_file(run, "experiments", experiments)
+            run = run.with_(settings=with_details_file(chosen, file, name=file.name))
+        run = _ingest(run, "frame", frame, flags, day=today(chosen.timezone), start=SOME_START)
         cautions = run.ingested.cautions
         if history is not None:
-            run = _with_history(run, to_arrow(history))
+            run = _with_history(run, history)
         run = pipeline.decide(run)
         tables = (DECISIONS, EXPERIMENTS, REJECTED_ROWS, FINDINGS)
         with connect(run.catalog, tables) as connection:
@@ -126,36 +119,34 @@ def analyze(
     return result
 
 
-def _flags(
-    name: str, table: pa.Table, settings: Settings, *, day: date, start: date
-) -> FileOptions:
-    """What stands in for the keys that a table lacks."""
-    with refusals(name):
-        layout = ResultColumns(settings.input.columns).recognise(table.column_names)
-    fields = layout.positions.keys()
-    counts_days = "time_since_start" in fields or "day" in map(fold, table.column_names)
-    return FileOptions(
-        metric=None if "metric" in fields else "metric",
-        date=None if fields & {"date", "time_since_start"} else day,
-        start_date=start if counts_days else None,
-    )
+def _as_file(run: Run, name: str, table: Table) -> Path:
+    if isinstance(table, str | PathLike):
+        return Path(table)
+    pq.write_table(to_arrow(table), file := Path(run.catalog.storage.location, name))
+    return file
 
 
-def _ingest(run: Run, name: str, table: pa.Table, flags: FileOptions) -> Run:
-    pq.write_table(table, file := Path(run.catalog.storage.location, name))
-    run = ingest(run, [Source(name, name, lambda: nullcontext(file), flags, is_local=False)])
-    if run.ingested.problems or not len(table):
-        problem = "\n".join(run.ingested.problems) or f"{name}: it has no rows."
-        raise InputError(problem + _AS_SETTINGS * ("[input" in problem))
-    return run
+def _ingest(
+    run: Run, name: str, table: Table, flags: FileOptions, *, day: date, start: date
+) -> Run:
+    file = _as_file(run, name, table)
+    sources = [Source(name, name, lambda: nullcontext(file), flags, is_local=False)]
+    if isinstance(table, str | PathLike):
+        sources = named_sources(run.catalog.storage, [file], flags)
+    try:
+        return ingest_standalone(run, sources, day=day, start=start)
+    except InputError as error:
+        raise InputError(f"{error}{_AS_SETTINGS * ('[input' in str(error))}") from None
 
 
-def _with_history(run: Run, table: pa.Table) -> Run:
+def _with_history(run: Run, table: Table) -> Run:
     first = run.settings.first_stage or run.catalog.data_days[0]
-    settings = run.settings.model_copy(update={"first_stage": first})
-    flags = _flags("history", table, settings, day=first - ONE_DAY, start=first - _HISTORY_DAYS)
-    run = _ingest(run.with_(settings=settings), "history", table, flags)
-    if (last := run.ingested.read[0].last_date) and last >= first:
+    run = run.with_(settings=run.settings.model_copy(update={"first_stage": first}))
+    run = _ingest(
+        run, "history", table, FileOptions(), day=first - ONE_DAY, start=first - _HISTORY_DAYS
+    )
+    last = max((each.last_date for each in run.ingested.read if each.last_date), default=None)
+    if last and last >= first:
         raise InputError(
             f"history: it runs to {last}, but must end before {first}. Or leave out its dates."
         )

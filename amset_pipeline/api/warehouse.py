@@ -59,15 +59,19 @@ class Warehouse:
         metric: str | None = None,
         date: Date | str | None = None,
         start_date: Date | str | None = None,
+        final: bool = False,
     ) -> None:
         """Store a data frame, a file or a folder for the next run, as `amset ingest` does.
 
         A frame is kept as a file in the inbox. Rows that cannot be used go to `rejected_rows`.
+        With `final`, its tests are over, and each one's last row is its final look.
 
         Raises:
             InputError: If it is refused, or most of its rows are.
         """
-        flags = FileOptions(metric=metric, date=to_date(date), start_date=to_date(start_date))
+        flags = FileOptions(
+            metric=metric, date=to_date(date), start_date=to_date(start_date), final=final
+        )
         storage = storage_at(self.location)
         if not storage.exists(SETTINGS_FILE):
             create_warehouse(storage, settings_template(totals="cumulative", preset="robust"))

@@ -4,6 +4,7 @@ import click
 
 from amset_pipeline.cli import (
     alerts,
+    analyze,
     create,
     ingest,
     nights,
@@ -18,7 +19,8 @@ from amset_pipeline.cli.progress import showing_progress
 from warehouse.errors import AmsetError
 
 COMMANDS = (
-    *(create.demo, create.init, ingest.ingest, nights.fit, nights.run, nights.backfill),
+    *(create.demo, analyze.analyze),
+    *(create.init, ingest.ingest, nights.fit, nights.run, nights.backfill),
     *(sql.sql, results.explain, plan.plan, upkeep.status, results.audit, alerts.alerts),
     *(withdraw.withdraw, upkeep.verify, upkeep.vacuum, upkeep.publish, simulate.simulate),
     nights.serve,

@@ -31,6 +31,9 @@ _MOST_PROBLEMS = 10
     help="Day 1, for files that count days since the start, or whose dates have no year.",
 )
 @click.option(
+    "--final", is_flag=True, help="Its tests are over, so each one's last row is its final look."
+)
+@click.option(
     "--per-user",
     metavar="COLUMNS",
     help="The file has a row for each user. Test these columns or ratios, as in "
@@ -64,6 +67,7 @@ def ingest(
     metric: str | None,
     day: date | None,
     start_date: date | None,
+    final: bool,
     per_user: str | None,
     experiment: str | None,
     covariate: tuple[str, ...],
@@ -88,7 +92,7 @@ def ingest(
 
     storage = open_storage(warehouse)
     sources = named_sources(
-        storage, files, FileOptions(metric=metric, date=day, start_date=start_date)
+        storage, files, FileOptions(metric=metric, date=day, start_date=start_date, final=final)
     )
     of_users: Sequence[tuple[str, str]] = ()
     with ExitStack() as summaries:

@@ -4,14 +4,16 @@ from collections import Counter
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass
 from datetime import date
+from typing import Any
 
 import pyarrow.compute as pc
 
 from tasks.audit.results import failures
 from tasks.recommend.history import changed_advice
+from tasks.recommend.outcomes import speaks_against
 from tasks.run import Run
 from warehouse.catalog.catalog import Catalog
-from warehouse.tables.launches import RECOMMENDATION_CHANGES
+from warehouse.tables.launches import EXPERIMENTS, RECOMMENDATION_CHANGES
 from warehouse.tables.logs import RUNS
 from warehouse.tables.schema import DATE, TEXT, Column, Table
 from warehouse.wording import count, few
@@ -100,8 +102,15 @@ def _new_failures(run: Run) -> dict[str, str]:
 
 def _changes(run: Run, name: str) -> Iterator[News]:
     parts = [part for part in run.catalog.live(RECOMMENDATION_CHANGES) if part.day in run.plan]
+    recorded = _recorded(run.catalog)
     for row in run.catalog.read(RECOMMENDATION_CHANGES, parts).to_pylist():
         old, new = row["old_recommendation"], row["new_recommendation"]
+        if done := recorded.get((row["experiment"], row["variant"])):
+            if not speaks_against(done["outcome"], new, done["_findings"] or ()):
+                continue
+            row["reason"] = (
+                f"It was {done['outcome']}, and its data speaks against that. {row['reason']}"
+            )
         if new != "keep_running" or old not in (None, new):
             kind = "withdrawn" if old == "ship" and new not in ("ship", "roll_back") else new
             yield News(
@@ -109,8 +118,21 @@ def _changes(run: Run, name: str) -> Iterator[News]:
             )
 
 
+def _recorded(catalog: Catalog) -> dict[tuple[str, str], dict[str, Any]]:
+    """The variants on which their teams have already acted."""
+    rows = catalog.read(EXPERIMENTS, columns=["experiment", "variant", "outcome", "_findings"])
+    rows = rows.filter(rows["outcome"].is_valid()).to_pylist()
+    return {(row["experiment"], row["variant"]): row for row in rows}
+
+
 def _summary(run: Run) -> Iterator[str]:
-    changed = changed_advice(run.base, run.catalog)
+    recorded = _recorded(run.catalog)
+    changed = [
+        row
+        for row in changed_advice(run.base, run.catalog)
+        if not (done := recorded.get((row["experiment"], row["variant"])))
+        or speaks_against(done["outcome"], row["after"], done["_findings"] or ())
+    ]
     if counts := Counter(row["after"] for row in changed if row["after"]):
         cause = "A backfill changed the" if run.base.stages else "The first run has"
         parts = [

@@ -1,9 +1,13 @@
-"""The launch ledger's bookkeeping."""
+"""The launch ledgers' bookkeeping."""
 
 import math
+from collections.abc import Mapping, Sequence
 from datetime import date
+from typing import Any
 
-from tasks.recommend.history import ledger_on
+import pyarrow.compute as pc
+
+from tasks.recommend.history import LEDGER_PREFIXES, ledger_on
 from tasks.state.sums import ROUNDING
 from warehouse.catalog.catalog import ONE_DAY, Catalog
 from warehouse.errors import DamageError
@@ -11,7 +15,9 @@ from warehouse.rows import distinct
 from warehouse.tables.launches import LAUNCHES
 from warehouse.tables.schema import VARIANT_KEY
 
-_EMPTY = {"launches": 0, "expected_wrong": 0.0, "estimated_mfdr": 0.0}
+_TOTALS = ("launches", "expected_wrong", "estimated_mfdr")
+
+Row = Mapping[str, Any]
 
 
 def check_launches(catalog: Catalog, day: date) -> None:
@@ -24,11 +30,22 @@ def check_launches(catalog: Catalog, day: date) -> None:
 
 def launch_fault(catalog: Catalog, day: date) -> str | None:
     """Set the day's totals against the day before's and the launches between them."""
-    before, row = ledger_on(catalog, day - ONE_DAY) or _EMPTY, ledger_on(catalog, day)
+    before, row = ledger_on(catalog, day - ONE_DAY) or {}, ledger_on(catalog, day)
     if row is None:
         return None
-    launches = catalog.read(LAUNCHES, catalog.of_day(LAUNCHES, day))
-    risks = distinct(launches, VARIANT_KEY)["risk"].to_pylist()
+    launches = distinct(catalog.read(LAUNCHES, catalog.of_day(LAUNCHES, day)), VARIANT_KEY)
+    for kind, prefix in LEDGER_PREFIXES.items():
+        risks = launches["risk"].filter(pc.equal(launches["kind"].fill_null("gain"), kind))
+        then, now = (
+            {**each, **{name: each.get(prefix + name) or 0 for name in _TOTALS}}
+            for each in (before, row)
+        )
+        if fault := _ledger_fault(then, now, risks.to_pylist()):
+            return fault
+    return None
+
+
+def _ledger_fault(before: Row, row: Row, risks: Sequence[float]) -> str | None:
     number, wrong = before["launches"] + len(risks), before["expected_wrong"] + math.fsum(risks)
     if row["launches"] != number:
         return f"It counts {row['launches']:,} launches, but there are {number:,}."

@@ -12,6 +12,7 @@ import pyarrow.compute as pc
 from amset_lib.arrays import Codes, Floats
 from amset_lib.fit import history_of
 from amset_lib.procedures.schedule import days_used
+from tasks.settings.details import of_kind
 from tasks.settings.schema import Settings
 from tasks.state.comparisons import Comparisons, families_of
 from tasks.state.context import StageContext
@@ -93,7 +94,8 @@ class _Samples:
         for policy, families in self._context.policies.items():
             rows, own = state.of_families(families)
             new["effect"][rows], new["se"][rows] = history_of(own, policy)
-        found = np.concatenate([self._found, new[~np.isnan(new["effect"])]])
+        teaches = ~of_kind(comparisons.keys, self._context.details, "holdout")
+        found = np.concatenate([self._found, new[teaches & ~np.isnan(new["effect"])]])
         for family in np.flatnonzero(np.bincount(found["family"]) > _LONGEST):
             newest = np.sort(found["last_day"][found["family"] == family])[-_LONGEST]
             self._start[family] = max(self._start[family], newest)

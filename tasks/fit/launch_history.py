@@ -15,7 +15,7 @@ from tasks.fit.history import loaded_comparisons
 from tasks.planning.batches import Batch, divide, in_pieces, metrics_before
 from tasks.recommend.reading import Reader, rows_of
 from tasks.runners.direct import Runner
-from tasks.settings.details import read_details
+from tasks.settings.details import of_kind, read_details
 from tasks.settings.schema import Settings
 from tasks.state.context import StageContext
 from tasks.state.settled import holding
@@ -50,6 +50,7 @@ def launch_history(catalog: Catalog, settings: Settings, before: date, runner: R
         work = partial(_loaded_rows, catalog, settings, start, before, wanted)
         pieces += runner.map(f"fit {before}", work, batches)
     rows = pa.concat_tables(pieces)
+    rows = rows.filter(~of_kind(rows, reader.details, "holdout"))
     # In order, so that the fit does not depend on how they were stored.
     rows = distinct(rows.filter(pc.invert(rows["is_aa"].fill_null(False))), KEY_NAMES)
 

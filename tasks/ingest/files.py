@@ -10,6 +10,7 @@ import pyarrow as pa
 
 from tasks.ingest import controls
 from tasks.ingest.exports import exports
+from tasks.ingest.final import with_final_rows
 from tasks.ingest.reading import Job, Kind, Outcome, read_files, waves
 from tasks.ingest.records import FileRecord, file_hash
 from tasks.ingest.report import IngestReport
@@ -152,7 +153,7 @@ class _Ingestion:
     def _job(self, source: Source) -> Job | None:
         """None if the file need not be opened."""
         known = self._known.get(source.name)
-        flags = (source.flags or FileOptions()).model_dump_json()
+        flags = (source.flags or FileOptions()).as_json()
         # A file that was first read with flags keeps them in the inbox, until its content changes.
         kept = known.flags if known and not source.flags else flags
         number = self._catalog.number + 1
@@ -224,9 +225,11 @@ class _Ingestion:
                 continue
             self.report.cautions += result.cautions
             record, known = record.with_counts(result), self._known.get(record.file)
+            result = with_final_rows(result, record)
+            misread = intake.misread and with_final_rows(intake.misread, known or record)
             resaved = bool(known and known.has_subject_of(record) and known.has_days_of(record))
             resaved |= intake.resaved
-            intakes.append(Intake(result, intake.misread, resaved, is_fetched(record.file)))
+            intakes.append(Intake(result, misread, resaved, is_fetched(record.file)))
             if intake.misread:
                 self._reread_lines.append(result.observations.select(LINE))
             self._record(record)

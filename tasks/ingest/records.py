@@ -92,7 +92,7 @@ class FileRecord:
                 name=self.file,
                 timezone=settings.timezone,
                 controls=json.loads(self._controls or "{}") if controls is None else controls,
-                **vars(FileOptions.model_validate_json(self.flags)),
+                **FileOptions.model_validate_json(self.flags).model_dump(exclude={"final"}),
             )
 
     def read(self, path: Path, controls: Mapping[str, str] | None = None) -> Reading:

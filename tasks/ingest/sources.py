@@ -29,6 +29,13 @@ class FileOptions(BaseModel, frozen=True):
     metric: str | None = None
     date: Date | None = None
     start_date: Date | None = None
+    experiment: str | None = None
+    final: bool = False
+
+    def as_json(self) -> str:
+        """Flags that earlier releases lacked are left out unless given, so their records match."""
+        unused = {name for name in ("experiment", "final") if not getattr(self, name)}
+        return self.model_dump_json(exclude=unused)
 
 
 @dataclass(frozen=True)

@@ -30,8 +30,9 @@ def new_advice(catalog: Catalog, *, since: date) -> pa.Table:
     """The variants that have come to call for action since a day, and still do."""
     parts = [part for part in catalog.live(RECOMMENDATION_CHANGES) if part.since >= since]
     changes, key = catalog.read(RECOMMENDATION_CHANGES, parts), ["experiment", "variant"]
-    rows = catalog.read(EXPERIMENTS, columns=[*key, "recommendation", "risk"])
+    rows = catalog.read(EXPERIMENTS, columns=[*key, "recommendation", "risk", "outcome"])
     rows = rows.filter(matches(rows, changes, key))
+    rows = rows.filter(pc.field("outcome").is_null()).drop_columns("outcome")
     rows = rows.filter(pc.field("recommendation").isin(["ship", "roll_back", "review"]))
     return rows.sort_by([("recommendation", "descending"), ("risk", "ascending")])
 

@@ -28,7 +28,7 @@ _COMPARED = {
 }
 _ADVICE = {
     EXPERIMENT_STAGES: [*KEY_NAMES[1:], "recommendation", "risk", "launched_on"],
-    LAUNCH_AUDIT: ["launches", "expected_wrong"],
+    LAUNCH_AUDIT: ["launches", "expected_wrong", "no_harm_launches", "no_harm_expected_wrong"],
 }
 # Another processor or NumPy may round differently.
 _TOLERANCE = 1e-6

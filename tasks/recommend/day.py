@@ -13,17 +13,17 @@ import pyarrow.compute as pc
 from amset_lib.launch.advice import advise
 from amset_lib.launch.lead import Leads, rivals
 from amset_lib.launch.variants import Limits, Variants
-from amset_lib.state import Ledger
 from tasks.recommend import rows
 from tasks.recommend.completeness import lone_controls
 from tasks.recommend.findings import Wording
-from tasks.recommend.history import ledger_on
+from tasks.recommend.history import launch_ledgers_on
 from tasks.recommend.marks import known_of, marked_readings
+from tasks.recommend.outcomes import with_outcomes
 from tasks.recommend.reading import Reader
 from tasks.recommend.standing import Standing
 from tasks.recommend.withdrawn import withdrawn_by
 from tasks.runners.direct import Runner
-from tasks.settings.details import read_details
+from tasks.settings.details import read_details, without_outcomes
 from tasks.settings.names import misnamed
 from tasks.settings.schema import Settings
 from tasks.state.launch_priors import launch_priors_on
@@ -64,10 +64,9 @@ def recommend_day(
     comparisons, readings = marked_readings(standing, day)
     known = known_of(standing, launched=launched_on.is_valid().to_numpy())
     limits = Limits(settings.launch.alpha, settings.launch.max_risk, settings.policy("").idle_days)
-    totals = ledger_on(catalog, day - ONE_DAY)
     advice = advise(
         Variants(readings, standing.tally, known, reader.priors, limits, day.toordinal()),
-        Ledger(0, totals["launches"], totals["expected_wrong"]) if totals else Ledger(),
+        launch_ledgers_on(catalog, day - ONE_DAY),
     )
 
     winners, of_winners = standing.in_full(advice.is_new | rivals(known.test, advice.ships))
@@ -77,6 +76,7 @@ def recommend_day(
         leads,
         launched_on=pc.if_else(advice.is_new, pa.scalar(day, DATE), launched_on),
     )
+    fresh = with_outcomes(fresh, reader.details, settings)
     chosen = leads.best & ~advice.variants.in_its_test(known.launched)
     records = {
         EXPERIMENT_STAGES: fresh,
@@ -106,7 +106,7 @@ def _unsettled(reader: Reader, earlier: pa.Table, day: date) -> pa.Array | None:
             )
         )
     for old, new in (
-        (read_details(catalog, before.details), reader.details),
+        map(without_outcomes, (read_details(catalog, before.details), reader.details)),
         (withdrawn_by(catalog, yesterday), withdrawn_by(catalog, day)),
         (lone_controls(catalog, yesterday), lone_controls(catalog, day)),
     ):

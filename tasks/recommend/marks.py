@@ -13,9 +13,10 @@ from amset_lib.launch.variants import Known
 from tasks.recommend.completeness import gaps
 from tasks.recommend.standing import Standing
 from tasks.recommend.withdrawn import withdrawn_evidence
+from tasks.settings.details import of_kind
 from warehouse.inputs.comparing.cautions import UNASSIGNED
 from warehouse.inputs.comparing.controls import NO_CONTROL
-from warehouse.rows import among, codes, distinct, listing, matches, places
+from warehouse.rows import among, codes, day_numbers, distinct, listing, matches, places
 from warehouse.tables.logs import METRICS
 from warehouse.tables.schema import KEY_NAMES, TEXT, VARIANT_KEY
 
@@ -52,17 +53,20 @@ def known_of(standing: Standing, *, launched: Mask) -> Known:
         min_days=variants["min_days"].fill_null(settings.launch.min_days).to_numpy(),
         launched=launched,
         is_aa=variants["is_aa"].to_numpy() | is_second_control,
+        is_no_harm=among(variants["kind"], ["no_harm"]),
+        is_holdout=among(variants["kind"], ["holdout"]),
+        ended_on=day_numbers(variants["ended_on"]),
         seems_unassigned=among(pc.utf8_lower(variants["variant"]), UNASSIGNED),
         accepted=listing(variants["accepted_findings"]) | everywhere,
     )
 
 
 def _unmeasured_guardrails(standing: Standing, notable: pa.Table) -> pa.Table:
-    """For each variant that may gain, the guardrails of the settings that it has no rows for."""
+    """For each variant that may ship, the guardrails of the settings that it has no rows for."""
     names = [name for name, own in standing.reader.settings.metrics.items() if own.guardrail]
-    variants = distinct(
-        notable.filter((pc.field("_direction") != 0) | (pc.abs(pc.field("z")) >= Z_95)), VARIANT_KEY
-    )
+    may_gain = notable.filter((pc.field("_direction") != 0) | (pc.abs(pc.field("z")) >= Z_95))
+    needs_none = notable.filter(of_kind(notable, standing.reader.details, "no_harm"))
+    variants = distinct(pa.concat_tables([may_gain, needs_none]), VARIANT_KEY)
     variant, metric = np.indices((len(variants), len(names))).reshape(2, -1)
     keys = variants.select(VARIANT_KEY).take(variant)
     keys = keys.append_column("metric", pa.array(names, TEXT).take(metric))

@@ -17,6 +17,7 @@ from amset_lib.launch.model.data import UNKNOWN
 from amset_lib.launch.model.prior import LaunchPriors
 from amset_lib.launch.readings import FIELDS, Readings
 from amset_lib.launch.tally import Tally
+from tasks.settings.details import details_of, of_kind
 from tasks.settings.schema import MetricSettings, Settings
 from tasks.state.comparisons import (
     STAGE_SCHEMA,
@@ -101,6 +102,12 @@ class Reader:
         if (primaries := self.details["primary_metric"]).null_count < len(primaries):
             primary = primaries.take(pc.index_in(rows["experiment"], self.details["experiment"]))
             is_goal = np.array(pc.coalesce(pc.equal(primary, rows["metric"]), is_goal))
+        margin = setting(lambda own: own.margin, float)
+        marks |= {kind: of_kind(rows, self.details, kind) for kind in ("no_harm", "holdout")}
+        if (is_bounded := is_goal & marks["no_harm"]).any():
+            own_margin = details_of(rows, self.details)["margin"].to_numpy()
+            margin = np.where(is_bounded & ~np.isnan(own_margin), own_margin, margin)
+            is_guardrail = is_guardrail | is_bounded
         marks["misnamed_metric"] = among(rows["metric"], self.twins) & is_real
         marks["undirected_guardrail"] = among(rows["metric"], self.settings.undirected) & is_real
         accepted = [",".join(own.accepted_findings) for own in sections]
@@ -113,7 +120,7 @@ class Reader:
             good=setting(lambda own: 1 if own.good == "up" else -1, float),
             is_goal=is_goal & is_real,
             is_guardrail=is_guardrail & is_real,
-            given_margin=setting(lambda own: own.margin, float),
+            given_margin=margin,
             late_days=self.settings.input.late_days,
             marks=marks,
             accepted={

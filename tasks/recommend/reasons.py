@@ -7,12 +7,17 @@ from functools import cached_property
 import numpy as np
 
 from amset_lib.arrays import Mask
+from amset_lib.constants import Z_95
 from amset_lib.launch.findings import Severity
 from amset_lib.launch.lead import Lead
 from tasks.recommend.findings import METRIC, Finding, Wording
 from warehouse.wording import percent
 
 _MOST_NAMED = 4
+_HOW_TO_FINISH = (
+    "If that row is the result of a finished test, ingest it with --final or give its `ended_on` "
+    "in experiments.csv, and backfill from its date."
+)
 
 
 class Reasons:
@@ -24,6 +29,16 @@ class Reasons:
         self._readings = wording.advice.variants.readings
 
     def of(self, variant: int, findings: Sequence[Finding]) -> str:
+        variants = self._variants
+        if variants.known.is_holdout[variant]:
+            return self._holdout(variant, findings)
+        reason = self._from_findings(variant, findings)
+        is_waiting = self._advice.recommendation[variant] == "keep_running"
+        if is_waiting and variants.has_one_row[variant] and not variants.is_over[variant]:
+            return f"{reason} {_HOW_TO_FINISH}"
+        return reason
+
+    def _from_findings(self, variant: int, findings: Sequence[Finding]) -> str:
         has_gain, advice = self._variants.has_gain[variant], self._advice.recommendation[variant]
         # A wait matters only to a gain that could still ship. Notes would crowd anything graver.
         is_hopeful = has_gain and advice != "roll_back"
@@ -36,7 +51,7 @@ class Reasons:
 
         worst = graver[0].severity
         sentences = _sentences(graver, remedied=worst)
-        if is_hopeful:
+        if is_hopeful and not self._variants.known.is_no_harm[variant]:
             sentences.insert(0, f"{self._gain('gain', variant)}.")
         if worst == Severity.WAIT and not any(each.remedy for each in graver):
             is_over = self._variants.is_over[variant]
@@ -75,9 +90,12 @@ class Reasons:
             f"{wording.size(margin[row], row)} on {wording.metrics[row]}"
             for row in self._rows["cleared"].get(variant, ())
         ]
+        chance = f"The chance that launching is wrong is {percent(risk.total[variant])}."
+        if self._variants.known.is_no_harm[variant]:
+            return f"It needs no gain, and does no harm past {_listed(margins)}. {chance}"
         text = self._gain("supported", variant)
         text += f", and no harm past {_listed(margins)}." if margins else "."
-        text += f" The chance that launching is wrong is {percent(risk.total[variant])}."
+        text += f" {chance}"
         if not self._variants.tally.goals_with_looks[variant]:
             text += " With no earlier days to compare, it cannot show whether the gain wears off. "
             text += (
@@ -86,6 +104,27 @@ class Reasons:
                 else "No other tests have shown that, so the chance leaves it out."
             )
         return text
+
+    def _holdout(self, variant: int, findings: Sequence[Finding]) -> str:
+        """What it has measured, on its primary metric and then on those that moved most surely."""
+        readings = self._readings
+        rows = sorted(
+            self._rows["measured"].get(variant, ()),
+            key=lambda row: (not readings.is_goal[row], -abs(readings.state.z[row])),
+        )
+        sentences = _sentences(findings, remedied=None)
+        if effects := _listed([self._measured(row) for row in rows]):
+            when = "It measured" if self._variants.is_over[variant] else "So far it measures"
+            sentences.insert(1, f"{when} {effects}, against its control.")
+        return " ".join(sentences)
+
+    def _measured(self, row: int) -> str:
+        effect, reach = self._readings.state.raw_effect[row], Z_95 * self._readings.se[row]
+        middle, low, high = (
+            "+" * bool(each > 0) + self._wording.size(each, row)
+            for each in (effect, effect - reach, effect + reach)
+        )
+        return f"{middle} ({low} to {high}) on {self._wording.metrics[row]}"
 
     def _gain(self, kind: str, variant: int) -> str:
         names = self._names(kind, variant) or self._names("gain", variant)
@@ -114,6 +153,7 @@ class Reasons:
             "better": readings.better,
             "worse": readings.worse,
             "cleared": readings.is_guardrail & ~readings.unguarded,
+            "measured": readings.marked("holdout") & ~np.isnan(readings.state.effect),
         }
         found: dict[str, dict[int, list[int]]] = {kind: {} for kind in kinds}
         for kind, mask in kinds.items():

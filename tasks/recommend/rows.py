@@ -10,6 +10,7 @@ from amset_lib.launch.impact import expected_effects
 from amset_lib.launch.lead import Leads
 from amset_lib.launch.readings import Readings
 from tasks.recommend.findings import Wording
+from tasks.recommend.history import LEDGER_PREFIXES
 from tasks.recommend.reasons import Reasons
 from warehouse.rows import dates, distinct, matches
 from warehouse.tables.launches import EXPERIMENTS, FINDINGS
@@ -21,8 +22,12 @@ def experiments(wording: Wording, leads: Leads, *, launched_on: pa.Array) -> pa.
     variants, readings, tally = advice.variants, advice.variants.readings, advice.variants.tally
     worded, reasons = wording.findings(), Reasons(wording, leads.contests)
     findings = [worded.get(at, []) for at in range(len(variants))]
+    has_risk = ~variants.known.is_holdout
     columns = {
-        **{name: details[name] for name in (*VARIANT_KEY, "title", "team", "primary_metric")},
+        **{
+            name: details[name]
+            for name in (*VARIANT_KEY, "title", "team", "primary_metric", "kind")
+        },
         "recommendation": pa.array(advice.recommendation, TEXT),
         "reason": pa.array([reasons.of(at, own) for at, own in enumerate(findings)], TEXT),
         "metrics": tally.comparisons,
@@ -36,11 +41,11 @@ def experiments(wording: Wording, leads: Leads, *, launched_on: pa.Array) -> pa.
         "primary_effect": _optional(
             tally.goal_effect, details["primary_metric"].is_valid().to_numpy()
         ),
-        "risk": variants.risk.total,
+        "risk": _optional(variants.risk.total, has_risk),
         "best": leads.best,
         "days_left": _optional(advice.days_left, advice.recommendation == "keep_running"),
         "launched_on": launched_on,
-        **{f"risk_{part}": values for part, values in vars(variants.risk).items()},
+        **{f"risk_{part}": _optional(own, has_risk) for part, own in vars(variants.risk).items()},
         "_findings": pa.array(
             [[each.record() for each in own] for own in findings],
             EXPERIMENTS.schema.field("_findings").type,
@@ -75,6 +80,8 @@ def launches(comparisons: pa.Table, readings: Readings, advice: Advice, chosen: 
     columns = {"risk": risk.total[own], "chosen": chosen[own], "effect": effect, "effect_sd": sd}
     for name, values in columns.items():
         rows = rows.append_column(name, pa.array(values, from_pandas=True))
+    kind = pc.if_else(advice.variants.known.is_no_harm[own], "no_harm", "gain")
+    rows = rows.append_column("kind", kind)
     return distinct(rows, [*VARIANT_KEY, "metric"])
 
 
@@ -82,11 +89,12 @@ def totals(advice: Advice) -> pa.Table:
     row = {
         "alpha": advice.variants.limits.alpha,
         "max_risk": advice.variants.limits.max_risk,
-        "launches": advice.ledger.discoveries,
-        "new_launches": int(advice.is_new.sum()),
-        "expected_wrong": advice.ledger.expected_false,
-        "estimated_mfdr": advice.ledger.estimated_mfdr,
+        "new_launches": int((advice.is_new & ~advice.variants.known.is_no_harm).sum()),
     }
+    for prefix, ledger in zip(LEDGER_PREFIXES.values(), advice.ledgers, strict=True):
+        row[f"{prefix}launches"] = ledger.discoveries
+        row[f"{prefix}expected_wrong"] = ledger.expected_false
+        row[f"{prefix}estimated_mfdr"] = ledger.estimated_mfdr
     return pa.Table.from_pylist([row])
 
 

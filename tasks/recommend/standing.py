@@ -16,6 +16,7 @@ from amset_lib.launch.tally import Tally
 from tasks.planning.batches import in_pieces
 from tasks.recommend.reading import Piece, Reader
 from tasks.runners.direct import Runner
+from tasks.settings.details import details_of
 from tasks.state.settled import holding
 from warehouse.catalog.parts import Part
 from warehouse.rows import codes, numbered, places
@@ -58,11 +59,12 @@ class Standing:
             pieces += _in_pieces(runner, partial(reader.piece, also), settled)
         every_phase, tally = _joined(pieces)
         variants, tally = _latest_phases(every_phase, tally)
-        own = reader.details.take(pc.index_in(variants["experiment"], reader.details["experiment"]))
+        own = details_of(variants, reader.details)
         team = pc.coalesce(own["team"], variants["team"])
         variants = variants.drop_columns("team").append_column("team", team)
-        for name in ("title", "primary_metric", "min_days", "accepted_findings"):
+        for name in ("title", "primary_metric", "min_days", "accepted_findings", "ended_on"):
             variants = variants.append_column(name, own[name])
+        variants = variants.append_column("kind", own["kind"].fill_null("gain"))
         notable = pa.concat_tables(each.notable for each in pieces)
         return cls(variants, tally, every_phase, notable, staged + settled, reader, runner)
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import pyarrow.compute as pc
 
-from tasks.settings.details import DETAILS_FILE, read_details
+from tasks.settings.details import DETAILS_FILE, read_details, without_outcomes
 from tasks.settings.schema import AlertSettings, Settings, overlay
 from warehouse.catalog.catalog import Catalog
 from warehouse.catalog.commits import SETTINGS_FILE
@@ -119,8 +119,8 @@ def _changed_details(catalog: Catalog, before: Settings, settings: Settings) -> 
     if before.details == settings.details:
         return
     old, new = (
-        {row["experiment"]: row for row in read_details(catalog, each.details).to_pylist()}
-        for each in (before, settings)
+        {row["experiment"]: row for row in without_outcomes(rows).to_pylist()}
+        for rows in (read_details(catalog, each.details) for each in (before, settings))
     )
     if removed := sorted(old.keys() - new.keys()):
         yield f"it no longer has {few(removed)}"

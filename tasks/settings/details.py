@@ -3,12 +3,16 @@
 import hashlib
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import reduce
 from typing import Self
 
 import pyarrow as pa
+import pyarrow.compute as pc
 
+from amset_lib.arrays import Mask
 from warehouse.catalog.catalog import Catalog
 from warehouse.catalog.parts import to_parquet
+from warehouse.rows import among
 from warehouse.tables.launches import DETAILS
 
 DETAILS_FILE = "experiments.csv"
@@ -33,6 +37,24 @@ def read_details(catalog: Catalog, details: Details | None) -> pa.Table:
     if details.fresh is not None:
         return details.fresh
     return catalog.read(DETAILS, [p for p in catalog.live(DETAILS) if p.sha256 == details.sha256])
+
+
+def without_outcomes(details: pa.Table) -> pa.Table:
+    """The part that stages and advice depend on. A row that is then empty is left out."""
+    rows = details.drop_columns(["outcome", "shipped_variant"])
+    is_filled = [rows[name].is_valid() for name in rows.column_names if name != "experiment"]
+    return rows.filter(reduce(pc.or_, is_filled))
+
+
+def details_of(rows: pa.Table, details: pa.Table) -> pa.Table:
+    """For each of some rows, the details of its `experiment`, or nulls."""
+    return details.take(pc.index_in(rows["experiment"], details["experiment"]))
+
+
+def of_kind(rows: pa.Table, details: pa.Table, kind: str) -> Mask:
+    """Which of some rows belong to an experiment of this kind."""
+    experiments = details["experiment"].filter(pc.equal(details["kind"], kind))
+    return among(rows["experiment"], experiments.to_pylist())
 
 
 def keep_details(catalog: Catalog, details: Details | None) -> Catalog:

@@ -11,11 +11,12 @@ from pydantic import Field, field_validator, model_validator
 
 from amset_lib.policy import Policy
 from tasks.settings.accepted import why_not_acceptable
-from tasks.settings.databases import ExportSettings, SourceSettings, Variable
+from tasks.settings.databases import ExportSettings, SourceSettings
 from tasks.settings.details import Details
 from tasks.settings.method import MethodSettings, policy_for
+from tasks.upgrade.policies import as_of_rules
 from warehouse.inputs.settings import InputSettings
-from warehouse.section import Section
+from warehouse.section import Section, Variable
 
 RULES_VERSION = 3
 """Raised when the same rows and settings would give another stage or other advice."""
@@ -102,9 +103,9 @@ class Settings(Section):
         return self.metrics.get(metric, self.defaults)
 
     def policy(self, metric: str) -> Policy:
-        earlier = {"corrections": False} if self.rules < 2 else {}
         timing = {"totals": self.input.totals, "late_days": self.input.late_days}
-        return policy_for(self.for_metric(metric), **timing, **earlier)
+        policy = policy_for(self.for_metric(metric), **timing)
+        return policy if self.rules == RULES_VERSION else as_of_rules(policy, self.rules)
 
     def cautions(self) -> list[str]:
         """A sentence for each guardrail that the file leaves to the default direction."""

@@ -13,11 +13,13 @@ from amset_lib.evidence import Evidence
 from amset_lib.stage import describe, settled, stage
 from amset_lib.state import State, Status
 from tasks.planning.batches import Batch
+from tasks.settings.details import of_kind
 from tasks.settings.schema import Settings
 from tasks.stage.calibration import calibration_rows
 from tasks.stage.ledger import audit_rows
 from tasks.stage.rows import stage_rows
 from tasks.state.context import Group, StageContext
+from tasks.state.endings import are_over
 from tasks.state.evidence import read_rows
 from tasks.state.past import last_night
 from tasks.state.settled import Recalled, index_settled, partition, remove_recalled
@@ -47,6 +49,12 @@ def stage_batch(catalog: Catalog, settings: Settings, day: date, batch: Batch) -
 
     comparisons, evidence = context.attach(last_night(context, stored, today), today)
     before = _with_past_follow_up(comparisons.state, past)
+    if settings.rules >= 3:
+        evidence = evidence.ending(are_over(context, comparisons))
+        # A holdout sums many changes, so no correction may learn from it.
+        before = before.with_rows(
+            of_kind(comparisons.keys, context.details, "holdout"), retired=True
+        )
     after, done = _stage(context, before, evidence)
     faulty = comparisons.notes["_problem"].is_valid().to_numpy()
     past += sum_rows(before, after, evidence, faulty=faulty)

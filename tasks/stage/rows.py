@@ -56,8 +56,9 @@ def _withheld_lifts(state: State) -> dict[str, pa.Array]:
 def _reasons(comparisons: Comparisons) -> pa.Array:
     """A guard's hold, or else what was wrong with the latest row of one still waiting for data."""
     state = comparisons.state
-    # A discovery waits for nothing.
-    is_moot = (state.hold == Hold.UNCONFIRMED.value) & (state.status == Status.DISCOVERY.value)
+    # A discovery waits for nothing, and nor does a lone row that has had its final look.
+    is_judged = (state.status == Status.DISCOVERY.value) | (state.days == 1) & (state.final_day > 0)
+    is_moot = (state.hold == Hold.UNCONFIRMED.value) & is_judged
     held = _words([hold.reason or None for hold in Hold], state.hold * ~is_moot)
     waiting = (state.status == Status.RUNNING.value) & (state.hold == Hold.NONE.value)
     waiting |= state.hold == Hold.NO_DATA.value

@@ -8,6 +8,7 @@ import pyarrow.compute as pc
 
 from amset_lib.evidence import Evidence
 from tasks.planning.batches import Batch
+from tasks.settings.details import details_of
 from tasks.state.comparisons import Comparisons
 from warehouse.catalog.catalog import ONE_DAY, STAGE_INPUTS, Catalog
 from warehouse.catalog.parts import Part
@@ -25,6 +26,7 @@ _OPTIONAL = {
     "allocation": "allocation",
     "planned_days": "planned_days",
     "day": "age",
+    "is_final": "is_final",
 }
 _LABELS = ("team", "is_aa", "true_effect")
 _COLUMNS = [*KEY_NAMES, "date", "estimate", "se", *_OPTIONAL, "problem", "cautions", *_LABELS]
@@ -64,7 +66,7 @@ def attach_rows(
     """The comparisons with the notes that `rows` bring, and their evidence."""
     aligned = comparisons.align(rows)
     if len(details):
-        own = details.take(pc.index_in(comparisons.keys["experiment"], details["experiment"]))
+        own = details_of(comparisons.keys, details)
         for name in ("team", "planned_days"):
             given = pc.coalesce(own[name], aligned[name])
             aligned = aligned.set_column(aligned.column_names.index(name), name, given)

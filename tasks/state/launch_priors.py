@@ -8,7 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from amset_lib.launch.model.prior import Block, GuardrailPrior, LaunchPrior, LaunchPriors
+from amset_lib.launch.model.prior import (
+    Block,
+    GuardrailPrior,
+    LaunchPrior,
+    LaunchPriors,
+    NoHarmPrior,
+)
 from warehouse.catalog.catalog import Catalog, Change
 from warehouse.tables.launches import LAUNCH_PRIORS
 
@@ -65,6 +71,9 @@ def _prior(stored: dict[str, Any]) -> LaunchPrior:
         guardrail_noise=np.array(stored["guardrail_noise"], ndmin=2),
         with_gain=GuardrailPrior(**arrays(stored["with_gain"])),
         without_gain=GuardrailPrior(**arrays(stored["without_gain"])),
+        no_harm=NoHarmPrior(
+            **{name: GuardrailPrior(**arrays(own)) for name, own in stored["no_harm"].items()}
+        ),
         shown_fading=stored["shown_fading"],
         variants=stored["variants"],
     )

@@ -52,7 +52,7 @@ def test_a_discovery_is_told_with_its_own_figures(told):
         (NAME, "latency", "is above 5%. Its final look is in 2 days"),
         (NAME, "crashes", "has a usable estimate"),
         (NAME, "p", "always-valid p-value, 1, is not small enough"),
-        ("flat", "revenue", "is above 30%. It reached its planned end"),
+        ("flat", "revenue", "is above 30%. It had its final look"),
         ("mismatch", "revenue", "Not called. Sample ratio mismatch"),
     ],
 )

@@ -176,6 +176,6 @@ def test_a_dry_run_shows_advice_that_changes_with_no_decision(house):
     assert ["e", "b", "keep_running", "ship"] in map(str.split, said.splitlines())
 
 
-def test_a_margin_for_one_experiment_is_refused(house):
+def test_a_margin_that_only_a_no_harm_test_could_use_is_warned_of(house):
     (house.path / "experiments.csv").write_text("experiment,margin\ne,0.1\n")
-    assert "`margin` cannot be set for one experiment" in house.run(check=False).stderr
+    assert "the `margin` of e is ignored" in house.run().stderr

@@ -72,10 +72,12 @@ class Table:
         metric: str | None = None,
         date: Date | None = None,
         start_date: Date | None = None,
+        experiment: str | None = None,
         controls: Mapping[str, str] | None = None,
     ) -> Self:
         """`name` is the path by which users know the file. It supplies the keys that it lacks."""
         given = {"metric": metric and metric.strip(), "date": date, "start_date": start_date}
+        given["experiment"] = experiment
         flags = {field: str(value) for field, value in given.items() if value}
         named = from_path(name)
         columns = ResultColumns(settings.columns, has_variant="variant" in named)

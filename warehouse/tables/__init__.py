@@ -11,6 +11,7 @@ PUBLISHED = (
     launches.LAUNCHES,
     launches.LAUNCH_AUDIT,
     launches.IMPACT,
+    launches.HOLDOUTS,
     results.STAGES,
     results.MFDR_AUDIT,
     audits.AUDIT_CHECKS,

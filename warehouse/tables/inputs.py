@@ -36,6 +36,7 @@ OBSERVATIONS = Table.of(
     _LINE,
     Column("control_line", INTEGER, "The control's line, where each arm has its own row."),
     Column("cautions", TEXT, "The codes of any faults that only its file showed, with commas."),
+    Column("is_final", FLAG, "True if it was ingested as its test's last look, else null."),
     private=[
         Column("_dimension", TEXT, "With `_segment`."),
         Column("_segment", TEXT, "Its file's only segment, which stands for all users."),

@@ -82,7 +82,8 @@ EXPERIMENTS = Table.of(
         "risk",
         NUMBER,
         "The probability that launching is wrong: no goal has a real and lasting gain, or a "
-        "guardrail is harmed past its margin.",
+        "guardrail is harmed past its margin. In a no-harm test only harm counts, and a holdout "
+        "has none.",
     ),
     Column("best", FLAG, "Whether it is the one to launch, of the variants that can ship."),
     Column("days_left", INTEGER, "For `keep_running`, about how many more days it needs."),
@@ -90,6 +91,12 @@ EXPERIMENTS = Table.of(
     Column("risk_no_gain", NUMBER, "The part of `risk` in which its goals never gained."),
     Column("risk_fading", NUMBER, "The part in which they did, and the gain wears off."),
     Column("risk_harm", NUMBER, "The part in which the gain lasts, and a guardrail is harmed."),
+    Column("kind", TEXT, "`gain`, `no_harm` or `holdout`."),
+    Column(
+        "outcome",
+        TEXT,
+        "What the team did with it: `shipped` or `stopped`. Null if experiments.csv does not say.",
+    ),
     private=[
         Column("_findings", pa.list_(pa.field("element", _FINDING)), "Its rows of `findings`."),
     ],
@@ -117,14 +124,17 @@ RECOMMENDATION_CHANGES = Table.of(
 
 LAUNCH_AUDIT = Table.of(
     "launch_audit",
-    "The launches' error ledger: one row per day, with totals up to that day.",
+    "The launches' error ledgers: one row per day, with totals up to that day.",
     _STAGE,
     Column("alpha", NUMBER, "The share of launches that may be wrong."),
     Column("max_risk", NUMBER, "The most risk that one launch may carry."),
-    Column("launches", INTEGER, "Variants that have ever been advised to ship."),
+    Column("launches", INTEGER, "Variants that have ever been advised to ship for a gain."),
     Column("new_launches", INTEGER, "Those first advised on this day."),
     Column("expected_wrong", NUMBER, "The sum of their risks on their first day."),
     Column("estimated_mfdr", NUMBER, "That over `launches`: the share expected to be wrong."),
+    Column("no_harm_launches", INTEGER, "As `launches`, for no-harm tests, which have their own."),
+    Column("no_harm_expected_wrong", NUMBER, "The sum of their risks."),
+    Column("no_harm_estimated_mfdr", NUMBER, "That over `no_harm_launches`."),
 )
 
 LAUNCH_PRIORS = Table.of(
@@ -179,6 +189,9 @@ LAUNCHES = Table.of(
         "mean could be 0.",
     ),
     Column("effect_sd", NUMBER, "The standard deviation of that."),
+    Column(
+        "kind", TEXT, "The ledger that it entered: `gain` or `no_harm`. Null stands for `gain`."
+    ),
 )
 
 IMPACT = Table.of(
@@ -187,13 +200,45 @@ IMPACT = Table.of(
     _TEAM,
     METRIC,
     Column("month", DATE, "The first day of the month of the launch, or else of the last row."),
-    Column("tests", INTEGER, "Variants tested on the metric, A/A tests aside."),
-    Column("wins", INTEGER, "Those launched. An experiment's phase counts only its `chosen` one."),
+    Column("tests", INTEGER, "Variants tested on the metric, A/A tests and holdouts aside."),
+    Column(
+        "wins",
+        INTEGER,
+        "Those launched: by the experiment's `outcome`, or else the `chosen` one of each phase.",
+    ),
     Column("better", INTEGER, "Those with a discovery for the better, launched or not."),
-    Column("effect", NUMBER, "The sum of the wins' effects in `launches`; null if none is known."),
+    Column("effect", NUMBER, "The sum of the wins' lasting effects; null if none is known."),
     Column("effect_low", NUMBER, "The lower end of its 95% interval."),
     Column("effect_high", NUMBER, "Its upper end."),
     Column(
         "unknown_effects", INTEGER, "Wins left out of the sum: their control's mean could be 0."
     ),
+    Column("recorded_wins", INTEGER, "The wins that an `outcome` confirms."),
+    Column("withdrawn_wins", INTEGER, "Those that rest only on advice that is no longer `ship`."),
+    Column("withdrawn_effect", NUMBER, "Their part of `effect`."),
+)
+
+HOLDOUTS = Table.of(
+    "holdouts",
+    "One row per holdout and metric: what it measured, beside what its period's launches claim.",
+    EXPERIMENT,
+    VARIANT,
+    PHASE,
+    METRIC,
+    Column("first_date", DATE, "Its first day. Null for a single row of unknown length."),
+    Column("last_date", DATE, "Its last day with a row."),
+    Column(
+        "measured",
+        NUMBER,
+        "The unshrunk effect of getting the launches. The control is taken to be held out, unless "
+        "the variant has a name such as `holdout`.",
+    ),
+    Column("measured_low", NUMBER, "The lower end of its 95% interval."),
+    Column("measured_high", NUMBER, "Its upper end."),
+    Column(
+        "launches", INTEGER, "Those of all teams between its two days, as `impact` counts them."
+    ),
+    Column("claimed", NUMBER, "The sum of their lasting effects."),
+    Column("claimed_low", NUMBER, "The lower end of its 95% interval."),
+    Column("claimed_high", NUMBER, "Its upper end."),
 )

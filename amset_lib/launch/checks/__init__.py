@@ -3,22 +3,24 @@
 import numpy as np
 
 from amset_lib.arrays import Mask
-from amset_lib.launch.checks import assignment, completeness, evidence, harm, measurement
+from amset_lib.launch.checks import assignment, completeness, evidence, harm, measurement, purpose
 from amset_lib.launch.findings import AppliesTo, Check
 from amset_lib.launch.readings import LIKELY, Readings
 
 GROUPS = {
     module: [each for each in vars(module).values() if isinstance(each, Check)]
-    for module in (harm, assignment, completeness, measurement, evidence)
+    for module in (harm, assignment, completeness, measurement, evidence, purpose)
 }
 CHECKS = [each for group in GROUPS.values() for each in group]
+ON_DATA = [*GROUPS[assignment], *GROUPS[completeness], *GROUPS[measurement]]
+"""Those that bear on any result, and not only on a launch."""
 
 
 @np.errstate(all="ignore")
 def notable(readings: Readings) -> Mask:
     """The comparisons that the advice needs one by one. A `Tally` has all it needs of the rest."""
     found = readings.is_guardrail | readings.better | readings.worse | (readings.lfdr <= LIKELY)
-    found |= readings.leans_better
+    found |= readings.leans_better | readings.marked("holdout")
     for each in CHECKS:
         if each.applies_to == AppliesTo.EVERY_METRIC:
             found |= each.test(readings)

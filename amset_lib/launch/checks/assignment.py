@@ -90,13 +90,14 @@ def controls_disagree(variants: Variants) -> Mask:
 def uneven_split(variants: Variants) -> Mask:
     """With no `allocation`, every metric has a split clearly between 33:34 and 45:55. Or, with
     one variant, the split is 4 standard errors off even, and no gain would show if the missing
-    users counted as zeros."""
+    users counted as zeros. In a no-harm test, the 4 standard errors are enough."""
     readings, tally, test = variants.readings, variants.tally, variants.known.test
     # Three arms are often split 34:33:33, which looks like a small loss. A few strays are no arm.
     np.maximum.at(most := np.zeros(test.max(initial=0) + 1), test, tally.users)
     has_two_arms = np.bincount(test, tally.users > most[test] / 2)[test] == 1
     is_real = variants.gains & (readings.state.doubt != Doubt.EXPLAINED_BY_MISSING_USERS.value)
-    is_explained = has_two_arms & variants.has_gain & ~readings.any(is_real)
+    is_real &= ~(readings.is_bounded & (readings.state.doubt == Doubt.SLIGHTLY_UNEVEN.value))
+    is_explained = has_two_arms & readings.any(variants.gains) & ~readings.any(is_real)
     return np.asarray(_is_plainly_uneven(variants) | is_explained)
 
 

@@ -122,8 +122,8 @@ def too_risky(variants: Variants) -> Mask:
     facts=lambda variants: {"days": variants.gain_days, "min_days": variants.known.min_days},
 )
 def too_soon(variants: Variants) -> Mask:
-    """Its gains have less than `min_days` of data."""
-    return np.asarray(variants.gain_days < variants.known.min_days)
+    """Its gains have less than `min_days` of data. A finished test of unknown length is spared."""
+    return variants.is_too_short
 
 
 @check(

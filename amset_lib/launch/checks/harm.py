@@ -18,7 +18,15 @@ _GOAL_TURNED_Z = 4.0
 def guardrail_harmed(readings: Readings) -> Mask:
     """A guardrail is called worse, unless that is probably within a `margin` that you set. Or it
     was called better, and now has z < −3."""
-    return readings.harmed & readings.is_guardrail
+    return readings.harmed & readings.is_guardrail & ~readings.is_bounded
+
+
+@check(
+    AppliesTo.EVERY_METRIC, Severity.ROLL_BACK, "It is worse on {metric}, probably past the margin."
+)
+def past_margin(readings: Readings) -> Mask:
+    """The same for a no-harm test's goal."""
+    return readings.harmed & readings.is_bounded
 
 
 @check(
@@ -55,8 +63,8 @@ def late_harm(readings: Readings) -> Mask:
     another metric has z < −4."""
     state, good = readings.state, readings.good
     later_z, later_loss = good * state.later_z, -good * state.later_effect
-    past_margin = (later_z <= -TURNED_Z) & (later_loss > readings.margin)
-    is_worse = np.where(readings.is_guardrail, past_margin, later_z <= -_GOAL_TURNED_Z)
+    is_past = (later_z <= -TURNED_Z) & (later_loss > readings.margin)
+    is_worse = np.where(readings.is_guardrail, is_past, later_z <= -_GOAL_TURNED_Z)
     return np.asarray(is_worse & ~readings.harmed)
 
 
@@ -90,13 +98,41 @@ def _open_harm(variants: Variants) -> Facts:
 def guardrail_not_cleared(variants: Variants) -> Mask:
     """A guardrail's own 95% bound reaches past twice its margin. Or a gain's `risk` is too high,
     mostly for fear of harm, and this is the likeliest guardrail."""
+    return _is_open(variants, margins=_MOST_MARGINS) & ~variants.readings.is_bounded
+
+
+def _wait_to_clear(variants: Variants) -> Facts:
+    readings, facts = variants.readings, _open_harm(variants)
+    days = np.ceil(readings.days_run * (readings.growth_needed - 1))
+    has_pace = ~(variants.has_one_row | variants.is_over)[readings.variant]
+    in_days = has_pace & np.isfinite(facts["growth"]) & (days > 0)
+    wait = np.where(days == 1, "about one more day", "about {days:.0f} more days")
+    return {**facts, "days": days, "wait": np.where(in_days, wait, "{growth:data}")}
+
+
+@check(
+    AppliesTo.NOTABLE_METRICS,
+    Severity.WAIT,
+    "It could still be {worst_case:size} worse on {metric}, against a margin of {margin:size}.",
+    "If its estimate holds, ruling that out takes {wait:text}.",
+    facts=_wait_to_clear,
+)
+def margin_not_cleared(variants: Variants) -> Mask:
+    """On its own data, the one-sided 95% bound of a no-harm test's goal reaches past its margin.
+    So a test that is too small to show harm cannot ship on the prior. Or its `risk` is too high,
+    and this is the likeliest metric."""
+    readings = variants.readings
+    return _is_open(variants, margins=1) & readings.is_bounded & ~np.isnan(readings.given_margin)
+
+
+def _is_open(variants: Variants, *, margins: float) -> Mask:
+    """Harm is neither shown nor ruled out. The data alone must rule out so many `margins`."""
     readings, risk = variants.readings, variants.risk
-    is_imprecise = readings.worst_case > _MOST_MARGINS * readings.margin
+    is_imprecise = readings.worst_case > margins * readings.margin
     fears_harm = variants.has_gain & (risk.total > variants.risk_cap) & risk.is_mostly_harm
     likeliest = readings.largest(readings.harm, readings.is_guardrail)
     is_feared = fears_harm[readings.variant] & (readings.harm == likeliest[readings.variant])
-    is_open = readings.is_guardrail & ~readings.harmed
-    return np.asarray(is_open & (is_imprecise | is_feared))
+    return np.asarray(readings.is_guardrail & ~readings.harmed & (is_imprecise | is_feared))
 
 
 @check(

@@ -12,6 +12,7 @@ from amset_lib.launch.model.courses import FALLING, STEADY
 from amset_lib.launch.model.data import UNKNOWN, Goals, Guardrails, Noise
 from amset_lib.launch.model.goals import OUTCOMES, Likelihood, Outcome
 from amset_lib.launch.model.guardrails import Densities, Posterior, without_luck
+from amset_lib.launch.model.no_harm import NoHarmTests
 from amset_lib.launch.model.noise import Correlations, positive_definite
 from amset_lib.launch.model.prior import (
     EM_STEPS,
@@ -35,6 +36,7 @@ class History:
     goals: Goals
     guardrails: Guardrails
     noise: Noise
+    no_harm: NoHarmTests
 
     def of_folds(self, folds: Sequence[int]) -> "History":
         return History(
@@ -42,6 +44,7 @@ class History:
             self.goals.take(np.isin(self.goals.fold, folds)),
             self.guardrails.take(np.isin(self.guardrails.fold, folds)),
             self.noise.take(np.isin(self.noise.fold, folds)),
+            self.no_harm.of_folds(folds),
         )
 
     def with_most_telling_metrics(self) -> "History":
@@ -57,6 +60,7 @@ class History:
             replace(self.goals, metric=number[self.goals.metric]),
             replace(self.guardrails, metric=number[self.guardrails.metric]),
             replace(noise, metric=number[noise.metric]),
+            self.no_harm,
         )
 
 
@@ -69,10 +73,13 @@ def fit_launch_priors(history: History) -> LaunchPriors:
     """Each fold's prior is fitted to the other folds, so that no variant shapes its own."""
     history = history.with_most_telling_metrics()
     others = ([each for each in range(FOLDS) if each != fold] for fold in range(FOLDS))
-    return LaunchPriors(history.metrics, [_fit(history.of_folds(folds)) for folds in others])
+    priors = [
+        replace(_for_gains(own), no_harm=own.no_harm.fit()) for own in map(history.of_folds, others)
+    ]
+    return LaunchPriors(history.metrics, priors)
 
 
-def _fit(history: History) -> LaunchPrior:
+def _for_gains(history: History) -> LaunchPrior:
     variants = np.unique(history.goals.variant)
     if not variants.size:
         return LaunchPrior()

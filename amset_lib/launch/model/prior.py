@@ -99,6 +99,16 @@ class GuardrailPrior:
 
 
 @dataclass(frozen=True, eq=False)
+class NoHarmPrior:
+    """How no-harm tests move. With no history, about a quarter harm a goal past its margin."""
+
+    goals: GuardrailPrior = field(
+        default_factory=lambda: GuardrailPrior(np.array([0.3, 0.05, 0.05, 0.2, 0.4]))
+    )
+    guardrails: GuardrailPrior = field(default_factory=GuardrailPrior)
+
+
+@dataclass(frozen=True, eq=False)
 class Block:
     """Goals that are weighed together.
 
@@ -133,6 +143,7 @@ class LaunchPrior:
         guardrail_noise: The correlation of each one's noise with every metric's.
         with_gain: How the guardrails move in a variant with a gain.
         without_gain: And in any other.
+        no_harm: The prior of the tests that seek no gain, which teach nothing else here.
         shown_fading: The share of gains that wear off, or 0 unless the tests clearly show some.
         variants: How many it was learned from.
     """
@@ -143,6 +154,7 @@ class LaunchPrior:
     guardrail_noise: Floats = field(default_factory=lambda: np.empty((0, 0)))
     with_gain: GuardrailPrior = field(default_factory=GuardrailPrior)
     without_gain: GuardrailPrior = field(default_factory=GuardrailPrior)
+    no_harm: NoHarmPrior = field(default_factory=NoHarmPrior)
     shown_fading: float = 0.0
     variants: int = 0
 

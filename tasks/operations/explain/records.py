@@ -109,7 +109,7 @@ def _arm(
         comparison = Comparison(
             row=row,
             day=day,
-            days_left=left if schedule.has_plan(state, policy)[0] else None,
+            days_left=left if left <= 0 or schedule.has_plan(state, policy)[0] else None,
             cap=float(np.min(caps)),
             policy=policy,
             ledger=read_ledgers(catalog, day, [name]).get(name),

@@ -148,7 +148,7 @@ def _called(case: Comparison) -> str:
     row = case.row
     text = f"It met the threshold on {row['decided_on']}"
     if case.days_left == 0:
-        text += ", its planned final look"
+        text += ", its final look"
     if case.by_p_value:
         text += f", with p = {row['always_valid_p']:.2g}"
     elif case.ledger:
@@ -162,7 +162,7 @@ def _not_called(case: Comparison) -> str:
     text = f"Not called. {_obstacle(case)}"
     if row["status"] == "ended":
         if left is not None and left <= 0:
-            return f"{text} It reached its planned end{' in that state' if row['reason'] else ''}."
+            return f"{text} It had its final look{' in that state' if row['reason'] else ''}."
         return f"{text} It ended after its rows stopped, and resumes if they return."
     if left is None:
         return f"{text} It has no planned end, so it goes on for as long as rows arrive."

@@ -29,7 +29,26 @@ def marked(code):
     return {"marks": [code]}, {"marks": ["placeholder"]}
 
 
+ONE_ROW = {"first_day": 14, "days": 1, "days_run": 1, "days_planned": 0}
+LAST_ROW = ONE_ROW | {"final_day": 14, "status": Status.ENDED}
+
+
+def no_harm(**changes):
+    return {"kind": "no_harm", "primary": "visits"} | changes
+
+
 TWINS = {
+    "past_margin": (no_harm(visits=WORSE | {"z": -7}), no_harm(visits=WORSE | {"z": -4})),
+    "margin_not_cleared": (no_harm(visits={"raw_se": 0.035}), no_harm(uptime={"raw_se": 0.031})),
+    "no_margin": (no_harm(margin=np.nan), {"margin": np.nan}),
+    "nothing_to_clear": (no_harm(primary="profit"), no_harm()),
+    "first_row": (no_harm(every=ONE_ROW, min_days=0), no_harm(every=LAST_ROW)),
+    "holdout": ({"kind": "holdout"}, no_harm()),
+    "unknown_length": (
+        no_harm(every=LAST_ROW),
+        no_harm(every=LAST_ROW | {"has_age": True}),
+    ),
+    "rows_after_end": ({"ended_on": 13}, {"ended_on": 14}),
     "guardrail_harmed": ({"uptime": WORSE | {"z": -7}}, {"uptime": WORSE | {"z": -4}}),
     "loss": ({"sales": WORSE}, {"visits": WORSE}),
     "trade_off": ({"visits": BETTER | {"z": -3.5}}, {"visits": BETTER | {"z": -2.5}}),
@@ -142,6 +161,11 @@ def test_only_a_doubt_that_an_owner_can_settle_is_accepted(check):
         ({"every": ENDED, "visits": {"z": -3, "lfdr": 0.3, "negative": 1}}, "review"),
         ({"every": ENDED, "uptime": {"z": 3, "lfdr": 0.3, "negative": 0}}, "no_effect_found"),
         ({"every": ENDED, "marks": ["rounded_means"]}, "no_effect_found"),
+        (no_harm(sales=NO_GAIN), "ship"),
+        (no_harm(sales=NO_GAIN, is_aa=True), "keep_running"),
+        (no_harm(sales=WORSE), "review"),
+        ({"kind": "holdout", "uptime": WORSE | {"z": -7}, "every": MISMATCH}, "keep_running"),
+        ({"kind": "holdout", "every": ENDED}, "review"),
     ],
 )
 def test_findings_that_meet(changes, advice):
@@ -151,6 +175,12 @@ def test_findings_that_meet(changes, advice):
 @pytest.mark.parametrize(
     ("code", "faulty", "sound"),
     [
+        (
+            "uneven_split",
+            no_harm(every={"doubt": Doubt.SLIGHTLY_UNEVEN}),
+            {"every": {"doubt": Doubt.SLIGHTLY_UNEVEN}},
+        ),
+        ("too_soon", no_harm(every=LAST_ROW | {"has_age": True}), no_harm(every=LAST_ROW)),
         (
             "uneven_split",
             {"sales": {"doubt": Doubt.EXPLAINED_BY_MISSING_USERS}, "sibling": {"users_t": 3}},

@@ -3,12 +3,12 @@
 import numpy as np
 
 from amset_lib.families import FOLDS
-from amset_lib.launch.advice import advise
+from amset_lib.launch.advice import LaunchLedgers, advise
 from amset_lib.launch.model.prior import LaunchPrior, LaunchPriors
 from amset_lib.launch.readings import Readings
 from amset_lib.launch.tally import Tally
 from amset_lib.launch.variants import Known, Limits, Variants
-from amset_lib.state import Hold, Ledger, State, Status
+from amset_lib.state import Hold, State, Status
 
 TODAY = 14
 FLAT = {
@@ -31,8 +31,8 @@ def on_day_8(effect):
 def judged(*, sibling=None, marks=(), margin=0.05, primary=None, prior=None, **changes):
     """Advice on the winner, and on a flat `sibling` with those changes, if there is one.
 
-    A keyword is a metric with its changed state, `every` for all three, `limits`, or a field of
-    `Known`.
+    A keyword is a metric with its changed state, `every` for all three, `limits`, `kind`, or a
+    field of `Known`.
     """
     every, limits = changes.pop("every", {}), changes.pop("limits", Limits())
     rows = [
@@ -46,26 +46,30 @@ def judged(*, sibling=None, marks=(), margin=0.05, primary=None, prior=None, **c
 
     variant, metric = np.divmod(np.arange(len(rows)), len(METRICS))
     size, names = variant.max() + 1, np.array(METRICS)[metric]
+    kind = changes.pop("kind", "gain")
+    is_goal = names == primary if primary else names != "uptime"
     readings = Readings(
         state,
         variant,
         size,
         metric,
         good=np.ones(len(rows)),
-        is_goal=names == primary if primary else names != "uptime",
-        is_guardrail=names == "uptime",
+        is_goal=is_goal,
+        is_guardrail=(names == "uptime") | (is_goal & (kind == "no_harm")),
         given_margin=np.full(len(rows), margin),
         late_days=3,
-        marks=dict.fromkeys(marks, (names == "uptime") & (variant == 0)),
+        marks=dict.fromkeys(marks, (names == "uptime") & (variant == 0))
+        | {kind: np.ones(len(rows), bool)},
     )
     accepted = dict.fromkeys(changes.pop("accepted", ()), np.ones(size, bool))
-    known = {"experiment": 0, "test": 0, "min_days": 7}
+    known = {"experiment": 0, "test": 0, "min_days": 7, "ended_on": 0}
+    known |= {"is_no_harm": kind == "no_harm", "is_holdout": kind == "holdout"}
     known |= dict.fromkeys(("launched", "is_aa", "seems_unassigned"), False) | changes
     known = {name: np.broadcast_to(value, size) for name, value in known.items()}
     priors = LaunchPriors(METRICS, [prior or LaunchPrior()] * FOLDS)
     known = Known(**known, accepted=accepted)
     variants = Variants(readings, Tally.of(readings, priors), known, priors, limits, TODAY)
-    return advise(variants, Ledger())
+    return advise(variants, LaunchLedgers())
 
 
 def codes(advice):

@@ -1,0 +1,64 @@
+"""Tables that come with no warehouse, and need only the keys that tell their rows apart."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from datetime import date
+
+import pyarrow as pa
+
+from tasks.ingest.sources import FileOptions, Source
+from tasks.ingest.step import ingest
+from tasks.run import Run
+from tasks.settings.schema import Settings
+from warehouse.errors import InputError
+from warehouse.inputs.formats.cells import Cells
+from warehouse.inputs.keys.paths import stem_of
+from warehouse.inputs.read import Table, refusals
+
+SOME_START = date(2020, 1, 6)
+"""Day 1 of a table that counts days since the start, unless another is given."""
+
+_WITHIN_A_TEST = ("metric", "metric_type", "variant", "phase", "dimension", "segment")
+
+
+def ingest_standalone(run: Run, sources: Sequence[Source], *, day: date, start: date) -> Run:
+    """Undated rows are final, and dated on `day`. Any fault in a file stops the whole."""
+    completed = [
+        replace(each, flags=_flags(each, run.settings, day, start, is_alone=len(sources) == 1))
+        for each in sources
+    ]
+    run = ingest(run, completed)
+    empty = [f"{each.file}: it has no rows." for each in run.ingested.read if not each.rows]
+    if problems := run.ingested.problems or (empty if len(empty) == len(sources) else []):
+        raise InputError("\n".join(problems))
+    return run
+
+
+def _flags(
+    source: Source, settings: Settings, day: date, start: date, *, is_alone: bool
+) -> FileOptions:
+    """Those that it was given, and what stands in for the keys that it lacks."""
+    with source.fetch() as path, refusals(source.name):
+        table = Table.open(path, settings.input, name=source.name)
+    columns, path_keys = table.cells.columns.keys(), table.context.path
+    given, supplied = {*columns, *path_keys}, dict[str, object]()
+    if "experiment" not in given and is_alone and _is_one_look(table.cells):
+        supplied["experiment"] = stem_of(source.name)
+        if "metric" not in columns and "conversions" in columns:
+            supplied["metric"] = table.cells.layout.name_of("conversions")
+    is_named = source.is_local and "experiment" not in supplied  # A frame has no name of its own.
+    if "metric" not in (given if is_named else columns):
+        supplied.setdefault("metric", "metric")
+    if "time_since_start" in columns and "start_date" not in given:
+        supplied["start_date"] = start
+    if not columns & {"date", "time_since_start"} and (is_alone or "date" not in given):
+        supplied |= {"date": None if "date" in given else day, "final": True}
+    flags = (source.flags or FileOptions()).model_dump(exclude_defaults=True)
+    return FileOptions.model_validate(supplied | flags)
+
+
+def _is_one_look(cells: Cells) -> bool:
+    """Whether it has just one row for each arm and metric, so that it cannot be several tests."""
+    keys = {name: own for name, own in cells.columns.items() if name in _WITHIN_A_TEST}
+    arms = len(pa.table(keys).group_by(list(keys)).aggregate([])) if keys else 1
+    return arms == len(cells.lines)

@@ -1,0 +1,18 @@
+"""How a stage of earlier rules decided, so that `verify` can replay it."""
+
+from dataclasses import dataclass, replace
+from functools import lru_cache
+
+from amset_lib.policy import Policy
+
+
+@dataclass(frozen=True, kw_only=True)
+class _BeforeRules3(Policy):
+    looks_at_every_end = False
+
+
+@lru_cache(maxsize=1024)
+def as_of_rules(policy: Policy, rules: int) -> Policy:
+    if rules < 2:
+        policy = replace(policy, corrections=False)
+    return _BeforeRules3(**vars(policy)) if rules < 3 else policy
