@@ -1,7 +1,7 @@
 """The order of the steps, written once for Prefect and for `--direct`.
 
-fetch → ingest → plan → (fit → stage, for each day) → recommend → audit → commit → publish
-→ alert → export
+fetch → ingest → plan → (fit → stage → segments, for each day) → recommend → audit → commit
+→ publish → alert → export
 """
 
 from collections.abc import Mapping, Sequence
@@ -23,6 +23,7 @@ from tasks.recommend.step import recommend
 from tasks.run import Run
 from tasks.runners.direct import Runner
 from tasks.runners.progress import tracked
+from tasks.segments.step import has_segments, segments
 from tasks.settings.changes import differences, last_alerts, losses
 from tasks.settings.file import load_settings
 from tasks.stage.step import stage
@@ -137,4 +138,5 @@ def _conclude_quietly(run: Run) -> Run:
 def _run_days(run: Run) -> Run:
     for day in tracked(run.days, "days", len(run.days)):
         run = stage(fit(run, day), day)
+        run = segments(run, day) if has_segments(run.catalog) else run
     return run

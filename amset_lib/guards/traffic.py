@@ -14,7 +14,7 @@ _RESTART_USERS = 10
 _SPLIT_SIGMAS = 6.0
 _SPLIT_LOG_ODDS = 0.2
 # The chance that a sound experiment is ever held, and the mismatch expected in log odds.
-_MISMATCH_LEVEL = 0.001
+MISMATCH_LEVEL = 0.001
 _MISMATCH_SD = 0.1
 # An arm is off if it takes under this share of its due, while the control takes so many users.
 _OFF_SHARE, _MANY_USERS = 0.25, 100
@@ -49,7 +49,7 @@ def check_traffic(state: State, evidence: Evidence, policy: Policy) -> tuple[Sta
             variance += np.nan_to_num(state.excess_variance)
             state = state.replace(excess=excess, excess_variance=variance)
         # Once held, a comparison is released only when the evidence favours its allocation.
-        bar = np.where(state.hold == Hold.SAMPLE_RATIO.value, 0, -np.log(_MISMATCH_LEVEL))
+        bar = np.where(state.hold == Hold.SAMPLE_RATIO.value, 0, -np.log(MISMATCH_LEVEL))
         hold[counted & (sample_ratio_evidence(excess, variance) > bar)] = Hold.SAMPLE_RATIO
 
     if policy.totals == "cumulative":

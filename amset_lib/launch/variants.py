@@ -15,6 +15,7 @@ from amset_lib.launch.risk import Risk, assess, with_no_harm_tests
 from amset_lib.launch.tally import Tally
 from amset_lib.policy import Policy
 from amset_lib.procedures.schedule import USUAL_LENGTHS
+from amset_lib.segments.harm import SegmentReadings
 
 # A test is futile once it expects fewer discoveries than this. The more goals it has, the less
 # often a discovery would be a launch.
@@ -71,6 +72,7 @@ class Variants:
     Attributes:
         readings: Their comparisons: all of them, or at least the notable ones.
         tally: The sums over all of their comparisons.
+        segments: Those of the `readings`: for each variant, all of them or none.
     """
 
     readings: Readings
@@ -79,6 +81,7 @@ class Variants:
     priors: LaunchPriors
     limits: Limits
     day: int
+    segments: SegmentReadings = field(default_factory=SegmentReadings.none)
 
     def __len__(self) -> int:
         return self.readings.variants

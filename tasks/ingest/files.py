@@ -1,6 +1,6 @@
 """Which files are new or changed, and what became of each."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
@@ -36,14 +36,23 @@ _TRY_AGAIN = ""
 
 
 def ingest_files(
-    catalog: Catalog, settings: Settings, runner: Runner, sources: Sequence[Source] | None = None
+    catalog: Catalog,
+    settings: Settings,
+    runner: Runner,
+    sources: Sequence[Source] | None = None,
+    *,
+    again: Collection[str] = (),
 ) -> tuple[Catalog, IngestReport]:
-    """By default those of the inbox. A file that cannot be read is reported, and the rest go on."""
+    """By default those of the inbox. A file that cannot be read is reported, and the rest go on.
+
+    Args:
+        again: Stored files to read again with the inbox, though nothing about them has changed.
+    """
     run = _Ingestion(catalog, settings, runner)
     if sources is None:
         inbox = inbox_sources(catalog.storage)
         run.forget_removed(inbox)
-        sources = [*run.with_other_controls(inbox), *inbox]
+        sources = [*run.read_again({*again, *run.with_other_controls()}, inbox), *inbox]
     return run.take(sources), run.report
 
 
@@ -78,21 +87,30 @@ class _Ingestion:
         self._reported: set[str] = set()
         self._reread_lines = [OBSERVATIONS.empty.select(LINE)]
 
-    def with_other_controls(self, inbox: Sequence[Source]) -> list[Source]:
-        """Mark the files in which a control has changed, and return those outside the inbox."""
+    def with_other_controls(self) -> list[str]:
+        """The files in which a control has changed."""
         unchecked = [record for record in self._known.values() if record._checked != self._checked]
         wanted = controls.by_file(self._catalog, self._controls) if unchecked else {}
-        present, outside = {source.name for source in inbox}, []
+        changed = []
         for record in unchecked:
             if record.refused or record._controls != controls.as_json(wanted.get(record.file, {})):
-                self._stale.add(record.file)
-                if record.file in present or not record.rows:
-                    continue
-                if source := unchanged_source(self._catalog.storage, record.file, record.stamp):
-                    outside.append(source)
-                    continue
+                changed.append(record.file)
+            else:
+                self._known[record.file] = replace(record, _checked=self._checked)
+        return changed
+
+    def read_again(self, files: Collection[str], inbox: Sequence[Source]) -> list[Source]:
+        """Mark these files, and return those of them that are outside the inbox."""
+        self._stale.update(files)
+        present, outside = {source.name for source in inbox}, []
+        for record in [each for each in self._known.values() if each.file in files]:
+            if record.file in present or not record.rows:
+                continue
+            if source := unchanged_source(self._catalog.storage, record.file, record.stamp):
+                outside.append(source)
+            else:
                 self.report.not_reread[record.file] = "it has changed or is gone"
-            self._known[record.file] = replace(record, _checked=self._checked)
+                self._known[record.file] = replace(record, _checked=self._checked)
         return outside
 
     def forget_removed(self, inbox: Sequence[Source]) -> None:

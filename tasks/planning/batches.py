@@ -36,7 +36,7 @@ def workload(catalog: Catalog, settings: Settings, day: date) -> dict[str, int]:
             for part in catalog.seen_by(table, day)
             if part.day == day or (part.day and first <= part.day < day == part.since)
         ]
-        arriving += _rows_by_metric(catalog, table, parts)
+        arriving += rows_by_metric(catalog, table, parts)
     return _larger(_ledger(catalog, day - ONE_DAY, "running"), arriving)
 
 
@@ -44,7 +44,7 @@ def metrics_before(catalog: Catalog, settings: Settings, day: date) -> dict[str,
     """The metrics with data dated before a day, each with about how long its history is."""
     end = min(settings.first_stage or date.min, day)
     history = [part for part in catalog.live(OBSERVATIONS) if part.day and part.day < end]
-    loaded = _rows_by_metric(catalog, OBSERVATIONS, history)
+    loaded = rows_by_metric(catalog, OBSERVATIONS, history)
     return _larger(_ledger(catalog, day - ONE_DAY, "tested"), loaded)
 
 
@@ -67,7 +67,7 @@ def in_pieces(parts: Sequence[Part]) -> list[Sequence[Part]]:
     return list(_fill(((part, part.rows) for part in parts), _BATCH_ROWS))
 
 
-def _rows_by_metric(catalog: Catalog, table: Table, parts: Iterable[Part]) -> Counter[str]:
+def rows_by_metric(catalog: Catalog, table: Table, parts: Iterable[Part]) -> Counter[str]:
     counts = pc.value_counts(catalog.read(table, parts, columns=["metric"])["metric"])
     return Counter({count["values"]: count["counts"] for count in counts.to_pylist()})
 

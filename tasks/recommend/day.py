@@ -20,6 +20,12 @@ from tasks.recommend.history import launch_ledgers_on
 from tasks.recommend.marks import known_of, marked_readings
 from tasks.recommend.outcomes import with_outcomes
 from tasks.recommend.reading import Reader
+from tasks.recommend.segments import (
+    looked_at,
+    segment_readings,
+    suspect_segments,
+    their_comparisons,
+)
 from tasks.recommend.standing import Standing
 from tasks.recommend.withdrawn import withdrawn_by
 from tasks.runners.direct import Runner
@@ -61,11 +67,15 @@ def recommend_day(
     same_phase = pc.equal(before["phase"], standing.variants["phase"])
     launched_on = pc.if_else(same_phase, before["launched_on"], None)
 
-    comparisons, readings = marked_readings(standing, day)
+    suspects = suspect_segments(standing, day)
+    comparisons, readings = marked_readings(
+        standing, day, also=their_comparisons(standing, suspects)
+    )
+    segments = segment_readings(suspects, comparisons, readings, settings.launch)
     known = known_of(standing, launched=launched_on.is_valid().to_numpy())
     limits = Limits(settings.launch.alpha, settings.launch.max_risk, settings.policy("").idle_days)
     advice = advise(
-        Variants(readings, standing.tally, known, reader.priors, limits, day.toordinal()),
+        Variants(readings, standing.tally, known, reader.priors, limits, day.toordinal(), segments),
         launch_ledgers_on(catalog, day - ONE_DAY),
     )
 
@@ -98,7 +108,7 @@ def _unsettled(reader: Reader, earlier: pa.Table, day: date) -> pa.Array | None:
     if not (before and len(earlier)) or _roles(before) != _roles(reader.settings):
         return None
     advice = earlier.select(["experiment", "recommendation", "launched_on"])
-    again = [advice.filter(pc.field("recommendation") == "keep_running")]
+    again = [advice.filter(pc.field("recommendation") == "keep_running"), looked_at(catalog, day)]
     if before.rules != reader.settings.rules:  # New rules may find fault with an old launch.
         again.append(
             advice.filter(

@@ -69,6 +69,9 @@ class Wording:
         is_lift = not np.isnan(self.advice.variants.readings.state.baseline[comparison])
         return f"{float(f'{100 * effect:.2g}'):g}%" if is_lift else f"{float(f'{effect:.2g}'):g}"
 
+    def signed(self, effect: float, comparison: int) -> str:
+        return "+" * bool(effect > 0) + self.size(effect, comparison)
+
     @np.errstate(all="ignore")
     def findings(self) -> dict[int, list[Finding]]:
         """By variant, the gravest first."""
@@ -101,7 +104,8 @@ class _Place(Formatter):
     """Fills in a template for one finding.
 
     A field is one of its check's facts, or else one of the properties below. Besides Python's
-    own, its format can be `size`, `percent`, `day`, `data`, `variant`, or `text` for a template.
+    own, its format can be `size`, `signed`, `percent`, `day`, `data`, `variant`, or `text` for a
+    template.
     """
 
     def __init__(self, wording: Wording, facts: Facts, variant: int, comparison: int) -> None:
@@ -121,6 +125,7 @@ class _Place(Formatter):
     def format_field(self, value: Any, format_spec: str) -> str:
         formats: dict[str, Callable[[Any], str]] = {
             "size": lambda effect: self._wording.size(effect, self._comparison),
+            "signed": lambda effect: self._wording.signed(effect, self._comparison),
             "percent": percent,
             "day": lambda day: str(date.fromordinal(day)),
             "data": _more_data,

@@ -24,8 +24,8 @@ _SECOND_CONTROL = r"(?i)^(control|ctrl)([ _.-]?\d\d?|[ _.-][a-z])$"
 """As in control_2, control2 and Control B."""
 
 
-def marked_readings(standing: Standing, day: date) -> tuple[pa.Table, Readings]:
-    """The notable comparisons in order, with a placeholder for each other one that has a mark."""
+def marked_readings(standing: Standing, day: date, *, also: pa.Table) -> tuple[pa.Table, Readings]:
+    """The notable comparisons in order and `also` these, with placeholders for other marks."""
     variants, reader = standing.variants, standing.reader
     rows = standing.notable.filter(matches(standing.notable, variants, VARIANT_KEY))
     marked = gaps(standing, day) | {
@@ -33,6 +33,7 @@ def marked_readings(standing: Standing, day: date) -> tuple[pa.Table, Readings]:
         "unmeasured_guardrail": _unmeasured_guardrails(standing, rows),
         "mixed_units": _mixed_units(standing, rows),
     }
+    rows = pa.concat_tables([rows, also])
     stored = rows.append_column("is_stored", pa.repeat(True, len(rows)))
     rows = distinct(
         pa.concat_tables([stored, *marked.values()], promote_options="default"), KEY_NAMES

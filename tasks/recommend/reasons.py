@@ -121,8 +121,7 @@ class Reasons:
     def _measured(self, row: int) -> str:
         effect, reach = self._readings.state.raw_effect[row], Z_95 * self._readings.se[row]
         middle, low, high = (
-            "+" * bool(each > 0) + self._wording.size(each, row)
-            for each in (effect, effect - reach, effect + reach)
+            self._wording.signed(each, row) for each in (effect, effect - reach, effect + reach)
         )
         return f"{middle} ({low} to {high}) on {self._wording.metrics[row]}"
 

@@ -92,6 +92,12 @@ def losses(catalog: Catalog, settings: Settings) -> Iterator[str]:
                 f'{SETTINGS_FILE} has lost good = "{was}" for {few(turned)}, so a {now} now counts '
                 "as better. If that is a slip, put it back."
             )
+    blocked, block = (own.launch.blocking_dimensions for own in (before, settings))
+    if blocked and block is not None and (freed := sorted({*blocked} - {*block})):
+        yield (
+            f"{SETTINGS_FILE} has lost the blocking dimension {few(freed)}, so harm there no "
+            "longer holds back a launch. If that is a slip, put it back."
+        )
     if last_alerts(catalog) and not settings.alerts:
         yield f"{SETTINGS_FILE} has lost its [alerts], so no more messages will be sent."
     if before.details and not settings.details:

@@ -12,6 +12,7 @@ from warehouse.rows import listing
 from warehouse.tables.inputs import OBSERVATIONS
 from warehouse.tables.launches import EXPERIMENTS
 from warehouse.tables.logs import METRICS
+from warehouse.tables.segments import SEGMENT_EFFECTS
 from warehouse.wording import did_you_mean
 
 _WORD = re.compile(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])|\d+|[^\W\d_]+")
@@ -57,6 +58,11 @@ def _names(
 ) -> Iterator[tuple[str, str, set[str]]]:
     for name in settings.metrics:
         yield f"amset.toml: [metrics.{name}]", name, metrics
+    if chosen := settings.launch.blocking_dimensions:
+        found = catalog.read(SEGMENT_EFFECTS, columns=["dimension"])["dimension"].unique()
+        dimensions = {name.lower() for name in found.to_pylist()}
+        for name in chosen if dimensions else ():
+            yield f"amset.toml: the blocking dimension {name!r}", name.lower(), dimensions
     details = read_details(catalog, settings.details)
     for name in details["primary_metric"].unique().drop_null().to_pylist():
         yield f"{DETAILS_FILE}: the primary metric {name!r}", name, metrics

@@ -65,6 +65,10 @@ class LaunchSettings(Section):
     min_days: int = Field(0, ge=0, le=36_500)
     """The days of data that a test needs before `ship`. It never delays `roll_back`."""
 
+    blocking_dimensions: tuple[str, ...] | None = None
+    """The dimensions in which a harmed [segment](segments.md) holds back a launch, such as
+    `["platform"]`. By default all do, and with `[]` none does."""
+
 
 class AlertSettings(Section):
     urls_env: Variable

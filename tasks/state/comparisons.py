@@ -78,7 +78,7 @@ class Comparisons:
             for name, blank in BLANKS.items()
         }
         arrays["family"] = families_of(keys["metric"], batch)
-        arrays["fold"] = per_name(keys["experiment"], _fold, np.int8)
+        arrays["fold"] = folds_of(keys["experiment"])
         state = State(
             **arrays, ledgers=Ledgers.blank(len(batch)), calibration=Calibration.blank(len(batch))
         )
@@ -160,9 +160,9 @@ def team_number(name: str) -> int:
     return 1 + int.from_bytes(hashlib.sha256(name.encode()).digest()[:6])
 
 
-def _fold(experiment: str) -> int:
-    """From its id alone, so that it is the same in every run."""
-    return zlib.crc32(experiment.encode()) % FOLDS
+def folds_of(experiments: pa.ChunkedArray) -> NDArray[np.int8]:
+    """From their ids alone, so that they are the same in every run."""
+    return per_name(experiments, lambda name: zlib.crc32(name.encode()) % FOLDS, np.int8)
 
 
 def per_name(names: pa.ChunkedArray, number: Callable[[str], int], kind: type) -> NDArray[Any]:

@@ -20,7 +20,12 @@ from tasks.planning.batches import Batch
 from tasks.state.comparisons import families_of
 from warehouse.catalog.catalog import Catalog, Change
 from warehouse.tables.results import PRIOR_COMPONENTS, PRIORS
+from warehouse.tables.schema import Table
 
+Tables = tuple[Table, Table]
+"""Where priors and their components are kept."""
+
+_OF_METRICS = (PRIORS, PRIOR_COMPONENTS)
 _COMPONENT = ("mean", "sd", "weight")
 _READ = [
     *("metric", "prior_id", "fitted_on", "serves_from", "settings", "non_null", "relative"),
@@ -60,7 +65,9 @@ def is_symmetric(policy: Policy) -> bool:
     return policy.corrections and policy.prior.fixed is None
 
 
-def write_priors(catalog: Catalog, fits: Mapping[str, NewFit], *, serves_from: date) -> Change:
+def write_priors(
+    catalog: Catalog, fits: Mapping[str, NewFit], *, serves_from: date, tables: Tables = _OF_METRICS
+) -> Change:
     rows: list[dict[str, Any]] = []
     for metric, new in fits.items():
         fit = new.fit
@@ -85,17 +92,20 @@ def write_priors(catalog: Catalog, fits: Mapping[str, NewFit], *, serves_from: d
         values = np.concatenate([getattr(prior, f"{name}s") for prior in each])
         components = components.append_column(name, pa.array(values))
     write = partial(catalog.write, day=serves_from, since=serves_from)
-    return Change(write(PRIORS, priors) + write(PRIOR_COMPONENTS, components))
+    return Change(write(tables[0], priors) + write(tables[1], components))
 
 
-def read_priors(catalog: Catalog, batch: Batch, serving: Mapping[date, Batch]) -> StoredPriors:
+def read_priors(
+    catalog: Catalog, batch: Batch, serving: Mapping[date, Batch], *, tables: Tables = _OF_METRICS
+) -> StoredPriors:
     """Given the metrics that may have priors from each day. Of two fits, the later counts."""
+    of_priors, of_components = tables
     fits, components = [PRIORS.empty.select(_READ)], [PRIOR_COMPONENTS.empty]
     for day, metrics in sorted(serving.items()):
-        parts = (part for part in catalog.of_day(PRIORS, day) if part.may_hold(metrics))
-        fits += [catalog.read(PRIORS, [part], metrics=metrics, columns=_READ) for part in parts]
+        parts = (part for part in catalog.of_day(of_priors, day) if part.may_hold(metrics))
+        fits += [catalog.read(of_priors, [part], metrics=metrics, columns=_READ) for part in parts]
         components.append(
-            catalog.read(PRIOR_COMPONENTS, catalog.of_day(PRIOR_COMPONENTS, day), metrics=metrics)
+            catalog.read(of_components, catalog.of_day(of_components, day), metrics=metrics)
         )
     rows = pa.concat_tables(fits)
     family, fit = (

@@ -17,13 +17,15 @@ from warehouse.catalog.parts import Part
 from warehouse.rows import among, distinct, matches
 from warehouse.tables.results import SETTLED
 from warehouse.tables.schema import EXPERIMENT, KEY_NAMES, TEXT, Column, Table
+from warehouse.tables.segments import SEGMENT_EFFECTS
 
 Recalled = Mapping[Part, pa.Table]
 """Rows taken back, by the part that held them."""
 
+_INDEXED = (SETTLED, SEGMENT_EFFECTS)
 _INDEX = Table.of(
     "settled_index",
-    "The experiments in each part of `settled`, which spares a night from opening them all.",
+    "The experiments in each part of those tables, so that a night need not open them all.",
     Column("part", TEXT, "The part's hash."),
     EXPERIMENT,
 )
@@ -59,7 +61,9 @@ def _reopened(context: StageContext) -> list[str]:
     return list(rows["metric"].filter(changed).drop_null().to_pylist())
 
 
-def remove_recalled(catalog: Catalog, recalled: Sequence[Recalled], day: date) -> Change:
+def remove_recalled(
+    catalog: Catalog, recalled: Sequence[Recalled], day: date, *, table: Table = SETTLED
+) -> Change:
     """Rewrite the parts that batches took rows back from. Two batches may share a part."""
     parts = list(dict.fromkeys(part for taken in recalled for part in taken))
     added = []
@@ -67,10 +71,10 @@ def remove_recalled(catalog: Catalog, recalled: Sequence[Recalled], day: date) -
         gone = pa.concat_tables(
             taken[part].select(KEY_NAMES) for taken in recalled if part in taken
         )
-        rows = catalog.read(SETTLED, [part])
-        added += catalog.write(
-            SETTLED, rows.filter(~matches(rows, gone, KEY_NAMES)), day=day, since=day
-        )
+        if len(gone) < part.rows:
+            rows = catalog.read(table, [part])
+            rest = rows.filter(~matches(rows, gone, KEY_NAMES))
+            added += catalog.write(table, rest, day=day, since=day)
     return Change(added, retired=parts)
 
 
@@ -94,8 +98,9 @@ def recall(context: StageContext, wanted: pa.Table, everyone: Sequence[str] = ()
 
 
 def index_settled(catalog: Catalog) -> Catalog:
-    """Bring the list of each settled part's experiments up to date."""
-    index, parts = catalog.read(_INDEX), {part.sha256: part for part in catalog.live(SETTLED)}
+    """Bring the list of each part's experiments up to date."""
+    index = catalog.read(_INDEX)
+    parts = {part.sha256: part for table in _INDEXED for part in catalog.live(table)}
     indexed = set(pc.unique(index["part"]).to_pylist())
     if indexed == parts.keys():
         return catalog

@@ -1,6 +1,6 @@
 """Every published table, declared once."""
 
-from warehouse.tables import audits, inputs, launches, logs, results
+from warehouse.tables import audits, inputs, launches, logs, results, segments
 
 PUBLISHED = (
     results.DECISIONS,
@@ -12,6 +12,8 @@ PUBLISHED = (
     launches.LAUNCH_AUDIT,
     launches.IMPACT,
     launches.HOLDOUTS,
+    segments.SEGMENT_EFFECTS,
+    segments.SEGMENT_AUDIT,
     results.STAGES,
     results.MFDR_AUDIT,
     audits.AUDIT_CHECKS,

@@ -3,13 +3,21 @@
 import numpy as np
 
 from amset_lib.arrays import Mask
-from amset_lib.launch.checks import assignment, completeness, evidence, harm, measurement, purpose
+from amset_lib.launch.checks import (
+    assignment,
+    completeness,
+    evidence,
+    harm,
+    measurement,
+    purpose,
+    segments,
+)
 from amset_lib.launch.findings import AppliesTo, Check
 from amset_lib.launch.readings import LIKELY, Readings
 
 GROUPS = {
     module: [each for each in vars(module).values() if isinstance(each, Check)]
-    for module in (harm, assignment, completeness, measurement, evidence, purpose)
+    for module in (harm, segments, assignment, completeness, measurement, evidence, purpose)
 }
 CHECKS = [each for group in GROUPS.values() for each in group]
 ON_DATA = [*GROUPS[assignment], *GROUPS[completeness], *GROUPS[measurement]]

@@ -37,7 +37,14 @@ def no_harm(**changes):
     return {"kind": "no_harm", "primary": "visits"} | changes
 
 
+def segment(**changes):
+    return {"segments": [changes]}
+
+
 TWINS = {
+    "harmed_segment": (segment(z=-4), segment(z=-4, share=0.01)),
+    "uneven_segment": (segment(is_uneven=True), segment(is_uneven=True, may_block=False)),
+    "uneven_minor_segment": (segment(is_uneven=True, share=0.01), segment(share=0.01)),
     "past_margin": (no_harm(visits=WORSE | {"z": -7}), no_harm(visits=WORSE | {"z": -4})),
     "margin_not_cleared": (no_harm(visits={"raw_se": 0.035}), no_harm(uptime={"raw_se": 0.031})),
     "no_margin": (no_harm(margin=np.nan), {"margin": np.nan}),
@@ -190,6 +197,19 @@ def test_findings_that_meet(changes, advice):
             "mismatch_in_another_arm",
             {"sibling": {"doubt": Doubt.UNEVEN}},
             {"sibling": {"doubt": Doubt.UNEVEN, "switched_off": True}},
+        ),
+        ("harmed_segment", segment(z=-4, comparison=2), segment(z=-3, comparison=2)),
+        ("harmed_segment", segment(z=-4), segment(z=-4, may_block=False)),
+        ("harmed_segment", segment(z=-4), segment(z=-4) | {"primary": "visits"}),
+        (
+            "harmed_segment",
+            no_harm(**segment(z=-4, comparison=1)),
+            no_harm(**segment(z=-4, comparison=1), margin=0.1),
+        ),
+        (
+            "harmed_segment",
+            {"segments": [{"z": -3}, *[{"z": 2}] * 40]},
+            {"segments": [{"z": -3}, *[{"z": 0}] * 40]},
         ),
         ("redefined_metric", *doubted(Doubt.RESHAPED)),
         ("redefined_metric", *doubted(Doubt.NARROWED)),

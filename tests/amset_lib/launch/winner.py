@@ -8,6 +8,7 @@ from amset_lib.launch.model.prior import LaunchPrior, LaunchPriors
 from amset_lib.launch.readings import Readings
 from amset_lib.launch.tally import Tally
 from amset_lib.launch.variants import Known, Limits, Variants
+from amset_lib.segments.harm import SegmentReadings
 from amset_lib.state import Hold, State, Status
 
 TODAY = 14
@@ -31,10 +32,11 @@ def on_day_8(effect):
 def judged(*, sibling=None, marks=(), margin=0.05, primary=None, prior=None, **changes):
     """Advice on the winner, and on a flat `sibling` with those changes, if there is one.
 
-    A keyword is a metric with its changed state, `every` for all three, `limits`, `kind`, or a
-    field of `Known`.
+    A keyword is a metric with its changed state, `every` for all three, `limits`, `kind`,
+    `segments` with the changes to each, or a field of `Known`.
     """
     every, limits = changes.pop("every", {}), changes.pop("limits", Limits())
+    segments = _segments(changes.pop("segments", ()))
     rows = [
         FLAT | (BETTER if name == "sales" else {}) | every | changes.pop(name, {})
         for name in METRICS
@@ -68,8 +70,19 @@ def judged(*, sibling=None, marks=(), margin=0.05, primary=None, prior=None, **c
     known = {name: np.broadcast_to(value, size) for name, value in known.items()}
     priors = LaunchPriors(METRICS, [prior or LaunchPrior()] * FOLDS)
     known = Known(**known, accepted=accepted)
-    variants = Variants(readings, Tally.of(readings, priors), known, priors, limits, TODAY)
+    tally = Tally.of(readings, priors)
+    variants = Variants(readings, tally, known, priors, limits, TODAY, segments)
     return advise(variants, LaunchLedgers())
+
+
+def _segments(changes):
+    """Flat segments of `sales`, each with a tenth of the users."""
+    if not changes:
+        return SegmentReadings.none()
+    flat = {"comparison": 0, "name": "ios", "z": 0.0, "raw_se": 0.03, "share": 0.1, "split": 0.5}
+    rows = [flat | {"may_block": True, "is_uneven": False} | own for own in changes]
+    rows = [dict.fromkeys(("raw_effect", "effect"), row["z"] * row["raw_se"]) | row for row in rows]
+    return SegmentReadings(**{name: np.array([row[name] for row in rows]) for name in rows[0]})
 
 
 def codes(advice):

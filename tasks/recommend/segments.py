@@ -1,0 +1,77 @@
+"""The segments that may stand against a day's variants."""
+
+from datetime import date
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from amset_lib.launch.readings import Readings
+from amset_lib.segments.harm import SUSPECT_Z, SegmentReadings
+from tasks.recommend.standing import Standing
+from tasks.settings.schema import LaunchSettings
+from tasks.state.settled import holding
+from warehouse.catalog.catalog import Catalog
+from warehouse.inputs.keys.segments import UNNAMED
+from warehouse.rows import among, distinct, matches, places
+from warehouse.tables.schema import KEY_NAMES, SEGMENT_KEY, VARIANT_KEY
+from warehouse.tables.segments import SEGMENT_EFFECTS
+
+_COLUMNS = [
+    *SEGMENT_KEY,
+    *("z", "raw_effect", "raw_se", "effect", "share", "count_c", "count_t", "uneven_split"),
+]
+
+
+def looked_at(catalog: Catalog, day: date) -> pa.Table:
+    """The experiments whose segments the stage of `day` may have changed."""
+    parts = [part for part in catalog.recorded(SEGMENT_EFFECTS) if day in (part.since, part.until)]
+    return distinct(catalog.read(SEGMENT_EFFECTS, parts, columns=["experiment"]), ["experiment"])
+
+
+def suspect_segments(standing: Standing, day: date) -> pa.Table:
+    """In order, all segments of the variants that have one which might be a finding."""
+    catalog, variants = standing.reader.catalog, standing.variants
+    if parts := catalog.seen_by(SEGMENT_EFFECTS, day):
+        parts = holding(catalog, parts, pc.unique(variants["experiment"]))
+    rows = catalog.read(SEGMENT_EFFECTS, parts, columns=_COLUMNS)
+    if not len(rows):
+        return rows
+    suspects = rows.filter((pc.abs(pc.field("z")) >= SUSPECT_Z) | pc.field("uneven_split"))
+    suspects = suspects.filter(matches(suspects, variants, VARIANT_KEY))
+    return distinct(rows.filter(matches(rows, suspects, VARIANT_KEY)), SEGMENT_KEY)
+
+
+def their_comparisons(standing: Standing, segments: pa.Table) -> pa.Table:
+    rows = standing.comparisons_of(pc.unique(segments["experiment"]))
+    return rows.filter(matches(rows, segments, KEY_NAMES))
+
+
+def segment_readings(
+    segments: pa.Table, comparisons: pa.Table, readings: Readings, launch: LaunchSettings
+) -> SegmentReadings:
+    """Those that have an overall comparison among the `comparisons` behind these readings."""
+    if not len(segments := segments.filter(matches(segments, comparisons, KEY_NAMES))):
+        return SegmentReadings.none()
+    comparison = places(segments, comparisons, KEY_NAMES)
+    factor = np.nan_to_num(readings.state.se_factor, nan=1)[comparison]
+    dimension, level = segments["dimension"], segments["segment"]
+    qualified = pc.binary_join_element_wise(level, " (", dimension, ")", "")
+
+    may_block = np.ones(len(segments), bool)
+    if launch.blocking_dimensions is not None:
+        chosen = pc.utf8_lower(pa.array(launch.blocking_dimensions, pa.string()))
+        may_block = among(pc.utf8_lower(dimension), chosen.to_pylist())
+    control, treated = segments["count_c"].to_numpy(), segments["count_t"].to_numpy()
+    with np.errstate(all="ignore"):
+        split = treated / (control + treated)
+    return SegmentReadings(
+        comparison,
+        name=pc.if_else(pc.equal(dimension, UNNAMED), level, qualified).to_numpy(),
+        z=segments["z"].to_numpy() / factor,
+        raw_se=segments["raw_se"].to_numpy() * factor,
+        may_block=may_block,
+        split=split,
+        is_uneven=segments["uneven_split"].to_numpy(),
+        **{name: segments[name].to_numpy() for name in ("raw_effect", "effect", "share")},
+    )

@@ -1,0 +1,105 @@
+"""For each metric, a prior on how often its segments differ, and by how much."""
+
+from collections.abc import Collection
+from datetime import date, timedelta
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from amset_lib.arrays import Floats
+from amset_lib.fit import fit_prior, history_of, is_due
+from amset_lib.policy import Policy
+from amset_lib.segments.effects import CARRIED, policy_for_segments
+from amset_lib.state import Ledgers
+from tasks.planning.batches import Batch
+from tasks.segments import evidence
+from tasks.segments.rows import OVERALL_COLUMNS, SegmentRows, tests_in
+from tasks.settings.schema import Settings
+from tasks.state.priors import NewFit, StoredPriors, read_priors, write_priors
+from warehouse.catalog.catalog import ONE_DAY, Catalog, Change
+from warehouse.rows import day_numbers, groups
+from warehouse.tables.inputs import SEGMENT_OBSERVATIONS
+from warehouse.tables.results import STAGES
+from warehouse.tables.segments import SEGMENT_EFFECTS, SEGMENT_PRIOR_COMPONENTS, SEGMENT_PRIORS
+
+TABLES = (SEGMENT_PRIORS, SEGMENT_PRIOR_COMPONENTS)
+
+_LONGEST = 10_000
+"""A history keeps about this many of its newest segments. More would only cost time."""
+_HISTORY = ["metric", "experiment", "last_date", "uneven_split", *(f"_test_{n}" for n in CARRIED)]
+
+
+def priors_on(catalog: Catalog, day: date, batch: Batch, audit: pa.Table) -> StoredPriors:
+    """Those in force, given yesterday's rows of `segment_audit`."""
+    earlier = groups(audit.select(["metric", "_prior_from"]).drop_null(), "_prior_from")
+    serving = {since: tuple(own["metric"].to_pylist()) for since, own in earlier.items()}
+    return read_priors(catalog, batch, serving | {day: batch}, tables=TABLES)
+
+
+def refit(
+    catalog: Catalog,
+    settings: Settings,
+    day: date,
+    batch: Batch,
+    *,
+    stored: StoredPriors,
+    ledgers: Ledgers,
+    active: Collection[str],
+) -> Change:
+    """New priors for those of the `active` metrics that are due one. They share a policy."""
+    policy = policy_for_segments(settings.policy(batch[0]))
+    due = is_due(
+        stored.priors,
+        age_days=day.toordinal() - day_numbers(stored.rows["fitted_on"]),
+        available=ledgers.tested + stored.rows["_head_start"].fill_null(0).to_numpy(),
+        policy=policy,
+    )
+    tested = dict(zip(batch, ledgers.tested, strict=True))
+    metrics = tuple(name for name, own in zip(batch, due, strict=True) if own and name in active)
+    if not metrics:
+        return Change()
+
+    oldest = day - timedelta(policy.prior.window_days)
+    samples = np.hstack(
+        [_tested(catalog, day, metrics, policy), _loaded(catalog, settings, day, metrics, oldest)]
+    )
+    samples = samples[:, ~np.isnan(samples[1]) & (samples[-1] >= oldest.toordinal())]
+    fits = {}
+    for family, metric in enumerate(metrics):
+        _, effect, se, fold, last_day = samples[:, samples[0] == family]
+        kept = last_day >= np.sort(last_day)[-_LONGEST:].min(initial=np.inf)
+        fit = fit_prior(effect[kept], se[kept], fold=fold[kept], policy=policy)
+        columns = {"fitted_on": day, "_head_start": int(kept.sum() - tested[metric])}
+        fits[metric] = NewFit(fit, f"{day}-{metric}", columns)
+    return write_priors(catalog, fits, serves_from=day, tables=TABLES)
+
+
+def _tested(catalog: Catalog, day: date, metrics: Batch, policy: Policy) -> Floats:
+    """Rows for the family, distance, error, fold and last day of each segment as of yesterday."""
+    parts = catalog.seen_by(SEGMENT_EFFECTS, day - ONE_DAY)
+    rows = catalog.read(SEGMENT_EFFECTS, parts, metrics=metrics, columns=_HISTORY)
+    rows = rows.filter(~pc.field("uneven_split"))
+    tests = tests_in(rows, metrics, rows)
+    with np.errstate(all="ignore"):
+        # One family stands for them all, since none has a correction of its errors.
+        effect, se = history_of(tests.replace(family=0 * tests.family), policy)
+    return np.array([tests.family, effect, se, tests.fold, day_numbers(rows["last_date"])])
+
+
+def _loaded(
+    catalog: Catalog, settings: Settings, day: date, metrics: Batch, oldest: date
+) -> Floats:
+    """The same for the segments in rows from before `first_stage`."""
+    end, policy = settings.first_stage or date.min, settings.policy(metrics[0])
+    parts = [
+        p for p in catalog.seen_by(SEGMENT_OBSERVATIONS, day) if oldest <= (p.day or day) < end
+    ]
+    if not len(rows := evidence.read(catalog, parts, metrics)):
+        return np.empty((5, 0))
+    loaded = SegmentRows.of(metrics, SEGMENT_EFFECTS.empty, rows)
+    loaded = evidence.with_rows(loaded, catalog, parts, policy)
+    no_overall = STAGES.empty.select([n for n in OVERALL_COLUMNS if n in STAGES.schema.names])
+    contrast = loaded.beside(no_overall, is_daily=policy.totals == "daily").contrast
+    tests, last_day = loaded.tests, loaded.totals.last_day
+    return np.array([tests.family, contrast.difference, contrast.se, tests.fold, last_day])
