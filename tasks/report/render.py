@@ -31,6 +31,7 @@ from tasks.report.experiments import (
     risks,
 )
 from tasks.report.metrics import read_metrics, read_rejected
+from tasks.report.segments import list_segments
 from warehouse import wording
 from warehouse.catalog.catalog import Catalog
 from warehouse.errors import UserError
@@ -123,6 +124,7 @@ def _experiments(
             "risks": columns(risks(connection, catalog, scope), digits=3),
             "gains": columns(expected_gains(connection, catalog, scope), digits=4),
             "doubted": columns(doubted_users(connection, catalog, scope)),
+            "segments": columns(list_segments(connection, catalog, scope, variants), digits=4),
             "findings": columns(list_findings(connection, scope)),
             "changes": columns(advice_changes(connection)),
             "metrics": [{key: own[key] for key in told} for own in metrics if own["name"] in shown],

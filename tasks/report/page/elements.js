@@ -42,6 +42,7 @@ const pages = once(() => {
     risks: by("place", data.risks),
     gains: by("place", data.gains),
     doubted: by("place", data.doubted),
+    segments: by("place", data.segments),
     findings: by("place", data.findings),
     changes: by("place", data.changes),
   };

@@ -4,6 +4,7 @@ const WORDS = {
   Control: "The users who did not get the change. Each variant is compared with them.",
   Discovery: "A change in a metric that is clear enough to be called real.",
   Guardrail: "A metric that a launch must not harm by more than its margin.",
+  Segment: "Some of the users, such as those on one platform.",
   "On hold": "A metric whose data looks faulty. It cannot be called better or worse until that is mended.",
   "Sample ratio mismatch": "One group got more users than planned. Some were lost or misplaced, so the groups may not be alike.",
 };
@@ -26,7 +27,7 @@ function experimentPage(name) {
   const facts = [title && named(name), team && ["Team ", named(team)], phase && ["Phase ", named(phase)], span].filter(Boolean);
 
   const sections = arms.map((arm) => withProps(el("section.variant",
-    adviceCard(arm, arms), findingsCard(arm), metricsCard(arm), overTimeCard(arm), el("div.pair", dataCard(arm), adviceHistory(arm))), { tabIndex: -1 }));
+    adviceCard(arm, arms), findingsCard(arm), metricsCard(arm), segmentsCard(arm), overTimeCard(arm), el("div.pair", dataCard(arm), adviceHistory(arm))), { tabIndex: -1 }));
   const overview = arms.length > 1 && el("section.card",
     el("h2", `What to do with its ${arms.length} variants`),
     el("ul.overview", arms.map((arm, at) => el("li",
