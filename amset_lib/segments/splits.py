@@ -27,7 +27,7 @@ def uneven_splits(segments: Segments) -> Mask:
 
     usual = summed(totals.users_t) / summed(users)
     spread = usual * (1 - usual)
-    split = np.where(users * spread >= _FEW_USERS, totals.users_t / users, np.nan)
+    split = np.where(users * spread >= _FEW_USERS, totals.split, np.nan)
     bar = np.log(summed(~np.isnan(split)) / MISMATCH_LEVEL)
 
     def is_off(difference: Floats, variance: Floats) -> Mask:

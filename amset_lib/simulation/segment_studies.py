@@ -1,86 +1,29 @@
 """How often a segment is wrongly said to differ, and what is found and learned in return."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from statistics import NormalDist
-from typing import NamedTuple
 
 import numpy as np
 
-from amset_lib.arrays import Floats, Mask, Rows
-from amset_lib.families import FOLDS
-from amset_lib.fit import fit_prior, history_of, is_due
-from amset_lib.inference.priors import Priors
-from amset_lib.policy import Policy
-from amset_lib.segments.effects import Effects, effects_of, look, policy_for_segments
-from amset_lib.segments.lifts import Segments
+from amset_lib.arrays import Floats, Mask
+from amset_lib.segments.effects import policy_for_segments
 from amset_lib.segments.splits import uneven_splits
-from amset_lib.segments.totals import Totals
+from amset_lib.simulation import segment_launches
 from amset_lib.simulation import segment_world as world
 from amset_lib.simulation.rates import ratio
-from amset_lib.simulation.segment_world import DAYS, Population
+from amset_lib.simulation.segment_world import (
+    DAYS,
+    HUNDRED,
+    POLICY,
+    TWELVE,
+    Family,
+    Look,
+    Population,
+    overall_days,
+    segment_days,
+)
 from amset_lib.simulation.study import Counts, Labels, Row, Study, labelled
-from amset_lib.stage import describe, stage
-from amset_lib.state import State, Status
-
-TWELVE, HUNDRED = (3, 4, 5), (4, 6, 10, 15, 25, 40)
-POLICY = Policy(planned_days=DAYS)
-
-
-class Family:
-    """A metric's prior and ledger, as the pipeline keeps them from one wave to the next."""
-
-    def __init__(self, policy: Policy) -> None:
-        self.policy, self.state = policy, State.blank(0)
-        self._past, self._fitted_on = np.empty((3, 0)), 0
-        self.prior = fit_prior([], policy=policy)
-
-    def begin(self, fold: Rows) -> None:
-        self._past = self._history
-        self.state = State.blank(fold.size, fold=fold).replace(
-            ledgers=self.state.ledgers, calibration=self.state.calibration
-        )
-
-    def refit(self, day: int) -> None:
-        effect, se, fold = self._history
-        age, available = day - self._fitted_on, int((~np.isnan(effect)).sum())
-        if is_due(Priors.of(self.prior), age_days=age, available=available, policy=self.policy):
-            self.prior = fit_prior(effect, se, fold=fold, policy=self.policy)
-            self._fitted_on = day
-
-    @property
-    def _history(self) -> Floats:
-        with np.errstate(all="ignore"):
-            return np.hstack([self._past, [*history_of(self.state, self.policy), self.state.fold]])
-
-
-def overall_days(family: Family, counts: world.Counts, *, start: int) -> Iterator[State]:
-    family.begin(np.arange(counts.users.shape[-1]) % FOLDS)
-    for age, day in enumerate(range(start, start + DAYS)):
-        family.refit(day)
-        state = stage(family.state, counts.evidence(age), family.prior, POLICY, day=day)
-        family.state = describe(state, family.prior, POLICY, day=day)
-        yield family.state
-
-
-class Look(NamedTuple):
-    segments: Segments
-    effects: Effects
-    differs: Mask
-
-
-def segment_days(
-    family: Family, people: Population, counts: world.Counts, wholes: Sequence[State]
-) -> Iterator[Look]:
-    family.begin(people.test % FOLDS)
-    totals, everyone = Totals.blank(people.test.size), np.ones(people.test.size, bool)
-    for age, whole in enumerate(wholes):
-        family.refit(day := whole.latest_day)
-        totals = totals.with_day(counts.evidence(age), POLICY, day=day)
-        segments = Segments(totals, people.dimension, whole.take(people.test), is_daily=False)
-        family.state = look(family.state, segments, family.prior, family.policy, everyone, day=day)
-        differs = family.state.status == Status.DISCOVERY.value
-        yield Look(segments, effects_of(segments, family.state), differs)
 
 
 @dataclass(frozen=True)
@@ -88,6 +31,7 @@ class SegmentWorld:
     """Waves of tests that run for two weeks each, from a cold start.
 
     Attributes:
+        m: The tests in each wave.
         levels: How many segments each dimension has.
         differing: For each wave, the share of segments whose lift is not the others'.
         size: The standard deviation of their differences, in a usual segment's final errors.
@@ -99,7 +43,7 @@ class SegmentWorld:
     differing: Sequence[float]
     unequal: bool = False
     size: float = 4.0
-    tests: int = 30
+    m: int = 30
     counted: int = 2
 
     @property
@@ -110,8 +54,8 @@ class SegmentWorld:
         overall, family = Family(POLICY), Family(policy_for_segments(POLICY))
         scores = []
         for wave, share in enumerate(self.differing):
-            people = Population.draw(rng, self.tests, self.levels, unequal=self.unequal)
-            lift = rng.normal(0, 0.05, self.tests) * (rng.random(self.tests) < 0.3)
+            people = Population.draw(rng, self.m, self.levels, unequal=self.unequal)
+            lift = rng.normal(0, 0.05, self.m) * (rng.random(self.m) < 0.3)
             differs, ratios = self._draw_differences(rng, people, share)
             lifts, whole = people.lifts(lift, ratios), world.Counts.draw(rng, lift)
             counts = people.divide(rng, whole, lifts)
@@ -194,9 +138,12 @@ _WORLDS = [
         SegmentWorld("a tenth differ a little", levels, _TENTH, size=2),
         SegmentWorld("unequal, none differs", levels, _NONE, unequal=True),
         SegmentWorld("unequal, a tenth differ", levels, _TENTH, unequal=True),
-        SegmentWorld("one test alone, none differs", levels, [0.0], tests=1),
+        SegmentWorld("one test alone, none differs", levels, [0.0], m=1),
         SegmentWorld("a tenth differ, after 30% did", levels, (0.3, 0.1), counted=1),
     )
 ]
 
-STUDIES = {"segments": Study("Segments that differ", _WORLDS, _summarise, cost=5)}
+STUDIES = {
+    "segments": Study("Segments that differ", _WORLDS, _summarise, cost=5),
+    "harmed-segments": segment_launches.STUDY,
+}

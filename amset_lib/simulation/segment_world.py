@@ -12,11 +12,25 @@ import numpy as np
 
 from amset_lib.arrays import Floats, Mask, Rows
 from amset_lib.evidence import Evidence
+from amset_lib.families import FOLDS
+from amset_lib.fit import fit_prior, history_of, is_due
+from amset_lib.inference.priors import Priors
+from amset_lib.policy import Policy
+from amset_lib.segments.effects import Effects, effects_of, look
+from amset_lib.segments.lifts import Segments
+from amset_lib.segments.totals import Totals
+from amset_lib.stage import describe, stage
+from amset_lib.state import State, Status
 
 DAYS = 14
 USERS_A_DAY = 5000
 """In each arm."""
 RATE = 0.1
+TWELVE, HUNDRED = (3, 4, 5), (4, 6, 10, 15, 25, 40)
+"""How many segments each dimension has."""
+POLICY = Policy(planned_days=DAYS)
+# The other segments could not make up for more of the conversions than this.
+_MOST_GIVEN = 0.9
 
 
 class Counts(NamedTuple):
@@ -96,6 +110,13 @@ class Population:
         scale = self.summed(part) / self.summed(part * ratio)
         return np.asarray((1 + overall[:, None]) * scale * ratio - 1)
 
+    def lifts_given(self, overall: Floats, is_given: Mask, given: Floats | float) -> Floats:
+        """Those that average to the `overall` lifts, if some are `given` and the others alike."""
+        part = self.share * self.rate / self.summed(self.share * self.rate)
+        is_given = is_given & (self.summed(part * is_given) < _MOST_GIVEN)
+        left = overall[:, None] - self.summed(part * is_given * given)
+        return np.where(is_given, given, left / self.summed(part * ~is_given))
+
     def divide(self, rng: np.random.Generator, overall: Counts, lifts: Floats) -> Counts:
         rates = np.minimum(self.rate * (1 + np.array([0 * lifts, lifts])), 0.95)
         users, conversions = (np.diff(own, axis=0, prepend=0) for own in overall)
@@ -115,3 +136,59 @@ class Population:
 
     def _by_dimension(self, values: Floats) -> Iterator[Floats]:
         yield from np.split(values, np.cumsum(self.levels)[:-1], axis=-1)
+
+
+class Family:
+    """A metric's prior and ledger, as the pipeline keeps them from one wave to the next."""
+
+    def __init__(self, policy: Policy) -> None:
+        self.policy, self.state = policy, State.blank(0)
+        self._past, self._fitted_on = np.empty((3, 0)), 0
+        self.prior = fit_prior([], policy=policy)
+
+    def begin(self, fold: Rows) -> None:
+        self._past = self._history
+        self.state = State.blank(fold.size, fold=fold).replace(
+            ledgers=self.state.ledgers, calibration=self.state.calibration
+        )
+
+    def refit(self, day: int) -> None:
+        effect, se, fold = self._history
+        age, available = day - self._fitted_on, int((~np.isnan(effect)).sum())
+        if is_due(Priors.of(self.prior), age_days=age, available=available, policy=self.policy):
+            self.prior = fit_prior(effect, se, fold=fold, policy=self.policy)
+            self._fitted_on = day
+
+    @property
+    def _history(self) -> Floats:
+        with np.errstate(all="ignore"):
+            return np.hstack([self._past, [*history_of(self.state, self.policy), self.state.fold]])
+
+
+def overall_days(family: Family, counts: Counts, *, start: int) -> Iterator[State]:
+    family.begin(np.arange(counts.users.shape[-1]) % FOLDS)
+    for age, day in enumerate(range(start, start + DAYS)):
+        family.refit(day)
+        state = stage(family.state, counts.evidence(age), family.prior, POLICY, day=day)
+        family.state = describe(state, family.prior, POLICY, day=day)
+        yield family.state
+
+
+class Look(NamedTuple):
+    segments: Segments
+    effects: Effects
+    differs: Mask
+
+
+def segment_days(
+    family: Family, people: Population, counts: Counts, wholes: Sequence[State]
+) -> Iterator[Look]:
+    family.begin(people.test % FOLDS)
+    totals, everyone = Totals.blank(people.test.size), np.ones(people.test.size, bool)
+    for age, whole in enumerate(wholes):
+        family.refit(day := whole.latest_day)
+        totals = totals.with_day(counts.evidence(age), POLICY, day=day)
+        segments = Segments(totals, people.dimension, whole.take(people.test), is_daily=False)
+        family.state = look(family.state, segments, family.prior, family.policy, everyone, day=day)
+        differs = family.state.status == Status.DISCOVERY.value
+        yield Look(segments, effects_of(segments, family.state), differs)

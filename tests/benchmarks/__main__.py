@@ -10,6 +10,7 @@ BENCHMARKS = {
     "ingest": lambda: import_module("tests.benchmarks.ingest").main(),
     "npmle": lambda: import_module("tests.benchmarks.npmle").main(),
     "report": lambda: import_module("tests.benchmarks.report").main(),
+    "segments": lambda: import_module("tests.benchmarks.segments").main(),
     "audit": lambda: import_module("tests.benchmarks.audit_power").main(50),
     "launch_audit": lambda: import_module("tests.benchmarks.launch_audit_power").main(),
 }
