@@ -17,6 +17,8 @@ from amset_lib.inference.priors import Priors
 from amset_lib.policy import Policy, PriorPolicy
 from amset_lib.prior import PriorFit
 from amset_lib.segments.lifts import Segments, as_lifts
+from amset_lib.segments.majority import MAJORITY
+from amset_lib.segments.totals import Totals
 from amset_lib.stage import describe, stage
 from amset_lib.state import BLANKS, State, Status
 
@@ -56,7 +58,7 @@ def policy_for_segments(policy: Policy) -> Policy:
 
 
 def restarted(tests: State, rows: Mask) -> State:
-    """For segments whose past rows have changed, so that the move is no glitch. Verdicts stand."""
+    """Where past rows have changed, so that the move is taken for no glitch. Verdicts stand."""
     return tests.with_rows(rows, **{name: BLANKS[name] for name in _WATCHED})
 
 
@@ -105,7 +107,8 @@ def effects_of(segments: Segments, tests: State) -> Effects:
     distance, low, high = (
         np.where(is_tested, own, 0) for own in (tests.effect, tests.effect_low, tests.effect_high)
     )
-    chance = np.where(is_tested, 1 - tests.current_lfdr, 0)
+    untested = np.where(segments.share > MAJORITY, 0, np.nan)
+    chance = np.where(is_tested, 1 - tests.current_lfdr, untested)
 
     # Given its distance from the others, a segment's own lift and theirs pool by their precision.
     borrowed = np.where(is_tested, (lift.se / contrast.se) ** 2, 0)
@@ -119,24 +122,29 @@ def effects_of(segments: Segments, tests: State) -> Effects:
     whole = segments.whole
     is_alike = np.isnan(whole.baseline) == np.isnan(totals.baseline)
     shrinkage = np.nan_to_num(whole.effect - whole.raw_effect) * is_alike
-    effect = as_lifts(pooled, totals.baseline) + (1 - chance) * shrinkage
+    sign = np.where(totals.baseline == 0, np.sign(totals.z), np.sign(totals.baseline))
+    effect = as_lifts(pooled, sign) + np.nan_to_num(1 - chance) * shrinkage
 
-    snapshot = totals.snapshot
-    arms = whole.replace(
-        **{
-            name: getattr(totals, name)
-            for name in ("se", "baseline", "error_c", "users_c", "users_t")
-        }
-    )
-    raw_se = np.where(totals.is_bare | is_unknown(arms, snapshot.lift_se), np.nan, snapshot.lift_se)
+    # A share is no guide to the lift of a segment whose mean could be zero, or has crossed it.
+    # That matters as far as it rests on its own data.
+    raw_se = _raw_se(totals)
+    has_lift = ~np.isnan(raw_se) & ~(sign * totals.z * raw_se < -1 - 1e-9)
     is_measured = ~np.isnan(lift.value)
-    measured = (
-        effect,
-        np.minimum(as_lifts(pooled - below, totals.baseline), effect),
-        np.maximum(as_lifts(pooled + above, totals.baseline), effect),
-        as_lifts(contrast.centre, totals.baseline) + shrinkage,
-        chance,
-    )
+    effect = np.where(is_measured & (has_lift | is_tested & (chance < 0.5)), effect, np.nan)
     return Effects(
-        totals.z * raw_se, raw_se, *(np.where(is_measured, own, np.nan) for own in measured)
+        raw_effect=totals.z * raw_se,
+        raw_se=raw_se,
+        effect=effect,
+        effect_low=np.minimum(as_lifts(pooled - below, sign), effect),
+        effect_high=np.maximum(as_lifts(pooled + above, sign), effect),
+        shared_effect=np.where(is_measured, as_lifts(contrast.centre, sign) + shrinkage, np.nan),
+        chance_differs=np.where(is_measured, chance, np.nan),
     )
+
+
+def _raw_se(totals: Totals) -> Floats:
+    """NaN wherever a comparison's would be withheld, and for z-scores."""
+    names = ("se", "baseline", "error_c", "users_c", "users_t")
+    arms = State.blank(0).replace(**{name: getattr(totals, name) for name in names})
+    se = totals.snapshot.lift_se
+    return np.where(totals.is_bare | is_unknown(arms, se), np.nan, se)

@@ -147,7 +147,12 @@ class Lift:
         return type(self)(*(np.where(rows, own, np.nan) for own in vars(self).values()))
 
 
-def as_lifts(shares: Floats, baseline: Floats) -> Floats:
-    """Shares of both arms' mean, over the control's mean instead. NaN where that has no bound."""
-    room = 1 - np.nan_to_num(np.sign(baseline)) * shares / 2
+def as_lifts(shares: Floats, sign: Floats) -> Floats:
+    """Shares of both arms' mean, over the control's mean instead. NaN where that has no bound.
+
+    Args:
+        sign: That of the means; NaN for effects that are no shares, which stay as they are.
+    """
+    shares = np.where(np.isnan(sign), shares, shares.clip(-2, 2))
+    room = 1 - np.nan_to_num(sign) * shares / 2
     return np.where(room > 0, shares / room, np.nan)

@@ -18,7 +18,7 @@ _ROUNDS = 3
 # That one more member differs is as unlikely beforehand as this much of a squared z-score.
 _DOUBT_OF_ANOTHER = 4.0
 # A little over half, so that neither of two equal halves takes the lead by chance.
-_MAJORITY = 0.51
+MAJORITY = 0.51
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,14 +44,16 @@ class Contrast:
         is_known = np.isfinite(value) & (se > 0) & np.isfinite(se)
         value, variance = np.where(is_known, value, 0), np.where(is_known, se**2, 1)
         size = np.where(is_known, np.nan_to_num(size), 0)
-        is_majority = size > _MAJORITY * _total(size, group)
+        is_majority = size > MAJORITY * _total(size, group)
 
         median = _weighted_median(value, size, group)
         difference, error = value - value[median], variance + variance[median]
         for _ in range(_ROUNDS):
             excess = np.nan_to_num(difference**2 / error - _HALF_WEIGHT_Z**2) / 2
-            agrees = np.where(is_majority, 1, 1 / (1 + np.exp(np.minimum(excess, 100))))
-            weight = is_known * agrees / variance
+            agrees = is_known * np.where(is_majority, 1, 1 / (1 + np.exp(np.minimum(excess, 100))))
+            # Where no two agree, those that come nearest are still something to go by.
+            agrees /= _total(agrees * _largest(agrees, group), group)
+            weight = agrees / variance
             bias = (1 - agrees) * np.nan_to_num(difference**2)
             difference, error = _against_others(value, variance, weight, group)
 

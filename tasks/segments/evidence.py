@@ -17,7 +17,7 @@ from warehouse.catalog.catalog import ONE_DAY, Catalog
 from warehouse.catalog.parts import Part
 from warehouse.rows import day_numbers, matches, places
 from warehouse.tables.inputs import SEGMENT_OBSERVATIONS
-from warehouse.tables.schema import SEGMENT_KEY
+from warehouse.tables.schema import KEY_NAMES, SEGMENT_KEY
 
 _NUMBERS = (
     *("estimate", "se", "baseline", "count_c", "count_t", "variance_c", "variance_t"),
@@ -62,9 +62,9 @@ def with_news(
     is_corrected[own[changed_on <= totals.last_day[own]]] = True
     first = date.fromordinal(totals.first_day[is_corrected].min(initial=changed_on.min()))
     parts = catalog.seen_by(SEGMENT_OBSERVATIONS, day)
-    again = SegmentRows(
-        segments.keys, totals.blanked(is_corrected), restarted(segments.tests, is_corrected)
-    )
+    keys = segments.keys
+    tests = restarted(segments.tests, matches(keys, keys.filter(is_corrected), KEY_NAMES))
+    again = SegmentRows(keys, totals.blanked(is_corrected), tests)
     return with_rows(again, catalog, [p for p in parts if p.day and first <= p.day <= day], policy)
 
 

@@ -2,8 +2,10 @@
 
 from datetime import date, timedelta
 
+import pandas as pd
 import pytest
 
+from amset_pipeline import analyze
 from tests.driver import Driver
 
 START = date(2026, 3, 2)
@@ -128,6 +130,13 @@ def test_a_split_that_is_off_in_one_segment_is_named(house):
     house.run()
     (message,) = found(house, "uneven_segment")
     assert message.startswith("In the segment phone (device) the variant has 47.4% of the users")
+
+
+def test_a_segment_whose_control_never_converts_has_no_lift():
+    frame = pd.DataFrame(rows(SOUND | {"tablet": (5000, 0, 300)}, [1, 2]))
+    tablet = analyze(frame).segment_effects.set_index("segment").loc["tablet"]
+    assert tablet[["raw_effect", "effect", "effect_low"]].isna().all()
+    assert (tablet.verdict, tablet.shared_effect) == ("differs", pytest.approx(0.25, abs=0.02))
 
 
 def test_segments_alone_are_kept_until_their_overall_rows_come(house):

@@ -39,6 +39,12 @@ def test_of_two_that_disagree_neither_is_blamed_until_a_third_takes_sides():
     assert abs(vague.difference[1] / vague.se[1]) < 2.5 < 5 < sharp.difference[1] / sharp.se[1]
 
 
+@pytest.mark.parametrize("value", [[-9, 9], [-20, 4, 16]])
+def test_where_no_two_agree_all_differ(value):
+    found = contrast(value, [1] * len(value))
+    assert np.abs(found.difference / found.se).min() > 4
+
+
 def test_a_group_is_judged_alike_in_any_company():
     rng = np.random.default_rng(0)
     value, se, size = rng.normal(0, 2, 60), *rng.uniform(0.1, 2, (2, 60))

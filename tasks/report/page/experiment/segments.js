@@ -59,7 +59,7 @@ function segmentList(rows, everyone) {
 function segmentsInWords(rows) {
   const [{ total, differing, untestable }] = rows;
   if (untestable === total) return "Its segments have too little data, or only z-scores, so they cannot be compared.";
-  if (!differing) return [el("b", "No segment was found to differ"), " from the rest. The gaps below may well be chance."];
+  if (!differing) return [el("b", "No segment was found to differ"), " from the rest.", !rows[0].stands_out && " The gaps below may well be chance."];
   const first = rows.filter((row) => row.verdict === "differs").slice(0, NAMED_SEGMENTS);
   const inWords = (row) => {
     const { metric, about } = pages().comparisons[row.row], isSized = row.effect !== null && row.shared_effect !== null;
