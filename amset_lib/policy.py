@@ -68,6 +68,8 @@ class Policy:
 
     Attributes:
         totals: Whether each row covers the experiment so far or one day's new users.
+        by_cohort: Whether cumulative rows compare the arms within each day's new users, so that a
+            change of split does not bias them.
         late_days: Days for which a row that is missing may still be expected.
         alpha: The share of discoveries that may be false.
         procedure: `amset` makes final discoveries, and `mset` decides afresh each day. `msprt`
@@ -101,6 +103,7 @@ class Policy:
     """
 
     totals: Literal["cumulative", "daily"] = "cumulative"
+    by_cohort: bool = False
     late_days: Annotated[int, Interval(ge=0)] = 3
     alpha: Annotated[float, Interval(gt=0, lt=1)] = 0.05
     procedure: Literal["amset", "mset", "msprt", "prior_bh"] = "amset"

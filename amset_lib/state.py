@@ -69,7 +69,8 @@ _REASONS = {
     ),
     Hold.SPLIT_CHANGE: (
         "The traffic split changed, which biases cumulative totals. "
-        "Start the totals afresh under a new `phase`."
+        "Start the totals afresh under a new `phase`. To keep every user, compute the metric from "
+        'events, or send each day\'s new users with totals = "daily".'
     ),
     Hold.SAMPLE_RATIO: (
         "Sample ratio mismatch: the arms' sizes do not fit the declared allocation. "

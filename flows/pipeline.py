@@ -1,7 +1,7 @@
 """The order of the steps, written once for Prefect and for `--direct`.
 
-fetch → ingest → plan → (fit → stage → segments, for each day) → recommend → audit → commit
-→ publish → alert → export
+fetch → measure → ingest → plan → (fit → stage → segments, for each day) → recommend → audit
+→ commit → publish → alert → export
 """
 
 from collections.abc import Mapping, Sequence
@@ -17,7 +17,8 @@ from tasks.databases.withdrawal import withdraw
 from tasks.fit.step import fit, fit_all, request_fit
 from tasks.ingest.sources import Source
 from tasks.ingest.step import ingest
-from tasks.planning.calendar import check_continuity
+from tasks.measure.step import measure
+from tasks.planning.calendar import check_continuity, last_restated
 from tasks.planning.step import check_freshness, plan
 from tasks.recommend.step import recommend
 from tasks.run import Run
@@ -35,6 +36,12 @@ def ingest_files(storage: Storage, sources: Sequence[Source], runner: Runner) ->
     """Store the rows of some files, for the next stage to see."""
     with transaction(storage, "ingest", runner) as run:
         return _conclude_quietly(ingest(run, sources))
+
+
+def measure_events(storage: Storage, runner: Runner, *, through: date | None) -> Run:
+    """Store the rows of the metrics that come from events, for the next stage to see."""
+    with transaction(storage, "measure", runner) as run:
+        return _conclude_quietly(measure(run, through=through))
 
 
 def withdraw_rows(
@@ -67,6 +74,8 @@ def nightly(
         check_continuity(run.catalog, run.settings)
         run = _compare_settings(run)
         run = fetch(run, through=through) if run.settings.sources else run
+        if run.settings.measured:
+            run = measure(run, through=through, wait_for_data=wait_for_data)
         planned = plan(ingest(run), through=through, wait_for_data=wait_for_data)
         staged = check_freshness(_run_days(planned), expected=through)
         return _finish(audit(recommend(staged)))
@@ -103,6 +112,8 @@ def backfill(
     def restate(run: Run) -> Run:
         run = _compare_settings(run)
         run = refetch(run, start=start) if run.settings.sources else run
+        if run.settings.measured:
+            run = measure(run, through=last_restated(run.catalog, end), restate_from=start)
         return _run_days(rewind(ingest(run), start=start, end=end))
 
     if dry_run:

@@ -129,6 +129,12 @@ def _is_near(mean: Floats, other: Floats, times: Floats | float) -> Mask:
     return np.asarray((mean / other < times) & (mean / other > 1 / times))
 
 
+def is_plainly_uneven(control: Floats, treated: Floats) -> Mask:
+    """Whether arms of these sizes look like an even split that has lost many users."""
+    unknown = np.full_like(control, np.nan, float)
+    return np.asarray(_doubt_split(control, treated, unknown, unknown) == Doubt.UNEVEN.value)
+
+
 def _doubt_split(control: Floats, treated: Floats, lift: Floats, se: Floats) -> Codes:
     """Whether a split looks like an even one that has lost users.
 

@@ -53,7 +53,8 @@ def check_traffic(state: State, evidence: Evidence, policy: Policy) -> tuple[Sta
         hold[counted & (sample_ratio_evidence(excess, variance) > bar)] = Hold.SAMPLE_RATIO
 
     if policy.totals == "cumulative":
-        changed = counted & _split_changed(state, control, treated)
+        changed = counted & split_changed((state.count_c, state.count_t), (control, treated))
+        changed &= not policy.by_cohort
         restarted = counted & _restarted(state, control, treated)
         hold[changed] = Hold.SPLIT_CHANGE
         hold[restarted] = Hold.RESTART
@@ -90,13 +91,17 @@ def _restarted(state: State, control: Floats, treated: Floats) -> Mask:
     return before - (control + treated) > np.maximum(_RESTART_SHARE * before, _RESTART_USERS)
 
 
-def _split_changed(state: State, control: Floats, treated: Floats) -> Mask:
-    """Compare the split of the new users with that of the earlier ones, in a 2 × 2 table."""
-    new_c, new_t = np.maximum(control - state.count_c, 0), np.maximum(treated - state.count_t, 0)
-    new, old = new_c + new_t, state.count_c + state.count_t
-    share = (new_t + state.count_t) / (new + old)
+def split_changed(before: tuple[Floats, Floats], after: tuple[Floats, Floats]) -> Mask:
+    """Compare the split of the new users with that of the earlier ones, in a 2 × 2 table.
+
+    Each pair has the control's users so far, and the variant's.
+    """
+    (old_c, old_t), (control, treated) = before, after
+    new_c, new_t = np.maximum(control - old_c, 0), np.maximum(treated - old_t, 0)
+    new, old = new_c + new_t, old_c + old_t
+    share = (new_t + old_t) / (new + old)
     spread = share * (1 - share)
-    shift = np.abs(new_t / new - state.count_t / old)
+    shift = np.abs(new_t / new - old_t / old)
     # Half a user is the continuity correction, which matters when one arm is tiny.
     beyond_chance: Mask = shift - 0.5 / new > _SPLIT_SIGMAS * np.sqrt(spread * (1 / new + 1 / old))
     # A trickle of new users cannot bias the totals, however it is split.

@@ -8,7 +8,6 @@ from amset_pipeline.cli.display import print_table, printable, warn
 from tasks.operations.summary import new_advice, new_discoveries
 from tasks.planning.freshness import stale_days
 from tasks.run import Run
-from tasks.settings.method import policy_for
 from tasks.settings.schema import Settings
 from warehouse.catalog.catalog import Catalog
 from warehouse.errors import InputError
@@ -100,6 +99,5 @@ def print_problems(run: Run) -> None:
 
 
 def _cautions(settings: Settings) -> list[str]:
-    methods = {settings.defaults, *settings.metrics.values()}
-    policies = (policy_for(method, totals=settings.input.totals) for method in methods)
+    policies = {settings.policy(metric) for metric in ("", *settings.metrics)}
     return sorted({caution for policy in policies for caution in policy.warnings()})

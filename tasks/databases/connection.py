@@ -51,7 +51,7 @@ def with_engine(variable: str, work: Callable[[sa.Engine], Result]) -> Result:
         except AmsetError:
             raise
         except Exception as error:  # noqa: BLE001 (a driver may raise anything, with the URL in it)
-            fault = _describe(error, variable)
+            fault = describe(error, variable)
             if delay is None or not _may_pass(error, engine):
                 break
         finally:
@@ -71,7 +71,7 @@ def glance(variable: str, look: Callable[[sa.Engine], Result]) -> Result:
         except AmsetError as error:
             outcome.set_exception(error)
         except Exception as error:  # noqa: BLE001
-            outcome.set_exception(DatabaseError(_describe(error, variable)))
+            outcome.set_exception(DatabaseError(describe(error, variable)))
 
     # Drivers share no way to limit a wait, so a thread that is still waiting is left behind.
     threading.Thread(target=attempt, daemon=True).start()
@@ -127,7 +127,7 @@ def _engine(variable: str, *, only_to_read: bool = False) -> sa.Engine:
     except (sa.exc.ArgumentError, ValueError):
         problem = "cannot be read. It should be like postgresql+psycopg://USER:PASSWORD@HOST/DB."
     except Exception as error:  # noqa: BLE001 (some dialects look for credentials at once)
-        problem = f"was refused by its driver. {_describe(error, variable)}"
+        problem = f"was refused by its driver. {describe(error, variable)}"
     raise SettingsError(f"The URL in {variable} {problem}")
 
 
@@ -135,7 +135,7 @@ def _extra_for(name: str | None) -> str:
     return f", which the extra `{_EXTRAS[name]}` brings" if name in _EXTRAS else ""
 
 
-def _describe(error: Exception, variable: str) -> str:
+def describe(error: Exception, variable: str) -> str:
     """The driver's whole message on one line, since its first line may be only a heading."""
     cause = getattr(error, "orig", None) or error
     text = _without_secrets(f"{type(cause).__name__}: {cause}", _url(variable))

@@ -58,10 +58,10 @@ def histories(context: StageContext) -> dict[str, History]:
     loaded = loaded_comparisons(context, samples.oldest_wanted)
     for comparisons in _staged(context, samples):
         samples.add(comparisons)
-        if context.settings.input.totals == "cumulative":
-            # A later snapshot already contains the earlier one.
-            measured = comparisons.keys.filter(~np.isnan(comparisons.state.z))
-            loaded = loaded.subset(np.flatnonzero(~matches(loaded.keys, measured, KEY_NAMES)))
+        # A later cumulative snapshot already contains the earlier one.
+        state = comparisons.state
+        measured = comparisons.keys.filter(~np.isnan(state.z) & ~context.is_daily[state.family])
+        loaded = loaded.subset(np.flatnonzero(~matches(loaded.keys, measured, KEY_NAMES)))
     samples.add(loaded)
     return samples.histories()
 

@@ -5,6 +5,7 @@ from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from itertools import chain
+from typing import Any
 
 import pyarrow as pa
 
@@ -63,6 +64,14 @@ def preview(catalog: Catalog, settings: Settings, sources: Sequence[Source]) -> 
     return run.report
 
 
+def _reading_keys(settings: Settings) -> str:
+    """As JSON, the settings that a file's rows depend on."""
+    keys: dict[str, Any] = dict.fromkeys(("input", "timezone", "first_stage"), True)
+    if own := {name: {"totals"} for name, metric in settings.metrics.items() if metric.totals}:
+        keys["metrics"] = own
+    return settings.model_dump_json(include=keys, exclude={"input": {"late_days"}})
+
+
 class _Ingestion:
     def __init__(
         self, catalog: Catalog, settings: Settings, runner: Runner, *, dry_run: bool = False
@@ -72,9 +81,7 @@ class _Ingestion:
         self._settings = settings
         self._runner = runner
         self._dry_run = dry_run
-        self._settings_json = settings.model_dump_json(
-            include={"input", "timezone", "first_stage"}, exclude={"input": {"late_days"}}
-        )
+        self._settings_json = _reading_keys(settings)
         files = catalog.read(INGESTED_FILES).to_pylist()
         self._stored = {row["file"]: FileRecord(**row) for row in files}
         self._known = dict(self._stored)
@@ -228,7 +235,7 @@ class _Ingestion:
         results, self._scales = screen(
             [intake for _, intake in waiting],
             self._catalog,
-            self._settings.input,
+            self._settings.for_reading,
             self._scales,
             first_stage=self._settings.first_stage,
             today=today(self._settings.timezone),

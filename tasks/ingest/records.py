@@ -88,7 +88,7 @@ class FileRecord:
         with refusals(self.file):
             return Table.open(
                 path,
-                settings.input,
+                settings.for_reading,
                 name=self.file,
                 timezone=settings.timezone,
                 controls=json.loads(self._controls or "{}") if controls is None else controls,

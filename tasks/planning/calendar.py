@@ -7,6 +7,7 @@ from tasks.settings.schema import Settings
 from warehouse.catalog.catalog import ONE_DAY, Catalog
 from warehouse.errors import SettingsError, UserError
 from warehouse.tables.inputs import OBSERVATIONS
+from warehouse.tables.results import MFDR_AUDIT
 
 
 def now() -> datetime:
@@ -73,7 +74,7 @@ def days_to_restate(
         raise UserError(f"No stage has run since {start}, so `amset run` is all that is needed.")
     earlier = catalog.rewind(start, restate_through=None)
     check_continuity(earlier, settings)
-    last = max(newest, end or newest) if catalog.stages else end
+    last = last_restated(catalog, end)
     days = dict.fromkeys(days_to_run(earlier, settings, last), settings)
     if not days:
         raise UserError(f"There is no data to run up to {last or newest}: check `first_stage`.")
@@ -84,6 +85,11 @@ def days_to_restate(
     return days | {day: recorded.under_current_rules() for day, recorded in own.items()}
 
 
+def last_restated(catalog: Catalog, end: date | None) -> date | None:
+    """A backfill's last day. None stands for the newest with data."""
+    return max(catalog.last_stage, end or date.min) if catalog.last_stage else end
+
+
 def check_continuity(catalog: Catalog, settings: Settings) -> None:
     """Refuse settings that would give the state carried so far another meaning."""
     if catalog.last_stage is None:
@@ -91,6 +97,8 @@ def check_continuity(catalog: Catalog, settings: Settings) -> None:
     before, first = Settings.from_record(catalog.stages[catalog.last_stage]), min(catalog.stages)
     if before.input.totals != settings.input.totals:
         changed = "input.totals"
+    elif metrics := _with_other_totals(catalog, before, settings):
+        changed = f"metrics.{metrics[0]}.totals"
     elif _history(catalog, before) != _history(catalog, settings):
         changed = "first_stage"
     else:
@@ -99,6 +107,15 @@ def check_continuity(catalog: Catalog, settings: Settings) -> None:
         f"`{changed}` has changed, which alters every stage so far. Change it back, or apply it "
         f"with `amset backfill --from {first}` and no --to."
     )
+
+
+def _with_other_totals(catalog: Catalog, before: Settings, settings: Settings) -> list[str]:
+    """The staged metrics whose totals have changed. Those from events are computed again."""
+    named = {*before.metrics, *settings.metrics} - {*before.measured, *settings.measured}
+    changed = sorted(name for name in named if before.totals(name) != settings.totals(name))
+    parts = catalog.of_day(MFDR_AUDIT, catalog.last_stage) if changed else []
+    staged = catalog.read(MFDR_AUDIT, parts, metrics=changed, columns=["metric"])
+    return list(staged["metric"].to_pylist())
 
 
 def _history(catalog: Catalog, settings: Settings) -> set[date]:

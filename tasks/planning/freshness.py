@@ -1,7 +1,7 @@
 """Data that should have arrived and has not, and data that arrived after its day had run."""
 
 from bisect import bisect_left
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from datetime import date, timedelta
 from itertools import pairwise
 
@@ -23,8 +23,13 @@ _ARRIVALS = ["metric", "running", "reporting", "_due_on"]
 _SERIES = ["metric", "experiment"]
 
 
-def missing_data(catalog: Catalog, days: Sequence[date], *, expected: date | None) -> list[str]:
-    """Sentences on an `expected` day with no rows, and on gaps in the `days` that have just run."""
+def missing_data(
+    catalog: Catalog, days: Sequence[date], *, expected: date | None, measured: Collection[str] = ()
+) -> list[str]:
+    """Sentences on an `expected` day with no rows, and on gaps in the `days` that have just run.
+
+    The `measured` metrics come from events, and have rows only when a cohort has matured.
+    """
     arrived = catalog.data_days
     if expected and expected not in arrived and not _is_day_off(expected, arrived):
         newest = f" The newest are from {catalog.newest_data}." if catalog.newest_data else ""
@@ -33,7 +38,7 @@ def missing_data(catalog: Catalog, days: Sequence[date], *, expected: date | Non
         return []
     # A first run loads the past, whose gaps are no news.
     news = days if days[0] > min(catalog.stages) else days[-1:]
-    found = _fell_silent(catalog, news) if days[-1] in arrived else []
+    found = _fell_silent(catalog, news, measured) if days[-1] in arrived else []
     if empty := [day for day in news if day not in arrived and not _is_day_off(day, arrived)]:
         found.append(f"No rows are dated {few(empty)}. If they come late, they still count.")
     return found
@@ -105,13 +110,14 @@ def _is_day_off(day: date, arrived: Sequence[date]) -> bool:
     return len(gaps) > 1 and day - recent[-1] < gaps[-1] == gaps[-2]
 
 
-def _fell_silent(catalog: Catalog, days: Sequence[date]) -> list[str]:
+def _fell_silent(catalog: Catalog, days: Sequence[date], measured: Collection[str]) -> list[str]:
     """A sentence if a metric stopped reporting, or most comparisons did, as from a cut file."""
     day = days[-1]
     yesterday, today = (
         catalog.read(MFDR_AUDIT, catalog.of_day(MFDR_AUDIT, each), columns=_ARRIVALS).to_pylist()
         for each in (day - ONE_DAY, day)
     )
+    today = [row for row in today if row["metric"] not in measured]
     if silent := [row["metric"] for row in today if row["running"] and row["_due_on"] in days]:
         return [f"No rows dated {day} came for {few(silent)}."]
     heard = {row["metric"] for row in today if row["reporting"]}

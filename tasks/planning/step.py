@@ -21,7 +21,7 @@ def plan(run: Run, *, through: date | None, wait_for_data: bool) -> Run:
 @step
 def check_freshness(run: Run, *, expected: date | None) -> Run:
     """Note the data that should have arrived, and has not."""
-    missing = missing_data(run.catalog, run.days, expected=expected)
+    missing = missing_data(run.catalog, run.days, expected=expected, measured=run.settings.measured)
     missing += missing_totals(run.catalog, run.days)
     run.log(" ".join(missing) or "No data is missing.")
     return run.with_(missing=[*run.missing, *missing])

@@ -60,10 +60,11 @@ def gaps(standing: Standing, day: date) -> dict[str, pa.Table]:
     is_meanwhile &= same_test | (their_first <= ended)
 
     lacks_days = state.last_day[own] < their_last
-    if standing.reader.settings.input.totals == "daily":
+    if (is_daily := standing.reader.is_daily(keys)).any():
         late_start = np.maximum(state.first_day[own] - np.maximum(began, their_first), 0)
         # A control's lone rows are only some of its days, but each is one that the variant lacks.
         covers = (their_first <= state.first_day[own]) | theirs["variant"].is_null().to_numpy()
+        covers &= is_daily
         lacks_days |= covers & is_meanwhile & (state.skipped_days[own] + late_start > their_skipped)
 
     located = keys

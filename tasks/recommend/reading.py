@@ -69,6 +69,12 @@ class Reader:
             rows if experiments is None else rows.filter(pc.is_in(rows["experiment"], experiments))
         )
 
+    def is_daily(self, rows: pa.Table) -> Mask:
+        """Which of these comparisons have daily totals."""
+        return per_name(
+            rows["metric"], lambda name: self.settings.totals(name) == "daily", np.bool_
+        )
+
     def piece(self, experiments: pa.Array | None, parts: Sequence[Part]) -> Piece:
         rows = self.rows(experiments, parts)
         variant, first = numbered(rows, VARIANT_KEY)

@@ -45,7 +45,7 @@ def recommend(run: Run) -> Run:
     cautions += unseen_rows(catalog, settings, run.days)
     for caution in cautions:
         run.log(caution)
-    return run.with_(catalog=catalog, cautions=cautions)
+    return run.with_(catalog=catalog, cautions=[*run.cautions, *cautions])
 
 
 def _with_todays_tables(catalog: Catalog, advice: pa.Table, details: pa.Table) -> Catalog:

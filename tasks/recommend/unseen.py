@@ -20,8 +20,8 @@ def unseen_rows(catalog: Catalog, settings: Settings, days: Sequence[date]) -> I
     """A sentence for each kind, given the days that have just run."""
     if catalog.stages and not days:
         yield from _corrected(catalog)
-    if days and settings.first_stage and settings.input.totals == "daily":
-        yield from _cut_off(catalog, settings.first_stage, days[0])
+    if days and settings.first_stage:
+        yield from _cut_off(catalog, settings, settings.first_stage, days[0])
 
 
 def _corrected(catalog: Catalog) -> Iterator[str]:
@@ -39,16 +39,20 @@ def _corrected(catalog: Catalog) -> Iterator[str]:
         )
 
 
-def _cut_off(catalog: Catalog, first: date, start: date) -> Iterator[str]:
+def _cut_off(catalog: Catalog, settings: Settings, first: date, start: date) -> Iterator[str]:
     """Cumulative rows carry a test's earlier days along, and daily rows do not."""
     earlier = [day for day in catalog.data_days if day < first]
     if not earlier or start > min(catalog.stages):
         return
-    before, after = (
-        set(catalog.read(OBSERVATIONS, parts, columns=["experiment"])["experiment"].to_pylist())
-        for parts in (catalog.of_day(OBSERVATIONS, day) for day in (earlier[-1], start))
-    )
-    if running := sorted(before & after):
+    metrics = catalog.read(METRICS)["metric"].to_pylist()
+    daily = sorted(name for name in metrics if settings.totals(name) == "daily")
+
+    def experiments(day: date) -> set[str]:
+        parts = catalog.of_day(OBSERVATIONS, day)
+        rows = catalog.read(OBSERVATIONS, parts, metrics=daily, columns=["metric", "experiment"])
+        return set(rows["experiment"].to_pylist())
+
+    if daily and (running := sorted(experiments(earlier[-1]) & experiments(start))):
         yield (
             f"The days of {few(running)} before first_stage are history, so no decision or advice "
             "counts them. To include them, move first_stage back and backfill."

@@ -45,7 +45,7 @@ def withdrawn_evidence(standing: Standing, day: date) -> pa.Table:
         comparison,
         day=days,
         z=gone["z"].to_numpy(),
-        is_daily=reader.settings.input.totals == "daily",
+        is_daily=reader.is_daily(keys),
     )
 
     variant, row = pairs(variants["experiment"], gone["experiment"])

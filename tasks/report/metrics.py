@@ -47,7 +47,7 @@ def read_metrics(catalog: Catalog, day: date, only: str | None) -> list[dict[str
         sums, overall = totals.take(family), today[name].pop(OVERALL)
         own, lifts = settings.for_metric(name), scales.get(name) == "arms"
         statistic = json.loads(priors[name][0]["settings"])["statistic"]
-        moves = sums.daily_moves if settings.input.totals == "daily" else sums.long_moves
+        moves = sums.daily_moves if settings.totals(name) == "daily" else sums.long_moves
         metrics.append(
             {
                 "name": name,

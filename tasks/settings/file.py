@@ -14,9 +14,13 @@ from tasks.settings.details import DETAILS_FILE, Details
 from tasks.settings.schema import Settings, overlay
 from warehouse.catalog.commits import SETTINGS_FILE
 from warehouse.errors import SettingsError
+from warehouse.events.settings import Definition
 from warehouse.section import Section
 from warehouse.storage import Storage
 from warehouse.wording import did_you_mean
+
+_WITH_URLS = ("sources", "exposures", "events", "export", "alerts")
+_OF_ONE_METRIC = Definition.model_fields.keys()
 
 
 def settings_template(*, totals: str, preset: str) -> str:
@@ -97,7 +101,7 @@ def _explain(path: Sequence[str], fault: Mapping[str, Any]) -> str:
     # A URL may have been put where the name of its variable belongs.
     value = (
         ""
-        if isinstance(fault["input"], dict) or path[0] in ("sources", "export", "alerts")
+        if isinstance(fault["input"], dict) or path[0] in _WITH_URLS
         else f" = {fault['input']!r}"
     )
     return f"`{setting}`{value} is not valid: {remedy.rstrip('.')}."
@@ -107,11 +111,12 @@ def _suggest(path: Sequence[str]) -> str:
     *section, key = path
     if section[:1] == ["metrics"]:
         section = ["defaults", *section[2:]]
-    elif section[:1] == ["sources"]:
-        section = ["sources"]
+    elif section[:1] in (["sources"], ["events"]):
+        section = section[:1]
     known = sections(Settings)
     for name, model in known.items():
         if key in model.model_fields:
+            name = "metrics.NAME" if name == "defaults" and key in _OF_ONE_METRIC else name
             return f"It belongs under [{name}]." if name else "It belongs above the first section."
     choices = list(known[".".join(section)].model_fields)
     return did_you_mean(key, choices, "`{}`".format) or f"Use one of: {', '.join(choices)}."

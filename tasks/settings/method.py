@@ -54,7 +54,7 @@ if TYPE_CHECKING:
     _MethodKeys = _Preset
 else:
     _PriorKeys = _keys_of(PriorPolicy, Section, but={"fixed"})
-    _MethodKeys = _keys_of(Policy, _Preset, but={"totals", "late_days", "prior"})
+    _MethodKeys = _keys_of(Policy, _Preset, but={"totals", "by_cohort", "late_days", "prior"})
 
 
 class PriorSettings(_PriorKeys):

@@ -37,6 +37,8 @@ def misnamed(settings: Settings, metrics: Collection[str]) -> dict[str, str]:
 def unmatched(catalog: Catalog, settings: Settings) -> list[str]:
     """A sentence for each such name, with the nearest that does match."""
     metrics = set(catalog.read(METRICS)["metric"].to_pylist())
+    if metrics:
+        metrics |= settings.measured.keys()  # Their first rows may be a window away.
     found: list[str] = []
     for place, name, known in _names(catalog, settings, metrics) if metrics else ():
         if name not in known and len(found) < _MOST_CAUTIONS:

@@ -15,6 +15,7 @@ from tasks.settings.databases import ExportSettings, SourceSettings
 from tasks.settings.details import Details
 from tasks.settings.method import MethodSettings, policy_for
 from tasks.upgrade.policies import as_of_rules
+from warehouse.events.settings import Definition, ExposureSettings, LogSettings
 from warehouse.inputs.settings import InputSettings
 from warehouse.section import Section, Variable
 
@@ -28,10 +29,14 @@ _DECISIVE: dict[str, Any] = {
     "metrics": True,
     "launch": True,
 }
+_ONLY_FOR_ONE_METRIC = ("totals", "events", "measure")
 
 
-class MetricSettings(MethodSettings):
+class MetricSettings(Definition, MethodSettings):
     """The keys of [defaults] and [metrics.NAME]."""
+
+    totals: Literal["cumulative", "daily"] | None = None
+    """In place of [input]'s, for one metric. A metric from events needs none."""
 
     good: Literal["up", "down"] = "up"
     """The direction in which a change is an improvement."""
@@ -97,6 +102,8 @@ class Settings(Section):
     metrics: dict[str, MetricSettings] = Field(default_factory=dict)
     launch: LaunchSettings = LaunchSettings()
     sources: dict[str, SourceSettings] = Field(default_factory=dict)
+    exposures: ExposureSettings | None = None
+    events: dict[str, LogSettings] = Field(default_factory=dict)
     export: ExportSettings | None = None
     alerts: AlertSettings | None = None
     dask: DaskSettings | None = None
@@ -107,9 +114,31 @@ class Settings(Section):
         return self.metrics.get(metric, self.defaults)
 
     def policy(self, metric: str) -> Policy:
-        timing = {"totals": self.input.totals, "late_days": self.input.late_days}
-        policy = policy_for(self.for_metric(metric), **timing)
+        own = self.for_metric(metric)
+        timing = {"totals": self.totals(metric), "late_days": self.input.late_days}
+        policy = policy_for(own, by_cohort=own.is_from_events, **timing)
         return policy if self.rules == RULES_VERSION else as_of_rules(policy, self.rules)
+
+    def totals(self, metric: str) -> str:
+        own = self.for_metric(metric)
+        if own.is_from_events:
+            return "daily" if own.is_daily else "cumulative"
+        return own.totals or self.input.totals
+
+    @property
+    def own_totals(self) -> dict[str, str]:
+        """Those of the metrics whose totals are not [input]'s."""
+        totals = {name: self.totals(name) for name in self.metrics}
+        return {name: own for name, own in totals.items() if own != self.input.totals}
+
+    @property
+    def for_reading(self) -> InputSettings:
+        return self.input.with_own_totals(self.own_totals)
+
+    @property
+    def measured(self) -> dict[str, MetricSettings]:
+        """The metrics that are computed from events."""
+        return {name: own for name, own in self.metrics.items() if own.is_from_events}
 
     def cautions(self) -> list[str]:
         """A sentence for each guardrail that the file leaves to the default direction."""
@@ -191,6 +220,10 @@ class Settings(Section):
         defaults, metrics = data.get("defaults", {}), data.get("metrics", {})
         if not isinstance(defaults, dict) or not isinstance(metrics, dict):
             return data
+        for key in (key for key in _ONLY_FOR_ONE_METRIC if key in defaults):
+            raise ValueError(f"`{key}` belongs under [metrics.NAME], not [defaults]")
+        if "window_days" in defaults and "exposures" not in data:
+            raise ValueError("a prior's `window_days` belongs under [defaults.prior]")
         for name, own in metrics.items():
             keys = own if isinstance(own, dict) else {}
             if "margin" in keys and "guardrail" not in keys and not defaults.get("guardrail"):

@@ -85,8 +85,13 @@ class StageContext:
     def of_policies(self, value: Callable[[Policy], Any]) -> NDArray[Any]:
         return _spread(self.policies, value)
 
+    @cached_property
+    def is_daily(self) -> Mask:
+        """The families whose totals are daily."""
+        return self.of_policies(lambda policy: policy.totals == "daily")
+
     def attach(self, comparisons: Comparisons, rows: pa.Table) -> tuple[Comparisons, Evidence]:
-        is_daily = self.settings.input.totals == "daily"
+        is_daily = self.is_daily[comparisons.state.family]
         return attach_rows(comparisons, rows, self.details, is_daily=is_daily)
 
     def by_policy(self, state: State, work: Work, *, among: Mask | slice = slice(None)) -> State:

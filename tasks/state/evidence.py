@@ -6,6 +6,7 @@ from datetime import date
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from amset_lib.arrays import Mask
 from amset_lib.evidence import Evidence
 from tasks.planning.batches import Batch
 from tasks.settings.details import details_of
@@ -61,7 +62,7 @@ def revised_rows(
 
 
 def attach_rows(
-    comparisons: Comparisons, rows: pa.Table, details: pa.Table, *, is_daily: bool
+    comparisons: Comparisons, rows: pa.Table, details: pa.Table, *, is_daily: Mask
 ) -> tuple[Comparisons, Evidence]:
     """The comparisons with the notes that `rows` bring, and their evidence."""
     aligned = comparisons.align(rows)
@@ -85,14 +86,16 @@ def attach_rows(
     return comparisons, Evidence(**arrays)
 
 
-def _cautions(earlier: pa.ChunkedArray, rows: pa.Table, *, is_daily: bool) -> pa.ChunkedArray:
+def _cautions(earlier: pa.ChunkedArray, rows: pa.Table, *, is_daily: Mask) -> pa.ChunkedArray:
     """Those of the rows that make up the evidence: every daily one, or the latest cumulative."""
-    if not is_daily:
-        return pc.if_else(rows["estimate"].is_valid(), rows["cautions"], earlier)
-    if rows["cautions"].null_count == len(rows):
-        return earlier
-    old, new = listing(earlier), listing(rows["cautions"])
-    return listed_in(old | {code: has | old.get(code, has) for code, has in new.items()})
+    latest = pc.if_else(rows["estimate"].is_valid(), rows["cautions"], earlier)
+    if not is_daily.any():
+        return latest
+    every = earlier
+    if rows["cautions"].null_count < len(rows):
+        old, new = listing(earlier), listing(rows["cautions"])
+        every = listed_in(old | {code: has | old.get(code, has) for code, has in new.items()})
+    return pc.if_else(is_daily, every, latest)
 
 
 def _read(catalog: Catalog, batch: Batch, wanted: Callable[[Part], bool]) -> pa.Table:

@@ -25,7 +25,7 @@ MARK = "<!-- The rest of this page is written by `make docs`. -->\n"
 
 def settings_reference():
     for heading, model in sections(Settings).items():
-        title = heading.replace("sources", "sources.NAME")
+        title = f"{heading}.NAME" if heading in ("sources", "events") else heading
         yield f"\n## {f'[{title}]' if heading else 'Above the first section'}\n"
         yield "| Key | Default | Meaning |\n|---|---|---|"
         for key, field in model.model_fields.items():

@@ -15,6 +15,7 @@ import pyarrow as pa
 from warehouse.catalog.parts import Part, of_metrics, read_part, write_part
 from warehouse.catalog.recent import Recent
 from warehouse.storage import Storage
+from warehouse.tables.events import EXPOSED_USERS
 from warehouse.tables.inputs import (
     OBSERVATIONS,
     REJECTED_ROWS,
@@ -31,7 +32,14 @@ STAGE_INPUTS = (OBSERVATIONS, REJECTED_ROWS)
 # With up to so many rows, a part costs about the same to read whole as in pieces.
 _SMALL_PART = 1000
 _INPUTS = {
-    table.name for table in (*STAGE_INPUTS, SEGMENT_OBSERVATIONS, SUPERSEDED_ROWS, WITHDRAWN_ROWS)
+    table.name
+    for table in (
+        *STAGE_INPUTS,
+        SEGMENT_OBSERVATIONS,
+        SUPERSEDED_ROWS,
+        WITHDRAWN_ROWS,
+        EXPOSED_USERS,
+    )
 }
 
 
@@ -69,8 +77,8 @@ class Catalog:
 
     @property
     def data_days(self) -> list[date]:
-        """Every day that has rows, in order."""
-        parts = (part for table in STAGE_INPUTS for part in self.live(table))
+        """Every day that has rows or exposed users, in order."""
+        parts = (part for table in (*STAGE_INPUTS, EXPOSED_USERS) for part in self.live(table))
         return sorted({part.day for part in parts if part.day})
 
     @property

@@ -1,6 +1,7 @@
 """The [input] section of amset.toml."""
 
-from typing import Literal
+from collections.abc import Mapping
+from typing import Literal, Self
 
 from pydantic import Field, field_validator
 
@@ -39,6 +40,16 @@ class InputSettings(Section):
 
     max_gap_days: int = Field(180, ge=1)
     """Rows cut off from the rest of the data by a longer gap are rejected as mistyped dates."""
+
+    _own_totals: Mapping[str, str] = {}
+
+    def totals_of(self, metric: str) -> str:
+        return self._own_totals.get(metric, self.totals)
+
+    def with_own_totals(self, by_metric: Mapping[str, str]) -> Self:
+        settings = self.model_copy()
+        settings._own_totals = by_metric
+        return settings
 
     @field_validator("control", mode="before")
     @classmethod

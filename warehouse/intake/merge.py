@@ -130,6 +130,15 @@ def without(stored: DayRows, chosen: pc.Expression) -> DayRows:
     )
 
 
+def recomputed(old: pa.Table, new: pa.Table, stored: DayRows) -> DayRows:
+    """The day's rows with `new` observations, and without the `old` ones."""
+    is_old = matches(stored.observations, old, ["file", *SEGMENT_KEY])
+    kept, overridden = _latest(pa.concat_tables([stored.observations.filter(~is_old), new]))
+    gone = as_superseded(stored.observations.filter(is_old), "Its day was computed again.")
+    superseded = add_new(stored.superseded, pa.concat_tables([gone, overridden]))
+    return DayRows(kept, stored.rejected, superseded)
+
+
 def _withdrawn(stored: pa.Table, arrival: Arrival) -> NDArray[np.bool_]:
     """The rows from an earlier reading of a file that this reading no longer gives.
 

@@ -49,7 +49,7 @@ def screen(
         try:
             stray_dates.check_span(reading)
             if settings.check_totals and totals.has_counts(reading.observations):
-                own = totals.contradiction(reading.observations, settings.totals)
+                own = totals.contradiction(reading.observations, settings)
                 if own or across_files:
                     raise InputError(f"{reading.name}: {own or across_files}")
             _check_float_ids(reading, latest_ids)
@@ -76,7 +76,7 @@ def _totals_across_files(
     replaced = new["date"].unique().to_pylist()
     parts = [p for day in days if day not in replaced for p in catalog.of_day(OBSERVATIONS, day)]
     stored = catalog.read(OBSERVATIONS, parts, metrics=[metric], columns=totals.COLUMNS)
-    return totals.contradiction(pa.concat_tables([stored, new]), settings.totals)
+    return totals.contradiction(pa.concat_tables([stored, new]), settings)
 
 
 def _new_scales(reading: Reading, scales: Mapping[str, str]) -> dict[str, str]:

@@ -24,6 +24,7 @@ from warehouse.intake.merge import (
     add_new,
     completed,
     merge_day,
+    recomputed,
     without,
 )
 from warehouse.intake.segments import ACCEPTED, apart, together
@@ -34,7 +35,7 @@ from warehouse.tables.inputs import (
     SEGMENT_OBSERVATIONS,
     SUPERSEDED_ROWS,
 )
-from warehouse.tables.schema import KEY_NAMES, SEGMENT_NAMES, Table
+from warehouse.tables.schema import KEY_NAMES, SEGMENT_NAMES, Table, conform
 
 _ACCEPTED = (OBSERVATIONS, SEGMENT_OBSERVATIONS)
 _TABLES = (*_ACCEPTED, REJECTED_ROWS, SUPERSEDED_ROWS)
@@ -84,6 +85,17 @@ def remove(catalog: Catalog, days: Iterable[date], chosen: pc.Expression) -> Cat
         changes.append(_rewrite(catalog, day, parts, partial(without, chosen=chosen)))
     others = _unplaced(catalog).filter(~chosen | chosen.is_null())
     return _with_unplaced(_apply(catalog, changes), others)
+
+
+def restate(catalog: Catalog, old: pa.Table, new: pa.Table) -> Catalog:
+    """The catalog with computed rows in place of `old` ones. Both may have segments' rows."""
+    gone, come = (groups(conform(rows, ACCEPTED), "date") for rows in (old, new))
+    changes = []
+    for day in sorted(gone.keys() | come.keys()):
+        own = (rows.get(day, _NOTHING.observations) for rows in (gone, come))
+        parts = [catalog.of_day(table, day) for table in _TABLES]
+        changes.append(_rewrite(catalog, day, parts, partial(recomputed, *own)))
+    return _apply(catalog, changes)
 
 
 def complete(catalog: Catalog, reread: pa.Table) -> Catalog:

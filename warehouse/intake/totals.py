@@ -8,7 +8,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from warehouse.inputs.arrays import starts
-from warehouse.rows import codes
+from warehouse.inputs.settings import InputSettings
+from warehouse.rows import among, codes
 from warehouse.tables.schema import KEY_NAMES
 
 COLUMNS = [*KEY_NAMES, "date", "count_c", "count_t"]
@@ -20,8 +21,19 @@ def has_counts(rows: pa.Table) -> bool:
     return bool(rows["count_c"].null_count < len(rows))
 
 
-def contradiction(rows: pa.Table, totals: str) -> str | None:
-    """The evidence against `totals` in these observations, if it is strong."""
+def contradiction(rows: pa.Table, settings: InputSettings) -> str | None:
+    """The evidence against their metrics' `totals` in these observations, if it is strong."""
+    metrics = rows["metric"].unique().to_pylist()
+    own = [name for name in metrics if settings.totals_of(name) != settings.totals]
+    for name in own:
+        of_metric = rows.filter(pc.field("metric") == name)
+        if found := _against(of_metric, settings.totals_of(name), f"[metrics.{name}]"):
+            return found
+    others = rows.filter(~among(rows["metric"], own)) if own else rows
+    return _against(others, settings.totals, "[input]")
+
+
+def _against(rows: pa.Table, totals: str, section: str) -> str | None:
     if len(rows["date"].unique()) < 3:
         return None
     rows = rows.select(COLUMNS)
@@ -55,7 +67,7 @@ def contradiction(rows: pa.Table, totals: str) -> str | None:
         return (
             f'`totals` is "cumulative", but user counts fall in {falls.sum():,} of {len(steps):,} '
             f"steps from one day to the next, {example(steps[falls][0])}. If each row covers only "
-            f'that day\'s new users, set totals = "daily" under [input]. {_INSIST}'
+            f'that day\'s new users, set totals = "daily" under {section}. {_INSIST}'
         )
 
     if not rises.any() or falls.sum() > len(steps) / 50 or rises.mean() < 0.75:
@@ -69,5 +81,5 @@ def contradiction(rows: pa.Table, totals: str) -> str | None:
     return (
         f'`totals` is "daily", but user counts grow in {rises.sum():,} of {len(steps):,} steps '
         f"from one day to the next, {example(steps[rises][0])}. If each row covers the experiment "
-        f'so far, set totals = "cumulative" under [input]. {_INSIST}'
+        f'so far, set totals = "cumulative" under {section}. {_INSIST}'
     )

@@ -60,6 +60,17 @@ class Bucket(Storage):
             if info["type"] == "file" and not key.endswith("/")
         ]
 
+    def glob(self, pattern: str) -> dict[str, int]:
+        """The size of each file that matches."""
+        prefix = self.url("").removeprefix("s3://")
+        with self._request(pattern) as filesystem:
+            objects = filesystem.glob(self.url(pattern), detail=True)
+        return {
+            key.removeprefix(prefix): info["size"]
+            for key, info in objects.items()
+            if info["type"] == "file"
+        }
+
     def write(self, path: str, data: bytes | memoryview) -> None:
         with self._request(path) as filesystem:
             filesystem.pipe_file(self.url(path), bytes(data))

@@ -1,6 +1,6 @@
 """Every published table, declared once."""
 
-from warehouse.tables import audits, inputs, launches, logs, results, segments
+from warehouse.tables import audits, events, inputs, launches, logs, results, segments
 
 PUBLISHED = (
     results.DECISIONS,
@@ -27,6 +27,8 @@ PUBLISHED = (
     inputs.REJECTED_ROWS,
     inputs.SUPERSEDED_ROWS,
     inputs.WITHDRAWN_ROWS,
+    events.EXPOSED_USERS,
+    events.MEASUREMENTS,
     logs.INGESTED_FILES,
     logs.METRICS,
     logs.DECISION_CHANGES,

@@ -18,7 +18,7 @@ RUNS = Table.of(
     "runs",
     "One row per run that changed the warehouse.",
     _RUN_ID,
-    Column("command", TEXT, "`init`, `ingest`, `withdraw`, `fit`, `run` or `backfill`."),
+    Column("command", TEXT, "`init`, `ingest`, `measure`, `withdraw`, `fit`, `run` or `backfill`."),
     Column("started_at", TIMESTAMP, "When it started, in UTC."),
     Column("finished_at", TIMESTAMP, "When it committed, in UTC."),
     Column("first_date", DATE, "The first stage that it ran."),

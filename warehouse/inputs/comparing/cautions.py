@@ -32,28 +32,36 @@ def unlike_arms(
     keys: Keys, arms: Arm, counted: Floats | None, controls: Indices, variants: Indices
 ) -> Iterator[Caution]:
     """A sentence for each sign. `counted` is the users that each row's mean is taken over."""
-
-    def differs(mean: Floats, variance: Floats) -> Indices:
-        error = variance / arms.users
-        gap = np.abs(mean[variants] - mean[controls])
-        return variants[gap > _SIGMAS * np.sqrt(error[variants] + error[controls])]
-
     if arms.covariate:
         text = "the arms differed before the test began, on the covariate"
-        rows = differs(arms.covariate.mean, arms.covariate.variance)
+        rows = variants[differed_before(arms.take(controls), arms.take(variants))]
         yield from caution(keys, rows, text, "imbalance_before_test")
     if counted is not None:
         share = counted / arms.users
         text = (
             "`count` is a different share of each arm's users, so its mean compares unlike groups"
         )
-        yield from caution(keys, differs(share, share * (1 - share)), text, "unequal_counts")
+        shares = Arm(arms.users, share, share * (1 - share) / arms.users)
+        rows = variants[_differ(shares.take(controls), shares.take(variants))]
+        yield from caution(keys, rows, text, "unequal_counts")
     if (several := saw_several_arms(keys)).any():
         occasion, users = dense(keys.occasion()), np.nan_to_num(arms.users)
         share = np.bincount(occasion, users * several) / np.bincount(occasion, users)
         text = "over a tenth of the users saw several variants, and the rest may be unlike"
         rows = np.flatnonzero(share[occasion] > _MOST_IN_SEVERAL_ARMS)
         yield from caution(keys, rows, text, "users_in_several_arms")
+
+
+def differed_before(control: Arm, variant: Arm) -> Mask:
+    """Where the arms clearly differ on their covariate, if they have one."""
+    if not (control.covariate and variant.covariate):
+        return np.zeros(control.users.size, bool)
+    arms = ((control.users, control.covariate), (variant.users, variant.covariate))
+    return _differ(*(Arm(users, x.mean, x.variance / users) for users, x in arms))
+
+
+def _differ(one: Arm, other: Arm) -> Mask:
+    return np.asarray(np.abs(one.mean - other.mean) > _SIGMAS * np.sqrt(one.error + other.error))
 
 
 def unassigned(keys: Keys, variants: Indices) -> Iterator[Caution]:

@@ -1,5 +1,6 @@
 """A variant against its control: the difference, its standard error, and why there may be none."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Self
 
@@ -35,7 +36,9 @@ def of_effect(effect: Effect, rows: Indices) -> Contrast:
     return _screened("estimate", columns, {"The standard error is zero.": se == 0})
 
 
-def of_arms(control: Arm, variant: Arm) -> Contrast:
+def of_arms(
+    control: Arm, variant: Arm, *, other_problems: Mapping[str, Mask] | None = None
+) -> Contrast:
     """Welch's difference of means."""
     if control.covariate and variant.covariate:
         control, variant = _cuped(control, control.covariate, variant, variant.covariate)
@@ -46,6 +49,7 @@ def of_arms(control: Arm, variant: Arm) -> Contrast:
         "An arm has only one user, so its variance is unknown.": (
             np.minimum(control.users, variant.users) == 1
         ),
+        **(other_problems or {}),
         "An arm has no mean or no variance, as when a ratio's denominator is zero.": (
             ~np.isfinite(error + control.mean + variant.mean)
         ),
@@ -79,8 +83,9 @@ def _cuped(control: Arm, x_c: Covariate, variant: Arm, x_t: Covariate) -> tuple[
     centre = (n_c * x_c.mean + n_t * x_t.mean) / (n_c + n_t)
 
     def adjusted(arm: Arm, x: Covariate) -> Arm:
-        error = arm.error + (slope**2 * x.variance - 2 * slope * x.covariance) / arm.users
-        return replace(arm, mean=arm.mean - slope * (x.mean - centre), error=np.maximum(error, 0))
+        return replace(
+            arm, mean=arm.mean - slope * (x.mean - centre), error=arm.error_without(slope)
+        )
 
     return adjusted(control, x_c), adjusted(variant, x_t)
 

@@ -11,13 +11,14 @@ from warehouse.inputs.row_status import RowStatuses
 
 
 def settle_repeats(
-    keys: Keys, values: Iterable[Floats], statuses: RowStatuses, *, timed: bool
+    keys: Keys, values: Iterable[Floats], statuses: RowStatuses, *, timed: Mask
 ) -> Indices:
     """Keep one of each set of equal rows, and none of a set that disagrees.
 
+    The `timed` rows are told apart by their time of day too.
     Returns the rows that stand, sorted by date, comparison and time.
     """
-    key = combine(keys.dates.days, keys.comparison, *([keys.moment] if timed else []))
+    key = combine(keys.dates.days, keys.comparison, keys.moment * timed)
     if (part := statuses.cells.part) is not None:
         same, standing = dense(key), statuses.standing
         latest = np.zeros(len(key), part.dtype)

@@ -43,9 +43,10 @@ class Dates:
     """The share of its day that had gone at each timestamp."""
 
 
-def read_dates(
-    cells: Labels, lines: NDArray[np.int64], *, order: str | None, timezone: str, today: date
-) -> Dates:
+def read_moments(
+    cells: Labels, lines: NDArray[np.int64], order: str | None, today: date
+) -> list[datetime | None]:
+    """What each of the cells' names means, with its zone if it has one."""
     texts = cells.names.to_pylist()
     readings = [_readings(text) for text in texts]
     try:
@@ -57,7 +58,13 @@ def read_dates(
             'first), "mdy" (month first) or "ymd"; or write dates as 2026-03-31.',
             line=int(lines[(cells.codes == texts.index(text)).argmax()]),
         ) from None
-    moments = [reading.get(order) for reading in readings]
+    return [reading.get(order) for reading in readings]
+
+
+def read_dates(
+    cells: Labels, lines: NDArray[np.int64], *, order: str | None, timezone: str, today: date
+) -> Dates:
+    moments = read_moments(cells, lines, order, today)
     # A column of midnights holds dates that a tool wrote as timestamps, whatever their zone.
     if all(moment is None or moment.time() == time() for moment in moments):
         return Dates(_ordinals(moments)[cells.codes])

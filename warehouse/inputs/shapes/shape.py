@@ -4,7 +4,12 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Literal, Protocol, Self
 
+import numpy as np
+
 from warehouse.inputs.arrays import Floats, Indices, Mask
+
+# What rounding may leave of a variance that cancels out.
+_CANCELLED = 1e-12
 
 
 class Values(Protocol):
@@ -39,7 +44,7 @@ class Effect:
 
 @dataclass(frozen=True)
 class Covariate:
-    """A measurement from before the experiment. The moments are per user."""
+    """A second measurement of each user: one from before the experiment, or a denominator."""
 
     mean: Floats
     variance: Floats
@@ -48,6 +53,8 @@ class Covariate:
 
 @dataclass(frozen=True)
 class Arm:
+    """The moments of arms' users, whether from a summary, a per-user file or events."""
+
     users: Floats
     mean: Floats
     error: Floats
@@ -60,6 +67,20 @@ class Arm:
         noise = None if self.noise is None else self.noise[rows]
         covariate = self.covariate and Covariate(*(x[rows] for x in vars(self.covariate).values()))
         return type(self)(self.users[rows], self.mean[rows], self.error[rows], noise, covariate)
+
+    def as_ratio(self) -> Self:
+        """The ratio of its total to its covariate's, with the delta method's error."""
+        assert self.covariate
+        x = self.covariate
+        ratio = self.mean / x.mean
+        return type(self)(self.users, ratio, self.error_without(ratio) / x.mean**2)
+
+    def error_without(self, slope: Floats) -> Floats:
+        """The squared standard error of its mean less this multiple of its covariate's."""
+        assert self.covariate
+        x = self.covariate
+        error = self.error + (slope**2 * x.variance - 2 * slope * x.covariance) / self.users
+        return np.where(error < _CANCELLED * self.error, 0, error)
 
 
 @dataclass(frozen=True)

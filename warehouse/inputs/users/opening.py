@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
-from warehouse.inputs.columns import TEXT_FIELDS, Layout
+from warehouse.inputs.columns import TEXT_FIELDS, Layout, Vocabulary
 from warehouse.inputs.formats import read_cells
 from warehouse.inputs.formats.cells import Cells
 from warehouse.inputs.formats.delimited import find_header, read_delimited
@@ -58,7 +58,7 @@ def open_users(
         layout, dialect = columns.recognise(pq.read_schema(path).names), "Parquet"
         source = f"read_parquet({url}, hive_partitioning = false)"
     elif stream:
-        start, options = _start_of_text(path, columns, settings)
+        start, options = start_of_text(path, columns, settings)
         layout, dialect = start.layout, start.dialect
         source = f"read_csv({url}, auto_detect = false, hive_partitioning = false, {options})"
     else:
@@ -90,7 +90,7 @@ def _plain(cells: Cells, settings: InputSettings) -> pa.Table:
     return pa.table(table)
 
 
-def _start_of_text(path: Path, columns: UserColumns, settings: InputSettings) -> tuple[Cells, str]:
+def start_of_text(path: Path, columns: Vocabulary, settings: InputSettings) -> tuple[Cells, str]:
     """The first rows as any table's are read, and DuckDB's options for reading them all."""
     with unpacked(path) as file:
         start = file.read(LINE_BYTES)

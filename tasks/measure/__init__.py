@@ -1,0 +1,1 @@
+"""The measure step: from exposures and events to ordinary observations."""

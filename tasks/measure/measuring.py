@@ -1,0 +1,252 @@
+"""One run's measuring, which stores nothing. A fault costs only the metrics that it touches."""
+
+import json
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from datetime import date
+from functools import cache
+
+import pyarrow as pa
+
+from tasks.measure.checking import check_columns, check_definition, sharing_events
+from tasks.measure.computing import Computer, Job, as_observations
+from tasks.measure.enrolment import Arms, Enrolment, enrol
+from tasks.measure.logs import EXPOSURES, Activity, Events, Logs
+from tasks.measure.outcome import Outcome, Result
+from tasks.measure.remarks import remark_on_events, remark_on_exposures
+from tasks.measure.schedule import Record, Schedule, Series
+from tasks.measure.storing import settled_series
+from tasks.measure.traps import exposed_users
+from tasks.planning.calendar import today
+from tasks.settings.schema import Settings
+from warehouse.catalog.catalog import Catalog
+from warehouse.errors import AmsetError
+from warehouse.events.census import count_events, count_matches
+from warehouse.events.clock import number_of
+from warehouse.events.sql import Engine, QueryError
+from warehouse.events.units import Units
+from warehouse.inputs.refusal import Refusal
+
+_CUT_SHORT = "The test ended before any user's window had closed."
+
+
+@dataclass(frozen=True)
+class Request:
+    """Which days to measure.
+
+    Attributes:
+        through: The last day. By default it is the newest in the logs, and at most yesterday.
+        wait_for_data: Stop sooner than `through` if the logs do.
+        restate_from: A backfill's first day.
+    """
+
+    through: date | None = None
+    wait_for_data: bool = False
+    restate_from: date | None = None
+
+
+def measure_logs(catalog: Catalog, settings: Settings, request: Request) -> Outcome:
+    outcome = Outcome()
+    with Logs(catalog.storage, settings) as logs:
+        _Measuring(catalog, settings, request, logs, outcome).run()
+        outcome.queries = [query for engine in logs.engines for query in engine.asked]
+    return outcome
+
+
+class _Measuring:
+    def __init__(
+        self, catalog: Catalog, settings: Settings, request: Request, logs: Logs, outcome: Outcome
+    ) -> None:
+        self._catalog, self._settings, self._logs, self._outcome = catalog, settings, logs, outcome
+        now = number_of(today(settings.timezone))
+        self._limit = min(number_of(request.through), now) if request.through else now - 1
+        self._is_limit_firm = bool(request.through) and not request.wait_for_data
+        restate_from = number_of(request.restate_from) if request.restate_from else None
+        self._schedule = Schedule(catalog, settings, restate_from)
+        self._failures: dict[str, str] = {}
+        self._events: dict[str, Events] = {}
+        self._settled = cache(lambda day: settled_series(catalog, day))
+
+    def run(self) -> None:
+        for metric in self._settings.measured:
+            with self._outcome.isolating(f"[metrics.{metric}]") as faults:
+                check_definition(metric, self._settings, self._catalog)
+            self._fail([metric], faults)
+        enrolment = None
+        if self._settings.exposures:
+            with self._outcome.isolating(EXPOSURES):
+                enrolment = enrol(
+                    self._logs, self._schedule, self._settings, self._outcome, limit=self._limit
+                )
+        if enrolment and enrolment.tests:
+            self._measure(enrolment)
+
+    @property
+    def _sound(self) -> list[str]:
+        return [metric for metric in self._settings.measured if metric not in self._failures]
+
+    def _fail(self, metrics: Sequence[str], faults: Sequence[str]) -> None:
+        self._failures |= {metric: fault for metric in metrics for fault in faults}
+
+    def _measure(self, enrolment: Enrolment) -> None:
+        units = cache(enrolment.units.moved_to)
+        for name in sorted({name for own in self._sound for name in self._tables(own)}):
+            readers = [metric for metric in self._sound if name in self._tables(metric)]
+            with self._outcome.isolating(f"[events.{name}]") as faults:
+                self._events[name] = self._survey(name, readers, enrolment, units)
+            self._fail(readers, faults)
+        for metric in self._sound:
+            with self._outcome.isolating(f"[metrics.{metric}]") as faults:
+                check_columns(self._settings.metrics[metric], self._events)
+            self._fail([metric], faults)
+
+        activities = [enrolment.activity, *(own.activity for own in self._events.values())]
+        horizon = self._limit if self._is_limit_firm else max(own.newest or 0 for own in activities)
+        tests = list(filter(None, (self._as_of(arms, horizon) for arms in enrolment.tests)))
+        reach = {name: self._reach(own, enrolment, horizon) for name, own in self._events.items()}
+        for group in sharing_events({metric: self._tables(metric) for metric in self._sound}):
+            engine = self._events[min(self._tables(group[0]))].log.engine
+            computer = Computer(units(engine), self._events, self._settings.timezone)
+            self._compute(computer, {own: self._jobs(own, tests, reach) for own in group})
+
+        late_days = self._settings.input.late_days
+        for arms in tests:
+            series = [self._schedule.series(own, arms.test) for own in self._settings.measured]
+            self._outcome.results += filter(
+                None, (self._stand_in(own, arms, horizon) for own in series)
+            )
+            last = min(horizon, max(own.last_row for own in series))
+            days = range(min(own.start for own in series), last + 1)
+            self._outcome.users += exposed_users(arms, days)
+        remark_on_exposures(enrolment, tests, self._outcome)
+        for name, own in self._events.items():
+            remark_on_events(own, enrolment, horizon, reach[name], late_days, self._outcome)
+
+    def _tables(self, metric: str) -> set[str]:
+        return self._settings.metrics[metric].tables
+
+    def _survey(
+        self,
+        name: str,
+        readers: Sequence[str],
+        enrolment: Enrolment,
+        units: Callable[[Engine], Units],
+    ) -> Events:
+        definitions = [self._settings.metrics[metric] for metric in readers]
+        terms = [term for own in definitions for term in own.terms.values() if term.events == name]
+        span = enrolment.span
+        first = span.first - max(own.cuped_days or 0 for own in definitions)
+        log = self._logs.events(name, terms, first)
+        days = count_events(log, span)
+        if untimed := days.pop(None, 0):
+            fault = f"{untimed:,} of its events have no time that can be read"
+            if untimed > sum(days.values()):
+                raise Refusal(f"{fault}. Check `columns`, and write times as 2026-03-31 14:05:00.")
+            self._outcome.cautions.append(f"{log.label}: {fault}, and are left out.")
+        activity = Activity(
+            {day: n for day, n in days.items() if day and span.first <= day <= span.last}
+        )
+        dated = bool(days) and log.has_only_dates(span._replace(first=first))
+        matches = count_matches(log, span, units(log.engine))
+        return Events(log, activity, matches, dated, by_day=dated or enrolment.by_day)
+
+    def _as_of(self, arms: Arms, horizon: int) -> Arms | None:
+        """A test without the exposures that are dated after the newest day."""
+        if arms.test.first > horizon:
+            return None
+        return replace(arms, test=replace(arms.test, last=min(arms.test.last, horizon)))
+
+    def _reach(self, events: Events, enrolment: Enrolment, horizon: int) -> int:
+        """The last day to measure. Events that have yet to come must not count as zeros."""
+        newest = events.activity.newest
+        if newest is None or not events.activity.is_busy:
+            return horizon
+        has_stopped = (enrolment.activity.newest or 0) > newest + self._settings.input.late_days
+        return horizon if self._is_limit_firm and not has_stopped else min(newest, horizon)
+
+    def _jobs(self, metric: str, tests: Sequence[Arms], reach: Mapping[str, int]) -> list[Job]:
+        last = min(reach[name] for name in self._tables(metric))
+        newest = min(self._events[name].activity.newest or 0 for name in self._tables(metric))
+        # Days that no event has reached are computed again, until a test would count as idle.
+        complete = min(last, max(newest, last - self._settings.policy(metric).idle_days))
+        series = ((self._schedule.series(metric, arms.test), arms) for arms in tests)
+        return [
+            self._job(own, arms, last, complete)
+            for own, arms in series
+            # A run that is asked for an earlier day must not undo the later ones.
+            if not (own.record and (own.record.complete_through or 0) > self._limit)
+            or self._schedule.restate_from
+        ]
+
+    def _job(self, series: Series, arms: Arms, last: int, complete: int) -> Job:
+        record, old = replace(self._record(series, arms), complete_through=complete), series.record
+        is_same = old is not None and record.continues(old) and old.last_date >= series.first_row
+        start = max(series.start if is_same else 0, series.first_row)
+        caps = {}
+        if old and is_same and old.cap and (old.cap_fixed_on or start) < start:
+            record = replace(record, cap=old.cap, cap_fixed_on=old.cap_fixed_on)
+            caps = {old.cap_fixed_on or 0: old.cap}
+        # A daily row needs only its own cohort, unless an earlier one is waiting to join it.
+        is_alone = series.settings.is_daily and (caps or not series.settings.cap_quantile)
+        is_alone = is_alone and (series.metric, series.test.name) in self._settled(start - 1)
+        first_cohort = start - series.settings.lag if is_alone else series.test.first
+        days = range(start, min(series.last_row, last) + 1)
+        return Job(series, arms, days, first_cohort, record, bool(old and not is_same), caps)
+
+    def _record(self, series: Series, arms: Arms) -> Record:
+        settings, test = self._settings, series.test
+        logs = {name: settings.events.get(name) for name in sorted(series.settings.tables)}
+        definition = series.settings.definition() | {
+            "control": arms.control,
+            "timezone": settings.timezone,
+            "segments": arms.levels,
+            "logs": [
+                own and own.model_dump(exclude_defaults=True)
+                for own in (settings.exposures, *logs.values())
+            ],
+        }
+        text = json.dumps(definition, sort_keys=True, ensure_ascii=False)
+        return Record(series.metric, test.name, text, test.first, test.last, series.last_row)
+
+    def _compute(self, computer: Computer, jobs: Mapping[str, Sequence[Job]]) -> None:
+        """If their shared query fails, each metric is tried alone."""
+        if len(jobs) > 1:
+            try:
+                every = [job for own in jobs.values() for job in own]
+                self._outcome.results += list(computer.results(every))
+                return
+            except (AmsetError, Refusal):
+                pass
+        for metric, own in jobs.items():
+            with self._outcome.isolating(f"[metrics.{metric}]") as faults:
+                try:
+                    self._outcome.results += list(computer.results(own))
+                except QueryError as error:
+                    raise Refusal(f"{_suspects(self._settings, metric)} {error}") from None
+            self._fail([metric], faults)
+
+    def _stand_in(self, series: Series, arms: Arms, horizon: int) -> Result | None:
+        """A row that cannot be tested, so that a metric which has no other is not overlooked."""
+        record = self._record(series, arms)
+        if series.metric in self._failures:
+            if series.record and series.record.complete_through is not None:
+                return None  # Its rows are there, and the advice sees that they have stopped.
+            why, day = self._failures[series.metric], min(horizon, series.last_row)
+        elif series.last_row < series.first_row and series.test.first <= series.last_row <= horizon:
+            why, day = _CUT_SHORT, series.last_row
+            record = replace(record, complete_through=horizon)
+        else:
+            return None
+        rows = [{"variant": name, "day": day, "problem": why} for name in arms.variants]
+        if not rows:
+            return None
+        observations = as_observations(series, pa.Table.from_pylist(rows))
+        return Result(record, range(day, day + 1), observations, starts_over=why == _CUT_SHORT)
+
+
+def _suspects(settings: Settings, metric: str) -> str:
+    terms = settings.metrics[metric].terms.items()
+    keys = [
+        f"`{per}{key}`" for per, own in terms for key in ("where", "column") if getattr(own, key)
+    ]
+    return f"its query failed{', so check ' * bool(keys)}{' and '.join(keys)}."

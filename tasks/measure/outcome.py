@@ -1,0 +1,59 @@
+"""What measuring has to store and to tell."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+
+import pyarrow as pa
+
+from tasks.measure.schedule import Record
+from warehouse.errors import AmsetError, UserError
+from warehouse.inputs.refusal import Refusal
+
+
+@dataclass(frozen=True)
+class Result:
+    """One metric of one test.
+
+    Attributes:
+        rows: Its observations, and its segments', for the `days` that were computed.
+        starts_over: Whether the stored rows came from another definition.
+    """
+
+    record: Record
+    days: range
+    rows: pa.Table
+    starts_over: bool = False
+
+
+@dataclass
+class Outcome:
+    """Its lists of sentences are as a run's.
+
+    Attributes:
+        users: Rows of `exposed_users`.
+        logs: For each log, how it was understood, as labelled lines.
+        queries: Each that was run.
+    """
+
+    results: list[Result] = field(default_factory=list)
+    users: list[dict[str, object]] = field(default_factory=list)
+    logs: dict[str, list[tuple[str, str]]] = field(default_factory=dict)
+    queries: list[str] = field(default_factory=list)
+    refused: list[str] = field(default_factory=list)
+    missing: list[str] = field(default_factory=list)
+    cautions: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+
+    @contextmanager
+    def isolating(self, label: str) -> Iterator[list[str]]:
+        """A fault ends only this piece of the work. The list that is given then holds it."""
+        faults: list[str] = []
+        try:
+            yield faults
+        except (Refusal, UserError) as error:
+            faults.append(f"{label}: {error}")
+            self.refused += faults
+        except (AmsetError, OSError) as error:
+            faults.append(f"{label} could not be read. {error}")
+            self.missing += faults

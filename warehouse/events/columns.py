@@ -1,0 +1,116 @@
+"""Which of a log's columns is which, and which of them a `where` needs."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+
+import sqlglot
+from sqlglot import exp
+
+from warehouse.events.settings import ExposureSettings, LogSettings, Term
+from warehouse.inputs.columns import fold, spellings_of
+from warehouse.inputs.refusal import Refusal, listed
+from warehouse.wording import did_you_mean
+
+_SPELLINGS = {
+    "user": spellings_of("user_id"),
+    "time": (
+        *("timestamp", "event_timestamp", "event_time", "time", "ts", "datetime", "occurred_at"),
+        *("exposed_at", "exposure_time", "created_at", "event_date", "date", "day", "dt", "ds"),
+    ),
+    "experiment": spellings_of("experiment"),
+    "variant": spellings_of("variant"),
+}
+
+
+@dataclass(frozen=True)
+class Needs:
+    """The columns that are read beside a log's keys, by their folded names."""
+
+    numbers: frozenset[str] = frozenset()
+    texts: frozenset[str] = frozenset()
+
+    @classmethod
+    def of(cls, terms: Iterable[Term]) -> "Needs":
+        """Text has no types, so a column holds numbers if a definition uses it as one."""
+        numbers, others = set[str](), set[str]()
+        for term in terms:
+            numbers |= {fold(term.column)} if term.column else set()
+            for column in columns_in(condition(term.where, "duckdb")) if term.where else ():
+                (numbers if _is_used_as_number(column) else others).add(fold(column.name))
+        return cls(frozenset(numbers), frozenset(others - numbers))
+
+    def among(self, header: Sequence[str]) -> list[str]:
+        return [name for name in header if fold(name) in self.numbers | self.texts]
+
+
+def find_keys(settings: LogSettings, header: Sequence[str]) -> dict[str, str]:
+    """The header's name for `user` and `time`, and in exposures for `variant` and `experiment`."""
+    fields = ["user", "time"]
+    if isinstance(settings, ExposureSettings):
+        fields += ["variant", "experiment"]
+    keys: dict[str, str] = {
+        field: find_column(name, header, f"`columns.{field}`: ")
+        for field, name in settings.columns.items()
+        if field in fields
+    }
+    free = {fold(name) for name in header if name not in keys.values()}
+    for field in (field for field in fields if field not in keys):
+        if name := next((name for name in _SPELLINGS[field] if fold(name) in free), None):
+            keys[field] = find_column(name, header)
+    if isinstance(settings, ExposureSettings) and settings.experiment:
+        if "experiment" in keys:
+            raise Refusal(f"`{keys['experiment']}` names the experiment. Leave out `experiment`.")
+        fields.remove("experiment")
+    for field in (field for field in fields if field not in keys):
+        otherwise = ', or give experiment = "its id"' * (field == "experiment")
+        raise Refusal(
+            f"no column is recognised as the {field}. The header has {listed(list(header), 20)}. "
+            f'Name it, as columns = {{ {field} = "its name" }}{otherwise}.'
+        )
+    return keys
+
+
+def known_keys(settings: LogSettings, cells: Iterable[str]) -> int:
+    """How many of these cells could name a key."""
+    names = [*settings.columns.values(), *(name for own in _SPELLINGS.values() for name in own)]
+    return len(set(map(fold, cells)) & set(map(fold, names)))
+
+
+def find_column(name: str, header: Sequence[str], preamble: str = "") -> str:
+    """The header's own spelling."""
+    found = [own for own in header if own == name] or [n for n in header if fold(n) == fold(name)]
+    if len(found) > 1:
+        raise Refusal(f"{preamble}two columns are called `{name}`. Rename or remove one.")
+    if not found:
+        hint = did_you_mean(name, header, "`{}`".format)
+        raise Refusal(
+            f"{preamble}there is no column `{name}`. "
+            + (hint or f"The columns are {listed(list(header), 20)}.")
+        )
+    return found[0]
+
+
+def condition(text: str, dialect: str) -> exp.Condition:
+    try:
+        parsed = sqlglot.parse(text, read=dialect)
+    except sqlglot.errors.SqlglotError:
+        parsed = []
+    if len(parsed) != 1 or not isinstance(parsed[0], exp.Condition):
+        raise Refusal("it cannot be read as one SQL condition, such as status = 'paid'.")
+    return parsed[0]
+
+
+def columns_in(tree: exp.Condition) -> Iterator[exp.Column]:
+    """Those of the log itself, and not of a subquery."""
+    return (each for each in tree.find_all(exp.Column) if not each.find_ancestor(exp.Select))
+
+
+def _is_used_as_number(column: exp.Column) -> bool:
+    """Whether it is compared with a number or ordered, with no text or function in between."""
+    comparison = column.find_ancestor(exp.Predicate)
+    if comparison is None or column.find_ancestor(exp.Length, exp.Cast):
+        return False
+    literals = list(comparison.find_all(exp.Literal))
+    if any(each.is_string for each in literals):
+        return False
+    return bool(literals) or isinstance(comparison, exp.GT | exp.GTE | exp.LT | exp.LTE)
