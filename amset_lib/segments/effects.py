@@ -29,6 +29,9 @@ CARRIED = (*_DECISION, *_WATCHED)
 
 It has no marks for long moves, so they learn no correction of their errors. They take the metric's.
 """
+# Lower than a metric's. Siblings' distances are not independent, and a doubtful one may well be the
+# echo of another that differs.
+_FINAL_CAP = 0.2
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,7 +57,9 @@ class Effects:
 def policy_for_segments(policy: Policy) -> Policy:
     """The default method, at the metric's own level."""
     prior = PriorPolicy(refit_days=policy.prior.refit_days, window_days=policy.prior.window_days)
-    return Policy(alpha=policy.alpha, glitch_guard=policy.glitch_guard, prior=prior)
+    return Policy(
+        alpha=policy.alpha, final_lfdr_cap=_FINAL_CAP, glitch_guard=policy.glitch_guard, prior=prior
+    )
 
 
 def restarted(tests: State, rows: Mask) -> State:

@@ -12,7 +12,7 @@ import numpy as np
 from amset_lib.arrays import Floats, Mask, Rows
 from amset_lib.caching import cached_property
 from amset_lib.inference.snapshot import Snapshot
-from amset_lib.segments.majority import Contrast
+from amset_lib.segments.majority import Contrast, group_total
 from amset_lib.segments.totals import Totals
 from amset_lib.state import State
 
@@ -25,7 +25,7 @@ FIELDS = (
 
 # The users whom a dimension leaves out count as one more sibling, if they are at least this share.
 # It is found by subtraction, which would magnify any small mismatch between the rows.
-_LEAST_REST = 0.2
+LEAST_REST = 0.2
 # A slice of a metric's events, such as the revenue from shoes, is averaged over all of its users.
 _ALL_USERS = 0.999
 
@@ -68,7 +68,7 @@ class Segments:
         days, all_days = totals.last_day - start + 1, whole.trusted_day - whole.first_day + 1
         own = own * np.maximum(all_days / np.maximum(days, 1), 1)
         has_whole = overall > 0
-        share = own / np.where(has_whole, overall, self._sum(np.nan_to_num(own)))
+        share = own / np.where(has_whole, overall, self.summed(own))
         part = np.abs(totals.baseline / whole.baseline)
         is_slice = has_whole & has_users & (share >= _ALL_USERS) & (part < 1)
         return np.minimum(np.where(is_slice, part, share), 1)
@@ -77,15 +77,10 @@ class Segments:
     @np.errstate(all="ignore")
     def contrast(self) -> Contrast:
         """Against the lift that most of the comparison's users share."""
-        _, first = np.unique(self.dimension, return_index=True)
         rest, rest_share = self._rest
-        with_rest = Contrast.of(
-            np.append(self.lift.value, rest.value[first]),
-            np.append(self.lift.se, rest.se[first]),
-            np.append(self.share, rest_share[first]),
-            np.append(self.dimension, self.dimension[first]),
+        return self.contrast_with_rest(
+            (self.lift.value, self.lift.se, self.share), (rest.value, rest.se, rest_share)
         )
-        return with_rest.first(self.dimension.size)
 
     @cached_property
     def _overall(self) -> "Lift":
@@ -96,12 +91,12 @@ class Segments:
         return Lift.of(snapshot, self.error_factor).only(is_alike)
 
     @cached_property
-    def _is_in_step(self) -> Mask:
+    def is_in_step(self) -> Mask:
         """Whether its dimension's rows cover the days that the overall estimate does."""
         totals, whole = self.totals, self.whole
-        is_current = self._sum(totals.last_day == whole.trusted_day) > 0
-        is_ahead = self._sum(totals.last_day > whole.trusted_day) > 0
-        from_start = self._sum((totals.first_day <= whole.first_day) | (not self.is_daily)) > 0
+        is_current = self.summed(totals.last_day == whole.trusted_day) > 0
+        is_ahead = self.summed(totals.last_day > whole.trusted_day) > 0
+        from_start = self.summed((totals.first_day <= whole.first_day) | (not self.is_daily)) > 0
         return np.asarray(is_current & ~is_ahead & from_start)
 
     @property
@@ -113,16 +108,28 @@ class Segments:
         users = (totals.users_c + totals.users_t) / (self.whole.users_c + self.whole.users_t)
         part = np.where(np.isnan(totals.baseline), share, users * own.level / overall.level)
         part = np.where(share > 0, part, 0)
-        rest_share, rest_part = 1 - self._sum(share), 1 - self._sum(part)
+        rest_share, rest_part = 1 - self.summed(share), 1 - self.summed(part)
 
-        value = (overall.value - self._sum(np.nan_to_num(part * own.value))) / rest_part
-        variance = overall.se**2 - self._sum(np.nan_to_num(part * own.se) ** 2)
+        value = (overall.value - self.summed(part * own.value)) / rest_part
+        variance = overall.se**2 - self.summed((part * own.se) ** 2)
         se = np.fmax(np.sqrt(variance) / rest_part, overall.se)
-        is_known = self._is_in_step & (np.minimum(rest_share, rest_part) >= _LEAST_REST)
+        is_known = self.is_in_step & (np.minimum(rest_share, rest_part) >= LEAST_REST)
         return Lift(value, se, overall.level).only(is_known), rest_share
 
-    def _sum(self, values: Floats | Mask) -> Floats:
-        return np.bincount(self.dimension, values).astype(np.float64)[self.dimension]
+    def summed(self, values: Floats | Mask) -> Floats:
+        """For each segment, over its dimension. NaN counts for nothing."""
+        return group_total(np.where(np.isnan(values), 0.0, values), self.dimension)
+
+    def contrast_with_rest(
+        self, own: tuple[Floats, Floats, Floats], rest: tuple[Floats, Floats, Floats]
+    ) -> Contrast:
+        """Given the value, error and size of each segment, and of its dimension's rest."""
+        _, first = np.unique(self.dimension, return_index=True)
+        value, se, size = (
+            np.append(one, other[first]) for one, other in zip(own, rest, strict=True)
+        )
+        group = np.append(self.dimension, self.dimension[first])
+        return Contrast.of(value, se, size, group).first(self.dimension.size)
 
 
 @dataclass(frozen=True, eq=False)

@@ -44,15 +44,15 @@ class Contrast:
         is_known = np.isfinite(value) & (se > 0) & np.isfinite(se)
         value, variance = np.where(is_known, value, 0), np.where(is_known, se**2, 1)
         size = np.where(is_known, np.nan_to_num(size), 0)
-        is_majority = size > MAJORITY * _total(size, group)
+        is_majority = size > MAJORITY * group_total(size, group)
 
         median = _weighted_median(value, size, group)
         difference, error = value - value[median], variance + variance[median]
         for _ in range(_ROUNDS):
             excess = np.nan_to_num(difference**2 / error - _HALF_WEIGHT_Z**2) / 2
-            agrees = is_known * np.where(is_majority, 1, 1 / (1 + np.exp(np.minimum(excess, 100))))
+            agrees = np.where(is_majority, 1, is_known / (1 + np.exp(np.minimum(excess, 100))))
             # Where no two agree, those that come nearest are still something to go by.
-            agrees /= _total(agrees * _largest(agrees, group), group)
+            agrees /= group_total(agrees * _largest(agrees, group), group)
             weight = agrees / variance
             bias = (1 - agrees) * np.nan_to_num(difference**2)
             difference, error = _against_others(value, variance, weight, group)
@@ -63,12 +63,12 @@ class Contrast:
         without = _without_weightiest(value, variance, weight, group, spared=is_majority)
         error *= np.fmax(difference**2 / error / (without + _DOUBT_OF_ANOTHER), 1)
 
-        is_tested, whole = is_known & ~is_majority, _total(weight, group)
+        is_tested, whole = is_known & ~is_majority, group_total(weight, group)
         return cls(
             np.where(is_tested, difference, np.nan),
             np.where(is_tested, np.sqrt(error), np.nan),
-            _total(weight * value, group) / whole,
-            np.sqrt(_total(weight**2 * variance, group)) / whole,
+            group_total(weight * value, group) / whole,
+            np.sqrt(group_total(weight**2 * variance, group)) / whole,
         )
 
     def first(self, members: int) -> Self:
@@ -106,8 +106,8 @@ def _largest(values: Floats, group: Rows) -> Mask:
     return is_largest
 
 
-def _total(values: Floats | Mask, group: Rows) -> Floats:
-    """Each member's group's."""
+def group_total(values: Floats | Mask, group: Rows) -> Floats:
+    """For each member, the sum over its group."""
     return np.bincount(group, values).astype(np.float64)[group]
 
 
@@ -117,15 +117,15 @@ def _others(values: Floats, group: Rows) -> Floats:
     The largest member's is summed afresh, since its own value could drown the others' in rounding.
     """
     is_largest = _largest(np.abs(values), group)
-    rest = _total(values * ~is_largest, group)
-    return np.where(is_largest, rest, _total(values, group) - values)
+    rest = group_total(values * ~is_largest, group)
+    return np.where(is_largest, rest, group_total(values, group) - values)
 
 
 def _weighted_median(value: Floats, size: Floats, group: Rows) -> Rows:
     """For each member, the one in the middle of its group."""
     order = np.lexsort((value, group))
     # In whole numbers, no group's sums depend on the groups before it.
-    share = np.nan_to_num(size / _total(size, group))
+    share = np.nan_to_num(size / group_total(size, group))
     parts = np.ceil(share * 2**30).astype(np.int64)[order]
     running = np.cumsum(parts)
     first, end = (np.searchsorted(group[order], group, side) for side in ("left", "right"))

@@ -4,8 +4,7 @@ import numpy as np
 
 from amset_lib.arrays import Floats, Mask
 from amset_lib.guards.traffic import MISMATCH_LEVEL, sample_ratio_evidence
-from amset_lib.segments.lifts import Segments
-from amset_lib.segments.majority import Contrast
+from amset_lib.segments.lifts import LEAST_REST, Segments
 
 # Below this many users expected in the smaller arm, the split is too far from normal to be judged.
 _FEW_USERS = 20
@@ -19,15 +18,18 @@ def uneven_splits(segments: Segments) -> Mask:
 
     Where all segments are off alike, none explains it, and none is named.
     """
-    totals, dimension = segments.totals, segments.dimension
-    users = totals.users_c + totals.users_t
+    totals, whole, summed = segments.totals, segments.whole, segments.summed
+    users, everyone = totals.users_c + totals.users_t, whole.users_c + whole.users_t
+    listed = summed(totals.users_t) / summed(users)
+    rest = everyone - summed(users)
+    rest = np.where(segments.is_in_step & (rest >= LEAST_REST * everyone), rest, np.nan)
+    rest_split = (whole.users_t - summed(totals.users_t)) / rest
 
-    def summed(values: Floats | Mask) -> Floats:
-        return np.bincount(dimension, np.nan_to_num(values)).astype(np.float64)[dimension]
-
-    usual = summed(totals.users_t) / summed(users)
+    usual = np.where(np.isnan(rest), listed, whole.users_t / everyone)
     spread = usual * (1 - usual)
-    split = np.where(users * spread >= _FEW_USERS, totals.split, np.nan)
+    # Under a ramp, a segment whose users came late has more of them in the variant.
+    split = listed + (totals.users_t - totals.due_t) / users
+    split = np.where(users * spread >= _FEW_USERS, split, np.nan)
     bar = np.log(summed(~np.isnan(split)) / MISMATCH_LEVEL)
 
     def is_off(difference: Floats, variance: Floats) -> Mask:
@@ -36,7 +38,9 @@ def uneven_splits(segments: Segments) -> Mask:
             sample_ratio_evidence(difference / spread * information, information) > bar
         )
 
-    contrast = Contrast.of(split, np.sqrt(spread / users), users, dimension)
+    contrast = segments.contrast_with_rest(
+        (split, np.sqrt(spread / users), users), (rest_split, np.sqrt(spread / rest), rest)
+    )
     stands_out = is_off(contrast.difference, contrast.se**2)
     # The fault may be the majority's, if those who stand out are the ones that fit the plan.
     off_plan = is_off(split - np.nan_to_num(totals.allocation, nan=0.5), spread / users)

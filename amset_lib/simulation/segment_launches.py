@@ -181,4 +181,4 @@ _WORLDS = [
     )
 ]
 
-STUDY = Study("Winners held back by a segment", _WORLDS, _summarise, cost=20)
+STUDY = Study("Winners held back by a segment", _WORLDS, _summarise, cost=50)

@@ -144,6 +144,6 @@ _WORLDS = [
 ]
 
 STUDIES = {
-    "segments": Study("Segments that differ", _WORLDS, _summarise, cost=5),
+    "segments": Study("Segments that differ", _WORLDS, _summarise, cost=10),
     "harmed-segments": segment_launches.STUDY,
 }

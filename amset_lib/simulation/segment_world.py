@@ -187,7 +187,7 @@ def segment_days(
     totals, everyone = Totals.blank(people.test.size), np.ones(people.test.size, bool)
     for age, whole in enumerate(wholes):
         family.refit(day := whole.latest_day)
-        totals = totals.with_day(counts.evidence(age), POLICY, day=day)
+        totals = totals.with_day(counts.evidence(age), people.dimension, POLICY, day=day)
         segments = Segments(totals, people.dimension, whole.take(people.test), is_daily=False)
         family.state = look(family.state, segments, family.prior, family.policy, everyone, day=day)
         differs = family.state.status == Status.DISCOVERY.value

@@ -136,7 +136,7 @@ def stale_days(catalog: Catalog, *, late_days: int) -> list[date]:
     return sorted(
         {
             part.day
-            for table in STAGE_INPUTS
+            for table in (*STAGE_INPUTS, SEGMENT_OBSERVATIONS)
             for part in catalog.recorded(table)
             if part.day and (part.until or part.since) > max(part.day + timedelta(late_days), first)
         }

@@ -3,8 +3,10 @@
 from collections.abc import Iterator, Sequence
 from datetime import date
 
+import pyarrow as pa
 import pyarrow.compute as pc
 
+from tasks.segments import evidence
 from tasks.settings.schema import Settings
 from tasks.state.evidence import revised_rows
 from warehouse.catalog.catalog import Catalog
@@ -19,16 +21,17 @@ from warehouse.wording import few
 def unseen_rows(catalog: Catalog, settings: Settings, days: Sequence[date]) -> Iterator[str]:
     """A sentence for each kind, given the days that have just run."""
     if catalog.stages and not days:
-        yield from _corrected(catalog)
+        yield from _corrected(catalog, settings)
     if days and settings.first_stage:
         yield from _cut_off(catalog, settings, settings.first_stage, days[0])
 
 
-def _corrected(catalog: Catalog) -> Iterator[str]:
+def _corrected(catalog: Catalog, settings: Settings) -> Iterator[str]:
     metrics = tuple(sorted(catalog.read(METRICS)["metric"].to_pylist()))
     stage = catalog.next_stage
     rows = revised_rows(catalog, metrics, stage=stage, as_of=stage, first=min(catalog.stages))
-    if not len(rows):
+    of_segments = evidence.news(catalog, settings, stage, metrics).select(rows.column_names)
+    if not len(rows := pa.concat_tables([rows, of_segments.filter(pc.field("date") < stage)])):
         return
     ships = catalog.read(EXPERIMENTS).filter(pc.field("recommendation") == "ship")
     if len(rows := rows.filter(matches(rows, ships, ARM_KEY))):

@@ -17,7 +17,7 @@ from warehouse.catalog.catalog import ONE_DAY, Catalog
 from warehouse.catalog.parts import Part
 from warehouse.rows import day_numbers, matches, places
 from warehouse.tables.inputs import SEGMENT_OBSERVATIONS
-from warehouse.tables.schema import KEY_NAMES, SEGMENT_KEY
+from warehouse.tables.schema import SEGMENT_KEY
 
 _NUMBERS = (
     *("estimate", "se", "baseline", "count_c", "count_t", "variance_c", "variance_t"),
@@ -53,18 +53,23 @@ def read(catalog: Catalog, parts: Iterable[Part], batch: Batch) -> pa.Table:
 def with_news(
     segments: SegmentRows, changed: pa.Table, catalog: Catalog, policy: Policy, day: date
 ) -> SegmentRows:
-    """Bring the totals up to date. Those whose past rows have `changed` are added up again."""
+    """Bring the totals up to date. A dimension whose past has `changed` is added up again."""
     if not len(changed):
         return segments
-    totals, changed_on = segments.totals, day_numbers(changed["date"])
-    own = places(changed, segments.keys, SEGMENT_KEY)
-    is_corrected = np.zeros(len(segments.keys), bool)
-    is_corrected[own[changed_on <= totals.last_day[own]]] = True
-    first = date.fromordinal(totals.first_day[is_corrected].min(initial=changed_on.min()))
+    totals, dimension, changed_on = (
+        segments.totals,
+        segments.dimension,
+        day_numbers(changed["date"]),
+    )
+    np.maximum.at(last_day := np.zeros_like(totals.last_day), dimension, totals.last_day)
+    own = dimension[places(changed, segments.keys, SEGMENT_KEY)]
+    is_redone = np.isin(dimension, own[changed_on <= last_day[own]])
+    starts = totals.first_day[is_redone & (totals.first_day > 0)]
+    first = date.fromordinal(starts.min(initial=changed_on.min()))
     parts = catalog.seen_by(SEGMENT_OBSERVATIONS, day)
-    keys = segments.keys
-    tests = restarted(segments.tests, matches(keys, keys.filter(is_corrected), KEY_NAMES))
-    again = SegmentRows(keys, totals.blanked(is_corrected), tests)
+    again = SegmentRows(
+        segments.keys, totals.blanked(is_redone), restarted(segments.tests, is_redone)
+    )
     return with_rows(again, catalog, [p for p in parts if p.day and first <= p.day <= day], policy)
 
 
@@ -72,12 +77,14 @@ def with_rows(
     segments: SegmentRows, catalog: Catalog, parts: Sequence[Part], policy: Policy
 ) -> SegmentRows:
     """Take in, day by day, the rows of these parts that are newer than each segment's last."""
-    keys, totals = segments.keys, segments.totals
+    keys, totals, dimension = segments.keys, segments.totals, segments.dimension
     metrics = tuple(keys["metric"].unique().to_pylist())
     for day in sorted({part.day for part in parts if part.day}):
         rows = read(catalog, (part for part in parts if part.day == day), metrics)
         rows = aligned(rows, keys, SEGMENT_KEY)
         is_new = rows["date"].is_valid().to_numpy() & (totals.last_day < day.toordinal())
         numbers = {name: np.where(is_new, rows[name].to_numpy(), np.nan) for name in _NUMBERS}
-        totals = totals.with_day(Evidence(**numbers, seen=is_new), policy, day=day.toordinal())
+        totals = totals.with_day(
+            Evidence(**numbers, seen=is_new), dimension, policy, day=day.toordinal()
+        )
     return replace(segments, totals=totals)

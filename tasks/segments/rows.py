@@ -8,6 +8,7 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
+from amset_lib.arrays import Rows
 from amset_lib.segments.effects import CARRIED, effects_of
 from amset_lib.segments.lifts import FIELDS, Segments
 from amset_lib.segments.splits import uneven_splits
@@ -24,7 +25,7 @@ OVERALL_COLUMNS = [*KEY_NAMES, *columns_for(FIELDS)]
 
 _TOTALS = {
     **{"z": "z", "baseline": "mean_c", "users_c": "count_c", "users_t": "count_t"},
-    **{name: f"_{name}" for name in ("se", "error_c", "error_t", "weight", "allocation")},
+    **{name: f"_{name}" for name in ("se", "error_c", "error_t", "weight", "due_t", "allocation")},
 }
 
 
@@ -54,15 +55,18 @@ class SegmentRows:
         )
         return cls(keys, totals, tests_in(own, batch, keys))
 
+    @property
+    def dimension(self) -> Rows:
+        return numbered(self.keys, [*KEY_NAMES, "dimension"])[0]
+
     def take(self, rows: NDArray[np.bool_]) -> Self:
         totals = Totals(**{name: own[rows] for name, own in vars(self.totals).items()})
         return type(self)(self.keys.filter(rows), totals, self.tests.take(rows))
 
     def beside(self, overall: pa.Table, *, is_daily: bool) -> Segments:
         """With their siblings, and their comparisons' rows among `overall`."""
-        dimension, _ = numbered(self.keys, [*KEY_NAMES, "dimension"])
         whole = partial_state(aligned(overall, self.keys, KEY_NAMES), FIELDS)
-        return Segments(self.totals, dimension, whole, is_daily)
+        return Segments(self.totals, self.dimension, whole, is_daily)
 
 
 def aligned(rows: pa.Table, keys: pa.Table, columns: tuple[str, ...]) -> pa.Table:

@@ -164,7 +164,9 @@ def test_segments_that_come_after_the_test_has_ended_still_count(house):
     house.drop("overall.csv", only(rows(HARMED), "all") + rows(SOUND, range(7, 10), name="later"))
     house.run()
     assert advice(house)["search"] == "ship"
-    house.drop("late.csv", rows(HARMED, overall=False) + rows(SOUND, [10], name="later"))
+    house.drop("late.csv", rows(HARMED, overall=False))
+    assert "have changed since the advice to ship" in house.run().stderr
+    house.drop("next.csv", rows(SOUND, [10], name="later"))
     house.run()
     assert advice(house)["search"] == "review"
 

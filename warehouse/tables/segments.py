@@ -49,6 +49,7 @@ SEGMENT_EFFECTS = Table.of(
         Column("_error_c", NUMBER, "The squared standard error of the control's mean."),
         Column("_error_t", NUMBER, "The same for the variant, with daily totals."),
         Column("_weight", NUMBER, "What its days count for, with daily totals."),
+        Column("_due_t", NUMBER, "The variant's users, had each day's been split as the others."),
         Column("_allocation", NUMBER, "The variant's intended share."),
         Column("_is_bare", FLAG, "Whether its rows are z-scores."),
         *(

@@ -71,7 +71,7 @@ def test_daily_rows_add_up_as_a_comparisons_do():
     for day in range(1, 6):
         rows = arms(*rng.integers(50, 900, (2, 4)), *rng.uniform(0.05, 0.2, (2, 4)))
         state = stage(state, rows, Prior(0.1, [0], [0.1]), policy, day=day)
-        totals = totals.with_day(rows, policy, day=day)
+        totals = totals.with_day(rows, np.arange(4), policy, day=day)
     for name in ("z", "se", "baseline", "users_t"):
         assert getattr(totals, name) == pytest.approx(getattr(state, name))
 
@@ -80,8 +80,8 @@ def segments_of(rows, overall=None):
     whole = State.blank(1)
     if overall:
         whole = stage(whole, overall, Prior(0.1, [0], [0.1]), Policy(), day=1)
-    totals = Totals.blank(len(rows)).with_day(rows, Policy(), day=1)
     first = np.zeros(len(rows), np.intp)
+    totals = Totals.blank(len(rows)).with_day(rows, first, Policy(), day=1)
     return Segments(totals, first, whole.take(first), is_daily=False)
 
 
@@ -113,4 +113,20 @@ def test_a_lone_segment_is_set_against_the_users_whom_it_leaves_out():
 )
 def test_the_segment_whose_split_is_off_is_named(control, variant, allocation, named):
     segments = segments_of(arms(control, variant, 0.1, 0.1, allocation=allocation))
+    assert np.flatnonzero(uneven_splits(segments)).tolist() == named
+
+
+def test_so_is_a_lone_one_beside_its_overall_row():
+    segments = segments_of(arms([3e4], 2.7e4, 0.1, 0.1), arms([1e5], 9.7e4, 0.1, 0.1))
+    assert uneven_splits(segments).tolist() == [True]
+
+
+@pytest.mark.parametrize(("lost", "named"), [(0, []), (3000, [1])])
+def test_a_ramp_makes_no_split_uneven_though_one_segment_comes_late(lost, named):
+    totals, first, policy = Totals.blank(3), np.zeros(3, np.intp), Policy(totals="daily")
+    early, late = np.array([5e4, 1e4, 3e4]), np.array([1e4, 5e4, 3e4])
+    days = [(0.95 * early, 0.05 * early), (late / 2, late / 2 - [0, lost, 0])]
+    for day, users in enumerate(days, 1):
+        totals = totals.with_day(arms(*users, 0.1, 0.1), first, policy, day=day)
+    segments = Segments(totals, first, State.blank(3), is_daily=True)
     assert np.flatnonzero(uneven_splits(segments)).tolist() == named
