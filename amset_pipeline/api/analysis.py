@@ -18,6 +18,7 @@ from flows.standalone import standalone_run
 from tasks.ingest.sources import FileOptions, Source, named_sources
 from tasks.ingest.standalone import SOME_START, ingest_standalone
 from tasks.planning.calendar import today
+from tasks.planning.freshness import missing_totals
 from tasks.run import Run
 from tasks.settings.file import read_settings, validate_settings, with_details_file
 from tasks.settings.schema import overlay
@@ -27,6 +28,7 @@ from warehouse.sql.database import connect, fetch
 from warehouse.tables.inputs import REJECTED_ROWS
 from warehouse.tables.launches import EXPERIMENTS, FINDINGS
 from warehouse.tables.results import DECISIONS
+from warehouse.tables.segments import SEGMENT_EFFECTS
 
 Table = Frame | pd.DataFrame | str | PathLike[str]
 
@@ -46,12 +48,14 @@ class Analysis:
         experiments: One row per experiment and variant: what to do with it.
         rejected_rows: The rows that could not be used, and why. `line` counts from 1.
         findings: All that stands against each variant.
+        segment_effects: One row per comparison and segment, if the table names any.
     """
 
     decisions: pd.DataFrame
     experiments: pd.DataFrame
     rejected_rows: pd.DataFrame
     findings: pd.DataFrame
+    segment_effects: pd.DataFrame
 
     def __repr__(self) -> str:
         return self.experiments[_SHOWN].to_string(index=False, max_rows=40, max_colwidth=80)
@@ -103,11 +107,14 @@ def analyze(
             file = _as_file(run, "experiments", experiments)
             run = run.with_(settings=with_details_file(chosen, file, name=file.name))
         run = _ingest(run, "frame", frame, flags, day=today(chosen.timezone), start=SOME_START)
-        cautions = run.ingested.cautions
+        lacking = missing_totals(run.catalog, run.catalog.data_days)
+        if lacking and not run.catalog.data_days:
+            raise InputError(f"frame: {lacking[0]}")
+        cautions = [*run.ingested.cautions, *lacking]
         if history is not None:
             run = _with_history(run, history)
         run = pipeline.decide(run)
-        tables = (DECISIONS, EXPERIMENTS, REJECTED_ROWS, FINDINGS)
+        tables = (DECISIONS, EXPERIMENTS, REJECTED_ROWS, FINDINGS, SEGMENT_EFFECTS)
         with connect(run.catalog, tables) as connection:
             result = Analysis(
                 *(to_pandas(fetch(connection, f"FROM {each.name} ORDER BY ALL")) for each in tables)
