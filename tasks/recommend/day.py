@@ -21,7 +21,7 @@ from tasks.recommend.marks import known_of, marked_readings
 from tasks.recommend.outcomes import with_outcomes
 from tasks.recommend.reading import Reader
 from tasks.recommend.segments import (
-    looked_at,
+    segment_news,
     segment_readings,
     suspect_segments,
     their_comparisons,
@@ -108,7 +108,10 @@ def _unsettled(reader: Reader, earlier: pa.Table, day: date) -> pa.Array | None:
     if not (before and len(earlier)) or _roles(before) != _roles(reader.settings):
         return None
     advice = earlier.select(["experiment", "recommendation", "launched_on"])
-    again = [advice.filter(pc.field("recommendation") == "keep_running"), looked_at(catalog, day)]
+    again = [
+        advice.filter(pc.field("recommendation") == "keep_running"),
+        segment_news(catalog, reader.settings, day),
+    ]
     if before.rules != reader.settings.rules:  # New rules may find fault with an old launch.
         again.append(
             advice.filter(

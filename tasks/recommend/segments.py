@@ -9,11 +9,13 @@ import pyarrow.compute as pc
 from amset_lib.launch.readings import Readings
 from amset_lib.segments.harm import SUSPECT_Z, SegmentReadings
 from tasks.recommend.standing import Standing
-from tasks.settings.schema import LaunchSettings
+from tasks.segments.evidence import revised
+from tasks.settings.schema import LaunchSettings, Settings
 from tasks.state.settled import holding
 from warehouse.catalog.catalog import Catalog
 from warehouse.inputs.keys.segments import UNNAMED
 from warehouse.rows import among, distinct, matches, places
+from warehouse.tables.inputs import SEGMENT_OBSERVATIONS
 from warehouse.tables.schema import KEY_NAMES, SEGMENT_KEY, VARIANT_KEY
 from warehouse.tables.segments import SEGMENT_EFFECTS
 
@@ -23,10 +25,12 @@ _COLUMNS = [
 ]
 
 
-def looked_at(catalog: Catalog, day: date) -> pa.Table:
-    """The experiments whose segments the stage of `day` may have changed."""
-    parts = [part for part in catalog.recorded(SEGMENT_EFFECTS) if day in (part.since, part.until)]
-    return distinct(catalog.read(SEGMENT_EFFECTS, parts, columns=["experiment"]), ["experiment"])
+def segment_news(catalog: Catalog, settings: Settings, day: date) -> pa.Table:
+    """The experiments whose segments have new or changed rows for the stage of `day`."""
+    today = [part for part in catalog.seen_by(SEGMENT_OBSERVATIONS, day) if part.day == day]
+    rows = catalog.read(SEGMENT_OBSERVATIONS, today, columns=["experiment"])
+    rows = pa.concat_tables([rows, revised(catalog, settings, day).select(["experiment"])])
+    return distinct(rows, ["experiment"])
 
 
 def suspect_segments(standing: Standing, day: date) -> pa.Table:

@@ -30,8 +30,8 @@ def _corrected(catalog: Catalog, settings: Settings) -> Iterator[str]:
     metrics = tuple(sorted(catalog.read(METRICS)["metric"].to_pylist()))
     stage = catalog.next_stage
     rows = revised_rows(catalog, metrics, stage=stage, as_of=stage, first=min(catalog.stages))
-    of_segments = evidence.news(catalog, settings, stage, metrics).select(rows.column_names)
-    if not len(rows := pa.concat_tables([rows, of_segments.filter(pc.field("date") < stage)])):
+    of_segments = evidence.revised(catalog, settings, stage).select(rows.column_names)
+    if not len(rows := pa.concat_tables([rows, of_segments])):
         return
     ships = catalog.read(EXPERIMENTS).filter(pc.field("recommendation") == "ship")
     if len(rows := rows.filter(matches(rows, ships, ARM_KEY))):

@@ -59,10 +59,8 @@ def segment_batch(catalog: Catalog, settings: Settings, day: date, batch: Batch)
     audit = catalog.read(SEGMENT_AUDIT, catalog.of_day(SEGMENT_AUDIT, day - ONE_DAY), metrics=batch)
     audit = audit.take(pc.index_in(pa.array(batch, TEXT), audit["metric"]))
     tests = _with_families(rows.tests, audit)
-    priors, active = (
-        priors_on(catalog, day, batch, audit),
-        {*changed["metric"].unique().to_pylist()},
-    )
+    priors = priors_on(catalog, day, batch, audit)
+    active = set(changed["metric"].unique().to_pylist())
     fitted = refit(
         catalog, settings, day, batch, stored=priors, ledgers=tests.ledgers, active=active
     )

@@ -41,12 +41,23 @@ def changed_parts(catalog: Catalog, settings: Settings, day: date) -> tuple[list
 
 def news(catalog: Catalog, settings: Settings, day: date, batch: Batch) -> pa.Table:
     """The key and date of each row that was added, changed or withdrawn since yesterday."""
-    new, old = (read(catalog, parts, batch) for parts in changed_parts(catalog, settings, day))
+    return _differences(
+        *(read(catalog, own, batch) for own in changed_parts(catalog, settings, day))
+    )
+
+
+def revised(catalog: Catalog, settings: Settings, day: date) -> pa.Table:
+    """The same for all metrics, but only of days that have passed."""
+    past = ([p for p in own if p.day != day] for own in changed_parts(catalog, settings, day))
+    return _differences(*(read(catalog, own, None) for own in past))
+
+
+def _differences(new: pa.Table, old: pa.Table) -> pa.Table:
     differing = [new.filter(~matches(new, old, _COLUMNS)), old.filter(~matches(old, new, _COLUMNS))]
     return pa.concat_tables(differing).select([*SEGMENT_KEY, "date"])
 
 
-def read(catalog: Catalog, parts: Iterable[Part], batch: Batch) -> pa.Table:
+def read(catalog: Catalog, parts: Iterable[Part], batch: Batch | None) -> pa.Table:
     return catalog.read(SEGMENT_OBSERVATIONS, parts, metrics=batch, columns=_COLUMNS)
 
 

@@ -6,15 +6,16 @@ from datetime import date, timedelta
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
+from numpy.typing import NDArray
 
-from amset_lib.arrays import Floats
+from amset_lib.arrays import Days, Floats
 from amset_lib.fit import fit_prior, history_of, is_due
 from amset_lib.policy import Policy
 from amset_lib.segments.effects import CARRIED, policy_for_segments
-from amset_lib.state import Ledgers
+from amset_lib.state import Ledgers, State
 from tasks.planning.batches import Batch
 from tasks.segments import evidence
-from tasks.segments.rows import OVERALL_COLUMNS, SegmentRows, tests_in
+from tasks.segments.rows import SegmentRows, tests_in
 from tasks.settings.schema import Settings
 from tasks.state.priors import NewFit, StoredPriors, read_priors, write_priors
 from warehouse.catalog.catalog import ONE_DAY, Catalog, Change
@@ -28,6 +29,16 @@ TABLES = (SEGMENT_PRIORS, SEGMENT_PRIOR_COMPONENTS)
 _LONGEST = 10_000
 """A history keeps about this many of its newest segments. More would only cost time."""
 _HISTORY = ["metric", "experiment", "last_date", "uneven_split", *(f"_test_{n}" for n in CARRIED)]
+_SAMPLE = np.dtype(
+    [
+        ("family", np.intp),
+        ("fold", np.int8),
+        ("effect", float),
+        ("se", float),
+        ("last_day", np.int32),
+    ]
+)
+_Samples = NDArray[np.void]
 
 
 def priors_on(catalog: Catalog, day: date, batch: Batch, audit: pa.Table) -> StoredPriors:
@@ -61,22 +72,23 @@ def refit(
         return Change()
 
     oldest = day - timedelta(policy.prior.window_days)
-    samples = np.hstack(
-        [_tested(catalog, day, metrics, policy), _loaded(catalog, settings, day, metrics, oldest)]
+    samples = np.append(
+        _tested(catalog, day, metrics, policy), _loaded(catalog, settings, day, metrics, oldest)
     )
-    samples = samples[:, ~np.isnan(samples[1]) & (samples[-1] >= oldest.toordinal())]
+    samples = samples[~np.isnan(samples["effect"]) & (samples["last_day"] >= oldest.toordinal())]
     fits = {}
     for family, metric in enumerate(metrics):
-        _, effect, se, fold, last_day = samples[:, samples[0] == family]
-        kept = last_day >= np.sort(last_day)[-_LONGEST:].min(initial=np.inf)
-        fit = fit_prior(effect[kept], se[kept], fold=fold[kept], policy=policy)
-        columns = {"fitted_on": day, "_head_start": int(kept.sum() - tested[metric])}
+        own = samples[samples["family"] == family]
+        if own.size > _LONGEST:
+            own = own[own["last_day"] >= np.sort(own["last_day"])[-_LONGEST]]
+        fit = fit_prior(own["effect"], own["se"], fold=own["fold"], policy=policy)
+        columns = {"fitted_on": day, "_head_start": int(own.size - tested[metric])}
         fits[metric] = NewFit(fit, f"{day}-{metric}", columns)
     return write_priors(catalog, fits, serves_from=day, tables=TABLES)
 
 
-def _tested(catalog: Catalog, day: date, metrics: Batch, policy: Policy) -> Floats:
-    """Rows for the family, distance, error, fold and last day of each segment as of yesterday."""
+def _tested(catalog: Catalog, day: date, metrics: Batch, policy: Policy) -> _Samples:
+    """Each segment's distance from the majority, as it stood yesterday."""
     parts = catalog.seen_by(SEGMENT_EFFECTS, day - ONE_DAY)
     rows = catalog.read(SEGMENT_EFFECTS, parts, metrics=metrics, columns=_HISTORY)
     rows = rows.filter(~pc.field("uneven_split"))
@@ -84,22 +96,27 @@ def _tested(catalog: Catalog, day: date, metrics: Batch, policy: Policy) -> Floa
     with np.errstate(all="ignore"):
         # One family stands for them all, since none has a correction of its errors.
         effect, se = history_of(tests.replace(family=0 * tests.family), policy)
-    return np.array([tests.family, effect, se, tests.fold, day_numbers(rows["last_date"])])
+    return _samples(tests, effect, se, day_numbers(rows["last_date"]))
 
 
 def _loaded(
     catalog: Catalog, settings: Settings, day: date, metrics: Batch, oldest: date
-) -> Floats:
+) -> _Samples:
     """The same for the segments in rows from before `first_stage`."""
     end, policy = settings.first_stage or date.min, settings.policy(metrics[0])
     parts = [
         p for p in catalog.seen_by(SEGMENT_OBSERVATIONS, day) if oldest <= (p.day or day) < end
     ]
     if not len(rows := evidence.read(catalog, parts, metrics)):
-        return np.empty((5, 0))
+        return np.empty(0, _SAMPLE)
     loaded = SegmentRows.of(metrics, SEGMENT_EFFECTS.empty, rows)
     loaded = evidence.with_rows(loaded, catalog, parts, policy)
-    no_overall = STAGES.empty.select([n for n in OVERALL_COLUMNS if n in STAGES.schema.names])
-    contrast = loaded.beside(no_overall, is_daily=policy.totals == "daily").contrast
-    tests, last_day = loaded.tests, loaded.totals.last_day
-    return np.array([tests.family, contrast.difference, contrast.se, tests.fold, last_day])
+    contrast = loaded.beside(STAGES.empty, is_daily=policy.totals == "daily").contrast
+    return _samples(loaded.tests, contrast.difference, contrast.se, loaded.totals.last_day)
+
+
+def _samples(tests: State, effect: Floats, se: Floats, last_day: Days) -> _Samples:
+    samples = np.empty(len(tests), _SAMPLE)
+    samples["family"], samples["fold"] = tests.family, tests.fold
+    samples["effect"], samples["se"], samples["last_day"] = effect, se, last_day
+    return samples
