@@ -81,6 +81,12 @@ def test_a_fault_in_a_segment_leaves_the_overall_row_alone(read):
     assert "characters" in reasons(reading)[6]
 
 
+def test_a_stray_spelling_starts_no_segment_of_its_own(read):
+    days = {"2026-05-04": "ios", "2026-05-05": "iOS", "2026-05-06": "ios"}
+    cells = [{"date": day, "segment": name} for day, own in days.items() for name in ("all", own)]
+    assert column(read(table(*cells)).segments, "segment") == ["ios"] * 3
+
+
 def test_only_the_largest_of_very_many_levels_are_kept(read):
     cities = [{"dimension": "city", "segment": f"c{at}"} for at in range(MOST_LEVELS + 30)]
     rows = table({"dimension": "", "segment": ""}, *cities, {"dimension": "os", "segment": "x"})

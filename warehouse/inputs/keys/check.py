@@ -52,7 +52,7 @@ def check_keys(keys: Keys, statuses: RowStatuses, context: Context) -> Keys:
             "metric too. If it is no slice, take the colon out of its name.",
         )
     if keys.segments:
-        keys = replace(keys, segments=_checked_segments(keys.segments, statuses))
+        keys = replace(keys, segments=_checked_segments(keys, keys.segments, statuses))
     return keys
 
 
@@ -123,13 +123,16 @@ def _without_slips(
     return replace(own, codes=np.where(where, own.codes[usual], own.codes))
 
 
-def _checked_segments(segments: Segments, statuses: RowStatuses) -> Segments:
-    """The name of a rejected row is cut short."""
+def _checked_segments(keys: Keys, segments: Segments, statuses: RowStatuses) -> Segments:
+    """A stray `Android` joins the rows of `android`. The name of a rejected row is cut short."""
     labels = {}
     for name, own in (("dimension", segments.dimension), ("level", segments.level)):
         statuses.reject(
             own.lengths > ID_CHARACTERS,
             f"The name of its segment or dimension has more than {ID_CHARACTERS} characters.",
         )
+        if found := slips(own, list(keys.ids.values()), keys.dates.days, per_series=True):
+            is_stray, usual = found
+            own = replace(own, codes=np.where(is_stray, own.codes[usual], own.codes))
         labels[name] = own.renamed(pc.utf8_slice_codeunits(own.names, 0, ID_CHARACTERS))
     return Segments(**labels, is_only=segments.is_only)
