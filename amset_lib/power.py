@@ -23,7 +23,7 @@ LONGEST_TEST_DAYS = 365
 # like the metric's past ones.
 _COPIES, _TYPICAL, _OTHERS = 300, 900, 7500
 # A longer test is looked at this many times, which loses next to nothing.
-_MOST_LOOKS = 21
+MOST_LOOKS = 21
 
 
 @dataclass(frozen=True)
@@ -63,7 +63,7 @@ class Design:
         return float(self.sd * np.sqrt(4 / (self.users_per_day * days)) / abs(self.mean or 1))
 
     def power(self, days: int) -> Power:
-        looks, rng = min(days, _MOST_LOOKS), np.random.default_rng(0)
+        looks, rng = min(days, MOST_LOOKS), np.random.default_rng(0)
         final_se = np.full(_COPIES + _TYPICAL + _OTHERS, self.se(days))
         if self.past_se.size and self.policy.statistic == "pooled":
             final_se[-_OTHERS:] = rng.choice(self.past_se, _OTHERS)

@@ -14,7 +14,7 @@ from amset_lib.guards.doubts import Doubt
 from amset_lib.guards.traffic import is_held_for_traffic
 from amset_lib.inference.looks import FIELDS as LOOK_FIELDS
 from amset_lib.inference.looks import Looks
-from amset_lib.launch.margins import chance_of_harm, margins
+from amset_lib.launch.margins import ONE_SIDED_Z, chance_of_harm, margins, worst_case
 from amset_lib.state import Hold, State, Status
 
 FIELDS = (
@@ -33,7 +33,6 @@ LIKELY, POSSIBLE = 0.5, 0.05
 TURNED_Z = 3.0
 """A discovery is final, so only a z-score this far the other way shows that it has turned."""
 
-_ONE_SIDED_Z = 1.645
 _NO_EVENTS_Z = 10.0
 
 
@@ -242,13 +241,13 @@ class Readings:
     @cached_property
     def worst_case(self) -> Floats:
         """The largest harm that the data alone leaves open."""
-        return _ONE_SIDED_Z * self.se - self.good * self.state.raw_effect
+        return worst_case(self.good * self.state.raw_effect, self.se)
 
     @cached_property
     def growth_needed(self) -> Floats:
         """How many times its data a guardrail needs to put its margin out of reach."""
         room = self.margin + np.minimum(self.good * self.state.raw_effect, 0)
-        return np.where(room > 0, (_ONE_SIDED_Z * self.se / room) ** 2, np.inf)
+        return np.where(room > 0, (ONE_SIDED_Z * self.se / room) ** 2, np.inf)
 
     @cached_property
     def news_day(self) -> Days:

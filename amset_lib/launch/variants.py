@@ -35,6 +35,11 @@ class Limits:
     max_risk: float = 0.2
     idle_days: int = Policy.idle_days
 
+    @property
+    def early_risk(self) -> float:
+        """Until a final look, waiting makes a sound launch cheaper. So the budget is saved."""
+        return min(self.alpha / 2, self.max_risk)
+
 
 @dataclass(frozen=True, eq=False)
 class Known:
@@ -184,8 +189,7 @@ class Variants:
 
     @cached_property
     def risk_cap(self) -> Floats:
-        """Until a final look, waiting makes a sound launch cheaper. So the budget is saved."""
-        early, last = min(self.limits.alpha / 2, self.limits.max_risk), self.limits.max_risk
+        early, last = self.limits.early_risk, self.limits.max_risk
         unplanned = np.interp(self.tally.days_run, USUAL_LENGTHS, (early, last))
         running = np.where(self.tally.days_planned, early, unplanned)
         return np.where(self.is_over | self.known.launched, last, running)

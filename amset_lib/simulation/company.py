@@ -71,6 +71,8 @@ class Tests:
     se: Floats
     planned: bool = True
     """Whether their lengths are declared, so that each has a final look."""
+    final: bool = False
+    """Whether each one's last row says that it is."""
 
     @classmethod
     def draw(cls, rng: np.random.Generator, m: int, lifts: Lifts, trouble: Trouble) -> "Tests":
@@ -118,7 +120,8 @@ class Tests:
         at = np.clip(age, 0, len(self.lift) - 1), np.arange(age.size)
         lift = np.where((age >= 0) & (age < self.length) & ~stopped, self.lift[at], np.nan)
         plan = self.length if self.planned else None
-        return Evidence(lift, self.se[at], baseline=1.0, planned_days=plan)
+        is_final = self.final & (age == self.length - 1)
+        return Evidence(lift, self.se[at], baseline=1.0, planned_days=plan, is_final=is_final)
 
     def results(self) -> tuple[Floats, Floats]:
         """Each test's lift and standard error on its last day."""

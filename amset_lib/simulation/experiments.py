@@ -23,7 +23,7 @@ _CARRIED = sorted({*FIELDS, *impact.FIELDS})
 
 @dataclass(frozen=True, eq=False)
 class Night:
-    """The comparisons that had a row, with the number of each one's metric and variant."""
+    """The comparisons that had a row or fell idle, with each one's metric and variant."""
 
     state: State
     metric: Rows
@@ -55,6 +55,7 @@ class Experiments:
         past: Each metric's earlier tests, of which only the last rows are known.
         margin: The guardrails'; NaN for the default.
         min_days: As under [launch].
+        no_harm_margins: By variant, its goals' margin if it is a no-harm test, and else NaN.
     """
 
     metrics: Sequence[Tests]
@@ -63,6 +64,18 @@ class Experiments:
     past: Sequence[Tests] = ()
     margin: float = np.nan
     min_days: int = 0
+    no_harm_margins: Floats | None = None
+
+    @property
+    def goal_margins(self) -> Floats:
+        """By variant, with the earlier tests after today's."""
+        given = () if self.no_harm_margins is None else self.no_harm_margins
+        size = self.test.size + (self.past[0].size if self.past else 0)
+        return np.append(given, np.full(size - len(given), np.nan))
+
+    @property
+    def is_no_harm(self) -> Mask:
+        return ~np.isnan(self.goal_margins)
 
     @property
     def truth(self) -> Floats:
@@ -72,16 +85,19 @@ class Experiments:
     def readings(self, night: Night) -> Readings:
         """Its variants are numbered afresh, in order."""
         variants, variant = np.unique(night.variant, return_inverse=True)
+        is_goal, is_no_harm = night.metric < self.goals, self.is_no_harm[night.variant]
+        is_bounded = is_goal & is_no_harm
         return Readings(
             night.state,
             variant,
             variants.size,
             night.metric,
             good=np.ones(variant.size),
-            is_goal=night.metric < self.goals,
-            is_guardrail=night.metric >= len(self.metrics) - GUARDRAILS,
-            given_margin=np.full(variant.size, self.margin),
+            is_goal=is_goal,
+            is_guardrail=is_bounded | (night.metric >= len(self.metrics) - GUARDRAILS),
+            given_margin=np.where(is_bounded, self.goal_margins[night.variant], self.margin),
             late_days=0,
+            marks={"no_harm": is_no_harm},
         )
 
     def history(self) -> Night:
@@ -102,13 +118,22 @@ class Experiments:
 
     def nights(self) -> Iterator[Night]:
         days, fold = int(self.metrics[0].start.max()) + DAYS - 1, self.test % FOLDS
+        # A test that neither has a plan nor says that it is over has its last night when idle.
+        first = self.metrics[0]
+        wait = 0 if first.planned or first.final else Policy.idle_days
+        days += wait
         pasts = [tests.results() for tests in self.past]
         families = [
             nights(_Unstopped(tests), Policy(), days=days, past=past, described=True, fold=fold)
             for tests, past in zip_longest(self.metrics, pasts)
         ]
         for day, states in enumerate(zip(*families, strict=True), 1):
-            metric, variant = np.nonzero([state.last_day == day for state in states])
+            metric, variant = np.nonzero(
+                [
+                    (state.last_day > 0) & np.isin(day - state.last_day, (0, wait))
+                    for state in states
+                ]
+            )
             arrays = {
                 name: np.array([getattr(state, name) for state in states])[metric, variant]
                 for name in _CARRIED

@@ -62,7 +62,7 @@ class Launches:
                 min_days,
                 launched=found.day[own] > 0,
                 is_aa=never,
-                is_no_harm=never,
+                is_no_harm=experiments.is_no_harm[own],
                 is_holdout=never,
                 ended_on=np.zeros(own.size, np.int32),
                 seems_unassigned=never,

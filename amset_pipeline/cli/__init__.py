@@ -5,7 +5,9 @@ import click
 from amset_pipeline.cli import (
     alerts,
     analyze,
+    backtest,
     create,
+    impact,
     ingest,
     nights,
     plan,
@@ -19,9 +21,10 @@ from amset_pipeline.cli.progress import showing_progress
 from warehouse.errors import AmsetError
 
 COMMANDS = (
-    *(create.demo, analyze.analyze),
+    *(create.demo, analyze.analyze, backtest.backtest),
     *(create.init, ingest.ingest, nights.fit, nights.run, nights.backfill),
-    *(sql.sql, results.explain, plan.plan, upkeep.status, results.audit, alerts.alerts),
+    *(sql.sql, results.explain, impact.impact, plan.plan),
+    *(upkeep.status, results.audit, alerts.alerts),
     *(withdraw.withdraw, upkeep.verify, upkeep.vacuum, upkeep.publish, simulate.simulate),
     nights.serve,
 )

@@ -61,6 +61,8 @@ def simulate(
     fading       Whether `lasting_effect` comes true
     launches     Wrong launches, futility and impact, with 1 to 25 goals
     companies    The same over ten weeks, with novelty and returning users
+    endings      Final rows, and tests abandoned at a flattering moment
+    no-harm      Tests that should ship if nothing gets worse
     calibration  Whether chances and intervals come true as often as claimed
     """
     from amset_pipeline.studies import run

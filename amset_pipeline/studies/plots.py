@@ -138,6 +138,18 @@ def _launches(figure: Figure, table: pd.DataFrame) -> None:
     _name_lines(wrong, list(ours.world))
 
 
+def _results(figure: Figure, table: pd.DataFrame) -> None:
+    """A line for each world and kind of result: the wrong ones, and the sound ones found."""
+    figure.set_size_inches(11, 1.2 + 0.3 * len(table))
+    wrong, found = figure.subplots(1, 2, sharey=True)
+    for axes, column, title in ((wrong, "wrong", "Wrong"), (found, "found", "Sound ones found")):
+        _dots(axes, table, column, _BLUE, "robust")
+        axes.set(xlabel=title, xlim=(0, None))
+        axes.xaxis.set_major_formatter(PercentFormatter(1, decimals=0))
+    wrong.axvline(_ALPHA, color=_GREY, linewidth=0.8)
+    _name_lines(wrong, list(table.world + "; " + table.result))
+
+
 def _forecasts(figure: Figure, table: pd.DataFrame) -> None:
     figure.set_size_inches(11, 3.2)
     axes = figure.subplots()
@@ -200,5 +212,6 @@ _PLOTS = {
     "fading": _forecasts,
     "launches": _launches,
     "companies": _launches,
+    **dict.fromkeys(["endings", "no-harm"], _results),
     "calibration": _calibration,
 }

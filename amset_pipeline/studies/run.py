@@ -11,7 +11,7 @@ import click
 from rich.console import Console
 from rich.progress import Progress
 
-from amset_lib.simulation import launch_studies, our_studies, paper_studies
+from amset_lib.simulation import launch_studies, our_studies, paper_studies, whole_life
 from amset_lib.simulation.study import Counts, Row, Study, play
 from amset_pipeline.cli.display import print_table
 from amset_pipeline.studies.plots import plot
@@ -19,7 +19,7 @@ from tasks.runners.processes import cores, process_pool
 from warehouse.errors import UserError
 from warehouse.wording import did_you_mean
 
-STUDIES = paper_studies.STUDIES | our_studies.STUDIES | launch_studies.STUDIES
+STUDIES = paper_studies.STUDIES | our_studies.STUDIES | launch_studies.STUDIES | whole_life.STUDIES
 _REPETITIONS_A_JOB = 10
 
 

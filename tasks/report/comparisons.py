@@ -8,6 +8,7 @@ import pyarrow as pa
 
 from amset_lib.launch.margins import margins
 from tasks.report.bounds import Scope, spread
+from tasks.settings.details import details_of, read_details
 from tasks.settings.schema import Settings
 from tasks.state.settled import holding
 from warehouse.catalog.catalog import Catalog
@@ -46,11 +47,8 @@ def list_comparisons(
         guardrail=settings.defaults.guardrail,
     )
     connection.execute(query)
-    rows = fetch(
-        connection,
-        "SELECT * EXCLUDE (row, experiment, variant, phase) FROM comparisons ORDER BY row",
-    )
-    return _with_margins(rows, settings)
+    rows = fetch(connection, "SELECT * EXCLUDE (row, variant, phase) FROM comparisons ORDER BY row")
+    return _with_margins(rows, settings, read_details(catalog, settings.details))
 
 
 def paths(connection: duckdb.DuckDBPyConnection, catalog: Catalog, scope: Scope) -> pa.Table:
@@ -79,10 +77,12 @@ def _most_for_each(sizes: np.typing.NDArray[np.int64]) -> int:
     return int(limits[totals <= MOST_COMPARISONS].max(initial=1))
 
 
-def _with_margins(rows: pa.Table, settings: Settings) -> pa.Table:
+def _with_margins(rows: pa.Table, settings: Settings, details: pa.Table) -> pa.Table:
     given = np.array(
         [settings.for_metric(name).margin for name in rows["metric"].to_pylist()], np.float64
     )
+    own = details_of(rows, details)["margin"].to_numpy()
+    given = np.where(rows["is_bounded"].to_numpy() & ~np.isnan(own), own, given)
     usual, se, baseline = (rows[name].to_numpy() for name in ("usual_se", "se", "mean_c"))
     margin = pa.array(margins(given, usual, se, baseline), mask=~rows["guardrail"].to_numpy())
-    return rows.drop_columns(["usual_se"]).append_column("margin", margin)
+    return rows.drop_columns(["usual_se", "experiment"]).append_column("margin", margin)

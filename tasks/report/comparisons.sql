@@ -3,7 +3,11 @@
 CREATE TABLE comparisons AS
 WITH kinds AS (
     SELECT standing.*, place,
-        coalesce(named.guardrail, {guardrail}) AS guardrail,
+        coalesce(named.guardrail, {guardrail}) AS is_named_guardrail,
+        -- A no-harm test's goal is held to a margin, as a guardrail is.
+        variants.kind = 'no_harm' AND coalesce(metric = primary_metric, NOT is_named_guardrail) AS is_bounded,
+        is_named_guardrail OR is_bounded AS guardrail,
+        variants.kind = 'holdout' AS is_holdout,
         coalesce(current_lfdr, lfdr) AS no_effect,
         CASE
             WHEN metric = primary_metric THEN 0
@@ -32,7 +36,7 @@ WITH kinds AS (
 )
 SELECT
     row_number() OVER (ORDER BY place, kind, turn) - 1 AS row,
-    place, rank, experiment, variant, phase, metric, guardrail, status, reason, verdict, decided_on,
+    place, rank, experiment, variant, phase, metric, guardrail, is_bounded, is_holdout, status, reason, verdict, decided_on,
     days, lfdr, no_effect, chance, effect, effect_low, effect_high, lasting_effect, raw_effect,
     raw_se * coalesce(_se_factor, 1) AS se, users_c, users_t, mean_c, mean_t,
     if(raw_effect ISNULL AND mean_c NOTNULL AND no_effect NOTNULL, _se::DOUBLE * coalesce(_se_factor, 1), NULL) AS difference_se,

@@ -87,7 +87,8 @@ def expected_gains(
         ) AS turn
         FROM launches JOIN comparisons USING (experiment, variant, phase, metric)
         JOIN variants USING (experiment, variant, phase)
-        WHERE recommendation = 'ship' AND date = launched_on AND effect_sd > 0
+        WHERE recommendation = 'ship' AND variants.kind = 'gain'
+            AND date = launched_on AND effect_sd > 0
             AND launches.effect NOTNULL AND coalesce(metric = primary_metric, NOT guardrail)
         QUALIFY turn <= {_GAINS_EACH} ORDER BY variants.place, turn""",
     )

@@ -36,7 +36,8 @@ from warehouse import wording
 from warehouse.catalog.catalog import Catalog
 from warehouse.errors import UserError
 from warehouse.sql.database import connect, literal
-from warehouse.tables.launches import IMPACT
+from warehouse.tables.launches import HOLDOUTS, IMPACT
+from warehouse.tables.schema import Table
 
 _LABELS = {"fail": "Fail", "warn": "Warn", "too_little_data": "Too little data", "pass": "Pass"}
 _MOST_IMPACT_ROWS = 3_000
@@ -52,7 +53,7 @@ def render_report(catalog: Catalog, *, day: date | None = None, metric: str | No
     if metric is not None and not metrics:
         raise UserError(f"There is no metric {metric!r}. The table `metrics` lists them all.")
     if day is None or not metrics:
-        return _render("empty.html", {})
+        return render_page("empty.html", {})
 
     scope = Scope(day, metric)
     with _connected(catalog, scope) as connection:
@@ -66,7 +67,8 @@ def render_report(catalog: Catalog, *, day: date | None = None, metric: str | No
         }
     is_past = day != catalog.last_stage
     blocks["impact"] = columns(_impact(catalog, None if is_past else scope))
-    return _render(
+    blocks["holdouts"] = columns(_latest(catalog, HOLDOUTS, None if is_past else scope))
+    return render_page(
         "report.html",
         blocks,
         day=day,
@@ -88,7 +90,7 @@ def render_experiment(catalog: Catalog, experiment: str, *, metric: str | None =
     scope = Scope(catalog.last_stage, metric, experiment)
     with _connected(catalog, scope) as connection:
         blocks = _experiments(connection, catalog, scope, read_metrics(catalog, scope.day, metric))
-    return _render("experiment.html", blocks, day=scope.day, name=experiment)
+    return render_page("experiment.html", blocks, day=scope.day, name=experiment)
 
 
 @contextmanager
@@ -133,16 +135,19 @@ def _experiments(
 
 
 def _impact(catalog: Catalog, scope: Scope | None) -> pa.Table:
-    """The newest rows with a launch. Only the latest day's are stored."""
-    rows = catalog.read(
-        IMPACT, None if scope else [], metrics=[scope.metric] if scope and scope.metric else None
-    )
-    rows = rows.filter(pc.field("wins") > 0)
+    """The newest rows with a launch."""
+    rows = _latest(catalog, IMPACT, scope).filter(pc.field("wins") > 0)
     order = [("month", "descending"), ("better", "descending"), ("metric", "ascending")]
     return rows.sort_by(order)[:_MOST_IMPACT_ROWS]
 
 
-def _render(page: str, blocks: Mapping[str, Any], **values: object) -> str:
+def _latest(catalog: Catalog, table: Table, scope: Scope | None) -> pa.Table:
+    """A table that is stored for the latest day alone. With no scope, the report is of another."""
+    rows = catalog.read(table, None if scope else [])
+    return rows.filter(pc.field("metric") == scope.metric) if scope and scope.metric else rows
+
+
+def render_page(page: str, blocks: Mapping[str, Any], **values: object) -> str:
     return _environment().get_template(page).render(blocks=blocks, **values)
 
 

@@ -5,9 +5,9 @@ WITH since AS (
 ), newest AS (
     SELECT
         experiment, variant, phase, title, team, primary_metric, recommendation, reason, risk, best,
-        risk_no_gain, risk_fading, risk_harm, launched_on,
+        risk_no_gain, risk_fading, risk_harm, launched_on, kind, outcome,
         days_left, metrics, better + worse AS moved, first_date, last_date, since,
-        CASE recommendation
+        outcome ISNULL AND CASE recommendation
             WHEN 'keep_running' THEN false
             -- It can stop, unless it has.
             WHEN 'no_effect_found' THEN last_date = report_day() AND running > 0

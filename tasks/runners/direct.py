@@ -25,7 +25,8 @@ class Runner:
 
     starts_processes = True
 
-    def __init__(self) -> None:
+    def __init__(self, most_processes: int = CORES) -> None:
+        self._most_processes = most_processes
         self._resources = ExitStack()
         self._processes: Executor | None = None
 
@@ -63,7 +64,9 @@ class Runner:
         if len(batches) < 2:
             return list(map(work, batches))
         if holds_gil and CORES > 1 and self.starts_processes:
-            self._processes = self._processes or self._resources.enter_context(process_pool(CORES))
+            self._processes = self._processes or self._resources.enter_context(
+                process_pool(self._most_processes)
+            )
             try:
                 return list(tracked(self._processes.map(work, batches), label, len(batches)))
             except BrokenExecutor as error:

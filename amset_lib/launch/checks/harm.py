@@ -4,12 +4,10 @@ import numpy as np
 
 from amset_lib.arrays import Mask
 from amset_lib.launch.findings import AppliesTo, Facts, Severity, check
-from amset_lib.launch.margins import chance_of_harm
+from amset_lib.launch.margins import MOST_GUARDRAIL_MARGINS, chance_of_harm
 from amset_lib.launch.readings import POSSIBLE, TURNED_Z, Readings
 from amset_lib.launch.variants import Variants
 
-# Whatever the prior, the data alone must rule out this many margins.
-_MOST_MARGINS = 2.0
 # A goal has no margin to pass, and a test may have hundreds.
 _GOAL_TURNED_Z = 4.0
 
@@ -98,7 +96,7 @@ def _open_harm(variants: Variants) -> Facts:
 def guardrail_not_cleared(variants: Variants) -> Mask:
     """A guardrail's own 95% bound reaches past twice its margin. Or a gain's `risk` is too high,
     mostly for fear of harm, and this is the likeliest guardrail."""
-    return _is_open(variants, margins=_MOST_MARGINS) & ~variants.readings.is_bounded
+    return _is_open(variants, margins=MOST_GUARDRAIL_MARGINS) & ~variants.readings.is_bounded
 
 
 def _wait_to_clear(variants: Variants) -> Facts:

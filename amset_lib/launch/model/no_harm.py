@@ -5,7 +5,7 @@ they are where harm is feared, so clean guardrails do not speak for them.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -15,6 +15,10 @@ from amset_lib.launch.model.data import Guardrails
 from amset_lib.launch.model.guardrails import Densities, Posterior
 from amset_lib.launch.model.prior import EM_STEPS, GuardrailPrior, NoHarmPrior
 from amset_lib.launch.model.weights import smoothed
+
+# A fit cannot tell losses just past a margin from those just within it, and would take many of the
+# first for the second. So a loss within this many standard errors of the margin counts as harm.
+_BLUR = 0.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,8 +31,8 @@ class NoHarmTests:
 
     def chance_of_harm(self, prior: NoHarmPrior, variants: int) -> Floats:
         """By variant, the chance that a goal or a guardrail is past its margin."""
-        goals = Posterior(Densities.of(self.goals), prior.goals, variants)
-        guardrails = Posterior(Densities.of(self.guardrails), prior.guardrails, variants)
+        goals = Posterior(_densities(self.goals), prior.goals, variants)
+        guardrails = Posterior(_densities(self.guardrails), prior.guardrails, variants)
         return np.asarray(1 - (1 - goals.any_harm) * (1 - guardrails.any_harm))
 
     def fit(self) -> NoHarmPrior:
@@ -38,6 +42,11 @@ class NoHarmTests:
         )
 
 
+def _densities(guardrails: Guardrails) -> Densities:
+    margin = np.maximum(guardrails.margin - _BLUR, guardrails.margin / 2)
+    return Densities.of(replace(guardrails, margin=margin))
+
+
 def _fitted(guardrails: Guardrails, usual: GuardrailPrior) -> GuardrailPrior:
     """By EM, with a few imaginary tests that move as is `usual`."""
     if not len(guardrails):
@@ -45,7 +54,7 @@ def _fitted(guardrails: Guardrails, usual: GuardrailPrior) -> GuardrailPrior:
     variants = np.unique(guardrails.variant)
     number = np.full(variants[-1] + 1, -1)
     number[variants] = np.arange(variants.size)
-    densities, prior = Densities.of(guardrails.renumbered(number)), usual
+    densities, prior = _densities(guardrails.renumbered(number)), usual
     for _ in range(EM_STEPS):
         posterior = Posterior(densities, prior, variants.size)
         prior = GuardrailPrior(

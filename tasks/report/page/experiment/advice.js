@@ -8,6 +8,8 @@ const ADVICE = {
   no_effect_found: { label: "No effect found", action: "Stop it. There is no case for a launch." },
 };
 
+const KINDS = { no_harm: "no-harm test", holdout: "holdout" };
+
 const adviceBadge = (kind) => badge(kind, ADVICE[kind].label);
 
 function inOrder(arms) {
@@ -16,12 +18,15 @@ function inOrder(arms) {
 }
 
 function action(arm, arms) {
+  if (arm.outcome) return `The team has ${arm.outcome} it.`;
+  if (arm.kind === "holdout" && arm.recommendation === "review") return "It has ended. Read what it measured: there is nothing to launch.";
   const best = arms.find((each) => each.best && each.phase === arm.phase);
   if (arm.recommendation === "ship" && best && best !== arm) return ["It could be launched, but ", named(best.variant), " leads."];
   return [ADVICE[arm.recommendation].action, arm.days_left && ` Expect its final advice in about ${counted(arm.days_left, "more day")}.`];
 }
 
-function riskInWords({ risk, recommendation }) {
+function riskInWords({ risk, recommendation, kind }) {
+  if (kind === "no_harm") return `The chance that a metric is harmed past its margin is ${percent(risk)}. It needs no gain.`;
   if (risk >= 0.5) return "Too high for a launch: it has not been shown to be both better and safe.";
   if (recommendation === "roll_back" || recommendation === "review") {
     return `The chance of no lasting gain, or of too much harm to a guardrail, is ${percent(risk)}. That leaves out any other problem named above.`;
@@ -33,7 +38,7 @@ function riskInWords({ risk, recommendation }) {
 function riskParts(arm) {
   const parts = [["no real gain", arm.risk_no_gain], ["a gain that wears off", arm.risk_fading], ["harm to a guardrail", arm.risk_harm]];
   const told = parts.filter(([, share]) => share).map(([what, share]) => `${what}, ${percent(share)}`);
-  return told.length && el("p.note", `It is made up of: ${told.join("; ")}.`);
+  return arm.kind === "gain" && told.length && el("p.note", `It is made up of: ${told.join("; ")}.`);
 }
 
 function lastingGains(arm) {
@@ -48,7 +53,7 @@ function lastingGains(arm) {
 }
 
 // A gain can also rest on several goals, none of which is a discovery. Its reason then says so.
-const showsNothing = (arm) => !arm.moved && arm.recommendation !== "review" && (arm.risk_no_gain ?? 1) >= 0.5;
+const showsNothing = (arm) => arm.kind === "gain" && !arm.moved && arm.recommendation !== "review" && (arm.risk_no_gain ?? 1) >= 0.5;
 
 function adviceCard(arm, arms) {
   const failing = metricsOf(arm).filter((row) => row.about.verdict === "fail" && (row.verdict || row.guardrail));

@@ -14,11 +14,11 @@ function estimate({ effect: middle, effect_low: low, effect_high: high }, about)
 const lacksLift = (row) => row.difference_se !== null;
 const measured = (middle, se) => ({ effect: middle, effect_low: middle - 1.96 * se, effect_high: middle + 1.96 * se });
 
-// A guardrail is judged by its own data, and so it is shown as it was measured. Any other interval
+// Guardrails and holdouts go by their own data, and so are shown as measured. Any other interval
 // takes the change to be real, and so it is stretched to zero while that is in doubt.
 function asJudged(row) {
   if (lacksLift(row)) return measured(row.mean_t - row.mean_c, row.difference_se);
-  if (row.guardrail && row.raw_effect !== null) return measured(row.raw_effect, row.se);
+  if ((row.guardrail || row.is_holdout) && row.raw_effect !== null) return measured(row.raw_effect, row.se);
   if (row.verdict || row.no_effect <= 0.05) return row;
   return { effect: row.effect, effect_low: Math.min(row.effect_low, 0), effect_high: Math.max(row.effect_high, 0) };
 }
@@ -27,7 +27,7 @@ function metricRow(row, arm) {
   const [units, limit] = lacksLift(row) ? [{ lifts: false }, null] : [row.about, row.margin];
   const shown = asJudged(row), kind = standing(row), size = (value) => effect(value, units);
   const margin = row.margin && `allowed to get ${effect(row.margin, row.about, { signDisplay: "never" })} worse`;
-  const roles = [row.metric === arm.primary_metric && "Primary metric", row.guardrail && ["Guardrail", margin].filter(Boolean).join(": ")];
+  const roles = [row.metric === arm.primary_metric && "Primary metric", row.guardrail && [row.is_bounded ? "No harm" : "Guardrail", margin].filter(Boolean).join(": ")];
   const isOpen = limit && !row.verdict && Math.min(row.about.good * shown.effect_low, row.about.good * shown.effect_high) < -limit;
   const mean = (value) => value.toLocaleString("en", { maximumSignificantDigits: 4 });
   return el("li",
@@ -54,7 +54,7 @@ function metricsCard(arm) {
     list(rows.filter(isFirst)),
     others.length && more,
     rows.some((row) => row.effect !== null) && el("p.aside", "A dot is the best estimate of the change, and its bar is the range that it probably lies in. Only the label says whether a change is real."),
-    arm.recommendation === "ship" && !rows.some((row) => row.verdict === "better" && !row.guardrail) && report.metric === null
+    arm.recommendation === "ship" && arm.kind === "gain" && !rows.some((row) => row.verdict === "better" && !row.guardrail) && report.metric === null
       && el("p.aside", "Each label judges one metric alone. The advice weighs the goals together, which can show a gain sooner."),
     rows.length < arm.metrics && leftOut(arm, `This page has ${whole(rows.length)} of its ${counted(arm.metrics, "metric")}${report.metric === null ? ", the most notable" : ""}.`));
 }

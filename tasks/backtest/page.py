@@ -1,0 +1,47 @@
+"""A back-test as a page, with the trade-off drawn."""
+
+import math
+from dataclasses import dataclass
+from typing import Self
+
+from tasks.backtest.scores import Backtest
+from tasks.report.render import render_page
+from warehouse.wording import effect_size
+
+_MOST_CHARTS, _MOST_DISAGREEMENTS = 6, 500
+_TICKS = 4
+
+
+@dataclass(frozen=True)
+class Axis:
+    """Round numbers that span some values and zero."""
+
+    ticks: list[float]
+
+    @classmethod
+    def over(cls, values: list[float]) -> Self:
+        low, high = min(0, *values), max(0, *values)
+        least_step = (high - low) / _TICKS or 1
+        unit = 10 ** math.floor(math.log10(least_step))
+        step = next(each * unit for each in (1, 2, 5, 10) if each * unit >= least_step)
+        first, last = math.floor(low / step), math.ceil(high / step)
+        return cls([step * number for number in range(first, max(last, first + 1) + 1)])
+
+    def share(self, value: float) -> float:
+        """How far along it a value lies, from 0 to 1."""
+        return (value - self.ticks[0]) / (self.ticks[-1] - self.ticks[0])
+
+
+def render_backtest(result: Backtest) -> str:
+    charted = result.main_goals[:_MOST_CHARTS]
+    return render_page(
+        "backtest.html",
+        {},
+        result=result,
+        disagreements=result.disagreements[:_MOST_DISAGREEMENTS],
+        wrong_axis=Axis.over([each.expected_wrong for each in result.rules]),
+        lift_axes={
+            name: Axis.over([each.expected_lift[name] for each in result.rules]) for name in charted
+        },
+        size=lambda name, effect: effect_size(effect, result.goals[name].is_lift),
+    )
