@@ -11,6 +11,7 @@ from amset_lib.arrays import Mask
 from amset_lib.launch.readings import LIKELY
 from tasks.backtest.hindsight import Hindsight
 from tasks.backtest.rules import Rule, best_of_each_test
+from warehouse.tables.schema import ARM_KEY
 from warehouse.wording import count, effect_size
 
 _FEW_TESTS = 100
@@ -25,6 +26,7 @@ class Score:
         expected_lift: The sum of their lasting effects.
         lift_forgone: That of the probable gains, in the tests of which it launched nothing.
         test_days: The days that its tests ran. A single row of unknown length counts as one.
+        launched: The key of each of its launches.
     """
 
     rule: str
@@ -34,6 +36,7 @@ class Score:
     expected_lift: dict[str, float]
     lift_forgone: dict[str, float]
     test_days: int
+    launched: list[dict[str, str]]
 
     @classmethod
     def of(cls, rule: Rule, hindsight: Hindsight) -> Self:
@@ -48,6 +51,7 @@ class Score:
             _lifts(hindsight, rule.launched),
             _lifts(hindsight, best_of_each_test(hindsight, missed, -risk)),
             _test_days(hindsight, rule),
+            hindsight.keys.select(ARM_KEY).filter(rule.launched).to_pylist(),
         )
 
 

@@ -4,6 +4,7 @@ Each seed plays a random start, and then several random endings of it. `--exhaus
 orders. A failure prints its order. A new operation is a method of `Operator`, listed in `WEIGHTS`.
 """
 
+import csv
 import os
 import random
 import shutil
@@ -23,6 +24,7 @@ from warehouse.catalog.commits import head, write_commit
 from warehouse.storage import Folder
 from warehouse.tables import PUBLISHED
 from warehouse.tables.inputs import OBSERVATIONS, WITHDRAWN_ROWS
+from warehouse.tables.launches import DETAILS
 from warehouse.tables.results import STAGES
 
 FEW, DAYS = 6, 5
@@ -55,7 +57,8 @@ WEIGHTS = {
     "fit": 2,
     "change_setting": 2,
     "change_procedure": 2,
-    "describe": 1,
+    "describe": 1.5,
+    "record_outcome": 3,
     "backfill": 2,
     "vacuum": 1,
     "publish": 0.5,
@@ -88,6 +91,7 @@ KEYS = {
     "priors": "metric, serves_from, fold",
     "prior_components": "metric, prior_id, mean, sd",
 }
+REBUILT = ("decisions", "stages", "mfdr_audit", "experiments", "launch_audit", "impact", "holdouts")
 # What a command may answer when it is asked for something that is not there.
 NOTHING_TO_DO = ("There is no data", "No data is dated before", "No stage has run since")
 
@@ -107,7 +111,7 @@ class Operator:
 
     def __init__(self, house, rng):
         self.house, self.rng, self.log, self.files = house, rng, [], {}
-        self.details, self.user_days, self.connections = "", set(), {}
+        self.described, self.outcomes, self.user_days, self.connections = {}, {}, set(), {}
         self.head = {"first_stage": day(1)} if rng.random() < 0.5 else {}
         self.head["input.totals"] = rng.choice(["cumulative", "daily"])
         self.defaults = {"idle_days": 2}
@@ -169,12 +173,23 @@ class Operator:
             self.set("procedure", self.rng.choice(["amset", "mset", "mset", "msprt", "prior_bh"]))
 
     def describe(self):
-        row = (
-            f"test-0{self.rng.randrange(3)},{self.rng.choice('ab')},clicks,{self.rng.randrange(4)}"
-        )
-        self.log.append(("describe", row))
-        self.details = f"experiment,team,primary_metric,min_days\n{row}\n"
+        choice = self.rng.choice
+        row = {"team": choice("ab"), "primary_metric": "clicks", "min_days": self.rng.randrange(4)}
+        row |= {"kind": choice(["gain", "no_harm", "holdout"]), "margin": 0.9}
+        row |= {"ended_on": choice(["", self.some_day()])}
+        self.described = {f"test-0{self.rng.randrange(3)}": row}
+        self.log.append(("describe", self.described))
         self.configure(self.house)
+
+    def record_outcome(self):
+        """It records a new one, or changes or removes an earlier one."""
+        name = self.rng.choice([*self.outcomes, f"test-0{self.rng.randrange(4)}"])
+        outcome = self.rng.choice(["shipped", "shipped", "stopped", None])
+        self.outcomes = {key: own for key, own in (self.outcomes | {name: outcome}).items() if own}
+        self.log.append(("outcome", name, outcome))
+        self.configure(self.house)
+        if self.rng.random() < 0.5:
+            self.run()
 
     def backfill(self):
         start, end = sorted([self.some_day(), self.some_day()])
@@ -332,7 +347,7 @@ class Operator:
             fresh.amset("fit", "--direct", "--date", before)
         if catalog.last_stage:
             fresh.run("--date", catalog.last_stage)
-            for table in ("decisions", "stages", "mfdr_audit", "experiments", "launch_audit"):
+            for table in REBUILT:
                 assert published(self.house, table) == published(fresh, table), table
         shutil.rmtree(path)
 
@@ -351,6 +366,8 @@ class Operator:
         self.command("run", "--direct", *flags, or_says=())
         after = published(self.house, "stages")
         assert [row for row in after if row["date"] in catalog.stages] == before
+        for row in published(self.house, "experiments"):
+            assert row["outcome"] == self.outcomes.get(row["experiment"])
 
     def command(self, *arguments, or_says=NOTHING_TO_DO):
         self.log.append(arguments)
@@ -378,7 +395,12 @@ class Operator:
             key: f'"{v}"' if isinstance(v, str) else str(v).lower() for key, v in keys.items()
         }
         house.configure("".join(f"{key} = {value}\n" for key, value in quoted.items()))
-        (house.path / "experiments.csv").write_text(self.details)
+        with (house.path / "experiments.csv").open("w") as file:
+            writer = csv.DictWriter(file, DETAILS.schema.names)
+            writer.writeheader()
+            for name in sorted({*self.described, *self.outcomes}):
+                row = {"experiment": name, "outcome": self.outcomes.get(name)}
+                writer.writerow(row | self.described.get(name, {}))
 
     def some_day(self):
         return day(self.rng.randint(1, DAYS + 1))
