@@ -60,3 +60,23 @@ def test_upworthys_wins_and_losses_balance_and_fresh_data_bears_them_out(house, 
     assert wins >= 550
     assert 0.85 <= wins / losses <= 1.18
     assert 0.9 <= shown / promised <= 1.12
+
+
+def test_upworthys_final_rows_balance_and_no_clear_effect_is_missed(house, reference_data):
+    arms = pd.read_csv(reference_data / "upworthy_sample.csv").sample(frac=1, random_state=0)
+    # Fifty of its dates to a day, since each day costs time.
+    days = pd.to_timedelta((arms.created.rank(method="dense") - 1) // 50, "D")
+    rows = {"date": (pd.Timestamp(START) + days).dt.date, "metric": "clicks"}
+    rows |= {"experiment": arms.test, "n": arms.impressions, "conversions": arms.clicks}
+    rows |= {"variant": arms.arm.astype(str).where(arms.test.duplicated(), "control")}
+    pd.DataFrame(rows).to_parquet(file := house.path / "headlines.parquet", index=False)
+    house.amset("ingest", file, "--final")
+    house.run()
+    found = pd.DataFrame(house.sql("FROM decisions JOIN experiments USING (experiment, variant)"))
+    wins, losses = (found.verdict == "better").sum(), (found.verdict == "worse").sum()
+    clear = found[found.z.abs() > 4].recommendation
+    print(f"{wins} wins, {losses} losses; with |z| > 4: {clear.value_counts().to_dict()}")
+    assert wins >= 550
+    assert 0.85 <= wins / losses <= 1.18
+    assert len(clear) > 500
+    assert "no_effect_found" not in set(clear)

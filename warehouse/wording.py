@@ -24,7 +24,7 @@ def percent(share: float) -> str:
 def effect_size(effect: float, is_lift: bool) -> str:
     """With its sign, to three figures: a lift as a percentage, and a difference as it is."""
     rounded = float(f"{effect * (100 if is_lift else 1):.3g}")
-    return f"{rounded:+g}{'%' * is_lift}"
+    return (f"{rounded:+g}" if rounded else "0") + "%" * is_lift
 
 
 def few(items: Sequence[object]) -> str:

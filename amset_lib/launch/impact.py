@@ -24,7 +24,11 @@ def expected_effects(readings: Readings, priors: LaunchPriors) -> tuple[Floats, 
     A goal's come from its variant's posterior. Any other metric's come from its own.
     """
     state = readings.state
-    mean, sd = state.lasting_effect.copy(), (state.effect_high - state.effect_low) / (2 * Z_95)
+    # The interval is that of a real effect, and the effect may also be none.
+    if_real, real = (state.effect_high + state.effect_low) / 2, 1 - readings.lfdr
+    sd_if_real = (state.effect_high - state.effect_low) / (2 * Z_95)
+    sd = np.sqrt(real * sd_if_real**2 + real * (1 - real) * if_real**2)
+    mean = state.lasting_effect.copy()
     modelled = readings.seeks_gain & readings.is_sound & ~np.isnan(state.effect)
     scores, variances = lasting_effects(goals_of(readings, modelled), priors)
     lifts = (readings.good * readings.se)[modelled] * scores

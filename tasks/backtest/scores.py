@@ -125,6 +125,12 @@ class Backtest:
             "A wrong launch has no lasting gain, or harms a guardrail past its margin.",
             "Forgone is the lift of the probable gains that a rule did not launch.",
         ]
+        launches = [each.launches for each in self.rules if each.alpha]
+        if len(launches) > 1 and launches[-1] == launches[-2]:
+            notes.append(
+                "The last alpha adds no launch, since `max_risk` and `final_lfdr_cap` also limit "
+                "each one. To try looser limits, give them with --config."
+            )
         if self.tests < _FEW_TESTS:
             notes.append("With so few tests the priors stay cautious, which overstates wrong ones.")
         if self.single_rows:

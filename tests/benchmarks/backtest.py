@@ -17,7 +17,10 @@ import numpy as np
 import pandas as pd
 
 TESTS, MARGIN = 200, 0.05
-SETTINGS = f"[launch]\nmin_days = 7\n[metrics.errors]\nguardrail = true\ngood = 'down'\nmargin = {MARGIN}\n"
+SETTINGS = f"""
+launch = {{ min_days = 7 }}
+metrics.errors = {{ guardrail = true, good = "down", margin = {MARGIN} }}
+"""
 RATES = {"orders": 0.1, "visits": 0.1, "errors": 0.05}
 
 

@@ -105,6 +105,8 @@ def _wait_to_clear(variants: Variants) -> Facts:
     has_pace = ~(variants.has_one_row | variants.is_over)[readings.variant]
     in_days = has_pace & np.isfinite(facts["growth"]) & (days > 0)
     wait = np.where(days == 1, "about one more day", "about {days:.0f} more days")
+    is_too_long = days > variants.planned_days_left[readings.variant]
+    wait = np.char.add(wait, np.where(is_too_long, ", which is more than its plan has left", ""))
     return {**facts, "days": days, "wait": np.where(in_days, wait, "{growth:data}")}
 
 

@@ -78,9 +78,10 @@ const SEVERITIES = {
 };
 
 function findingsCard(arm) {
-  const findings = pages().findings.get(arm.index);
-  if (!findings) return null;
-  const more = findings[0].total - findings.length;
+  // A holdout's wait is only its being one.
+  const listed = pages().findings.get(arm.index) ?? [], findings = listed.filter(({ severity }) => arm.kind !== "holdout" || severity !== "wait");
+  if (!findings.length) return null;
+  const more = findings[0].total - listed.length;
   return el("div.card",
     el("h3", "What the checks found"),
     el("ul.findings", findings.map(({ severity, message, remedy }) => el("li",
