@@ -22,7 +22,7 @@ def backtest(ingested: Run, alphas: Sequence[float]) -> tuple[Backtest, Sequence
 
     hindsight = Hindsight.of(runs[0])
     found = [rules.recorded(runs[0], hindsight), rules.p_value(hindsight)]
-    found += [rules.amset(run.catalog, run.settings.launch.alpha, hindsight) for run in runs]
+    found += [rules.amset(run, hindsight) for run in runs]
     return Backtest.of([rule for rule in found if rule], hindsight), runs[0].cautions
 
 

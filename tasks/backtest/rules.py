@@ -10,7 +10,7 @@ from amset_lib.arrays import Floats, Mask
 from amset_lib.constants import Z_95
 from tasks.backtest.hindsight import Hindsight
 from tasks.run import Run
-from warehouse.catalog.catalog import Catalog
+from tasks.settings.schema import Settings
 from warehouse.rows import day_numbers, distinct, matches, places
 from warehouse.tables.launches import EXPERIMENTS, LAUNCHES, RECOMMENDATION_CHANGES
 from warehouse.tables.schema import VARIANT_KEY
@@ -23,7 +23,11 @@ class Rule:
     name: str
     launched: Mask
     stopped_on: Floats | float = np.inf
-    alpha: float | None = None
+    settings: Settings | None = None
+
+    @property
+    def alpha(self) -> float | None:
+        return self.settings.launch.alpha if self.settings else None
 
     @property
     def label(self) -> str:
@@ -45,9 +49,9 @@ def p_value(hindsight: Hindsight) -> Rule:
     return Rule("p_value", best_of_each_test(hindsight, (goal_z > Z_95) & ~is_harmed, goal_z))
 
 
-def amset(catalog: Catalog, alpha: float, hindsight: Hindsight) -> Rule:
+def amset(run: Run, hindsight: Hindsight) -> Rule:
     """A team launches on the first `ship`, and otherwise stops once the advice has settled."""
-    keys = hindsight.keys
+    catalog, keys = run.catalog, hindsight.keys
     launches = catalog.read(LAUNCHES).filter(pc.field("chosen"))
     launched_on = _days_of(keys, launches)
     launched = np.isfinite(launched_on) & hindsight.counts
@@ -57,7 +61,8 @@ def amset(catalog: Catalog, alpha: float, hindsight: Hindsight) -> Rule:
     # A launch ends its whole test.
     np.minimum.at(ends := np.full(len(keys), np.inf), hindsight.test, launched_on)
     ends = ends[hindsight.test]
-    return Rule("amset", launched, np.where(np.isfinite(ends), ends, _days_of(keys, last)), alpha)
+    stopped_on = np.where(np.isfinite(ends), ends, _days_of(keys, last))
+    return Rule("amset", launched, stopped_on, run.settings)
 
 
 def best_of_each_test(hindsight: Hindsight, among: Mask, merit: Floats) -> Mask:

@@ -11,6 +11,7 @@ from amset_lib.arrays import Mask
 from amset_lib.launch.readings import LIKELY
 from tasks.backtest.hindsight import Hindsight
 from tasks.backtest.rules import Rule, best_of_each_test
+from tasks.backtest.settings import level_keys
 from warehouse.tables.schema import ARM_KEY
 from warehouse.wording import count, effect_size
 
@@ -27,6 +28,7 @@ class Score:
         lift_forgone: That of the probable gains, in the tests of which it launched nothing.
         test_days: The days that its tests ran. A single row of unknown length counts as one.
         launched: The key of each of its launches.
+        settings: For `amset`, the keys of amset.toml that give its level.
     """
 
     rule: str
@@ -37,6 +39,7 @@ class Score:
     lift_forgone: dict[str, float]
     test_days: int
     launched: list[dict[str, str]]
+    settings: dict[str, dict[str, float]] | None
 
     @classmethod
     def of(cls, rule: Rule, hindsight: Hindsight) -> Self:
@@ -52,6 +55,7 @@ class Score:
             _lifts(hindsight, best_of_each_test(hindsight, missed, -risk)),
             _test_days(hindsight, rule),
             hindsight.keys.select(ARM_KEY).filter(rule.launched).to_pylist(),
+            level_keys(rule.settings) if rule.settings else None,
         )
 
 
@@ -125,12 +129,13 @@ class Backtest:
             "A wrong launch has no lasting gain, or harms a guardrail past its margin.",
             "Forgone is the lift of the probable gains that a rule did not launch.",
         ]
-        launches = [each.launches for each in self.rules if each.alpha]
-        if len(launches) > 1 and launches[-1] == launches[-2]:
-            notes.append(
-                "The last alpha adds no launch, since `max_risk` and `final_lfdr_cap` also limit "
-                "each one. To try looser limits, give them with --config."
+        for each in self.rules:
+            sections = (
+                f"{' and '.join(f'{key} = {value:g}' for key, value in keys.items())} under [{name}]"
+                for name, keys in (each.settings or {}).items()
             )
+            if each.settings:
+                notes.append(f"For amset at {each.alpha:g}, set {'; '.join(sections)}.")
         if self.tests < _FEW_TESTS:
             notes.append("With so few tests the priors stay cautious, which overstates wrong ones.")
         if self.single_rows:

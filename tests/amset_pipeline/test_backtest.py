@@ -49,9 +49,10 @@ def test_each_level_launches_what_the_pipeline_would_at_that_alpha(house):
     assert strict["launches"] < loose["launches"]
     assert strict["lift_forgone"]["orders"] > loose["lift_forgone"]["orders"]
 
-    house.configure("[defaults]\nalpha = 0.3\n[launch]\nalpha = 0.3\n").amset(
-        "ingest", file, "--final"
-    )
+    assert loose["settings"]["launch"] == {"alpha": 0.3, "max_risk": 0.5}
+    sections = loose["settings"].items()
+    house.configure("".join(f"{s}.{k} = {v}\n" for s, keys in sections for k, v in keys.items()))
+    house.amset("ingest", file, "--final")
     house.run()
     assert sum(map(bool, advice(house, "launched_on").values())) == loose["launches"]
 

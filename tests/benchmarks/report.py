@@ -8,6 +8,7 @@ import time
 from pathlib import Path
 from statistics import median
 
+from tests.benchmarks.backtest import write_year
 from tests.benchmarks.pipeline import million, nights
 from tests.benchmarks.timing import scratch
 from tests.driver import run_amset
@@ -48,6 +49,9 @@ def draw_pictures(folder):
         "report.png": (demo_report(), "audit", "#cards .card"),
         "experiment.png": (shop, "experiment/one-click", ".card:has(.charts)"),
     }
+    write_year(year := scratch() / "year", 0, starts=40, is_daily=True)
+    run_amset("backtest", year / "inbox/year.csv", "--html", year / "page.html", "-w", year)
+    views["backtest.png"] = (year / "page.html", "", ".trade-offs")
     with chromium() as browser:
         for name, (path, view, last) in views.items():
             with opened(browser, path, at=view) as page:
