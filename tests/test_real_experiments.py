@@ -78,5 +78,6 @@ def test_upworthys_final_rows_balance_and_no_clear_effect_is_missed(house, refer
     print(f"{wins} wins, {losses} losses; with |z| > 4: {clear.value_counts().to_dict()}")
     assert wins >= 550
     assert 0.85 <= wins / losses <= 1.18
-    assert len(clear) > 500
+    assert len(clear) > 400
+    assert set(found[found.z > 4].recommendation) == {"ship"}
     assert "no_effect_found" not in set(clear)

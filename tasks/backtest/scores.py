@@ -130,12 +130,9 @@ class Backtest:
             "Forgone is the lift of the probable gains that a rule did not launch.",
         ]
         for each in self.rules:
-            sections = (
-                f"{' and '.join(f'{key} = {value:g}' for key, value in keys.items())} under [{name}]"
-                for name, keys in (each.settings or {}).items()
-            )
             if each.settings:
-                notes.append(f"For amset at {each.alpha:g}, set {'; '.join(sections)}.")
+                sections = "; ".join(_as_keys(*section) for section in each.settings.items())
+                notes.append(f"For amset at {each.alpha:g}, set {sections}.")
         if self.tests < _FEW_TESTS:
             notes.append("With so few tests the priors stay cautious, which overstates wrong ones.")
         if self.single_rows:
@@ -157,6 +154,10 @@ class Backtest:
             return "", rules
         size = effect_size(disputed.effect, self.goals[disputed.metric].is_lift)
         return f"{size} on {disputed.metric}", rules
+
+
+def _as_keys(section: str, keys: dict[str, float]) -> str:
+    return " and ".join(f"{key} = {own:g}" for key, own in keys.items()) + f" under [{section}]"
 
 
 def _goals(hindsight: Hindsight) -> list[int]:

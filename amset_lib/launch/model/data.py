@@ -58,6 +58,11 @@ class Goals(Comparisons):
     z: Singles
     precision: Singles
 
+    @property
+    def has_looks(self) -> Mask:
+        """Without an earlier look, every course is alike."""
+        return np.asarray((self.precision != self.precision[0]).any(axis=0))
+
 
 @dataclass(frozen=True, eq=False)
 class Guardrails(Comparisons):

@@ -91,7 +91,8 @@ def _for_gains(history: History) -> LaunchPrior:
     prior = LaunchPrior(guardrail_metrics=_known(guardrails.metric), variants=variants.size)
     prior = _with_noise(prior, Correlations.of(noise, metrics), goals)
     likelihood = Likelihood.of(goals, prior, variants.size)
-    prior = with_weights(prior, likelihood)
+    has_looks = np.bincount(goals.variant, goals.has_looks, variants.size) > 0
+    prior = with_weights(prior, likelihood, has_looks)
     if prior.blocks:
         # An effect that changes moves all of its goals at once, which would pass for shared noise.
         is_steady = chance(likelihood, prior.weights, of=FALLING[:, None, None]) < 0.5
@@ -99,7 +100,7 @@ def _for_gains(history: History) -> LaunchPrior:
         prior = _with_noise(prior, Correlations.of(replace(noise, moves=moves), metrics), goals)
         prior = replace(prior, blocks=_with_effects(goals, prior))
         likelihood = Likelihood.of(goals, prior, variants.size)
-        prior = with_weights(prior, likelihood)
+        prior = with_weights(prior, likelihood, has_looks)
 
     gain = chance(likelihood, prior.weights, of=OUTCOMES == Outcome.LASTING_GAIN)
     guardrails = without_luck(guardrails, goals.take(gain[goals.variant] > 0.5), prior)

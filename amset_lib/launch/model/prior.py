@@ -34,8 +34,8 @@ EM_STEPS = 30
 IDLE_TESTS, MOVING_TESTS = 9.0, 1.5
 # The share of a company's effects that fall is almost none, or else any of the others.
 FALLING_SHARES = np.array([0.003, 0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9])
-# By its number of variants, the chance of the second. A few tests could never rule it out, and get
-# the benefit of the doubt. Many soon can, so their launches can wait until they have.
+# By its number of variants with earlier looks, the chance of the second. A few could never rule it
+# out, and get the benefit of the doubt. Many soon can, so their launches can wait until they have.
 _CHANCE_OF_FALLING = (30, 150), (0.015, 0.6)
 
 

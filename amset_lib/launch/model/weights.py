@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from amset_lib.arrays import Floats, Mask
-from amset_lib.launch.model.courses import LASTING
+from amset_lib.launch.model.courses import FALLING, LASTING
 from amset_lib.launch.model.goals import Likelihood
 from amset_lib.launch.model.prior import (
     BETTER,
@@ -26,13 +26,17 @@ IMAGINED = 4.0
 _SHOWN = 20.0
 
 
-def with_weights(prior: LaunchPrior, likelihood: Likelihood) -> LaunchPrior:
+def with_weights(prior: LaunchPrior, likelihood: Likelihood, has_looks: Mask) -> LaunchPrior:
     """Fit the steady effects and those that fall, and then how many there are of each.
 
     The share that falls is its posterior mean. Young tests say little of it, and its likeliest
     value would then be none, too confidently.
+
+    Only a variant that `has_looks` can speak of it. A lone row would vote for whichever of the two
+    kinds fitted its size, though it shows no course at all.
     """
-    shapes = _shapes(likelihood)
+    could_show = has_looks | ~FALLING[:, None, None, None]
+    shapes = _shapes(replace(likelihood, moving=likelihood.moving * could_show))
     shares = np.column_stack([1 - FALLING_SHARES, FALLING_SHARES])
     moving = shares @ np.tensordot(shapes, likelihood.moving, prior.weights.ndim)
     moved = np.full((len(shares), 1), 0.5)
@@ -41,9 +45,9 @@ def with_weights(prior: LaunchPrior, likelihood: Likelihood) -> LaunchPrior:
         count = (moved * moving / density).sum(axis=1, keepdims=True)
         moved = (count + MOVING_TESTS) / (prior.variants + MOVING_TESTS + IDLE_TESTS)
 
-    log_likelihood = np.log(density).sum(axis=1)
+    log_likelihood = np.log(density[:, has_looks]).sum(axis=1)
     ratios = np.exp(log_likelihood - log_likelihood.max())
-    posterior = ratios * chances_of_falling(prior.variants)
+    posterior = ratios * chances_of_falling(int(has_looks.sum()))
     weights = np.tensordot(posterior @ (moved * shares) / posterior.sum(), shapes, 1)
     gains, is_shown = weights[..., BETTER], ratios[1:].mean() > _SHOWN * ratios[0]
     shown = float(is_shown * gains[:, ~LASTING].sum() / gains.sum())
