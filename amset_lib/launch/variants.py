@@ -146,7 +146,10 @@ class Variants:
         """The days that it had run when its gains last had news."""
         readings = self.readings
         gain_day = readings.largest(readings.news_day, self.gains)
-        return self.tally.days_run - (self.tally.news_day - gain_day)
+        # A metric that began a window later has later news, and has run no longer for that.
+        own_days = readings.days_run - (readings.state.last_day - readings.news_day)
+        by_variant = self.tally.days_run - (self.tally.news_day - gain_day)
+        return np.fmax(by_variant, readings.largest(own_days, self.gains))
 
     @cached_property
     def planned_days_left(self) -> Floats:
@@ -162,7 +165,8 @@ class Variants:
         # A discovery stops running too, so it is awaited only while its rows keep coming.
         has_ended = (tally.ended > 0) & (tally.awaited_until < self.day)
         is_idle = self.day - tally.news_day >= self.limits.idle_days
-        return np.asarray(has_ended | is_idle | ((ended_on > 0) & (ended_on <= self.day)))
+        has_stopped = (has_ended | is_idle) & ~self.awaits_a_metric
+        return np.asarray(has_stopped | ((ended_on > 0) & (ended_on <= self.day)))
 
     @cached_property
     def is_futile(self) -> Mask:
@@ -180,7 +184,15 @@ class Variants:
 
     @cached_property
     def can_stop(self) -> Mask:
-        return np.asarray((self.tally.running == 0) | self.is_futile)
+        return np.asarray(((self.tally.running == 0) | self.is_futile) & ~self.awaits_a_metric)
+
+    @cached_property
+    def awaits_a_metric(self) -> Mask:
+        """A metric from events has yet to give its first row."""
+        readings = self.readings
+        return readings.any(
+            readings.marked("awaited_guardrail") | readings.marked("awaited_metric")
+        )
 
     @cached_property
     def risk(self) -> Risk:

@@ -9,6 +9,7 @@ from amset_pipeline.cli import (
     create,
     impact,
     ingest,
+    measure,
     nights,
     plan,
     results,
@@ -22,7 +23,8 @@ from warehouse.errors import AmsetError
 
 COMMANDS = (
     *(create.demo, analyze.analyze, backtest.backtest),
-    *(create.init, ingest.ingest, nights.fit, nights.run, nights.backfill),
+    *(create.init, ingest.ingest, measure.measure),
+    *(nights.fit, nights.run, nights.backfill),
     *(sql.sql, results.explain, impact.impact, plan.plan),
     *(upkeep.status, results.audit, alerts.alerts),
     *(withdraw.withdraw, upkeep.verify, upkeep.vacuum, upkeep.publish, simulate.simulate),

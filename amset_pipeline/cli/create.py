@@ -21,7 +21,7 @@ def demo(folder: str | None, warehouse: str, direct: bool) -> None:
     from amset_pipeline.cli import summary
     from amset_pipeline.cli.display import print_table
     from amset_pipeline.cli.launch import start_nightly
-    from amset_pipeline.demo.warehouse import ask, prepare_demo
+    from amset_pipeline.demo.warehouse import ask, prepare_demo, prepare_events
     from warehouse.storage import storage_at
 
     storage = storage_at(folder or warehouse)
@@ -39,6 +39,12 @@ def demo(folder: str | None, warehouse: str, direct: bool) -> None:
     print_table(*ask(run.catalog, "score"))
     click.echo()
     summary.print_report(run.catalog)
+
+    click.echo("\nOne more test, computed from raw exposures and events, in its own warehouse:\n")
+    logged = start_nightly(prepare_events(storage), None, direct=True)
+    print_table(*ask(logged.catalog, "events"))
+    click.echo()
+    summary.print_report(logged.catalog)
 
     amset = "amset" if shutil.which("amset") else shlex.quote(sys.argv[0])
     where = f"-w {shlex.quote(folder or warehouse)}"

@@ -61,7 +61,7 @@ def _print_preview(outcome: "Outcome", settings: "Settings") -> None:
     """The SQL comes first, so that what is left on the screen is the part to check."""
     from tasks.measure.preview import arms_of, means_of
 
-    for query in outcome.queries:
+    for query in (query for engine in outcome.engines for query in engine.readable()):
         click.echo("\n".join(map(printable, f"{query};\n".split("\n"))))
     for label, lines in outcome.logs.items():
         click.echo(printable(label))

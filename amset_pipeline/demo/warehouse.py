@@ -8,6 +8,7 @@ from typing import Any
 
 import pyarrow as pa
 
+from amset_pipeline.demo.logs import TRUE_LIFTS, raw_logs
 from amset_pipeline.demo.shop import export
 from tasks.operations.create import create_warehouse
 from tasks.settings.file import load_settings
@@ -15,8 +16,8 @@ from warehouse.catalog.catalog import Catalog
 from warehouse.catalog.commits import SETTINGS_FILE
 from warehouse.errors import UserError
 from warehouse.sql.database import connect, sql_file
-from warehouse.storage import INBOX, Storage
-from warehouse.tables.launches import LAUNCHES
+from warehouse.storage import INBOX, Storage, storage_at
+from warehouse.tables.launches import EXPERIMENTS, LAUNCHES
 from warehouse.tables.results import DECISIONS
 
 
@@ -39,12 +40,25 @@ def prepare_demo(storage: Storage) -> None:
             storage.write(f"{INBOX}/{name}", text.getvalue().encode())
 
 
+def prepare_events(demo: Storage) -> Storage:
+    """A second warehouse, inside the demo's, with raw logs in place of an inbox."""
+    storage = storage_at(demo.url("from-events"))
+    if not storage.exists(SETTINGS_FILE):
+        create_warehouse(storage, (files("amset_pipeline.demo") / "events.toml").read_text("utf-8"))
+    for name, data in raw_logs().items():
+        if not storage.exists(f"raw/{name}"):
+            storage.write(f"raw/{name}", data)
+    return storage
+
+
 def ask(catalog: Catalog, query: str) -> tuple[list[str], list[tuple[Any, ...]]]:
     """The column names and rows of one of the demo's queries."""
     sections = load_settings(catalog.storage).metrics.items()
     margins = {name: own.margin or math.inf for name, own in sections if own.guardrail}
     guardrails = {"metric": pa.array(margins, pa.string()), "margin": list(margins.values())}
-    with connect(catalog, [DECISIONS, LAUNCHES]) as connection:
+    with connect(catalog, [DECISIONS, EXPERIMENTS, LAUNCHES]) as connection:
         connection.register("guardrails", pa.table(guardrails))
+        truth = {"metric": list(TRUE_LIFTS), "lift": list(TRUE_LIFTS.values())}
+        connection.register("truth", pa.table(truth))
         result = connection.sql(sql_file(__name__, query))
         return result.columns, result.fetchall()

@@ -124,6 +124,11 @@ def database_engine(variable: str) -> Iterator[Database]:
                 f"The database in {variable} is {name}, in which events cannot be added up. "
                 "Export the table as Parquet, and give `files`."
             )
+        if dialect == "postgres":
+            # It takes a step's rows for a handful, and would join them in loops. And it would take
+            # longer to compile a wide query than to run it.
+            connection.exec_driver_sql("SET enable_nestloop = off; SET jit = off")
+            connection.commit()
         yield Database(variable, dialect, connection)
 
 

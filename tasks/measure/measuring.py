@@ -13,7 +13,7 @@ from tasks.measure.computing import Computer, Job, as_observations
 from tasks.measure.enrolment import Arms, Enrolment, enrol
 from tasks.measure.logs import EXPOSURES, Activity, Events, Logs
 from tasks.measure.outcome import Outcome, Result
-from tasks.measure.remarks import remark_on_events, remark_on_exposures
+from tasks.measure.remarks import remark_on_events, remark_on_exposures, remark_on_waits
 from tasks.measure.schedule import Record, Schedule, Series
 from tasks.measure.storing import settled_series
 from tasks.measure.traps import exposed_users
@@ -49,7 +49,7 @@ def measure_logs(catalog: Catalog, settings: Settings, request: Request) -> Outc
     outcome = Outcome()
     with Logs(catalog.storage, settings) as logs:
         _Measuring(catalog, settings, request, logs, outcome).run()
-        outcome.queries = [query for engine in logs.engines for query in engine.asked]
+        outcome.engines = logs.engines
     return outcome
 
 
@@ -117,6 +117,9 @@ class _Measuring:
             )
             last = min(horizon, max(own.last_row for own in series))
             days = range(min(own.start for own in series), last + 1)
+            remark_on_waits(
+                [own for own in series if own.metric in self._sound], horizon, self._outcome
+            )
             self._outcome.users += exposed_users(arms, days)
         remark_on_exposures(enrolment, tests, self._outcome)
         for name, own in self._events.items():

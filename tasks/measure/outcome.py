@@ -8,6 +8,7 @@ import pyarrow as pa
 
 from tasks.measure.schedule import Record
 from warehouse.errors import AmsetError, UserError
+from warehouse.events.sql import Engine
 from warehouse.inputs.refusal import Refusal
 
 
@@ -33,13 +34,13 @@ class Outcome:
     Attributes:
         users: Rows of `exposed_users`.
         logs: For each log, how it was understood, as labelled lines.
-        queries: Each that was run.
+        engines: Those that were used, which are closed but know their queries.
     """
 
     results: list[Result] = field(default_factory=list)
     users: list[dict[str, object]] = field(default_factory=list)
     logs: dict[str, list[tuple[str, str]]] = field(default_factory=dict)
-    queries: list[str] = field(default_factory=list)
+    engines: list[Engine] = field(default_factory=list)
     refused: list[str] = field(default_factory=list)
     missing: list[str] = field(default_factory=list)
     cautions: list[str] = field(default_factory=list)

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from tasks.measure.enrolment import Arms, Enrolment
 from tasks.measure.logs import EXPOSURES, Events
 from tasks.measure.outcome import Outcome
+from tasks.measure.schedule import Series
 from tasks.measure.traps import has_mismatched_ids
 from warehouse.events.clock import date_of
 from warehouse.wording import count, few, percent
@@ -17,6 +18,14 @@ def remark_on_exposures(enrolment: Enrolment, tests: Sequence[Arms], outcome: Ou
         lines.append((arms.test.name, "; ".join([f"control `{arms.control}`", *levels])))
         if not arms.variants:
             outcome.cautions.append(f"{EXPOSURES}: {arms.test.name!r} has only its control so far.")
+
+
+def remark_on_waits(series: Sequence[Series], horizon: int, outcome: Outcome) -> None:
+    """A test with no row yet has no page, so a run must say why."""
+    if series and (first := min(own.first_row for own in series)) > horizon:
+        outcome.notes.append(
+            f"No user of {series[0].test.name!r} counts yet: its first row is for {date_of(first)}."
+        )
 
 
 def remark_on_events(

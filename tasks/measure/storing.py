@@ -22,8 +22,8 @@ from warehouse.tables.logs import METRICS
 from warehouse.tables.schema import SEGMENT_KEY
 
 _SERIES = ("metric", "experiment")
-# Sums that run side by side differ in their last digits from one run to the next.
-_SAME_WITHIN = 1e-9
+# Now and then a sum comes out on the other side of a rounding, in another run.
+_SAME_WITHIN = 1e-8
 _FIGURES = ("estimate", "se", "baseline", "variance_c", "variance_t")
 _EXACT = (*SEGMENT_KEY, "date", "day", "count_c", "count_t", "problem", "cautions")
 

@@ -89,4 +89,5 @@ def exposed_users(arms: Arms, days: range) -> Iterator[dict[str, object]]:
                 "variant": variant,
                 "users": int(users.sum()),
                 "set_aside": int(set_aside.sum()),
+                "new_users": int(users[-1] + set_aside[-1]),
             }

@@ -10,6 +10,7 @@ from amset_lib.arrays import Mask
 from amset_lib.constants import Z_95
 from amset_lib.launch.readings import Readings
 from amset_lib.launch.variants import Known
+from tasks.recommend.awaited import measured_marks
 from tasks.recommend.completeness import gaps
 from tasks.recommend.standing import Standing
 from tasks.recommend.withdrawn import withdrawn_evidence
@@ -28,7 +29,8 @@ def marked_readings(standing: Standing, day: date, *, also: pa.Table) -> tuple[p
     """The notable comparisons in order and `also` these, with placeholders for other marks."""
     variants, reader = standing.variants, standing.reader
     rows = standing.notable.filter(matches(standing.notable, variants, VARIANT_KEY))
-    marked = gaps(standing, day) | {
+    marked = gaps(standing, day) | measured_marks(standing, day)
+    marked |= {
         "withdrawn_rows": withdrawn_evidence(standing, day),
         "unmeasured_guardrail": _unmeasured_guardrails(standing, rows),
         "mixed_units": _mixed_units(standing, rows),

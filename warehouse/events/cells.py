@@ -25,7 +25,7 @@ SCHEMA = pa.schema(
 """`day` is that of the row that the cell is for. `other` is a denominator or a covariate."""
 
 
-def moments_of(value: str, other: str | None) -> dict[str, str]:
+def moments_of(value: str, other: str | None = None) -> dict[str, str]:
     """The aggregates, which are centred, over the users whose value is not null."""
     own = {"users": f"COUNT({value})", "mean": f"AVG({value})", "variance": f"VAR_SAMP({value})"}
     if other is None:

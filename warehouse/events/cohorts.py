@@ -4,6 +4,7 @@ A cohort's weight depends on its arms' sizes alone and is the same in both arms,
 split can make one arm's users older than the other's.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -25,6 +26,7 @@ ROW = (*COMPARISON, "day")
 _LEAST_USERS_BEYOND = 20
 # The share of a mean by which equal values can seem to differ, once they have been added up.
 _ROUNDING = 1e-15
+_DIGITS = 10
 
 
 def pool_cohorts(cells: pa.Table, variants: pa.Table, definition: Definition) -> pa.Table:
@@ -99,7 +101,10 @@ class _Pairs:
             "its values there are all the same."
         )
         contrast = of_arms(arms[0], arms[1], other_problems={thin: is_thin})
-        columns = {name: pa.array(own, from_pandas=True) for name, own in contrast.columns.items()}
+        columns = {
+            name: pa.array(own, from_pandas=True)
+            for name, own in _rounded(contrast.columns).items()
+        }
         columns["problem"] = pa.array(contrast.problems, pa.string()).take(contrast.problem)
         capped, nonzero = (
             np.bincount(row, _filled(self.arms[0], name) + _filled(self.arms[1], name))
@@ -160,6 +165,18 @@ def _as_quantile(arm: Arm, cells: pa.Table, row: Indices) -> tuple[Arm, Floats]:
     np.fmax.at(slope, row, cells["slope"].to_numpy())
     below, above = (np.bincount(row, _filled(cells, side)) for side in ("below", "above"))
     return Arm(arm.users, quantile, arm.as_ratio().error * slope**2), np.minimum(below, above)
+
+
+def _rounded(figures: Mapping[str, Floats]) -> dict[str, Floats]:
+    """Without their last digits, which depend on the order in which an engine adds."""
+
+    def to_digits_of(values: Floats, size: Floats) -> Floats:
+        scale = 10.0 ** (_DIGITS - np.ceil(np.log10(np.abs(size))))
+        return np.where(np.isfinite(values * scale), np.rint(values * scale) / scale, values)
+
+    own = {name: to_digits_of(values, values) for name, values in figures.items()}
+    own["estimate"] = to_digits_of(figures["estimate"], own["se"])
+    return own | {"z": own["estimate"] / own["se"]}
 
 
 def _filled(cells: pa.Table, column: str) -> Floats:

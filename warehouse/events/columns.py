@@ -31,16 +31,21 @@ class Needs:
 
     @classmethod
     def of(cls, terms: Iterable[Term]) -> "Needs":
-        """Text has no types, so a column holds numbers if a definition uses it as one."""
+        """Text has no types, so a column is read as numbers wherever a definition uses it so."""
         numbers, others = set[str](), set[str]()
         for term in terms:
             numbers |= {fold(term.column)} if term.column else set()
             for column in columns_in(condition(term.where, "duckdb")) if term.where else ():
-                (numbers if _is_used_as_number(column) else others).add(fold(column.name))
-        return cls(frozenset(numbers), frozenset(others - numbers))
+                (numbers if is_used_as_number(column) else others).add(fold(column.name))
+        return cls(frozenset(numbers), frozenset(others))
 
     def among(self, header: Sequence[str]) -> list[str]:
         return [name for name in header if fold(name) in self.numbers | self.texts]
+
+
+def number_column(name: str) -> str:
+    """Where a column of text is also kept as numbers."""
+    return f"amset_number_{fold(name)}"
 
 
 def find_keys(settings: LogSettings, header: Sequence[str]) -> dict[str, str]:
@@ -105,7 +110,7 @@ def columns_in(tree: exp.Condition) -> Iterator[exp.Column]:
     return (each for each in tree.find_all(exp.Column) if not each.find_ancestor(exp.Select))
 
 
-def _is_used_as_number(column: exp.Column) -> bool:
+def is_used_as_number(column: exp.Column) -> bool:
     """Whether it is compared with a number or ordered, with no text or function in between."""
     comparison = column.find_ancestor(exp.Predicate)
     if comparison is None or column.find_ancestor(exp.Length, exp.Cast):

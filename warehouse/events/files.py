@@ -11,12 +11,12 @@ import duckdb
 import pyarrow as pa
 
 from warehouse.events.clock import Times, unix_times
-from warehouse.events.columns import Needs, find_keys
+from warehouse.events.columns import Needs, find_keys, number_column
 from warehouse.events.listing import LogFile, list_files
 from warehouse.events.log import Log
 from warehouse.events.settings import LogSettings
 from warehouse.events.small import LogColumns, read_small
-from warehouse.events.sql import Engine, QueryError, named, quoted, translate, without_cells
+from warehouse.events.sql import WRITTEN_IN, Engine, QueryError, named, quoted, without_cells
 from warehouse.inputs.columns import fold
 from warehouse.inputs.read import refusals
 from warehouse.inputs.refusal import Refusal
@@ -39,7 +39,7 @@ class Files(Engine):
     def __init__(
         self, connection: duckdb.DuckDBPyConnection, settings: InputSettings, timezone: str
     ) -> None:
-        super().__init__("duckdb")
+        super().__init__(WRITTEN_IN)
         self._connection, self._settings, self._timezone = connection, settings, timezone
         self._names = (f"amset_{number}" for number in count(1))
 
@@ -62,11 +62,11 @@ class Files(Engine):
             rows, header = read_small(files, columns, self._settings, self._timezone)
             self._connection.register(view, rows)
         ids = {key: f"amset_{key}" for key in find_keys(settings, header) if key != "time"}
-        return Log(label, self, view, header, ids, _SECONDS)
+        return Log(label, self, view, header, ids, _SECONDS, parsed=_numbers(header, needs))
 
     def keep(self, sql: str) -> str:
         name = next(self._names)
-        self.asked.append(text := f"CREATE TABLE {name} AS\n{translate(sql, self.dialect)}")
+        self.asked.append(text := f"CREATE TABLE {name} AS {sql}")
         with _faults():
             self._connection.execute(text)
         return f"SELECT * FROM {name}"
@@ -103,7 +103,9 @@ class Files(Engine):
                 opening.is_long_text(path)  # It finds a gzip file that is cut short.
                 start, options = opening.start_of_text(path, columns, InputSettings())
             header = start.layout.header
-            cells = {quoted(name): f"trim(c{at})" for at, name in enumerate(header) if name}
+            cells = {
+                quoted(name): f"nullif(trim(c{at}), '')" for at, name in enumerate(header) if name
+            }
             queries.append(
                 f"SELECT {named(cells)} FROM read_csv({literal(glob.escape(file.url))}, "
                 f"auto_detect = false, hive_partitioning = false, {options})"
@@ -124,14 +126,15 @@ class Files(Engine):
         selected["amset_time"] = quoted(time)
         if types[time] == "varchar":
             selected["amset_time"] = f"instant({quoted(time)})"
-        for name in columns.needs.among(relation.columns):
-            is_number = fold(name) in columns.needs.numbers and types[name] == "varchar"
-            selected[quoted(name)] = self._number(name) if is_number else quoted(name)
+        wanted = columns.needs.among(relation.columns)
+        parsed = [name for name in _numbers(wanted, columns.needs) if types[name] == "varchar"]
+        selected |= {quoted(name): quoted(name) for name in wanted}
+        selected |= {quoted(number_column(name)): self._number(name) for name in parsed}
         kind = "TABLE" if is_text else "VIEW"
         self._connection.execute(f"CREATE {kind} {view} AS SELECT {named(selected)} FROM ({query})")
         ids = {key: f"amset_{key}" for key in keys}
         times = self._times(view, time, types[time])
-        return Log(label, self, view, relation.columns, ids, times, whole_ids)
+        return Log(label, self, view, relation.columns, ids, times, whole_ids, parsed)
 
     def _number(self, name: str) -> str:
         cell = quoted(name)
@@ -173,6 +176,10 @@ def files_engine(settings: InputSettings, timezone: str) -> Iterator[Files]:
             connection.execute(sql_file(opening.__name__, "values"))
             connection.execute(sql_file(__name__, "instant"))
             yield Files(connection, settings, timezone)
+
+
+def _numbers(header: Sequence[str], needs: Needs) -> list[str]:
+    return [name for name in header if fold(name) in needs.numbers]
 
 
 def _is_parquet(files: Sequence[LogFile]) -> bool:

@@ -11,7 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from warehouse.errors import InputError
-from warehouse.events.columns import Needs, find_keys, known_keys
+from warehouse.events.columns import Needs, find_keys, known_keys, number_column
 from warehouse.events.listing import LogFile
 from warehouse.events.settings import LogSettings
 from warehouse.inputs.columns import Layout, fold
@@ -78,6 +78,7 @@ def read_small(
         f"amset_{key}": rows[field] for key, field in _FIELDS.items() if field in layout.positions
     }
     named |= {layout.name_of(field): rows[field] for field in layout.positions if field[0] == ":"}
+    named |= {name: rows[name] for name in rows.column_names if name.startswith("amset_")}
     return pa.table(named | {"amset_time": times}), list(layout.header)
 
 
@@ -97,14 +98,14 @@ def _plain(cells: Cells, needs: Needs, settings: InputSettings) -> pa.Table:
     numeric = {field: own for field, own in cells.columns.items() if field[1:] in needs.numbers}
     for field, numbers in read_numbers(replace(cells, columns=numeric), settings.decimal).items():
         unread = texts[field].map(_when_no_number).astype(float)
-        table[field] = pa.array(
+        table[number_column(field)] = pa.array(
             np.where(np.isnan(numbers), unread, numbers)[rows], from_pandas=True
         )
     return pa.table(table | {"line": cells.lines[rows]})
 
 
 def _when_no_number(text: str) -> float:
-    if text.lower() in ("", *MISSING):
+    if text.lower() in MISSING:
         return np.nan
     return {"true": 1, "yes": 1, "false": 0, "no": 0}.get(text.lower(), np.inf)
 
@@ -136,13 +137,13 @@ def _instants(cells: Labels, layout: Layout, settings: InputSettings, timezone: 
         found = read_moments(others, np.arange(is_other.size), settings.date_order, today)
         by_text = dict(zip(others.names.to_pylist(), found, strict=True))
         moments = [moment or by_text[text] for text, moment in zip(texts, moments, strict=True)]
-    for code, text in enumerate(texts):
-        if moments[code] is None and text.lower() not in ("", *MISSING):
-            raise Refusal(
-                f"`{layout.name_of('date')}` cannot be read as a time. Write it as "
-                "2026-03-31 14:05:00, and remove any row of totals.",
-                line=int((cells.codes == code).argmax()),
-            )
+    is_unread = np.array([moment is None for moment in moments])[cells.codes]
+    if (is_unread := is_unread & cells.map(lambda text: text.lower() not in MISSING)).any():
+        raise Refusal(
+            f"`{layout.name_of('date')}` cannot be read as a time. Write it as "
+            "2026-03-31 14:05:00, and remove any row of totals.",
+            line=int(is_unread.argmax()),
+        )
     seconds = [each and each.replace(tzinfo=each.tzinfo or zone).timestamp() for each in moments]
     return pa.array(seconds, pa.float64()).take(cells.codes)
 

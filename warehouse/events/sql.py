@@ -11,6 +11,7 @@ from sqlglot import exp
 from warehouse.errors import UserError
 from warehouse.sql.database import literal
 
+WRITTEN_IN = "duckdb"
 _VERBATIM = "VERBATIM"
 _ABOUT_A_VALUE = re.compile(r"conver|invalid.*(input|text|value)|range|overflow|pars|recogni", re.I)
 _FILE = re.compile(r"\bfile\b", re.I)
@@ -37,8 +38,16 @@ class Engine(ABC):
 
     def stream(self, sql: str) -> Iterator[pa.Table]:
         """A query's rows in at least one piece."""
-        self.asked.append(text := translate(sql, self.dialect))
+        self.asked.append(
+            text := sql if self.dialect == WRITTEN_IN else translate(sql, self.dialect)
+        )
         return self._fetch(text)
+
+    def readable(self) -> list[str]:
+        """The queries so far, laid out for a person."""
+        if self.dialect != WRITTEN_IN:
+            return self.asked
+        return [translate(sql, WRITTEN_IN) for sql in self.asked]
 
     def keep(self, sql: str) -> str:
         """A query for the rows of one that will be needed several times."""
@@ -57,7 +66,7 @@ class Engine(ABC):
 
 
 def translate(sql: str, dialect: str) -> str:
-    tree = sqlglot.parse_one(sql, read="duckdb")
+    tree = sqlglot.parse_one(sql, read=WRITTEN_IN)
     for call in list(tree.find_all(exp.Anonymous)):
         if call.name == _VERBATIM:
             call.replace(exp.Paren(this=exp.Var(this=call.expressions[0].name)))
@@ -71,9 +80,9 @@ def without_cells(fault: str) -> str:
     return fault
 
 
-def verbatim(expression: str) -> str:
+def verbatim(expression: str, dialect: str) -> str:
     """An expression that is already in the engine's dialect, and must not be translated."""
-    return f"{_VERBATIM}({literal(expression)})"
+    return f"({expression})" if dialect == WRITTEN_IN else f"{_VERBATIM}({literal(expression)})"
 
 
 def quoted(name: str) -> str:

@@ -16,12 +16,7 @@ from warehouse.events.sql import count_if, double, named, union, with_steps
 Caps = Mapping[int, Mapping[int, float]]
 """By test, the cap from each of some days on, in order."""
 
-_AGGREGATES = {
-    "any": "MAX(CASE WHEN {counts} THEN 1 END)",
-    "count": "COUNT(CASE WHEN {counts} THEN 1 END)",
-    "sum": "SUM(CASE WHEN {counts} THEN {value} END)",
-    "days": "COUNT(DISTINCT CASE WHEN {counts} THEN e.day END)",
-}
+_DAYS_IN_A_WORD = 62
 
 
 @dataclass(frozen=True)
@@ -44,16 +39,18 @@ def measure_totals(scope: Scope, wanted: Sequence[Wanted]) -> list[pa.Table]:
     values: dict[str, str] = {}
     aggregates: dict[str, str] = {}
     for at, each in enumerate(wanted):
-        own, other = totals.of(each)
-        counted, cap = is_counted(each.definition, each.row_day), _cap(each)
-        junk = " OR ".join(is_junk(total) for total in (own, other) if total)
-        sound = f"CASE WHEN {counted} THEN CASE WHEN {junk} THEN 0 ELSE %s END END"
-        values[f"y{at}"] = sound % _capped(own, cap)
+        (own, other), definition = totals.of(each), each.definition
+        counted, cap = is_counted(definition, each.row_day), _cap(each)
+        columns = {f"y{at}": _capped(own, cap)}
         if other:
-            values[f"x{at}"] = sound % (other if each.definition.per else _capped(other, cap))
-        found = moments_of(f"y{at}", f"x{at}" if other else None)
-        found["junk"] = count_if(f"{counted} AND ({junk})")
-        if cap:
+            columns[f"x{at}"] = other if definition.per else _capped(other, cap)
+        found = moments_of(*columns)
+        if any(term.column for term in definition.terms.values()):
+            junk = " OR ".join(is_junk(total) for total in (own, other) if total)
+            found["junk"] = count_if(f"({junk}) AND {counted}")
+            columns = {name: f"CASE WHEN {junk} THEN 0 ELSE {x} END" for name, x in columns.items()}
+        values |= {name: f"CASE WHEN {counted} THEN {x} END" for name, x in columns.items()}
+        if cap and definition.cap_quantile:
             found["capped"] = count_if(f"{counted} AND ABS({own}) > {cap}")
             found["nonzero"] = count_if(f"y{at} <> 0")
         aggregates |= {f"{name}_{at}": sql for name, sql in found.items()}
@@ -127,9 +124,26 @@ class _Totals:
         table = term.events or ""
         values, totals = self._values[table], self._totals[table]
         value = "e." + values.setdefault(self._scope.value(term), f"v{len(values)}")
-        counts = f"{value} IS NOT NULL AND {window}"
-        total = _AGGREGATES[term.measure or ""].format(counts=counts, value=value)
-        return "u." + totals.setdefault(total, f"total{sum(map(len, self._totals.values()))}")
+        if term.measure == "days":
+            total = self._distinct_days(f"{value} IS NOT NULL AND {window}")
+        else:
+            aggregate = "SUM" if term.measure == "sum" else "COUNT"
+            total = f"{aggregate}(CASE WHEN {window} THEN {value} END)"
+        name = "u." + totals.setdefault(total, f"total{sum(map(len, self._totals.values()))}")
+        return f"SIGN({name})" if term.measure == "any" else name
+
+    def _distinct_days(self, counts: str) -> str:
+        """DuckDB is several times faster with a bit for each day. Databases differ on bits."""
+        if self._scope.units.engine.dialect != "duckdb":
+            return f"COUNT(DISTINCT CASE WHEN {counts} THEN e.day END)"
+        span = self._scope.span
+        # Where the clocks change, a window can reach into one more day on either side.
+        return " + ".join(
+            f"""COALESCE(CAST(BIT_COUNT(BIT_OR(CASE
+                WHEN {counts} AND e.day BETWEEN {first} AND {first + _DAYS_IN_A_WORD - 1}
+                THEN CAST(1 AS BIGINT) << (e.day - {first}) END)) AS BIGINT), 0)"""
+            for first in range(span.first - 1, span.last + 2, _DAYS_IN_A_WORD)
+        )
 
     def steps(self) -> dict[str, str]:
         scope, steps = self._scope, {"units": self._scope.members}

@@ -10,6 +10,7 @@ EXPOSED_USERS = Table.of(
     Column("variant", TEXT, "The arm, which may be the control."),
     Column("users", INTEGER, "Those who have seen this arm and no other."),
     Column("set_aside", INTEGER, "Those who saw this arm first, and have since seen another."),
+    Column("new_users", INTEGER, "Those of both whose first exposure was on this day."),
 )
 
 MEASUREMENTS = Table.of(

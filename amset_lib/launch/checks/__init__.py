@@ -6,6 +6,7 @@ from amset_lib.arrays import Mask
 from amset_lib.launch.checks import (
     assignment,
     completeness,
+    events,
     evidence,
     harm,
     measurement,
@@ -17,10 +18,10 @@ from amset_lib.launch.readings import LIKELY, Readings
 
 GROUPS = {
     module: [each for each in vars(module).values() if isinstance(each, Check)]
-    for module in (harm, segments, assignment, completeness, measurement, evidence, purpose)
+    for module in (harm, segments, assignment, completeness, measurement, events, evidence, purpose)
 }
 CHECKS = [each for group in GROUPS.values() for each in group]
-ON_DATA = [*GROUPS[assignment], *GROUPS[completeness], *GROUPS[measurement]]
+ON_DATA = [*GROUPS[assignment], *GROUPS[completeness], *GROUPS[measurement], *GROUPS[events]]
 """Those that bear on any result, and not only on a launch."""
 
 

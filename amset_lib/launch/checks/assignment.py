@@ -34,7 +34,13 @@ def split_changed(readings: Readings) -> Mask:
 def _is_plainly_uneven(variants: Variants) -> Mask:
     """Faulty assignment shows in every metric. In only some, it is how they count users."""
     tested = variants.tally.comparisons - variants.readings.count(variants.readings.untested)
-    return np.asarray((variants.tally.uneven_splits >= tested) & (tested > 0))
+    is_uneven = (variants.tally.uneven_splits >= tested) & (tested > 0)
+    return np.asarray(is_uneven & ~_was_ramped(variants))
+
+
+def _was_ramped(variants: Variants) -> Mask:
+    """Its users so far then say nothing of the split. `uneven_cohorts` judges it."""
+    return variants.readings.any(variants.readings.marked("ramped_split"))
 
 
 def _mismatched_sibling(variants: Variants) -> Rows:
@@ -98,7 +104,7 @@ def uneven_split(variants: Variants) -> Mask:
     is_real = variants.gains & (readings.state.doubt != Doubt.EXPLAINED_BY_MISSING_USERS.value)
     is_real &= ~(readings.is_bounded & (readings.state.doubt == Doubt.SLIGHTLY_UNEVEN.value))
     is_explained = has_two_arms & readings.any(variants.gains) & ~readings.any(is_real)
-    return np.asarray(_is_plainly_uneven(variants) | is_explained)
+    return np.asarray(_is_plainly_uneven(variants) | (is_explained & ~_was_ramped(variants)))
 
 
 @check(
@@ -116,12 +122,13 @@ def unassigned_users(variants: Variants) -> Mask:
 @check(
     AppliesTo.EVERY_METRIC,
     Severity.REVIEW,
-    "On {metric}, over a tenth of the users saw several variants, so the rest may be unlike.",
+    "On {metric}, many users saw several variants, so the rest may be unlike.",
     "Find out why they changed arms.",
     without_gain=Severity.NOTE,
 )
 def users_in_several_arms(readings: Readings) -> Mask:
-    """Over a tenth of the users were set aside for being in more than one arm."""
+    """Over a tenth of the users were set aside for being in more than one arm. From exposures,
+    it is enough that they would be a tenth of the smaller arm."""
     return readings.marked("users_in_several_arms")
 
 

@@ -65,6 +65,7 @@ def _absence(variants: Variants) -> NDArray[np.str_]:
     # Gains that began after a guardrail's last row may be that guardrail under a new name.
     first_gain = readings.smallest(readings.state.first_day, variants.gains)[readings.variant]
     has_stopped |= np.isfinite(first_gain) & (first_gain > readings.news_day)
+    has_stopped &= ~readings.marked("has_every_cohort")
     ways = {
         "cannot be tested": np.isnan(readings.state.raw_effect),
         "has had no usable new rows since {news_day:day}": has_stopped,
@@ -155,7 +156,10 @@ def misnamed_metric(readings: Readings) -> Mask:
 def no_primary_metric(variants: Variants) -> Mask:
     """Its primary metric has no rows, and another metric is better."""
     readings = variants.readings
-    return np.asarray((variants.tally.goals == 0) & readings.any(readings.side_gain))
+    is_awaited = readings.any(
+        readings.marked("awaited_metric") | readings.marked("awaited_guardrail")
+    )
+    return np.asarray((variants.tally.goals == 0) & readings.any(readings.side_gain) & ~is_awaited)
 
 
 @check(AppliesTo.EVERY_METRIC, Severity.NOTE, "Could not be tested: {metric}.", "{fault}")
@@ -172,4 +176,6 @@ def untested_metric(readings: Readings) -> Mask:
 )
 def unmeasured_guardrail(readings: Readings) -> Mask:
     """The settings name a guardrail that no arm of its test has."""
-    return readings.marked("unmeasured_guardrail") & ~readings.marked("missing_metric")
+    is_explained = readings.marked("missing_metric") | readings.marked("awaited_guardrail")
+    is_explained |= readings.marked("overdue_guardrail")
+    return readings.marked("unmeasured_guardrail") & ~is_explained
