@@ -70,5 +70,5 @@ def _print_preview(outcome: "Outcome", settings: "Settings") -> None:
     for names, rows in ((_ARMS, arms_of(outcome)), (_MEANS, list(means_of(outcome, settings)))):
         if rows:
             click.echo()
-            print_table(names, ([row.get(name) or "" for name in names] for row in rows))
+            print_table(names, ([row.get(name) for name in names] for row in rows))
     click.echo("\nDry run: nothing was stored.")

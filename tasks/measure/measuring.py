@@ -38,11 +38,13 @@ class Request:
         through: The last day. By default it is the newest in the logs, and at most yesterday.
         wait_for_data: Stop sooner than `through` if the logs do.
         restate_from: A backfill's first day.
+        only_newest: Of cumulative rows, compute only the last day's.
     """
 
     through: date | None = None
     wait_for_data: bool = False
     restate_from: date | None = None
+    only_newest: bool = False
 
 
 def measure_logs(catalog: Catalog, settings: Settings, request: Request) -> Outcome:
@@ -63,6 +65,7 @@ class _Measuring:
         self._is_limit_firm = bool(request.through) and not request.wait_for_data
         restate_from = number_of(request.restate_from) if request.restate_from else None
         self._schedule = Schedule(catalog, settings, restate_from)
+        self._only_newest = request.only_newest
         self._failures: dict[str, str] = {}
         self._events: dict[str, Events] = {}
         self._settled = cache(lambda day: settled_series(catalog, day))
@@ -194,6 +197,8 @@ class _Measuring:
         is_alone = is_alone and (series.metric, series.test.name) in self._settled(start - 1)
         first_cohort = start - series.settings.lag if is_alone else series.test.first
         days = range(start, min(series.last_row, last) + 1)
+        if self._only_newest and not series.settings.is_daily:
+            days = days[-1:]
         return Job(series, arms, days, first_cohort, record, bool(old and not is_same), caps)
 
     def _record(self, series: Series, arms: Arms) -> Record:

@@ -28,7 +28,7 @@ def preview(catalog: Catalog, settings: Settings, *, through: date | None) -> Ou
     kept = records.filter(~among(records["experiment"], running)) if running else records[:0]
     with rehearsal(catalog.storage) as scratch:
         blank = replace(catalog, storage=scratch).overwrite(MEASUREMENTS, kept)
-        return measure_logs(blank, settings, Request(through))
+        return measure_logs(blank, settings, Request(through, only_newest=True))
 
 
 def arms_of(outcome: Outcome) -> list[dict[str, object]]:

@@ -20,6 +20,7 @@ from werkzeug.serving import make_server
 
 from tests.driver import Driver, run_amset
 from tests.servers import BIN, background, eventually, free_port
+from tests.tasks.measure.logs import FILES, simulate
 from tests.world import day, drop_all, flipped, world
 from warehouse.catalog.commits import head, write_commit
 from warehouse.errors import BusyError
@@ -68,6 +69,26 @@ def upload(house, bucket):
 
 def decisions(location):
     return json.loads(run_amset("sql", DECISIONS, "--format", "json", "-w", location).stdout)
+
+
+def test_logs_in_a_bucket_give_the_local_rows(bucket, tmp_path):
+    logs = simulate(1, users=50, days=3)
+    metric = '[metrics.spend]\nevents = "orders"\nmeasure = "sum"\ncolumn = "amount"'
+    settings = FILES + metric
+    bucket.write("raw/exposures/log.csv", logs.exposures.to_csv().encode())
+    bucket.write("raw/orders/log.parquet", logs.orders.to_parquet())
+    bucket.write("amset.toml", settings.encode())
+    local = logs.house(tmp_path / "local", metric)
+    by_url = Driver.init(tmp_path / "by-url")
+    by_url.configure(
+        settings.replace('"raw/', f'"{bucket.location}/raw/').replace('/orders"', '/o*/*"')
+    )
+    found = []
+    for place in (local.path, by_url.path, bucket.location):
+        run_amset("measure", "-w", place)
+        found.append(run_amset("sql", "SELECT date, z FROM observations ORDER BY 1", "-w", place))
+    assert str(day(3)) in found[0].stdout
+    assert found[0] == found[1] == found[2]
 
 
 def test_a_night_and_a_backfill_give_the_local_results(prefect, aws, bucket, house, tmp_path):

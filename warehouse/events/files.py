@@ -49,7 +49,8 @@ class Files(Engine):
         """The log, of which no row from before `since` is needed."""
         files = list_files(warehouse, settings.files or "")
         files = [file for file in files if not file.is_before(since)] or files[-1:]
-        if filesystem := files[0].folder.filesystem:
+        filesystem = files[0].folder.filesystem
+        if filesystem and not self._connection.filesystem_is_registered("s3"):
             self._connection.register_filesystem(filesystem)
         view, columns = next(self._names), LogColumns(settings, needs)
         with _faults():

@@ -1,15 +1,23 @@
 """The query that gives each arm's users, mean and variance for each metric."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
 
 from warehouse.inputs.refusal import Refusal
+from warehouse.inputs.shapes.shape import Arm, Covariate
+from warehouse.inputs.shapes.summaries import COVARIATE
 from warehouse.inputs.users.plan import PerUser
 
 ARM = ("experiment", "phase", "variant")
 
 
 def moments(plan: PerUser, header: Sequence[str]) -> str:
-    """SQL for the columns m0, m1 and so on, and for each value's count of blanks and of junk."""
+    """SQL for the columns m0, m1 and so on, and for each value's count of blanks and of junk.
+
+    A ratio's denominator stands as its covariate, until `as_ratio` has seen it.
+    """
     names = plan.columns(header)
 
     def value(column: str, *, blank_is_zero: bool = plan.blanks == "zero") -> str:
@@ -30,25 +38,25 @@ def moments(plan: PerUser, header: Sequence[str]) -> str:
             y = f"if({y} > {cap!r}, {cap!r}, {y})"
         if metric in plan.covariates:
             x = _beside(y, value(plan.covariates[metric], blank_is_zero=True))
-        own = _of_ratio(y, value(terms[1])) if len(terms) > 1 else _of_mean(y)
-        if plan.covariates:
+        if len(terms) > 1:
+            y, x = _beside(value(terms[1]), y), _beside(y, value(terms[1]))
+        own = f"n: count({y}), mean: avg({y}), variance: var_samp({y})"
+        if plan.covariates or len(terms) > 1:
             own += f", covariate_mean: avg({x}), covariate_variance: var_samp({x})"
             own += f", covariance: covar_samp({x}, {y})"
         columns.append(f"{{{own}}} AS m{at}")
     return ", ".join(columns)
 
 
-def _of_mean(y: str) -> str:
-    return f"n: count({y}), mean: avg({y}), variance: var_samp({y})"
-
-
-def _of_ratio(numerator: str, denominator: str) -> str:
-    """The ratio of the totals, with the delta method's variance for one user."""
-    y, x = _beside(denominator, numerator), _beside(numerator, denominator)
-    ratio = f"(avg({y}) / nullif(avg({x}), 0))"
-    residual = f"var_samp({y}) - 2 * {ratio} * covar_samp({x}, {y}) + {ratio} ** 2 * var_samp({x})"
-    variance = f"abs({residual}) / avg({x}) ** 2"  # Rounding can take a zero below zero.
-    return f"n: count({y}), mean: {ratio}, variance: {variance}"
+def as_ratio(own: Mapping[str, Any]) -> dict[str, Any]:
+    """One arm's moments as those of the ratio of its totals. What it lacks is None."""
+    n, mean, variance, *other = np.array(
+        [[own[key]] for key in ("n", "mean", "variance", *COVARIATE)], float
+    )
+    with np.errstate(all="ignore"):
+        ratio = Arm(n, mean, variance / n, covariate=Covariate(*other)).as_ratio()
+        found = {"mean": ratio.mean.item(), "variance": (ratio.error * n).item()}
+    return {"n": own["n"]} | {key: x if np.isfinite(x) else None for key, x in found.items()}
 
 
 def _beside(other: str, value: str) -> str:

@@ -18,7 +18,7 @@ from warehouse.inputs.refusal import Refusal, listed
 from warehouse.inputs.settings import InputSettings
 from warehouse.inputs.shapes.summaries import ONE_ARM
 from warehouse.inputs.users.columns import KEYS, UserColumns, cautions
-from warehouse.inputs.users.moments import ARM, moments
+from warehouse.inputs.users.moments import ARM, as_ratio, moments
 from warehouse.inputs.users.opening import NotPlain, is_long_text, is_small, open_users
 from warehouse.inputs.users.plan import PerUser
 from warehouse.sql.database import fetch, literal, sql_file
@@ -60,6 +60,9 @@ def _summarise(path: Path, plan: PerUser, settings: InputSettings, *, stream: bo
         connection.execute(f"CREATE VIEW parsed AS {_parsed(connection, layout, plan)}")
         arms, mixed = _reduce(connection, layout, plan)
     arms.sort(key=itemgetter(*ARM))
+    for at, terms in enumerate(plan.terms(layout.header).values()):
+        for arm in arms if len(terms) > 1 else ():
+            arm[f"m{at}"] = as_ratio(arm[f"m{at}"])
     _check_arms(arms)
     _check_values(arms, plan, layout.header)
     rows = [
@@ -74,7 +77,8 @@ def _summarise(path: Path, plan: PerUser, settings: InputSettings, *, stream: bo
         for metric in plan.metrics
     ]
     recognised = [("format", dialect), *_recognised(layout, arms)]
-    table = pa.Table.from_pylist(rows)
+    fields = dict.fromkeys(field for row in rows for field in row)
+    table = pa.table({field: [row.get(field) for row in rows] for field in fields})
     names = [unclaimed_name(ONE_ARM[0], field, settings.columns) for field in table.column_names]
     set_aside = sum(test["n"] for test in mixed)
     return Summary(table.rename_columns(names), set_aside, recognised, list(cautions(layout, plan)))
