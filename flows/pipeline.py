@@ -30,6 +30,7 @@ from tasks.settings.file import load_settings
 from tasks.stage.step import stage
 from warehouse.catalog.commits import head
 from warehouse.storage import Storage, rehearsal
+from warehouse.tables.events import MEASUREMENTS
 
 
 def ingest_files(storage: Storage, sources: Sequence[Source], runner: Runner) -> Run:
@@ -112,7 +113,7 @@ def backfill(
     def restate(run: Run) -> Run:
         run = _compare_settings(run)
         run = refetch(run, start=start) if run.settings.sources else run
-        if run.settings.measured:
+        if run.settings.measured or run.catalog.live(MEASUREMENTS):
             run = measure(run, through=last_restated(run.catalog, end), restate_from=start)
         return _run_days(rewind(ingest(run), start=start, end=end))
 

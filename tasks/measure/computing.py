@@ -10,10 +10,10 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from tasks.measure.enrolment import Arms
+from tasks.measure.jobs import Job
 from tasks.measure.logs import Events
 from tasks.measure.outcome import Result
-from tasks.measure.schedule import Record, Series
+from tasks.measure.schedule import Series
 from tasks.measure.traps import cautions
 from warehouse.events import cells as cell
 from warehouse.events.clock import Span
@@ -32,24 +32,6 @@ SOURCE = "[events]"
 _DAYS_AT_ONCE = 7
 
 _ORIGIN = {"scale": "arms", "file": SOURCE}
-
-
-@dataclass(frozen=True)
-class Job:
-    """The rows of a series for some `days`, which need its users from `first_cohort` on.
-
-    Attributes:
-        record: What will be on record afterwards. It has a cap only if that is already fixed.
-        caps: From `cap_quantile`, the cap from each of some days on.
-    """
-
-    series: Series
-    arms: Arms
-    days: range
-    first_cohort: int
-    record: Record
-    starts_over: bool
-    caps: Mapping[int, float]
 
 
 @dataclass(frozen=True)

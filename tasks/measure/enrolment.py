@@ -78,6 +78,11 @@ def enrol(
         census = count_exposures(log, span)
     tests, refusals = _open_tests(census, span, schedule, settings)
     outcome.refused += refusals
+    if schedule.restate_from:
+        gone = schedule.known.keys() - _days(census, span).keys()
+        outcome.forgotten = {
+            name for name in gone if schedule.restate_from <= schedule.known[name].first
+        }
     _check_rows(census, span, outcome)
     if not tests:
         return None

@@ -1,7 +1,7 @@
 """One run's measuring, which stores nothing. A fault costs only the metrics that it touches."""
 
-import json
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import date
 from functools import cache
@@ -9,12 +9,13 @@ from functools import cache
 import pyarrow as pa
 
 from tasks.measure.checking import check_columns, check_definition, sharing_events
-from tasks.measure.computing import Computer, Job, as_observations
+from tasks.measure.computing import Computer, as_observations
 from tasks.measure.enrolment import Arms, Enrolment, enrol
+from tasks.measure.jobs import Job, job_for, record_of
 from tasks.measure.logs import EXPOSURES, Activity, Events, Logs
 from tasks.measure.outcome import Outcome, Result
 from tasks.measure.remarks import remark_on_events, remark_on_exposures, remark_on_waits
-from tasks.measure.schedule import Record, Schedule, Series
+from tasks.measure.schedule import Schedule, Series
 from tasks.measure.storing import settled_series
 from tasks.measure.traps import exposed_users
 from tasks.planning.calendar import today
@@ -71,12 +72,18 @@ class _Measuring:
         self._settled = cache(lambda day: settled_series(catalog, day))
 
     def run(self) -> None:
+        if self._schedule.restate_from:
+            # With no definition, nothing would say whether their rows are daily or cumulative.
+            records = self._schedule.records
+            self._outcome.dropped = [
+                key for key in records if key[0] not in self._settings.measured
+            ]
         for metric in self._settings.measured:
             with self._outcome.isolating(f"[metrics.{metric}]") as faults:
                 check_definition(metric, self._settings, self._catalog)
             self._fail([metric], faults)
         enrolment = None
-        if self._settings.exposures:
+        if self._settings.exposures and self._settings.measured:
             with self._outcome.isolating(EXPOSURES):
                 enrolment = enrol(
                     self._logs, self._schedule, self._settings, self._outcome, limit=self._limit
@@ -112,21 +119,25 @@ class _Measuring:
             computer = Computer(units(engine), self._events, self._settings.timezone)
             self._compute(computer, {own: self._jobs(own, tests, reach) for own in group})
 
-        late_days = self._settings.input.late_days
         for arms in tests:
-            series = [self._schedule.series(own, arms.test) for own in self._settings.measured]
-            self._outcome.results += filter(
-                None, (self._stand_in(own, arms, horizon) for own in series)
-            )
-            last = min(horizon, max(own.last_row for own in series))
-            days = range(min(own.start for own in series), last + 1)
-            remark_on_waits(
-                [own for own in series if own.metric in self._sound], horizon, self._outcome
-            )
-            self._outcome.users += exposed_users(arms, days)
+            self._round_off(arms, horizon)
         remark_on_exposures(enrolment, tests, self._outcome)
+        late_days = self._settings.input.late_days
         for name, own in self._events.items():
             remark_on_events(own, enrolment, horizon, reach[name], late_days, self._outcome)
+
+    def _round_off(self, arms: Arms, horizon: int) -> None:
+        """Count a test's users, and account for its metrics that have no rows."""
+        series = [self._schedule.series(own, arms.test) for own in self._settings.measured]
+        last = min(horizon, max(own.last_row for own in series))
+        self._outcome.users += exposed_users(
+            arms, range(min(own.start for own in series), last + 1)
+        )
+        self._outcome.results += filter(
+            None, (self._stand_in(own, arms, horizon) for own in series)
+        )
+        sound = [own for own in series if own.metric not in self._failures]
+        remark_on_waits(sound, horizon, self._outcome)
 
     def _tables(self, metric: str) -> set[str]:
         return self._settings.metrics[metric].tables
@@ -175,56 +186,26 @@ class _Measuring:
         newest = min(self._events[name].activity.newest or 0 for name in self._tables(metric))
         # Days that no event has reached are computed again, until a test would count as idle.
         complete = min(last, max(newest, last - self._settings.policy(metric).idle_days))
-        series = ((self._schedule.series(metric, arms.test), arms) for arms in tests)
-        return [
-            self._job(own, arms, last, complete)
-            for own, arms in series
-            # A run that is asked for an earlier day must not undo the later ones.
-            if not (own.record and (own.record.complete_through or 0) > self._limit)
-            or self._schedule.restate_from
-        ]
-
-    def _job(self, series: Series, arms: Arms, last: int, complete: int) -> Job:
-        record, old = replace(self._record(series, arms), complete_through=complete), series.record
-        is_same = old is not None and record.continues(old) and old.last_date >= series.first_row
-        start = max(series.start if is_same else 0, series.first_row)
-        caps = {}
-        if old and is_same and old.cap and (old.cap_fixed_on or start) < start:
-            record = replace(record, cap=old.cap, cap_fixed_on=old.cap_fixed_on)
-            caps = {old.cap_fixed_on or 0: old.cap}
-        # A daily row needs only its own cohort, unless an earlier one is waiting to join it.
-        is_alone = series.settings.is_daily and (caps or not series.settings.cap_quantile)
-        is_alone = is_alone and (series.metric, series.test.name) in self._settled(start - 1)
-        first_cohort = start - series.settings.lag if is_alone else series.test.first
-        days = range(start, min(series.last_row, last) + 1)
-        if self._only_newest and not series.settings.is_daily:
-            days = days[-1:]
-        return Job(series, arms, days, first_cohort, record, bool(old and not is_same), caps)
-
-    def _record(self, series: Series, arms: Arms) -> Record:
-        settings, test = self._settings, series.test
-        logs = {name: settings.events.get(name) for name in sorted(series.settings.tables)}
-        definition = series.settings.definition() | {
-            "control": arms.control,
-            "timezone": settings.timezone,
-            "segments": arms.levels,
-            "logs": [
-                own and own.model_dump(exclude_defaults=True)
-                for own in (settings.exposures, *logs.values())
-            ],
-        }
-        text = json.dumps(definition, sort_keys=True, ensure_ascii=False)
-        return Record(series.metric, test.name, text, test.first, test.last, series.last_row)
+        jobs = []
+        for arms in tests:
+            series = self._schedule.series(metric, arms.test)
+            reached = series.record and series.record.complete_through
+            if reached and reached > self._limit and not self._schedule.restate_from:
+                continue  # A run that is asked for an earlier day must not undo the later ones.
+            record = record_of(series, arms, self._settings, complete=complete)
+            job = job_for(series, arms, record, self._settled, last=last)
+            if self._only_newest and not series.settings.is_daily:
+                job = replace(job, days=job.days[-1:])
+            jobs.append(job)
+        return jobs
 
     def _compute(self, computer: Computer, jobs: Mapping[str, Sequence[Job]]) -> None:
         """If their shared query fails, each metric is tried alone."""
         if len(jobs) > 1:
-            try:
+            with suppress(AmsetError, Refusal):
                 every = [job for own in jobs.values() for job in own]
                 self._outcome.results += list(computer.results(every))
                 return
-            except (AmsetError, Refusal):
-                pass
         for metric, own in jobs.items():
             with self._outcome.isolating(f"[metrics.{metric}]") as faults:
                 try:
@@ -235,7 +216,7 @@ class _Measuring:
 
     def _stand_in(self, series: Series, arms: Arms, horizon: int) -> Result | None:
         """A row that cannot be tested, so that a metric which has no other is not overlooked."""
-        record = self._record(series, arms)
+        record = record_of(series, arms, self._settings, complete=None)
         if series.metric in self._failures:
             if series.record and series.record.complete_through is not None:
                 return None  # Its rows are there, and the advice sees that they have stopped.

@@ -32,12 +32,16 @@ class Outcome:
     """Its lists of sentences are as a run's.
 
     Attributes:
+        dropped: Each metric and experiment whose rows are to go, with its definition.
+        forgotten: The experiments that have left the logs for good. Their rows stay.
         users: Rows of `exposed_users`.
         logs: For each log, how it was understood, as labelled lines.
         engines: Those that were used, which are closed but know their queries.
     """
 
     results: list[Result] = field(default_factory=list)
+    dropped: list[tuple[str, str]] = field(default_factory=list)
+    forgotten: set[str] = field(default_factory=set)
     users: list[dict[str, object]] = field(default_factory=list)
     logs: dict[str, list[tuple[str, str]]] = field(default_factory=dict)
     engines: list[Engine] = field(default_factory=list)

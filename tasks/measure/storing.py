@@ -34,7 +34,7 @@ def store_outcome(catalog: Catalog, outcome: Outcome) -> tuple[Catalog, list[Rev
     # Rows of another definition, or from after a test's end, are no evidence to be missed.
     obsolete = [own for own in results if own.starts_over]
     excused = OBSERVATIONS.of_rows([{"file": SOURCE}]).select(LINE)
-    spans = {_series(own): range(EARLIEST, NEVER) for own in obsolete}
+    spans = dict.fromkeys([*map(_series, obsolete), *outcome.dropped], range(EARLIEST, NEVER))
     shortened = _shortened(catalog, results)
     cleared = _restate(catalog, shortened | spans, [own.rows for own in obsolete])
     cleared, first = account(catalog, cleared, reread=excused)
@@ -42,15 +42,25 @@ def store_outcome(catalog: Catalog, outcome: Outcome) -> tuple[Catalog, list[Rev
     spans = {_series(own): own.days for own in others}
     catalog, second = account(cleared, _restate(cleared, spans, [own.rows for own in others]))
     catalog = _with_users(catalog, EXPOSED_USERS.of_rows(outcome.users))
-    records = MEASUREMENTS.of_rows([own.record.as_row() for own in results])
+    return _with_records(catalog, results, outcome), [first, second]
+
+
+def _with_records(catalog: Catalog, results: Sequence[Result], outcome: Outcome) -> Catalog:
+    earlier = [
+        row
+        for row in catalog.read(MEASUREMENTS).to_pylist()
+        if (row["metric"], row["experiment"]) not in outcome.dropped
+        and row["experiment"] not in outcome.forgotten
+    ]
+    records = MEASUREMENTS.of_rows([*(own.record.as_row() for own in results), *earlier])
     measured = sorted({own.record.metric for own in results if len(own.rows)})
     scales = METRICS.of_rows([{"metric": name, "scale": "arms"} for name in measured])
-    records = distinct(pa.concat_tables([records, catalog.read(MEASUREMENTS)]), _SERIES)
+    records = distinct(records, _SERIES)
     scales = distinct(pa.concat_tables([catalog.read(METRICS), scales]), ["metric"])
     for table, rows in ((MEASUREMENTS, records), (METRICS, scales)):
         if not rows.equals(catalog.read(table)):
             catalog = catalog.overwrite(table, rows)
-    return catalog, [first, second]
+    return catalog
 
 
 def settled_series(catalog: Catalog, day: int) -> set[tuple[str, str]]:

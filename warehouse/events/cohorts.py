@@ -100,7 +100,9 @@ class _Pairs:
             f"An arm has fewer than {_LEAST_USERS_BEYOND} users on one side of the quantile, or "
             "its values there are all the same."
         )
-        contrast = of_arms(arms[0], arms[1], other_problems={thin: is_thin})
+        is_empty = np.all([(arm.mean == 0) & (arm.error == 0) for arm in arms], axis=0)
+        empty = "No user has an event that counts. If some should, check `where` and `column`."
+        contrast = of_arms(arms[0], arms[1], other_problems={thin: is_thin, empty: is_empty})
         columns = {
             name: pa.array(own, from_pandas=True)
             for name, own in _rounded(contrast.columns).items()

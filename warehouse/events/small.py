@@ -95,6 +95,8 @@ def _plain(cells: Cells, needs: Needs, settings: InputSettings) -> pa.Table:
             column, cells.layout.name_of(field), cells.lines[rows], is_id=field == "user_id"
         )
         table[field] = pc.if_else(pc.equal(column, ""), None, column)
+    # One blank makes a data frame write the id 7 as 7.0.
+    table["user_id"] = pc.replace_substring_regex(table["user_id"], r"^(\d+)\.0$", r"\1")
     numeric = {field: own for field, own in cells.columns.items() if field[1:] in needs.numbers}
     for field, numbers in read_numbers(replace(cells, columns=numeric), settings.decimal).items():
         unread = texts[field].map(_when_no_number).astype(float)

@@ -4,6 +4,7 @@ import pandas as pd
 import pytest
 
 from tests.tasks.measure.logs import (
+    FILES,
     FIVE_METRICS,
     assert_same,
     day,
@@ -62,7 +63,9 @@ def test_late_events_count_within_late_days_and_after_that_in_a_backfill(tmp_pat
     logs, metric = simulate(3, users=80, days=9), SPEND + "window_days = 1"
     whole, late = (logs.house(tmp_path / name, metric) for name in ("whole", "late"))
     whole.amset("measure", "--date", day(9))
-    logs.but(orders=lambda rows: rows[::2]).write(late).run("--date", day(8))
+    logs.but(orders=lambda rows: rows.assign(amount=rows.amount / 2)).write(late).run(
+        "--date", day(8)
+    )
     logs.write(late).run("--date", day(9))
     is_same = (observations(late).estimate - observations(whole).estimate).abs() < 1e-9
     assert list(observations(late).date[is_same]) == [day(6), day(7), day(8), day(9)]
@@ -189,6 +192,20 @@ def test_a_log_that_has_lost_a_tests_first_days_leaves_its_rows_alone(tmp_path):
     assert result.exit_code == 2
     assert "no longer has the first day of 'banner'" in result.stderr
     assert_same(observations(house), before)
+
+
+@pytest.mark.slow
+def test_a_backfill_lets_go_of_a_deleted_metric_and_of_a_test_that_left_the_logs(tmp_path):
+    kept = simulate(1, users=30, days=2)
+    logs = together(kept, simulate(2, name="menu", users=30, days=2, first_id=10**6))
+    house = logs.house(tmp_path, SPEND + VISITS)
+    house.run()
+    kept.write(house).configure(FILES + SPEND)
+    assert house.run(check=False).exit_code == 2
+    house.backfill(day(1))
+    house.run()
+    rows = observations(house)
+    assert (set(rows.metric), set(rows.experiment)) == ({"spend"}, {"banner", "menu"})
 
 
 def test_summaries_and_events_feed_one_experiment_each_with_its_own_totals(tmp_path):
