@@ -134,7 +134,12 @@ class Readings:
 
     @cached_property
     def loss(self) -> Mask:
-        return self.clearly_worse & ~self.is_guardrail
+        return self.clearly_worse & (~self.is_guardrail | self.lacks_margin)
+
+    @cached_property
+    def lacks_margin(self) -> Mask:
+        """A no-harm test's goal with no margin, or with one that was surely mistyped."""
+        return np.asarray(self.is_bounded & np.isnan(self.given_margin + self.margin))
 
     @cached_property
     def probably_worse(self) -> Mask:

@@ -5,7 +5,7 @@ any part of the comparisons can be tallied where it lies, and no process need ho
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from typing import Any, Self
 
 import numpy as np
@@ -17,6 +17,7 @@ from amset_lib.launch.model.goals import log_support
 from amset_lib.launch.model.prior import LaunchPriors
 from amset_lib.launch.model_inputs import goals_of
 from amset_lib.launch.readings import Readings
+from amset_lib.procedures.schedule import last_news
 from amset_lib.state import Hold, Status
 
 _SUM = {"combine": np.add, "start": 0.0}
@@ -32,7 +33,7 @@ class Tally:
     comparisons: Floats
     running: Floats
     ended: Floats
-    # Those with rows on more than one day, and those whose rows say how long they have run.
+    # Those with news on more than one day, and those whose rows say how long they have run.
     with_later_rows: Floats
     with_age: Floats
     glitches: Floats
@@ -82,7 +83,7 @@ class Tally:
             comparisons=count(np.ones_like(is_goal)),
             running=count(running),
             ended=count(readings.has_ended),
-            with_later_rows=count(state.last_day > state.first_day),
+            with_later_rows=count(last_news(state) > state.first_day),
             with_age=count(state.has_age | (readings.days_run > 1)),
             glitches=count(state.hold == Hold.GLITCH.value),
             uneven_splits=count(state.doubt == Doubt.UNEVEN.value),
@@ -129,6 +130,11 @@ class Tally:
             arrays[each.name] = np.full((*values.shape[:-1], size), how["start"])
             how["combine"].at(arrays[each.name].T, variant, values.T)
         return cls(**arrays, related_goals=Goals.joined(goals))
+
+    def with_known_feeds(self, experiment: Rows) -> Self:
+        """In an experiment that has sent daily rows, a new arm's or phase's one row is one day."""
+        has_age = np.bincount(experiment, self.with_age + self.with_later_rows)[experiment]
+        return replace(self, with_age=has_age.astype(np.float64))
 
     def take(self, variants: Rows) -> Self:
         number = np.full(self.comparisons.size, -1)

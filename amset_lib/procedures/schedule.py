@@ -56,6 +56,7 @@ def keep_pace(
         judged &= ~(evidence.age >= 1)
     days_worth = np.where(judged, growth / state.pace, np.inf)
     news = evidence.seen & ~(days_worth < _REPEAT_SHARE)
+    news &= ~(evidence.is_final & (state.final_day > 0) & (growth == 0))  # It was only sent again.
     # Rows usually come every `interval` days. Did the days beyond that bring anything?
     extra = since - state.interval
     paused = news * (days_worth - state.interval < _PAUSE_SHARE * extra) * np.maximum(extra, 0)
@@ -131,13 +132,13 @@ def days_planned(state: State, policy: Policy) -> Days:
     return _planned(state, policy) * has_plan(state, policy)
 
 
-def _last_news(state: State) -> Days:
+def last_news(state: State) -> Days:
     return np.where(state.paced_day > 0, state.paced_day, state.last_day)
 
 
 def days_used(state: State) -> Days:
     """Its age when it last brought news. Until more comes, it may have been paused."""
-    return state.head_start - state.first_day + 1 + _last_news(state)
+    return state.head_start - state.first_day + 1 + last_news(state)
 
 
 def lfdr_caps(state: State, policy: Policy, *, day: int) -> Floats:
@@ -162,7 +163,7 @@ def has_plan(state: State, policy: Policy) -> Mask:
 
 def has_gone_quiet(state: State, late_days: int, *, day: int) -> Mask:
     """Whether a described comparison is running to a plan, and its news is more than late."""
-    is_overdue = day > _last_news(state) + late_days + np.maximum(state.interval - 1, 0)
+    is_overdue = day > last_news(state) + late_days + np.maximum(state.interval - 1, 0)
     return np.asarray(
         (state.status == Status.RUNNING.value) & (state.days_planned > 0) & is_overdue
     )
@@ -170,5 +171,5 @@ def has_gone_quiet(state: State, late_days: int, *, day: int) -> Mask:
 
 def is_idle(state: State, policy: Policy, *, day: int) -> Mask:
     """Whether a comparison that once had rows has gone `idle_days` without news."""
-    last = _last_news(state) if policy.corrections else state.last_day
+    last = last_news(state) if policy.corrections else state.last_day
     return (last > 0) & (last <= day - policy.idle_days)

@@ -18,12 +18,19 @@ from warehouse.tables.schema import VARIANT_KEY
 
 @dataclass(frozen=True, eq=False)
 class Rule:
-    """`launched` is by variant, with at most one of each test. So is the day that it could stop."""
+    """Its arrays are by variant.
+
+    Attributes:
+        launched: At most one of each test.
+        stopped_on: The day from which it could have stopped.
+        is_known: Whether we know what the rule did with it.
+    """
 
     name: str
     launched: Mask
     stopped_on: Floats | float = np.inf
     settings: Settings | None = None
+    is_known: Mask | np.bool_ = np.True_
 
     @property
     def alpha(self) -> float | None:
@@ -38,7 +45,8 @@ def recorded(run: Run, hindsight: Hindsight) -> Rule | None:
     """None if experiments.csv records no outcome."""
     rows = run.catalog.read(EXPERIMENTS).filter(pc.field("outcome").is_valid())
     shipped = matches(hindsight.keys, rows.filter(pc.field("outcome") == "shipped"), VARIANT_KEY)
-    return Rule("recorded", shipped & hindsight.counts) if len(rows) else None
+    is_known = matches(hindsight.keys, rows, VARIANT_KEY)
+    return Rule("recorded", shipped & hindsight.counts, is_known=is_known) if len(rows) else None
 
 
 def p_value(hindsight: Hindsight) -> Rule:

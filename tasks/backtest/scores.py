@@ -45,7 +45,7 @@ class Score:
     def of(cls, rule: Rule, hindsight: Hindsight) -> Self:
         risk, test = hindsight.risk, hindsight.test
         is_gain = (risk < LIKELY) & ~hindsight.variants.known.is_no_harm
-        missed = is_gain & ~np.isin(test, test[rule.launched])
+        missed = is_gain & rule.is_known & ~np.isin(test, test[rule.launched])
         return cls(
             rule.name,
             rule.alpha,
@@ -83,6 +83,7 @@ class Backtest:
 
     tests: int
     single_rows: int
+    unrecorded: int
     goals: dict[str, Goal]
     labels: list[str]
     rules: list[Score]
@@ -98,13 +99,14 @@ class Backtest:
             # A comparison that could be tested has the last word on its metric's units.
             for row in sorted(_goals(hindsight), key=lambda row: not readings.untested[row])
         }
-        tests, single_rows = (
+        tests, single_rows, unrecorded = (
             np.unique(hindsight.test[hindsight.counts & among]).size
-            for among in (True, variants.has_unknown_length)
+            for among in (True, variants.has_unknown_length, ~rules[0].is_known)
         )
         return cls(
             tests,
             single_rows,
+            unrecorded,
             dict(sorted(goals.items())),
             [rule.label for rule in rules],
             [Score.of(rule, hindsight) for rule in rules],
@@ -135,6 +137,11 @@ class Backtest:
                 notes.append(f"For amset at {each.alpha:g}, set {sections}.")
         if self.tests < _FEW_TESTS:
             notes.append("With so few tests the priors stay cautious, which overstates wrong ones.")
+        if self.unrecorded:
+            notes.append(
+                f"{count(self.unrecorded, 'test has', 'tests have')} no outcome, so recorded "
+                "counts neither a launch nor a lift forgone there."
+            )
         if self.single_rows:
             notes.append(
                 f"{count(self.single_rows, 'test has', 'tests have')} a single row, which counts "
@@ -184,7 +191,8 @@ def _test_days(hindsight: Hindsight, rule: Rule) -> int:
 
 def _disagreements(rules: Sequence[Rule], hindsight: Hindsight) -> list[Disagreement]:
     launched, readings = np.array([rule.launched for rule in rules]), hindsight.readings
-    disputed = np.flatnonzero(launched.any(axis=0) & ~launched.all(axis=0))
+    withheld = np.array([rule.is_known & ~rule.launched for rule in rules])
+    disputed = np.flatnonzero(launched.any(axis=0) & withheld.any(axis=0))
     known = (row for row in _goals(hindsight) if not np.isnan(hindsight.effect[row]))
     clearest = {
         readings.variant[row]: row for row in sorted(known, key=readings.benefit_z.__getitem__)

@@ -9,10 +9,13 @@ WITH advised AS (
 joined AS (
     SELECT decisions.*, experiments.team AS own_team, outcome,
         launches.effect AS launch_effect, launches.effect_sd AS launch_sd,
+        -- A later phase with no result of its own, such as a rollout, leaves the advised one standing.
+        if(recommendation IN ('keep_running', 'review'), coalesce(advised.phase, experiments.phase), experiments.phase)
+            AS shipped_phase,
         CASE
             WHEN outcome ISNULL THEN if(chosen, launches.date, NULL)
-            WHEN outcome = 'shipped' AND decisions.phase = coalesce(advised.phase, experiments.phase)
-                THEN coalesce(ended_on, advised.date, experiments.last_date)
+            WHEN outcome = 'shipped' AND decisions.phase = shipped_phase THEN
+                coalesce(ended_on, if(advised.phase = shipped_phase, advised.date, experiments.last_date))
         END AS won_on,
         -- A new phase that is only running takes nothing back.
         launches.date NOTNULL AND recommendation != 'ship'

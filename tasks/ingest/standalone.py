@@ -4,16 +4,21 @@ from collections.abc import Sequence
 from dataclasses import replace
 from datetime import date
 
+import numpy as np
 import pyarrow as pa
 
 from tasks.ingest.sources import FileOptions, Source
 from tasks.ingest.step import ingest
+from tasks.planning.calendar import today
 from tasks.run import Run
+from tasks.settings.details import read_details, with_ends
 from tasks.settings.schema import Settings
 from warehouse.errors import InputError
 from warehouse.inputs.formats.cells import Cells
 from warehouse.inputs.keys.paths import stem_of
 from warehouse.inputs.read import Table, refusals
+from warehouse.rows import dates, day_numbers, matches
+from warehouse.tables.inputs import OBSERVATIONS
 
 SOME_START = date(2020, 1, 6)
 """Day 1 of a table that counts days since the start, unless another is given."""
@@ -31,7 +36,23 @@ def ingest_standalone(run: Run, sources: Sequence[Source], *, day: date, start: 
     empty = [f"{each.file}: it has no rows." for each in run.ingested.read if not each.rows]
     if problems := run.ingested.problems or (empty if len(empty) == len(sources) else []):
         raise InputError("\n".join(problems))
-    return run
+    return run.with_(settings=_with_ends_in_reach(run))
+
+
+def _with_ends_in_reach(run: Run) -> Settings:
+    """No later day will run, so a test that has ended since the newest row ends with that row.
+
+    One whose rows are final needs no end, and their date may only be a stand-in.
+    """
+    catalog, settings = run.catalog, run.settings
+    details = read_details(catalog, settings.details)
+    if details["ended_on"].null_count == len(details) or not catalog.newest_data:
+        return settings
+    rows = catalog.read(OBSERVATIONS, columns=["experiment", "is_final"]).drop_null()
+    ended_on = day_numbers(details["ended_on"]) * ~matches(details, rows, ["experiment"])
+    is_past = ended_on <= today(settings.timezone).toordinal()
+    ended_on = np.where(is_past, np.minimum(ended_on, catalog.newest_data.toordinal()), ended_on)
+    return settings.with_details(with_ends(details, dates(ended_on), settings.details))
 
 
 def _flags(

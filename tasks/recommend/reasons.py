@@ -34,7 +34,7 @@ class Reasons:
             return self._holdout(variant, findings)
         reason = self._from_findings(variant, findings)
         is_waiting = self._advice.recommendation[variant] == "keep_running"
-        if is_waiting and variants.has_one_row[variant] and not variants.is_over[variant]:
+        if is_waiting and variants.has_one_row[variant] and not variants.known.ended_on[variant]:
             return f"{reason} {_HOW_TO_FINISH}"
         return reason
 

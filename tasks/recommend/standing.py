@@ -58,6 +58,7 @@ class Standing:
         if settled:
             pieces += _in_pieces(runner, partial(reader.piece, also), settled)
         every_phase, tally = _joined(pieces)
+        tally = tally.with_known_feeds(numbered(every_phase, ["experiment"])[0])
         variants, tally = _latest_phases(every_phase, tally)
         own = details_of(variants, reader.details)
         team = pc.coalesce(own["team"], variants["team"])

@@ -46,6 +46,12 @@ def without_outcomes(details: pa.Table) -> pa.Table:
     return rows.filter(reduce(pc.or_, is_filled))
 
 
+def with_ends(details: pa.Table, ended_on: pa.Array, like: Details | None) -> Details:
+    """The same rows with other last days, and with the cautions of the file that they came from."""
+    rows = DETAILS.conform(details.drop_columns("ended_on").append_column("ended_on", ended_on))
+    return Details.of(rows.sort_by("experiment").combine_chunks(), like.cautions if like else ())
+
+
 def details_of(rows: pa.Table, details: pa.Table) -> pa.Table:
     """For each of some rows, the details of its `experiment`, or nulls."""
     return details.take(pc.index_in(rows["experiment"], details["experiment"]))

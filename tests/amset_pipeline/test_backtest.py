@@ -22,7 +22,8 @@ ROWS = [
 
 
 def test_each_rule_is_scored_and_the_warehouse_is_left_alone(house, tmp_path):
-    details = "experiment,kind,outcome\nflat,,shipped\nclear,,stopped\nheld,holdout,\n"
+    details = "experiment,kind,outcome,ended_on\nflat,,shipped,\nclear,,stopped,\n"
+    details += "held,holdout,,\nfinished,,,2099-01-01\n"
     file = describe(house.configure(SETTINGS), details).drop("a.csv", ROWS)
     before, page = files(house), tmp_path / "page.html"
     said = house.amset("backtest", file, "--alpha", "0.05", "--json", "--html", page).stdout
@@ -33,7 +34,7 @@ def test_each_rule_is_scored_and_the_warehouse_is_left_alone(house, tmp_path):
     assert (amset["rule"], amset["alpha"]) == ("amset", 0.05)
     assert amset["expected_wrong"] < 0.01 < 0.5 < p_value["expected_wrong"] < 1
     assert amset["expected_lift"] == {"orders": pytest.approx(0.3, rel=0.1)}
-    assert recorded["lift_forgone"] == amset["expected_lift"]
+    assert recorded["lift_forgone"] == {"orders": pytest.approx(0.1, rel=0.1)}
     assert amset["test_days"] < p_value["test_days"] == recorded["test_days"] == 6 + 3 * 4 + 1
     disputed = {row["experiment"]: row["launched_by"] for row in json.loads(said)["disagreements"]}
     assert disputed["<b>lucky"] == ["p_value"]

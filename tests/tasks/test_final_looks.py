@@ -124,3 +124,26 @@ def test_a_replay_of_final_rows_finds_their_effects_and_says_what_it_cannot_show
     result = amset("simulate", "--replay", tmp_path / "a.csv", "-o", tmp_path)
     assert pd.read_csv(tmp_path / "replay.csv").discoveries[0] == 1
     assert "amset backtest" in result.stderr
+
+
+def test_a_new_arm_or_phase_of_a_daily_test_is_known_to_be_one_day_old(house):
+    rows = [*daily("arm", 0.1, 2, phase=""), *daily("arm", 0.12, 2, arm="c", phase="")[3:]]
+    rows += [*daily("phase", 0.1, 2, phase="1"), *lone("phase", 0.11, on=3, phase="2")]
+    house.configure(SOON).drop("a.csv", [*rows, *daily("clock", 0.1, 7, phase="")])
+    house.run()
+    assert "ship" not in {row["recommendation"] for row in house.table("experiments")}
+    assert advice(house, "code", "findings")["phase"] == "too_soon"
+
+
+def test_a_final_row_that_is_sent_again_is_still_one_row(house):
+    house.drop("final=true/a.csv", lone("e", 0.11))
+    house.drop("final=true/b.csv", lone("e", 0.11, on=2))
+    house.run()
+    assert advice(house) == {"e": "ship"}
+
+
+def test_analyze_ends_a_test_whose_last_day_came_after_its_last_row():
+    details = pd.DataFrame({"experiment": ["e"], "ended_on": [day(3)]})
+    for rows in (pd.DataFrame(lone("e", 0.11)), pd.DataFrame(lone("e", 0.11)).drop(columns="date")):
+        found = analyze(rows, experiments=details)
+        assert (list(found.experiments.recommendation), len(found.findings)) == (["ship"], 0)

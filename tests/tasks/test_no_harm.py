@@ -16,6 +16,7 @@ crashing,no_harm,orders,0.05
 tiny,no_harm,orders,0.05
 slow,no_harm,orders,0.05
 unbounded,no_harm,orders,
+mistyped,no_harm,orders,5
 """
 
 
@@ -26,7 +27,11 @@ def migrations(tmp_path_factory):
     rates = {"safe": 0.1, "slightly worse": 0.093, "harmful": 0.09, "crashing": 0.1, "gain": 0.11}
     rows = [row for name, rate in rates.items() for row in daily(name, rate, 4)]
     rows += [*daily("tiny", 0.1, 4, users=30), *daily("slow", 0.1, 4, users=2500)]
-    rows += [*daily("unbounded", 0.1, 4), *daily("crashing", 0.13, 4, metric="crashes")]
+    rows += [
+        *daily("unbounded", 0.1, 4),
+        *daily("mistyped", 0.09, 4),
+        *daily("crashing", 0.13, 4, metric="crashes"),
+    ]
     house.drop("a.csv", rows)
     house.run()
     return house
@@ -41,6 +46,7 @@ def test_each_gets_the_advice_that_its_margins_call_for(migrations):
         "tiny": "keep_running",
         "slow": "keep_running",
         "unbounded": "review",
+        "mistyped": "review",
         "gain": "ship",
     }
     migrations.amset("verify")

@@ -128,3 +128,10 @@ def test_advice_since_withdrawn_is_shown_and_only_bad_news_follows_an_outcome(ho
     [row] = house.sql("FROM impact WHERE metric = 'orders'")
     assert (row["wins"], row["recorded_wins"], row["withdrawn_wins"]) == (3, 2, 1)
     assert row["withdrawn_effect"] == pytest.approx(0.1, abs=0.02)
+
+
+def test_what_was_shipped_against_a_later_phase_counts_as_that_phase_measured(house):
+    house.drop("a.csv", [*daily("e", 0.11, 2, phase="1"), *daily("e", 0.09, 2, first=3, phase="2")])
+    describe(house, "experiment,outcome\ne,shipped\n").run()
+    [total] = impact(house)["total"]
+    assert (total["launches"], total["effect"]) == (1, pytest.approx(-0.1, abs=0.01))

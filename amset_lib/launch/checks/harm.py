@@ -24,7 +24,7 @@ def guardrail_harmed(readings: Readings) -> Mask:
 )
 def past_margin(readings: Readings) -> Mask:
     """The same for a no-harm test's goal."""
-    return readings.harmed & readings.is_bounded
+    return readings.harmed & readings.is_bounded & ~readings.lacks_margin
 
 
 @check(
@@ -122,7 +122,7 @@ def margin_not_cleared(variants: Variants) -> Mask:
     So a test that is too small to show harm cannot ship on the prior. Or its `risk` is too high,
     and this is the likeliest metric."""
     readings = variants.readings
-    return _is_open(variants, margins=1) & readings.is_bounded & ~np.isnan(readings.given_margin)
+    return _is_open(variants, margins=1) & readings.is_bounded & ~readings.lacks_margin
 
 
 def _is_open(variants: Variants, *, margins: float) -> Mask:
@@ -130,6 +130,9 @@ def _is_open(variants: Variants, *, margins: float) -> Mask:
     readings, risk = variants.readings, variants.risk
     is_imprecise = readings.worst_case > margins * readings.margin
     fears_harm = variants.has_gain & (risk.total > variants.risk_cap) & risk.is_mostly_harm
+    fears_harm &= (
+        variants.tally.goals > 0
+    )  # With no goal, the risk is 1 whatever the guardrails say.
     likeliest = readings.largest(readings.harm, readings.is_guardrail)
     is_feared = fears_harm[readings.variant] & (readings.harm == likeliest[readings.variant])
     return np.asarray(readings.is_guardrail & ~readings.harmed & (is_imprecise | is_feared))
