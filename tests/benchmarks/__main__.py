@@ -8,6 +8,8 @@ from tests.benchmarks import pipeline, ways_in
 BENCHMARKS = {
     **pipeline.BENCHMARKS | ways_in.BENCHMARKS,
     "ingest": lambda: import_module("tests.benchmarks.ingest").main(),
+    "events": lambda: import_module("tests.benchmarks.events").main(),
+    "event_rates": lambda: import_module("tests.benchmarks.event_rates").main(),
     "npmle": lambda: import_module("tests.benchmarks.npmle").main(),
     "report": lambda: import_module("tests.benchmarks.report").main(),
     "segments": lambda: import_module("tests.benchmarks.segments").main(),
