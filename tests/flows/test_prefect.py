@@ -23,6 +23,7 @@ from tests.servers import (
     prefect_environment,
     prefect_server,
 )
+from tests.tasks.measure.logs import simulate
 from tests.world import day, drop_all, flipped, results, world
 
 pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("prefect")]
@@ -190,6 +191,23 @@ def test_each_step_is_a_task_that_takes_the_last_ones_result_and_logs(prefect, h
     logs = prefect.call("POST", "/logs/filter", logs={"flow_run_id": {"any_": [run["id"]]}})
     said = {log["task_run_id"] for log in logs if not log["message"].startswith("Finished in")}
     assert said >= {task["id"] for task in tasks.values()}
+
+
+def test_measure_is_a_task_that_ingest_follows(prefect, tmp_path):
+    metric = '[metrics.visits]\nevents = "requests"\nmeasure = "count"'
+    house = simulate(1, users=20, days=1).house(tmp_path, metric)
+    done = prefect.run("amset", "run", "-w", house.path)
+    assert done.returncode == 0, done.stderr
+    (run,) = prefect.runs_on(house)
+
+    def both_tasks():
+        tasks = {task["name"]: task for task in prefect.belonging_to(run, "task_runs")}
+        return {"measure", "ingest"} <= tasks.keys() and tasks
+
+    tasks = eventually(both_tasks, seconds=60)
+    assert [each["id"] for each in tasks["ingest"]["task_inputs"]["run"]] == [
+        tasks["measure"]["id"]
+    ]
 
 
 def test_a_server_that_does_not_answer_gets_one_message(house, tmp_path):

@@ -4,6 +4,7 @@ import numpy as np
 
 from amset_lib.arrays import Mask, Rows
 from amset_lib.guards.doubts import Doubt
+from amset_lib.launch.checks import events
 from amset_lib.launch.findings import AppliesTo, Severity, check
 from amset_lib.launch.readings import Readings
 from amset_lib.launch.variants import Variants
@@ -35,12 +36,8 @@ def _is_plainly_uneven(variants: Variants) -> Mask:
     """Faulty assignment shows in every metric. In only some, it is how they count users."""
     tested = variants.tally.comparisons - variants.readings.count(variants.readings.untested)
     is_uneven = (variants.tally.uneven_splits >= tested) & (tested > 0)
-    return np.asarray(is_uneven & ~_was_ramped(variants))
-
-
-def _was_ramped(variants: Variants) -> Mask:
-    """Its users so far then say nothing of the split. `uneven_cohorts` judges it."""
-    return variants.readings.any(variants.readings.marked("ramped_split"))
+    # Under a ramp, the users so far say nothing of the split. `uneven_cohorts` judges it.
+    return np.asarray(is_uneven & ~events.ramped_split.test(variants))
 
 
 def _mismatched_sibling(variants: Variants) -> Rows:
@@ -104,7 +101,9 @@ def uneven_split(variants: Variants) -> Mask:
     is_real = variants.gains & (readings.state.doubt != Doubt.EXPLAINED_BY_MISSING_USERS.value)
     is_real &= ~(readings.is_bounded & (readings.state.doubt == Doubt.SLIGHTLY_UNEVEN.value))
     is_explained = has_two_arms & readings.any(variants.gains) & ~readings.any(is_real)
-    return np.asarray(_is_plainly_uneven(variants) | (is_explained & ~_was_ramped(variants)))
+    return np.asarray(
+        _is_plainly_uneven(variants) | (is_explained & ~events.ramped_split.test(variants))
+    )
 
 
 @check(

@@ -3,6 +3,7 @@
 from amset_lib.arrays import Mask
 from amset_lib.launch.findings import AppliesTo, Severity, check
 from amset_lib.launch.readings import Readings
+from amset_lib.launch.variants import Variants
 
 
 @check(
@@ -55,14 +56,14 @@ def mismatched_ids(readings: Readings) -> Mask:
 
 
 @check(
-    AppliesTo.EVERY_METRIC,
+    AppliesTo.VARIANT,
     Severity.NOTE,
-    "Its traffic split changed, so {metric} compares users who came on the same day.",
+    "Its traffic split changed, which its metrics from events allow for.",
     "If no change was meant, users have been lost: check assignment and logging.",
 )
-def ramped_split(readings: Readings) -> Mask:
+def ramped_split(variants: Variants) -> Mask:
     """The split of later cohorts is clearly not that of earlier ones."""
-    return readings.marked("ramped_split")
+    return variants.readings.any(variants.readings.marked("ramped_split"))
 
 
 @check(
