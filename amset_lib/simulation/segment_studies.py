@@ -145,5 +145,5 @@ _WORLDS = [
 
 STUDIES = {
     "segments": Study("Segments that differ", _WORLDS, _summarise, cost=10),
-    "harmed-segments": segment_launches.STUDY,
+    "segment-harm": segment_launches.STUDY,
 }

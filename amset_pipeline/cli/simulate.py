@@ -63,6 +63,8 @@ def simulate(
     companies    The same over ten weeks, with novelty and returning users
     endings      Final rows, and tests abandoned at a flattering moment
     no-harm      Tests that should ship if nothing gets worse
+    segments     Segments that differ, against Bonferroni
+    segment-harm Winners that harm a segment, and sound ones
     calibration  Whether chances and intervals come true as often as claimed
     """
     from amset_pipeline.studies import run

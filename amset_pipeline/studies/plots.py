@@ -150,6 +150,38 @@ def _results(figure: Figure, table: pd.DataFrame) -> None:
     _name_lines(wrong, list(table.world + "; " + table.result))
 
 
+def _segments(figure: Figure, table: pd.DataFrame) -> None:
+    """A line for each world: false verdicts, true ones, and the error of the shrunk effects."""
+    figure.set_size_inches(11, 1.6 + 0.36 * len(table))
+    false, found, error = figure.subplots(1, 3, sharey=True)
+    for axes, column, title in ((false, "mfdr", "mFDR"), (found, "found", "Differences found")):
+        _dots(axes, table, column, _BLUE, "daily looks with a ledger", -0.15)
+        _dots(axes, table, f"bonferroni_{column}", _ORANGE, "Bonferroni on the last day", 0.15)
+        axes.set_xlabel(title)
+    false.axvline(_ALPHA, color=_GREY, linewidth=0.8)
+    _dots(error, table, "squared_error_over_raw", _BLUE, "daily looks with a ledger")
+    error.set(xlabel="Squared error, of the raw effects'", xlim=(0, 1))
+    _name_segment_worlds(figure, table)
+
+
+def _segment_harm(figure: Figure, table: pd.DataFrame) -> None:
+    figure.set_size_inches(11, 1.6 + 0.36 * len(table))
+    axes, is_harmed = figure.subplots(), table.world.str.startswith("harm")
+    for column, rows, colour, label in (
+        ("ever_shipped", is_harmed, _BLUE, "harmful, and ever advised to ship"),
+        ("ever_held", ~is_harmed, _ORANGE, "sound, and ever held back"),
+    ):
+        _dots(axes, table.where(rows), column, colour, label)
+    axes.set(xlabel="Share of the winners", xlim=(0, None))
+    _name_segment_worlds(figure, table)
+
+
+def _name_segment_worlds(figure: Figure, table: pd.DataFrame) -> None:
+    for axes in figure.axes:
+        axes.xaxis.set_major_formatter(PercentFormatter(1, decimals=0))
+    _name_lines(figure.axes[0], list(table.segments.astype(str) + " segments: " + table.world))
+
+
 def _forecasts(figure: Figure, table: pd.DataFrame) -> None:
     figure.set_size_inches(11, 3.2)
     axes = figure.subplots()
@@ -213,5 +245,7 @@ _PLOTS = {
     "launches": _launches,
     "companies": _launches,
     **dict.fromkeys(["endings", "no-harm"], _results),
+    "segments": _segments,
+    "segment-harm": _segment_harm,
     "calibration": _calibration,
 }

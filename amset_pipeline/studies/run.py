@@ -11,7 +11,13 @@ import click
 from rich.console import Console
 from rich.progress import Progress
 
-from amset_lib.simulation import launch_studies, our_studies, paper_studies, whole_life
+from amset_lib.simulation import (
+    launch_studies,
+    our_studies,
+    paper_studies,
+    segment_studies,
+    whole_life,
+)
 from amset_lib.simulation.study import Counts, Row, Study, play
 from amset_pipeline.cli.display import print_table
 from amset_pipeline.studies.plots import plot
@@ -20,6 +26,7 @@ from warehouse.errors import UserError
 from warehouse.wording import did_you_mean
 
 STUDIES = paper_studies.STUDIES | our_studies.STUDIES | launch_studies.STUDIES | whole_life.STUDIES
+STUDIES |= segment_studies.STUDIES
 _REPETITIONS_A_JOB = 10
 
 

@@ -63,7 +63,7 @@ function segmentsInWords(rows) {
   const first = rows.filter((row) => row.verdict === "differs").slice(0, NAMED_SEGMENTS);
   const inWords = (row) => {
     const { metric, about } = pages().comparisons[row.row], isSized = row.effect !== null && row.shared_effect !== null;
-    return [" ", el("b", named(row.segment)), " differs on ", named(metric),
+    return [" The segment ", el("b", named(row.segment)), " differs on ", named(metric),
       isSized && `: ${effect(row.effect, about)}, where most users have ${effect(row.shared_effect, about)}`, "."];
   };
   return [
