@@ -100,10 +100,10 @@ def _without_weightiest(
 
 def _largest(values: Floats, group: Rows) -> Mask:
     """One member of each group."""
-    order = np.lexsort((values, group))
-    is_largest = np.zeros(values.size, bool)
-    is_largest[order] = np.diff(group[order], append=-1) != 0
-    return is_largest
+    groups, place = group.max(initial=-1) + 1, np.arange(values.size)
+    np.maximum.at(most := np.full(groups, -np.inf), group, values)
+    np.maximum.at(last := np.full(groups, -1), group, np.where(values == most[group], place, -1))
+    return np.asarray(place == last[group])
 
 
 def group_total(values: Floats | Mask, group: Rows) -> Floats:
