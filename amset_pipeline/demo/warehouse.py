@@ -9,6 +9,7 @@ from typing import Any
 import pyarrow as pa
 
 from amset_pipeline.demo.logs import TRUE_LIFTS, raw_logs
+from amset_pipeline.demo.platforms import export_by_platform
 from amset_pipeline.demo.shop import export
 from tasks.operations.create import create_warehouse
 from tasks.settings.file import load_settings
@@ -31,7 +32,7 @@ def prepare_demo(storage: Storage) -> None:
             f"{storage.location} is a warehouse with data of its own. "
             "Give the demo another folder: amset demo DIR"
         )
-    for name, rows in export().items():
+    for name, rows in (export() | {"by_platform.csv": export_by_platform()}).items():
         if not storage.exists(f"{INBOX}/{name}"):
             text = io.StringIO()
             writer = csv.DictWriter(text, list(rows[0]), lineterminator="\n")
