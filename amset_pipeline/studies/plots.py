@@ -178,7 +178,7 @@ def _segment_harm(figure: Figure, table: pd.DataFrame) -> None:
 
 def _name_segment_worlds(figure: Figure, table: pd.DataFrame) -> None:
     for axes in figure.axes:
-        axes.xaxis.set_major_formatter(PercentFormatter(1, decimals=0))
+        axes.xaxis.set_major_formatter(PercentFormatter(1))
     _name_lines(figure.axes[0], list(table.segments.astype(str) + " segments: " + table.world))
 
 

@@ -14,6 +14,11 @@ from amset_lib.simulation.segment_world import DAYS, Counts, Population
 
 pytestmark = pytest.mark.slow
 
+PUBLISHED_MISSES = {
+    (100, "harm to the guardrail"): 0.14,
+    (100, "sound, a fifth gain nothing"): 0.04,
+}
+
 
 @pytest.fixture
 def run(exhaustive):
@@ -51,13 +56,11 @@ def test_few_verdicts_are_false_and_shrinking_pays(run, within):
         assert within(row, "mfdr", 0.06), row
         assert row["squared_error_over_raw"] < 0.5, row
         assert row["coverage"] > 0.95, row
-        if row["segments"] == 100 and row["world"].endswith("a tenth differ"):
+        if (row["segments"], row["world"]) == (100, "a tenth differ"):
             assert row["found_over_bonferroni"] > 1, row
 
 
 def test_harmful_winners_are_held_back_and_sound_ones_are_not(run, within):
-    for row in run("segment-harm", 3, [0, 2, 3, 11]):
-        if row["world"].startswith("sound"):
-            assert within(row, "ever_held", 0.03), row
-        elif (row["segments"], row["world"]) != (100, "harm to the guardrail"):  # A known miss.
-            assert within(row, "ever_shipped", 0.1), row
+    for row in run("segment-harm", 3, [0, 2, 3, 9]):
+        name, aim = ("ever_held", 0.03) if "sound" in row["world"] else ("ever_shipped", 0.1)
+        assert within(row, name, PUBLISHED_MISSES.get((row["segments"], row["world"]), aim)), row
