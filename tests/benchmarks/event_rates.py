@@ -55,7 +55,7 @@ def decisions(seed, lifts, metrics, *, users):
     return rows
 
 
-def company(seed, *, tests=150, users=200):
+def company(seed, metrics=METRICS, *, tests=150, users=200):
     """Each change is made by a fifth of the variants, and is of 10% to 50% either way."""
     rng = np.random.default_rng(seed)
     lifts = [
@@ -65,7 +65,7 @@ def company(seed, *, tests=150, users=200):
         }
         for _ in range(tests)
     ]
-    rows = decisions(seed, lifts, METRICS, users=users)
+    rows = decisions(seed, lifts, metrics, users=users)
     is_null = [
         not any(lifts[int(row.experiment)][cause] for cause in METRICS[row.metric][1])
         for row in rows.itertuples()

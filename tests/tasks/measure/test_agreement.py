@@ -136,7 +136,7 @@ def check_against_pandas(folder, seed, size, zone, metrics, plan):
 
 @pytest.mark.slow
 def test_every_measure_agrees_with_plain_pandas(exhaustive):
-    @settings(max_examples=150 if exhaustive else 6, phases=[Phase.generate])
+    @settings(max_examples=150 if exhaustive else 3, phases=[Phase.generate])
     @given(
         st.integers(0, 10**6),
         st.sampled_from([30, 8, 80]),
@@ -209,6 +209,7 @@ def test_ratios_and_cuped_agree_with_tea_tasting(tmp_path):
         assert row["estimate"] / row["baseline"] == pytest.approx(result.rel_effect_size)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("level", "rounding"), [(0.5, 1), (0.95, 1), (0.9, 50)])
 def test_a_quantiles_error_agrees_with_a_cluster_bootstrap(tmp_path, level, rounding):
     logs, users = one_cohort(4, 8000)

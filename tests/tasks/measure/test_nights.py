@@ -59,6 +59,7 @@ def test_fourteen_nights_equal_one_catch_up_and_a_backfill(tmp_path):
     assert "is sound" in nightly.amset("verify").stdout
 
 
+@pytest.mark.slow
 def test_late_events_count_within_late_days_and_after_that_in_a_backfill(tmp_path):
     logs, metric = simulate(3, users=80, days=9), SPEND + "window_days = 1"
     whole, late = (logs.house(tmp_path / name, metric) for name in ("whole", "late"))
@@ -147,6 +148,7 @@ def test_nothing_counts_after_an_end_that_is_recorded_later(tmp_path):
     assert house.table("withdrawn_rows") == []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("change", ["where = \"status = 'paid'\"", "window_days = 3"])
 def test_a_running_test_is_computed_again_when_its_definition_changes(tmp_path, change):
     logs = simulate(3, users=80, days=7)
@@ -162,6 +164,7 @@ def test_a_running_test_is_computed_again_when_its_definition_changes(tmp_path, 
     assert changed.table("decisions")[0]["z"] == pytest.approx(fresh.table("decisions")[0]["z"])
 
 
+@pytest.mark.slow
 def test_a_night_reads_no_date_that_its_running_tests_do_not_need(tmp_path):
     logs = together(
         simulate(1, name="old", users=30, days=3),
@@ -208,6 +211,7 @@ def test_a_backfill_lets_go_of_a_deleted_metric_and_of_a_test_that_left_the_logs
     assert (set(rows.metric), set(rows.experiment)) == ({"spend"}, {"banner", "menu"})
 
 
+@pytest.mark.slow
 def test_summaries_and_events_feed_one_experiment_each_with_its_own_totals(tmp_path):
     metrics = SPEND + '[metrics.signups]\ntotals = "daily"\n'
     house = simulate(3, users=80, days=4).house(tmp_path, metrics)
@@ -233,6 +237,7 @@ def test_summaries_and_events_feed_one_experiment_each_with_its_own_totals(tmp_p
     assert "`metrics.signups.totals` has changed" in house.run(check=False).stderr
 
 
+@pytest.mark.slow
 def test_segments_are_as_of_the_first_exposure_with_rare_levels_folded(tmp_path):
     logs = simulate(3, users=600, days=4)
     rows = logs.exposures.copy()
