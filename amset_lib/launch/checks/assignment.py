@@ -1,4 +1,4 @@
-"""Whether the arms hold like users."""
+"""Whether the users of the arms are comparable."""
 
 import numpy as np
 
@@ -19,7 +19,8 @@ from amset_lib.state import Hold
     discredits=True,
 )
 def faulty_traffic(readings: Readings) -> Mask:
-    """A metric is held for a sample ratio mismatch or a restart."""
+    """A metric's users do not fit the declared `allocation` (a sample ratio mismatch), or their
+    cumulative count fell by over a fifth (a restart)."""
     return readings.bad_traffic & ~split_changed.test(readings)
 
 
@@ -27,8 +28,8 @@ def faulty_traffic(readings: Readings) -> Mask:
     AppliesTo.EVERY_METRIC, Severity.REVIEW, "Its latest rows of {metric} do not count.", "{fault}"
 )
 def split_changed(readings: Readings) -> Mask:
-    """A metric is held because its split changed, as when the arm is switched off. What its
-    earlier rows showed still stands."""
+    """In cumulative totals, new users are split between the arms differently from earlier ones, as
+    when an arm is switched off. The rows from before the change still count."""
     return np.asarray(readings.state.hold == Hold.SPLIT_CHANGE.value)
 
 
@@ -63,8 +64,9 @@ def _mismatched_sibling(variants: Variants) -> Rows:
     facts=lambda variants: {"sibling": _mismatched_sibling(variants)},
 )
 def mismatch_in_another_arm(variants: Variants) -> Mask:
-    """Another arm has a sample ratio mismatch, a changed split or a plainly uneven one. An arm that
-    was added, switched off or never started does not count."""
+    """Another variant of the test has a sample ratio mismatch, a changed split, or a suspicious
+    split on every metric. All variants share the control, so the fault may touch this one too. A
+    variant that was added later, switched off or never started does not count."""
     return _mismatched_sibling(variants) >= 0
 
 
@@ -76,8 +78,9 @@ def mismatch_in_another_arm(variants: Variants) -> Mask:
     discredits=True,
 )
 def controls_disagree(variants: Variants) -> Mask:
-    """An A/A test or a second control has a discovery or a joint gain. That is an arm marked
-    `is_aa` or `is_control`, or one named like `control_2`. It applies to every arm of the test."""
+    """An arm that should equal the control has a discovery or a joint gain. Such an arm is marked
+    `is_aa` or `is_control`, or has a name like `control_2`. Every variant of the test gets the
+    finding."""
     differs = (variants.discoveries > 0) | variants.has_joint_gain
     return variants.in_its_test(variants.known.is_aa & differs)
 
@@ -91,9 +94,10 @@ def controls_disagree(variants: Variants) -> Mask:
     without_gain=Severity.NOTE,
 )
 def uneven_split(variants: Variants) -> Mask:
-    """With no `allocation`, every metric has a split clearly between 33:34 and 45:55. Or, with
-    one variant, the split is 4 standard errors off even, and no gain would show if the missing
-    users counted as zeros. In a no-harm test, the 4 standard errors are enough."""
+    """No `allocation` is declared, and an even split seems to have lost users. Either every metric
+    has a suspicious split. Or the test has one variant, its split is over 4 standard errors from
+    even but nearer than 45:55, and every gain would vanish if the missing users counted as zeros. A
+    no-harm test needs no such gain."""
     readings, tally, test = variants.readings, variants.tally, variants.known.test
     # Three arms are often split 34:33:33, which looks like a small loss. A few strays are no arm.
     np.maximum.at(most := np.zeros(test.max(initial=0) + 1), test, tally.users)
@@ -139,7 +143,8 @@ def users_in_several_arms(readings: Readings) -> Mask:
     without_gain=Severity.NOTE,
 )
 def imbalance_before_test(readings: Readings) -> Mask:
-    """The arms' CUPED covariates differ by 6 standard errors."""
+    """The arms' means of the CUPED covariate, which is from before the test, differ by over 6
+    standard errors."""
     return readings.marked("imbalance_before_test")
 
 
@@ -152,5 +157,6 @@ def imbalance_before_test(readings: Readings) -> Mask:
     without_gain=Severity.NOTE,
 )
 def unequal_counts(readings: Readings) -> Mask:
-    """GrowthBook's `count` is a different share of each arm's users, by 6 standard errors."""
+    """In GrowthBook's rows, `count` / `users` differs between the arms by over 6 standard
+    errors."""
     return readings.marked("unequal_counts")

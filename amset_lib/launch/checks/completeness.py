@@ -24,8 +24,9 @@ def no_usable_data(variants: Variants) -> Mask:
     "Send every metric for every arm, with zeros if need be, under the same ids and phase.",
 )
 def missing_metric(readings: Readings) -> Mask:
-    """It lacks a metric that the control or another variant has on its days. That includes rows
-    under another phase, or under the experiment's id in another letter case."""
+    """The control or another variant has rows of a metric while this variant runs, and this variant
+    has none. Rows under another phase count too, and so do rows under the experiment's id in
+    another letter case, such as `Banner` for `banner`."""
     return readings.marked("missing_metric")
 
 
@@ -37,8 +38,8 @@ def missing_metric(readings: Readings) -> Mask:
     without_gain=Severity.NOTE,
 )
 def missing_days(readings: Readings) -> Mask:
-    """The control or another variant has later rows of a metric. With daily totals, it is any day
-    since this variant began."""
+    """The variant's rows of a metric stop earlier than the control's or another variant's. With
+    daily totals, it is enough to lack any day that they have, from this variant's first day on."""
     return readings.marked("missing_days")
 
 
@@ -49,7 +50,7 @@ def missing_days(readings: Readings) -> Mask:
     without_gain=Severity.NOTE,
 )
 def left_behind(variants: Variants) -> Mask:
-    """The experiment has begun a new phase without it."""
+    """The experiment has begun a new phase, in which this variant has no rows."""
     known, tally = variants.known, variants.tally
     size = max(known.test.max(initial=0), known.experiment.max(initial=0)) + 1
     began, newest = np.full(size, np.inf), np.full(size, -np.inf)
@@ -83,8 +84,9 @@ def _absence(variants: Variants) -> NDArray[np.str_]:
     facts=lambda variants: {"absence": _absence(variants), "news_day": variants.readings.news_day},
 )
 def guardrail_lacks_data(variants: Variants) -> Mask:
-    """A guardrail cannot be tested, or lacks a day whose row was rejected. Or its usable rows
-    trail the variant's by more than `late_days`, or stopped before those of every gain began."""
+    """A guardrail cannot be tested; or one of its days is missing because the row was rejected; or
+    its usable rows are more than `late_days` behind the variant's other metrics. It is also found
+    if its rows stopped before those of the gains began, as when the guardrail was renamed."""
     return np.asarray(variants.readings.is_guardrail & (_absence(variants) != ""))
 
 
@@ -96,8 +98,9 @@ def guardrail_lacks_data(variants: Variants) -> Mask:
     without_gain=Severity.NOTE,
 )
 def rejected_rows(readings: Readings) -> Mask:
-    """Another metric lacks more than `late_days` because its rows were rejected. A later
-    cumulative row makes that good. Or it has no usable row because the control has none."""
+    """A metric other than a guardrail lacks more than `late_days` days because their rows were
+    rejected. With cumulative totals, a later sound row clears this. It is also found if the metric
+    cannot be tested because the control has no row."""
     lacks_days = readings.state.rejected_days > readings.late_days
     lacks = np.where(readings.untested, readings.marked("lacks_control"), lacks_days)
     return np.asarray(lacks & ~readings.is_guardrail)
@@ -111,7 +114,8 @@ def rejected_rows(readings: Readings) -> Mask:
     facts=lambda variants: {"news_day": variants.readings.news_day},
 )
 def gain_cut_short(variants: Variants) -> Mask:
-    """Its gains' rows stopped before `min_days`, while other rows went on."""
+    """The metrics that show the gain stopped sending rows before `min_days`, while the variant's
+    other metrics went on."""
     readings = variants.readings
     have_stopped = variants.tally.news_day > readings.largest(readings.deadline, variants.gains)
     are_short = variants.gain_days < variants.known.min_days
@@ -128,9 +132,10 @@ def gain_cut_short(variants: Variants) -> Mask:
     without_gain=Severity.NOTE,
 )
 def withdrawn_rows(readings: Readings) -> Mask:
-    """Its withdrawn rows would take 0.5 off a metric's z-score, or were all that was known of a
-    guardrail. Or any arm's rows went while its advice was adverse. A later cumulative row makes
-    that good, and so does the same result under a mended id."""
+    """Putting the variant's withdrawn rows back would lower a metric's z-score by over 0.5, or they
+    were a guardrail's only usable rows. It is also found if rows of any arm were withdrawn while
+    this variant had `roll_back`, `review` or `no_effect_found`. A later cumulative row clears it,
+    and so does sending the same result under a corrected id."""
     return readings.marked("withdrawn_rows")
 
 
@@ -142,8 +147,9 @@ def withdrawn_rows(readings: Readings) -> Mask:
     without_gain=Severity.NOTE,
 )
 def misnamed_metric(readings: Readings) -> Mask:
-    """A metric's name nearly matches a section that sets `guardrail` or `good`, and that section
-    matches no data or differs only in case."""
+    """A section of amset.toml sets `guardrail` or `good` for a name that is nearly this metric's,
+    such as `crash_rates` for `crash_rate`. That section matches no data, or the two names differ
+    only in letter case."""
     return readings.marked("misnamed_metric")
 
 
@@ -175,7 +181,7 @@ def untested_metric(readings: Readings) -> Mask:
     without_gain=None,
 )
 def unmeasured_guardrail(readings: Readings) -> Mask:
-    """The settings name a guardrail that no arm of its test has."""
+    """amset.toml names a guardrail for which no arm of this test has rows."""
     is_explained = readings.marked("missing_metric") | readings.marked("awaited_guardrail")
     is_explained |= readings.marked("overdue_guardrail")
     return readings.marked("unmeasured_guardrail") & ~is_explained

@@ -26,8 +26,9 @@ def _failing(variants: Variants) -> Facts:
     facts=_failing,
 )
 def unsupported_gain(variants: Variants) -> Mask:
-    """Each of its discoveries for the better is on something that the control never does, with
-    z > 10, or is on today's evidence more likely false than true."""
+    """The variant has discoveries for the better, but none of them holds up. One fails if today's
+    data makes it more likely false than true. It also fails if the control has no events at all and
+    z > 10, as for clicks on a button that only the variant has."""
     readings = variants.readings
     return np.asarray(readings.gain & ~readings.any(readings.supported)[readings.variant])
 
@@ -42,7 +43,7 @@ def unsupported_gain(variants: Variants) -> Mask:
     facts=lambda variants: {"chance": variants.risk.fading.clip(max=0.9999)},
 )
 def faded_gain(variants: Variants) -> Mask:
-    """Its own days put `risk_fading` over 80%."""
+    """`risk_fading` is over 80%, and the variant has earlier days that show the fall."""
     has_looks = variants.tally.goals_with_looks > 0
     return np.asarray((variants.risk.fading > _SURELY_FADING) & has_looks)
 
@@ -79,8 +80,9 @@ def _probable_effect(variants: Variants) -> Facts:
     facts=_probable_effect,
 )
 def inconclusive(variants: Variants) -> Mask:
-    """It would stop with no gain, though a gain on a goal or a loss on any metric is likelier
-    than not. So `no_effect_found` always means that the evidence is weak."""
+    """The test has ended or is futile, with no gain. But the chance of a real gain on a goal, or of
+    a real loss on any metric, is over 50%. Such a test gets `review` in place of
+    `no_effect_found`."""
     readings = variants.readings
     is_open = ~(readings.better | readings.worse | readings.bad_traffic | readings.untested)
     matters = readings.is_goal & (_chance_of_gain(variants) > LIKELY)
@@ -122,7 +124,8 @@ def too_risky(variants: Variants) -> Mask:
     facts=lambda variants: {"days": variants.gain_days, "min_days": variants.known.min_days},
 )
 def too_soon(variants: Variants) -> Mask:
-    """Its gains have less than `min_days` of data. A finished test of unknown length is spared."""
+    """The metrics that show the gain have fewer than `min_days` days of data. This is waived for a
+    finished test of unknown length."""
     return variants.is_too_short
 
 
@@ -134,5 +137,6 @@ def too_soon(variants: Variants) -> Mask:
     facts=_risk,
 )
 def over_budget(variants: Variants) -> Mask:
-    """Nothing else stands against it, and the ledger has no room."""
+    """Nothing else stands against it, but launching it would take the mean risk of all launches
+    above `alpha`."""
     return ~variants.known.launched

@@ -1,4 +1,4 @@
-"""Harm, shown or not ruled out."""
+"""Whether a metric is harmed, or still could be."""
 
 import numpy as np
 
@@ -14,8 +14,8 @@ _GOAL_TURNED_Z = 4.0
 
 @check(AppliesTo.EVERY_METRIC, Severity.ROLL_BACK, "It harms a guardrail: {metric}.")
 def guardrail_harmed(readings: Readings) -> Mask:
-    """A guardrail is called worse, unless that is probably within a `margin` that you set. Or it
-    was called better, and now has z < −3."""
+    """A guardrail is clearly worse. If you set its `margin`, the chance that the harm is past that
+    margin must also be at least 50%."""
     return readings.harmed & readings.is_guardrail & ~readings.is_bounded
 
 
@@ -23,7 +23,8 @@ def guardrail_harmed(readings: Readings) -> Mask:
     AppliesTo.EVERY_METRIC, Severity.ROLL_BACK, "It is worse on {metric}, probably past the margin."
 )
 def past_margin(readings: Readings) -> Mask:
-    """The same for a no-harm test's goal."""
+    """A no-harm test's goal is clearly worse, and the chance that the loss is past its margin is at
+    least 50%."""
     return readings.harmed & readings.is_bounded & ~readings.lacks_margin
 
 
@@ -33,7 +34,7 @@ def past_margin(readings: Readings) -> Mask:
     "Worse on {metric}, with no gain to set against it.",
 )
 def loss(variants: Variants) -> Mask:
-    """Another metric is worse in one of those ways, and the variant has no gain."""
+    """A metric other than a guardrail is clearly worse, and the variant has no gain."""
     return variants.readings.loss & ~variants.has_gain[variants.readings.variant]
 
 
@@ -45,7 +46,7 @@ def loss(variants: Variants) -> Mask:
     without_gain=None,
 )
 def trade_off(readings: Readings) -> Mask:
-    """The same beside a gain."""
+    """A metric other than a guardrail is clearly worse, and the variant has a gain on another."""
     return readings.loss
 
 
@@ -57,8 +58,8 @@ def trade_off(readings: Readings) -> Mask:
     without_gain=Severity.NOTE,
 )
 def late_harm(readings: Readings) -> Mask:
-    """The later part of a guardrail's data is by itself past its margin with z < −3, or that of
-    another metric has z < −4."""
+    """A metric's recent days, taken alone, show harm that its total hides. For a guardrail they
+    must have z ≤ −3 and a loss past the margin. For any other metric they must have z ≤ −4."""
     state, good = readings.state, readings.good
     later_z, later_loss = good * state.later_z, -good * state.later_effect
     is_past = (later_z <= -TURNED_Z) & (later_loss > readings.margin)
@@ -70,7 +71,7 @@ def late_harm(readings: Readings) -> Mask:
     AppliesTo.EVERY_METRIC, Severity.WAIT, "It is probably worse on {metric}.", without_gain=None
 )
 def probable_loss(readings: Readings) -> Mask:
-    """A goal points the wrong way, with `current_lfdr` ≤ 0.5."""
+    """A goal has z < 0 and `current_lfdr` ≤ 0.5, but is not yet clearly worse."""
     return readings.probably_worse & ~readings.loss
 
 
@@ -94,8 +95,9 @@ def _open_harm(variants: Variants) -> Facts:
     facts=_open_harm,
 )
 def guardrail_not_cleared(variants: Variants) -> Mask:
-    """A guardrail's own 95% bound reaches past twice its margin. Or a gain's `risk` is too high,
-    mostly for fear of harm, and this is the likeliest guardrail."""
+    """A guardrail's worst case is more than twice its margin. It is also found when `risk` is above
+    its cap, mainly because of `risk_harm`. It then names the guardrail that is likeliest to be
+    harmed."""
     return _is_open(variants, margins=MOST_GUARDRAIL_MARGINS) & ~variants.readings.is_bounded
 
 
@@ -118,9 +120,8 @@ def _wait_to_clear(variants: Variants) -> Facts:
     facts=_wait_to_clear,
 )
 def margin_not_cleared(variants: Variants) -> Mask:
-    """On its own data, the one-sided 95% bound of a no-harm test's goal reaches past its margin.
-    So a test that is too small to show harm cannot ship on the prior. Or its `risk` is too high,
-    and this is the likeliest metric."""
+    """The worst case of a no-harm test's goal is more than its margin. It is also found when `risk`
+    is above its cap, and this is the metric that is likeliest to be harmed."""
     readings = variants.readings
     return _is_open(variants, margins=1) & readings.is_bounded & ~readings.lacks_margin
 
@@ -144,7 +145,8 @@ def _is_open(variants: Variants, *, margins: float) -> Mask:
     "It is worse on {metric}, but probably within the margin.",
 )
 def within_margin(readings: Readings) -> Mask:
-    """A guardrail is called worse, but probably by less than a `margin` that you set."""
+    """A guardrail is a discovery for the worse, but the chance that the harm is past the `margin`
+    that you set is under 50%."""
     return readings.worse & readings.is_excused
 
 
@@ -157,7 +159,8 @@ def within_margin(readings: Readings) -> Mask:
     facts=lambda readings: {"margin": readings.given_margin, "meant": readings.given_margin / 100},
 )
 def margin_too_wide(readings: Readings) -> Mask:
-    """A guardrail's `margin` is a lift of 1 or more."""
+    """A guardrail's effects are lifts, and its `margin` is 1 or more. `margin = 2` allows a harm of
+    200%, where 0.02 was probably meant."""
     return readings.is_guardrail & np.isnan(readings.margin) & (readings.given_margin >= 1)
 
 
@@ -169,7 +172,8 @@ def margin_too_wide(readings: Readings) -> Mask:
     without_gain=Severity.NOTE,
 )
 def undirected_guardrail_rose(readings: Readings) -> Mask:
-    """A guardrail has no `good`, and would not be cleared if a rise were harm."""
+    """A guardrail has no `good` setting, and it rose. If a rise is in fact bad, the chance of harm
+    past the margin is over 5%."""
     rows, state = np.flatnonzero(readings.marked("undirected_guardrail")), readings.state
     harm = np.zeros(readings.good.size)
     harm[rows] = chance_of_harm(state.raw_effect[rows], readings.se[rows], readings.margin[rows])
@@ -183,5 +187,5 @@ def undirected_guardrail_rose(readings: Readings) -> Mask:
     'Give it good = "down" or good = "up" in amset.toml.',
 )
 def undirected_guardrail(readings: Readings) -> Mask:
-    """Any other guardrail with no `good`."""
+    """A guardrail has no `good` setting, and `undirected_guardrail_rose` does not apply."""
     return readings.marked("undirected_guardrail") & ~undirected_guardrail_rose.test(readings)

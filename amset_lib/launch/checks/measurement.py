@@ -29,7 +29,7 @@ def _sign_of_change(readings: Readings) -> NDArray[np.str_]:
     discredits=True,
 )
 def reversed_call(readings: Readings) -> Mask:
-    """A metric that was called worse now has z > 3."""
+    """A metric was a discovery for the worse, and now has z ≥ 3."""
     return readings.worse & (readings.benefit_z >= TURNED_Z) & ~readings.doubted
 
 
@@ -41,9 +41,10 @@ def reversed_call(readings: Readings) -> Mask:
     without_gain=Severity.NOTE,
 )
 def silent_arm(readings: Readings) -> Mask:
-    """On a gain or a guardrail, an arm's new users bring under 5% of their expected events, which
-    is 6 standard deviations too few. That lasts until the lift is back within a standard error of
-    where it was. Or a guardrail's variant has no events at all, with |z| > 10."""
+    """An arm seems to have stopped logging a guardrail, or the metric of a gain. Its new users
+    bring under 5% of the events expected of them, where that expectation is over 6 standard
+    deviations from zero. The finding lasts until the lift is back within a standard error of where
+    it was. It is also found if the variant has no events at all on a guardrail, with |z| > 10."""
     fell_silent: Mask = readings.state.doubt == Doubt.SILENT.value
     return (readings.bears_on_launch & fell_silent) | readings.variant_has_no_events
 
@@ -57,9 +58,10 @@ def silent_arm(readings: Readings) -> Mask:
     facts=lambda readings: {"sign": _sign_of_change(readings)},
 )
 def redefined_metric(readings: Readings) -> Mask:
-    """On a gain or a guardrail, the control's mean changes fivefold from one row to the next,
-    after three days. Or some days come as arms and others as estimates. Or a cumulative standard
-    error falls to under a tenth of what the new users explain."""
+    """A guardrail, or the metric of a gain, shows one of three signs. After three days of data, the
+    control's mean rises or falls fivefold from one row to the next. Or some days give each arm's
+    mean, and others only an `estimate`. Or a cumulative standard error falls to under a tenth of
+    what its number of users predicts."""
     return readings.bears_on_launch & np.isin(readings.state.doubt, list(_SIGNS_OF_CHANGE))
 
 
@@ -72,8 +74,9 @@ def redefined_metric(readings: Readings) -> Mask:
     without_gain=Severity.NOTE,
 )
 def mixed_units(readings: Readings) -> Mask:
-    """A guardrail comes as estimates here and as arms elsewhere, or as arms after it first came
-    as estimates."""
+    """A guardrail's rows give only an `estimate` in some tests, and each arm's mean in others, so
+    one margin may not fit both. The tests with estimates get the finding. If the metric's first
+    file had estimates, so do the tests with means."""
     return readings.marked("mixed_units") & ~redefined_metric.test(readings)
 
 
@@ -85,7 +88,8 @@ def mixed_units(readings: Readings) -> Mask:
     without_gain=Severity.NOTE,
 )
 def rounded_means(readings: Readings) -> Mask:
-    """A clear difference is exactly one unit in the last digit of both means."""
+    """The two means differ by exactly one unit in their last digit, such as 0.04 and 0.05, and |z|
+    > 1.96."""
     return readings.marked("rounded_means")
 
 
@@ -96,8 +100,8 @@ def rounded_means(readings: Readings) -> Mask:
     "`amset ingest --dry-run` on that file says which.",
 )
 def conflicting_columns(readings: Readings) -> Mask:
-    """A file's own p-value, lift or unique count casts doubt on our reading of it. A row that they
-    plainly contradict is rejected instead."""
+    """A p-value, lift or count of unique users in the file disagrees with the result computed from
+    its other columns. If it disagrees by far, the row is rejected instead."""
     return readings.marked("conflicting_columns")
 
 
@@ -110,9 +114,10 @@ def conflicting_columns(readings: Readings) -> Mask:
     without_gain=Severity.NOTE,
 )
 def fails_with_omitted_days(readings: Readings) -> Mask:
-    """With the days that a guard set aside put back, a gain has z < 1.96, any metric has z < −3,
-    or a guardrail's chance of harm is over 5%. Bad days may be the truth, as when a variant
-    crashes only at weekends. While the latest row is one of them, this is a `sudden_jump`."""
+    """The glitch guard set some days aside, and the variant would fail if they counted: a gain
+    would have z < 1.96, any metric z < −3, or a guardrail a chance of harm over 5%. Such days may
+    be real, as when a variant crashes only at weekends. While the latest row is one of them, the
+    finding is `sudden_jump` instead."""
     is_past: Mask = readings.state.jumps == 0
     return _would_fail(readings) & is_past & ~readings.bad_traffic
 
@@ -123,8 +128,8 @@ def fails_with_omitted_days(readings: Readings) -> Mask:
     "The latest row of {metric} jumped, and may be a glitch.",
 )
 def sudden_jump(readings: Readings) -> Mask:
-    """The latest row of a gain or a guardrail jumped, as a glitch does. Or that of another metric
-    fell to z < −3."""
+    """The glitch guard saw a jump in the latest row of a guardrail, or of the metric of a gain. On
+    any other metric, the jump counts if it would take z below −3."""
     return (readings.bears_on_launch | _would_fail(readings)) & (readings.state.jumps > 0)
 
 

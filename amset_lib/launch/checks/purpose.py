@@ -1,4 +1,4 @@
-"""What the kind of test, and its end, ask of it."""
+"""Checks for no-harm tests, holdouts and tests that have ended."""
 
 import numpy as np
 
@@ -26,8 +26,8 @@ def no_margin(readings: Readings) -> Mask:
     "Check its `primary_metric` in experiments.csv.",
 )
 def nothing_to_clear(variants: Variants) -> Mask:
-    """A no-harm test has no rows for its primary metric. Or it names none, and has only
-    guardrails."""
+    """A no-harm test has no rows for its primary metric. Or it has no primary metric, and all of
+    its metrics are guardrails."""
     return np.asarray(variants.known.is_no_harm & (variants.tally.goals == 0))
 
 
@@ -41,7 +41,8 @@ def first_row(variants: Variants) -> Mask:
     AppliesTo.VARIANT, Severity.WAIT, "A holdout measures other launches, and is never one itself."
 )
 def holdout(variants: Variants) -> Mask:
-    """Its `kind` is `holdout`. Its other findings are only notes, and only those on its data."""
+    """Its `kind` is `holdout`. Faults in its data become notes, and the other checks do not
+    apply."""
     return variants.known.is_holdout
 
 
@@ -52,7 +53,8 @@ def holdout(variants: Variants) -> Mask:
     without_gain=None,
 )
 def unknown_length(variants: Variants) -> Mask:
-    """It is over, with a single row that does not say how long it ran, and `min_days` is set."""
+    """The test is over, and its only row does not say how long it ran. So `min_days` is set, but
+    cannot be applied."""
     return variants.has_unknown_length & (variants.known.min_days > 1)
 
 
