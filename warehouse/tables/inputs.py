@@ -12,7 +12,11 @@ OBSERVATIONS = Table.of(
     *KEY,
     _DATE,
     Column("day", INTEGER, "The experiment's day, from 1, where the file gives it."),
-    Column("time", NUMBER, "The share of the day gone at the snapshot, where the file gives it."),
+    Column(
+        "time",
+        NUMBER,
+        "The snapshot's time as a share of the day, such as 0.5 for noon, where the file gives it.",
+    ),
     Column("scale", TEXT, "What the file gave: `z`, `estimate`, or `arms`, which yield a lift."),
     Column("estimate", NUMBER, "Treatment minus control; the z-score where only that is given."),
     Column(
@@ -35,7 +39,12 @@ OBSERVATIONS = Table.of(
     _FILE,
     _LINE,
     Column("control_line", INTEGER, "The control's line, where each arm has its own row."),
-    Column("cautions", TEXT, "The codes of any faults that only its file showed, with commas."),
+    Column(
+        "cautions",
+        TEXT,
+        "The codes of findings that were noticed when the row was read, such as `rounded_means`, "
+        "separated by commas.",
+    ),
     Column("is_final", FLAG, "True if it was ingested as its test's last look, else null."),
     private=[
         Column("_dimension", TEXT, "With `_segment`."),
@@ -89,7 +98,7 @@ WITHDRAWN_ROWS = Table.of(
     Column(
         "held_back",
         TEXT,
-        "As a JSON list, its experiment's variants that then had `roll_back`, `review` or "
-        "`no_effect_found`.",
+        "The variants of its experiment that had `roll_back`, `review` or `no_effect_found` when "
+        "the row was withdrawn, as a JSON list.",
     ),
 )

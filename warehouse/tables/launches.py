@@ -67,9 +67,9 @@ EXPERIMENTS = Table.of(
     ),
     Column("reason", TEXT, "Why, in words."),
     Column("metrics", INTEGER, "The metrics that it is measured on."),
-    Column("better", INTEGER, "Those with a discovery for the better, guardrails included."),
-    Column("worse", INTEGER, "Those with a discovery for the worse, guardrails included."),
-    Column("running", INTEGER, "Those still running."),
+    Column("better", INTEGER, "The metrics with a discovery for the better, guardrails included."),
+    Column("worse", INTEGER, "The metrics with a discovery for the worse, guardrails included."),
+    Column("running", INTEGER, "The metrics that are still running."),
     Column("chance", NUMBER, "The highest `chance` among its running metrics, guardrails aside."),
     Column("first_date", DATE, "The first day with a row."),
     Column("last_date", DATE, "The last day with a row."),
@@ -77,7 +77,7 @@ EXPERIMENTS = Table.of(
     _TITLE,
     _TEAM,
     _PRIMARY,
-    Column("primary_effect", NUMBER, "That metric's `effect`."),
+    Column("primary_effect", NUMBER, "The primary metric's `effect`."),
     Column(
         "risk",
         NUMBER,
@@ -88,9 +88,16 @@ EXPERIMENTS = Table.of(
     Column("best", FLAG, "Whether it is the one to launch, of the variants that can ship."),
     Column("days_left", INTEGER, "For `keep_running`, about how many more days it needs."),
     Column("launched_on", DATE, "The first day that said `ship`. It stays if the advice changes."),
-    Column("risk_no_gain", NUMBER, "The part of `risk` in which its goals never gained."),
-    Column("risk_fading", NUMBER, "The part in which they did, and the gain wears off."),
-    Column("risk_harm", NUMBER, "The part in which the gain lasts, and a guardrail is harmed."),
+    Column("risk_no_gain", NUMBER, "Part of `risk`: the chance that its goals have no real gain."),
+    Column(
+        "risk_fading", NUMBER, "Part of `risk`: the chance that the gain is real, but wears off."
+    ),
+    Column(
+        "risk_harm",
+        NUMBER,
+        "Part of `risk`: the chance that the gain lasts, but a guardrail is harmed past its "
+        "margin.",
+    ),
     Column("kind", TEXT, "`gain`, `no_harm` or `holdout`."),
     Column(
         "outcome",
@@ -117,8 +124,8 @@ RECOMMENDATION_CHANGES = Table.of(
     EXPERIMENT,
     VARIANT,
     PHASE,
-    Column("old_recommendation", TEXT, "The day before's; null on its first day."),
-    Column("new_recommendation", TEXT, "This day's."),
+    Column("old_recommendation", TEXT, "The advice of the day before; null on its first day."),
+    Column("new_recommendation", TEXT, "The advice of this day."),
     Column("reason", TEXT, "Why, in words."),
 )
 
@@ -129,12 +136,23 @@ LAUNCH_AUDIT = Table.of(
     Column("alpha", NUMBER, "The share of launches that may be wrong."),
     Column("max_risk", NUMBER, "The most risk that one launch may carry."),
     Column("launches", INTEGER, "Variants that have ever been advised to ship for a gain."),
-    Column("new_launches", INTEGER, "Those first advised on this day."),
-    Column("expected_wrong", NUMBER, "The sum of their risks on their first day."),
-    Column("estimated_mfdr", NUMBER, "That over `launches`: the share expected to be wrong."),
-    Column("no_harm_launches", INTEGER, "As `launches`, for no-harm tests, which have their own."),
+    Column("new_launches", INTEGER, "Variants first advised to ship on this day."),
+    Column(
+        "expected_wrong",
+        NUMBER,
+        "How many of `launches` are expected to be wrong: the sum of the risks that they had on "
+        "the day of their launch.",
+    ),
+    Column(
+        "estimated_mfdr", NUMBER, "`expected_wrong` / `launches`: the share expected to be wrong."
+    ),
+    Column(
+        "no_harm_launches",
+        INTEGER,
+        "Variants of no-harm tests that have ever been advised to ship.",
+    ),
     Column("no_harm_expected_wrong", NUMBER, "The sum of their risks."),
-    Column("no_harm_estimated_mfdr", NUMBER, "That over `no_harm_launches`."),
+    Column("no_harm_estimated_mfdr", NUMBER, "`no_harm_expected_wrong` / `no_harm_launches`."),
 )
 
 LAUNCH_PRIORS = Table.of(
@@ -142,7 +160,11 @@ LAUNCH_PRIORS = Table.of(
     "One row per fit and fold: what `risk` has learned from the company's other tests.",
     Column("serves_from", DATE, "The first day whose advice uses it."),
     Column("fitted_on", DATE, "It was fitted to data dated before this day."),
-    Column("fold", INTEGER, "The experiments that it serves. It was fitted to the other folds."),
+    Column(
+        "fold",
+        INTEGER,
+        "The fold (a third of the experiments) that it serves. It was fitted to the other two.",
+    ),
     Column("variants", INTEGER, "The variants that it was fitted to."),
     Column("moved", NUMBER, "The share of variants that move a goal."),
     Column("lasting_gains", NUMBER, "The share that bring a lasting gain."),
@@ -158,16 +180,18 @@ LAUNCH_PRIORS = Table.of(
 METRIC_CORRELATIONS = Table.of(
     "metric_correlations",
     "One row per pair of metrics that `risk` relates today. Positive means improving together.",
-    Column("metric", TEXT, "The one of the two that sorts first."),
-    Column("other_metric", TEXT, "The other."),
+    Column("metric", TEXT, "The metric of the pair whose name sorts first."),
+    Column("other_metric", TEXT, "The other metric of the pair."),
     Column("noise", NUMBER, "The correlation of their estimates' errors, as a mean over folds."),
     Column(
         "effects",
         NUMBER,
-        "That of their real effects when a change moves all related goals. It starts at 0.5, and "
-        "is null for a guardrail.",
+        "The correlation of their real effects, when a change moves all related goals. It starts "
+        "at 0.5, and is null for a guardrail.",
     ),
-    Column("serves_from", DATE, "That of the fit in `launch_priors`."),
+    Column(
+        "serves_from", DATE, "The fit that it comes from, by its `serves_from` in `launch_priors`."
+    ),
 )
 
 LAUNCHES = Table.of(
@@ -180,7 +204,10 @@ LAUNCHES = Table.of(
     METRIC,
     Column("risk", NUMBER, "The launch's risk, as it entered the ledger."),
     Column(
-        "chosen", FLAG, "Whether it was the first, and then the best, of its experiment's phase."
+        "chosen",
+        FLAG,
+        "Whether this is the variant that `impact` counts for its experiment and phase: the "
+        "first to be advised to ship, or the best of several on that day.",
     ),
     Column(
         "effect",
@@ -188,7 +215,7 @@ LAUNCHES = Table.of(
         "The lasting effect that was expected, given that it was launched. Null if the control's "
         "mean could be 0.",
     ),
-    Column("effect_sd", NUMBER, "The standard deviation of that."),
+    Column("effect_sd", NUMBER, "The posterior standard deviation of `effect`."),
     Column(
         "kind", TEXT, "The ledger that it entered: `gain` or `no_harm`. Null stands for `gain`."
     ),
@@ -199,23 +226,33 @@ IMPACT = Table.of(
     "One row per team, metric and month: what was tested, and what its launches should bring.",
     _TEAM,
     METRIC,
-    Column("month", DATE, "The first day of the month of the launch, or else of the last row."),
+    Column(
+        "month",
+        DATE,
+        "The first day of a month. A launch counts in the month of its launch, and any other "
+        "test in the month of its last row.",
+    ),
     Column("tests", INTEGER, "Variants tested on the metric, A/A tests and holdouts aside."),
     Column(
         "wins",
         INTEGER,
-        "Those launched: by the experiment's `outcome`, or else the `chosen` one of each phase.",
+        "Variants launched. The experiment's `outcome` decides; with none, it is the `chosen` "
+        "variant of each phase in `launches`.",
     ),
-    Column("better", INTEGER, "Those with a discovery for the better, launched or not."),
+    Column("better", INTEGER, "Variants with a discovery for the better, launched or not."),
     Column("effect", NUMBER, "The sum of the wins' lasting effects; null if none is known."),
     Column("effect_low", NUMBER, "The lower end of its 95% interval."),
     Column("effect_high", NUMBER, "Its upper end."),
     Column(
-        "unknown_effects", INTEGER, "Wins left out of the sum: their control's mean could be 0."
+        "unknown_effects",
+        INTEGER,
+        "Wins left out of `effect`. They have no lift, as their control's mean could be 0.",
     ),
     Column("recorded_wins", INTEGER, "The wins that an `outcome` confirms."),
-    Column("withdrawn_wins", INTEGER, "Those that rest only on advice that is no longer `ship`."),
-    Column("withdrawn_effect", NUMBER, "Their part of `effect`."),
+    Column(
+        "withdrawn_wins", INTEGER, "The wins with no `outcome` whose advice is no longer `ship`."
+    ),
+    Column("withdrawn_effect", NUMBER, "The part of `effect` that comes from `withdrawn_wins`."),
 )
 
 HOLDOUTS = Table.of(
@@ -230,13 +267,15 @@ HOLDOUTS = Table.of(
     Column(
         "measured",
         NUMBER,
-        "The unshrunk effect of getting the launches. The control is taken to be held out, unless "
-        "the variant has a name such as `holdout`.",
+        "The raw effect of getting the launches, against being held out. The control is taken to "
+        "be the held-out arm, unless the variant has a name such as `holdout`.",
     ),
     Column("measured_low", NUMBER, "The lower end of its 95% interval."),
     Column("measured_high", NUMBER, "Its upper end."),
     Column(
-        "launches", INTEGER, "Those of all teams between its two days, as `impact` counts them."
+        "launches",
+        INTEGER,
+        "The launches of all teams from `first_date` to `last_date`, as `impact` counts them.",
     ),
     Column("claimed", NUMBER, "The sum of their lasting effects."),
     Column("claimed_low", NUMBER, "The lower end of its 95% interval."),

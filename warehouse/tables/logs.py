@@ -42,7 +42,11 @@ INGESTED_FILES = Table.of(
     Column("first_date", DATE, "The first day that it covers."),
     Column("last_date", DATE, "The last day that it covers."),
     Column("sha256", TEXT, "The hash of its bytes."),
-    Column("stamp", TEXT, "Its size and times, or its ETag, which show if it may have changed."),
+    Column(
+        "stamp",
+        TEXT,
+        "Its size and times, or its ETag. If this is unchanged, the file is not read again.",
+    ),
     Column("settings", TEXT, "The input settings that it was read with, as JSON."),
     Column("flags", TEXT, "The `amset ingest` flags that it was read with, as JSON."),
     private=[

@@ -36,12 +36,20 @@ _STANDING = (
     Column(
         "lfdr",
         NUMBER,
-        "The probability of no effect. A discovery keeps its day's value, except under `mset`. "
-        "Under `msprt` and `prior_bh`, a discovery's comes from its p-value.",
+        "The probability of no effect. It stops changing on the day of a discovery, except under "
+        "`mset`. Under `msprt` and `prior_bh`, a discovery's lfdr is derived from its p-value.",
     ),
-    Column("lfsr", NUMBER, "The probability of no effect or the other sign, as of any discovery."),
     Column(
-        "always_valid_p", NUMBER, "A p-value that allows daily looks. A discovery keeps its day's."
+        "lfsr",
+        NUMBER,
+        "The probability that the effect is zero, or has the opposite sign. It stops changing on "
+        "the day of a discovery.",
+    ),
+    Column(
+        "always_valid_p",
+        NUMBER,
+        "A p-value that stays valid under daily looks. It stops changing on the day of a "
+        "discovery.",
     ),
     Column("effect", NUMBER, "The posterior mean: `raw_effect`, drawn towards the prior."),
     Column("effect_low", NUMBER, "The lower end of a 95% interval, if the effect is real."),
@@ -49,8 +57,9 @@ _STANDING = (
     Column(
         "raw_effect",
         NUMBER,
-        "The latest trusted estimate: lift over |control mean| where arms are given, and null if "
-        "that mean could be 0. The other effects are then null too.",
+        "The measured effect, leaving out any rows that a guard set aside. Where arms are given "
+        "it is the lift, (`mean_t` − `mean_c`) / |`mean_c`|. If `mean_c` could be 0 it is null, "
+        "and so are the other effects.",
     ),
     Column(
         "raw_se",
@@ -58,7 +67,7 @@ _STANDING = (
         "The standard error of `raw_effect`, corrected for small arms but not by `calibration`.",
     ),
     Column("z", NUMBER, "`raw_effect` over `raw_se`."),
-    Column("prior_id", TEXT, "The prior used. A discovery keeps its day's."),
+    Column("prior_id", TEXT, "The prior used. For a discovery, the one used on that day."),
     Column("decided_effect", NUMBER, "`raw_effect` on the day of the discovery."),
     Column("decided_se", NUMBER, "`raw_se` on the day of the discovery."),
     Column(
@@ -116,7 +125,7 @@ MFDR_AUDIT = Table.of(
     METRIC,
     _STAGE,
     Column("alpha", NUMBER, "The level in force."),
-    Column("tested", INTEGER, "Comparisons tested so far: all but those that never had an lfdr."),
+    Column("tested", INTEGER, "Comparisons tested so far: those that have had an lfdr on any day."),
     Column("new_discoveries", INTEGER, "Discoveries made on this day."),
     Column("discoveries", INTEGER, "Discoveries so far, less any that `mset` has taken back."),
     Column("expected_false", NUMBER, "The sum of their lfdr: how many are expected to be false."),
@@ -125,13 +134,14 @@ MFDR_AUDIT = Table.of(
     Column(
         "days_saved",
         INTEGER,
-        "The days of data that mSPRT + BH has needed beyond this procedure, over all comparisons; "
-        "negative if it has needed fewer.",
+        "How many more days of data mSPRT + BH has needed than this procedure, summed over all "
+        "comparisons. It is negative if mSPRT + BH has needed fewer.",
     ),
     Column(
         "realised_mfdr",
         NUMBER,
-        "The share of discoveries with a `true_effect` for which it is 0; null if there are none.",
+        "In simulated data, the share of discoveries whose `true_effect` is 0. Null if no "
+        "discovery has a `true_effect`.",
     ),
     Column("reporting", INTEGER, "Comparisons with a row on this day."),
     Column("running", INTEGER, "Comparisons still running after this day, held ones included."),
@@ -160,12 +170,17 @@ CALIBRATION = Table.of(
     Column(
         "correction",
         TEXT,
-        "What is corrected: `standard_errors`; the prior's `odds` of a real effect, the `sizes` "
-        "of real effects, or one team's odds (`team`); or `lasting_effect`.",
+        "What is corrected: `standard_errors`, `odds` (the prior's odds of a real effect), "
+        "`sizes` (the prior's sizes of real effects), `team` (one team's odds) or "
+        "`lasting_effect`.",
     ),
     Column("team", TEXT, "The team, for its own correction; otherwise null."),
-    Column("factor", NUMBER, "What it is multiplied by. For a prior, the mean over the folds."),
-    Column("in_force", FLAG, "Whether that makes any difference."),
+    Column(
+        "factor",
+        NUMBER,
+        "The number that it is multiplied by. For a prior, the mean over the folds.",
+    ),
+    Column("in_force", FLAG, "Whether the factor changes anything."),
     Column("sample_size", INTEGER, "The moves, tests or discoveries that the factor rests on."),
     Column("evidence", TEXT, "The correction and its cause, in words."),
 )
@@ -183,14 +198,19 @@ PRIORS = Table.of(
     ),
     Column("history", INTEGER, "The comparisons that it was fitted to."),
     Column("non_null", NUMBER, "The share of comparisons that it expects to have an effect."),
-    Column("relative", FLAG, "Whether its effects are in each comparison's first standard errors."),
+    Column(
+        "relative",
+        FLAG,
+        "Whether it measures each effect in units of that comparison's first standard error.",
+    ),
     Column("converged", FLAG, "Whether the solver met its optimality condition."),
     Column("iterations", INTEGER, "The solver's steps."),
     Column("log_likelihood", NUMBER, "The mean log-likelihood of its history."),
     Column(
         "drift",
         NUMBER,
-        "How far its forecast of results is from the previous fit's: total variation, 0 to 1.",
+        "How far its forecast of results differs from the previous fit's, as a total variation "
+        "distance: 0 for the same, 1 for no overlap.",
     ),
     Column(
         "stress_mfdr",
@@ -201,8 +221,8 @@ PRIORS = Table.of(
     Column(
         "symmetric",
         FLAG,
-        "Whether, where arms are given, its effects are shares of both arms' mean, and not lifts "
-        "over the control's. Null is no.",
+        "For input with arms: true if its effects are differences over both arms' mean, and "
+        "false or null if they are lifts over the control's mean.",
     ),
     Column("typical_se", NUMBER, "The median standard error of its history."),
     private=(
