@@ -141,8 +141,9 @@ def vacuum(warehouse: str, keep_days: int, dry_run: bool) -> None:
     if read_index(storage) is None:
         warn(f"{INDEX} is missing or damaged, so every commit is kept. Run `amset publish`.")
     click.echo(
-        f"{'Would remove' if dry_run else 'Removed'} {count(len(garbage.commits), 'old commit')} "
-        f"and {count(len(garbage.files), 'file')}: {garbage.size / 1e6:,.1f} MB."
+        f"{'Would remove' if dry_run else 'Removed'} {count(len(garbage.commits), 'old commit')}, "
+        f"{count(len(garbage.editions), 'old edition')} and {count(len(garbage.files), 'file')}: "
+        f"{garbage.size / 1e6:,.1f} MB."
     )
 
 

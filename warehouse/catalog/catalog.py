@@ -8,10 +8,12 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date, timedelta
 from functools import cached_property
-from typing import Self
+from itertools import chain
+from typing import Any, Self
 
 import pyarrow as pa
 
+from warehouse.catalog.lookup import NO_PARTS, Lookup, extended
 from warehouse.catalog.parts import Part, of_metrics, read_part, write_part
 from warehouse.catalog.recent import Recent
 from warehouse.storage import Storage
@@ -65,8 +67,10 @@ class Catalog:
     columns: Mapping[str, tuple[str, ...]] = field(default_factory=dict, compare=False)
     """The columns that every part of a table is known to have. Format 1 did not record them."""
     recent: Recent = field(default_factory=Recent, compare=False, repr=False)
+    committed_files: frozenset[str] = field(default=frozenset(), compare=False, repr=False)
+    """The paths that commit `number` needs, which are safely stored."""
 
-    @property
+    @cached_property
     def last_stage(self) -> date | None:
         return max(self.stages, default=None)
 
@@ -87,7 +91,7 @@ class Catalog:
 
     def recorded(self, table: Table) -> list[Part]:
         """All of a table's parts, including replaced ones that past stages used."""
-        return self._by_table.get(table.name, [])
+        return list(self._lookup.get(table.name, NO_PARTS).recorded)
 
     def live(self, table: Table) -> list[Part]:
         """The parts whose rows, taken together, are the table."""
@@ -96,7 +100,9 @@ class Catalog:
         return [part for part in self.recorded(table) if part.until is None]
 
     def of_day(self, table: Table, day: date | None) -> list[Part]:
-        return [part for part in self.live(table) if part.day == day]
+        if table is DECISIONS:
+            return [part for part in self.live(table) if part.day == day]
+        return list(self._lookup.get(table.name, NO_PARTS).live_by_day.get(day, ()))
 
     def seen_by(self, table: Table, stage: date) -> list[Part]:
         return [part for part in self.recorded(table) if part.seen_by(stage)]
@@ -149,16 +155,15 @@ class Catalog:
     def apply(self, *changes: Change, stage: date | None = None) -> Self:
         """The catalog with these changes, seen from `stage` on: by default, the next one."""
         stage = stage or self.next_stage
-        retired = {part for change in changes for part in change.retired}
-        kept = self.parts
-        if retired:
-            kept = _visible(replace(p, until=stage) if p in retired else p for p in kept)
-        return replace(self, parts=(*kept, *(p for change in changes for p in change.added)))
+        retired = [part for change in changes for part in change.retired]
+        kept = self._replacing({part: _visible([replace(part, until=stage)]) for part in retired})
+        if not (added := [part for change in changes for part in change.added]):
+            return kept
+        return kept._derived(extended(kept._lookup, added), parts=(*kept.parts, *added))
 
     def without(self, parts: Iterable[Part]) -> Self:
         """The catalog without parts that no replay will need."""
-        gone = set(parts)
-        return replace(self, parts=tuple(part for part in self.parts if part not in gone))
+        return self._replacing(dict.fromkeys(parts, ()))
 
     def overwrite(self, table: Table, rows: pa.Table, *, day: date | None = None) -> Self:
         """Replace a table that no stage reads, or one day of it."""
@@ -170,7 +175,7 @@ class Catalog:
         return self.apply(Change(self.write(table, table.conform(rows), since=date.min)))
 
     def with_stage(self, day: date, settings: str) -> Self:
-        return replace(self, stages={**self.stages, day: settings})
+        return self._derived(self._lookup, stages={**self.stages, day: settings})
 
     def with_request(self, stage: date, *, before: date) -> Self:
         """Note a requested fit for a stage still to run, in place of any earlier one."""
@@ -212,12 +217,31 @@ class Catalog:
             parts.append(part)
         return replace(self, parts=_visible(parts), stages=stages)
 
+    def _replacing(self, successors: Mapping[Part, tuple[Part, ...]]) -> Self:
+        """Each of some parts gives its place to another, or to none."""
+        if not successors:
+            return self
+        tables, lookup = {part.table for part in successors}, self._lookup
+        others = {name: own for name, own in lookup.items() if name not in tables}
+        changed = [
+            successor
+            for name in sorted(tables)
+            for part in lookup.get(name, NO_PARTS).recorded
+            for successor in successors.get(part, (part,))
+        ]
+        lookup = extended(others, changed)
+        parts = tuple(chain.from_iterable(own.recorded for own in lookup.values()))
+        return self._derived(lookup, parts=parts)
+
+    def _derived(self, lookup: Lookup, **changes: Any) -> Self:
+        """A copy whose lookup is known, so that a day's cost does not grow with the days before."""
+        derived = replace(self, **changes)
+        vars(derived)["_lookup"] = lookup
+        return derived
+
     @cached_property
-    def _by_table(self) -> dict[str, list[Part]]:
-        tables: dict[str, list[Part]] = {}
-        for part in self.parts:
-            tables.setdefault(part.table, []).append(part)
-        return tables
+    def _lookup(self) -> Lookup:
+        return extended({}, self.parts)
 
 
 def _visible(parts: Iterable[Part]) -> tuple[Part, ...]:

@@ -1,5 +1,6 @@
 """Commits: numbered catalogs in JSON. Creating the next number is what makes a run live."""
 
+import hashlib
 import re
 from collections.abc import Mapping
 from dataclasses import replace
@@ -8,7 +9,8 @@ from datetime import date
 from pydantic import BaseModel, ValidationError
 
 from warehouse.catalog.catalog import FORMAT_VERSION, Catalog
-from warehouse.catalog.parts import DATA, Part, list_parts
+from warehouse.catalog.months import Listing, by_month, month_path, read_month
+from warehouse.catalog.parts import DATA, list_parts
 from warehouse.errors import BusyError, DamageError, UserError
 from warehouse.storage import FileInfo, Folder, Storage, storage_at
 
@@ -25,13 +27,11 @@ class _Header(BaseModel):
     format: int
 
 
-class _Commit(_Header):
-    settings: list[str]
-    stages: dict[date, int]
-    """Each stage's place in `settings`, which most of them share."""
+class _Commit(Listing, _Header):
     requested_fits: Mapping[date, date]
     columns: Mapping[str, tuple[str, ...]] = {}
-    parts: tuple[Part, ...]
+    months: Mapping[str, str] = {}
+    """The hash of each past month's listing. Formats 1 and 2 list everything here."""
 
 
 class Index(BaseModel):
@@ -106,7 +106,11 @@ def read_commit(storage: Storage, number: int) -> Catalog:
 def write_commit(catalog: Catalog) -> Catalog:
     """Make the catalog live, unless another run has committed since it was read."""
     storage, number = catalog.storage, catalog.number + 1
-    data = _encode(catalog)
+    data, months = _encode(catalog)
+    for path in sorted(months.keys() - catalog.committed_files):
+        storage.put(path, months[path])
+    files = frozenset([*months, *(part.path for part in catalog.parts)])
+    storage.flush(files - catalog.committed_files)
     try:
         # The next number can be free again after a vacuum, so look at the newest too.
         if max(list_commits(storage), default=0) > catalog.number:
@@ -119,7 +123,7 @@ def write_commit(catalog: Catalog) -> Catalog:
                 f"Another run committed to {storage.location} first, so this one changed "
                 "nothing. Run it again."
             ) from None
-    return replace(catalog, number=number)
+    return replace(catalog, number=number, committed_files=files)
 
 
 def _has_lost_its_commits(storage: Storage) -> bool:
@@ -137,22 +141,34 @@ def _path(number: int) -> str:
     return f"{COMMITS}/{number:08}.json"
 
 
-def _encode(catalog: Catalog) -> bytes:
-    settings = list(dict.fromkeys(catalog.stages.values()))
+def _encode(catalog: Catalog) -> tuple[bytes, dict[str, bytes]]:
+    """The commit, and its past months' files by path."""
+    past, rest = by_month(catalog.stages, catalog.parts)
+    months = {month: listing.model_dump_json().encode() for month, listing in past.items()}
+    hashes = {month: hashlib.sha256(data).hexdigest() for month, data in months.items()}
     record = _Commit(
         format=catalog.format,
-        settings=settings,
-        stages={day: settings.index(used) for day, used in catalog.stages.items()},
         requested_fits=catalog.requested_fits,
         columns=catalog.columns,
-        parts=catalog.parts,
+        months=hashes,
+        **dict(rest),
     )
-    return record.model_dump_json().encode()
+    files = {month_path(month, hashes[month]): data for month, data in months.items()}
+    return record.model_dump_json().encode(), files
 
 
 def _decode(storage: Storage, number: int, data: bytes) -> Catalog:
     record = _Commit.model_validate_json(data)
-    stages = {day: record.settings[used] for day, used in record.stages.items()}
+    listings = [*(read_month(storage, *month) for month in record.months.items()), record]
+    parts = tuple(part for listing in listings for part in listing.parts)
+    files = [*(month_path(*month) for month in record.months.items()), *(p.path for p in parts)]
     return Catalog(
-        storage, number, record.parts, stages, record.requested_fits, record.format, record.columns
+        storage,
+        number,
+        parts,
+        {day: used for each in listings for day, used in each.settings_by_stage().items()},
+        record.requested_fits,
+        record.format,
+        record.columns,
+        committed_files=frozenset(files),
     )

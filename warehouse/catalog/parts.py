@@ -89,7 +89,7 @@ def write_part(
     data = to_parquet(rows)
     digest = hashlib.sha256(data).hexdigest()
     path = f"{DATA}/{table}/{day or 'all'}-{digest[:20]}.parquet"
-    storage.write(path, data)
+    storage.put(path, data)
 
     metrics = None
     if "metric" in rows.column_names and rows["metric"].null_count < len(rows):

@@ -1,9 +1,12 @@
 """Removing the files that no live or retained commit needs."""
 
 import time
+from collections import Counter
 from dataclasses import dataclass
 from datetime import timedelta
 from itertools import pairwise
+from pathlib import Path
+from stat import S_ISREG
 
 import pyarrow as pa
 import pyarrow.parquet as pq
@@ -17,9 +20,11 @@ from warehouse.catalog.commits import (
     published_run,
     read_commit,
 )
+from warehouse.catalog.months import list_months
 from warehouse.catalog.parts import DATA, list_parts
 from warehouse.errors import DamageError
 from warehouse.storage import FileInfo, Folder, Storage
+from warehouse.storage.editions import old_editions, remove_edition
 from warehouse.storage.folder import is_draft
 from warehouse.tables.logs import RUNS
 
@@ -31,10 +36,9 @@ _LONGEST_RUN = timedelta(days=1)
 class Garbage:
     commits: list[FileInfo]
     files: list[FileInfo]
-
-    @property
-    def size(self) -> int:
-        return sum(file.size for file in (*self.commits, *self.files))
+    editions: list[Path]
+    size: int
+    """The bytes that removing all of it frees."""
 
 
 def collect_garbage(storage: Storage, *, keep: timedelta, dry_run: bool = False) -> Garbage:
@@ -46,13 +50,13 @@ def collect_garbage(storage: Storage, *, keep: timedelta, dry_run: bool = False)
             # Commits go first, so that a crash never leaves one without its files.
             for file in (*garbage.commits, *garbage.files):
                 storage.delete(file.path)
-            if isinstance(storage, Folder):
-                storage.drop_old_editions(PUBLISHED_FOLDER, before=cutoff)
+            for edition in garbage.editions:
+                remove_edition(edition)
         return garbage
 
 
 def _find(storage: Storage, cutoff: float) -> Garbage:
-    parts, commits = list_parts(storage), list_commits(storage)
+    parts, commits = list_parts(storage) + list_months(storage), list_commits(storage)
     if doubt := _doubt(head(storage), parts):
         raise DamageError(f"{doubt} Nothing was removed.")
     numbers = sorted(commits)
@@ -60,14 +64,27 @@ def _find(storage: Storage, cutoff: float) -> Garbage:
     # After a crash before publication, readers still see an earlier commit.
     expired = [number for number in expired if number < published_run(storage)]
     needed = {
-        part.path
+        path
         for number in set(numbers) - set(expired)
-        for part in read_commit(storage, number).parts
+        for path in read_commit(storage, number).committed_files
     }
     drafts = [f for folder in (DATA, COMMITS) for f in storage.list(folder) if is_draft(f.path)]
     settled = time.time() - (0 if isinstance(storage, Folder) else _LONGEST_RUN.total_seconds())
     unneeded = [f for f in parts + drafts if f.path not in needed and f.modified <= settled]
-    return Garbage([commits[number] for number in expired], unneeded)
+    old = [commits[number] for number in expired]
+    if not isinstance(storage, Folder):
+        return Garbage(old, unneeded, [], sum(file.size for file in old + unneeded))
+    editions = old_editions(storage, PUBLISHED_FOLDER, before=cutoff)
+    names = [storage.root / file.path for file in old + unneeded]
+    names += [name for each in editions if not each.is_symlink() for name in each.rglob("*")]
+    return Garbage(old, unneeded, editions, _freed(names))
+
+
+def _freed(names: list[Path]) -> int:
+    """Editions link to the parts, and a file's bytes are freed only with its last name."""
+    files = [stat for stat in map(Path.lstat, names) if S_ISREG(stat.st_mode)]
+    removed = Counter((stat.st_ino, stat.st_nlink, stat.st_size) for stat in files)
+    return sum(size for (_, links, size), number in removed.items() if number == links)
 
 
 def _doubt(catalog: Catalog, files: list[FileInfo]) -> str | None:

@@ -10,6 +10,7 @@ from warehouse.catalog.parts import to_parquet
 from warehouse.errors import UserError
 from warehouse.sql.database import MACROS, comments, connect, literal, select, sql_file
 from warehouse.storage import Folder, temporary_folder
+from warehouse.storage.editions import swap_in
 from warehouse.tables import PUBLISHED
 from warehouse.tables.schema import Table
 
@@ -46,7 +47,7 @@ def publish_tables(catalog: Catalog, database: bytes) -> None:
     if storage.exists(DATABASE_LOG):
         storage.write(f"{DATABASE_LOG}.before-run-{catalog.number}", storage.read(DATABASE_LOG))
         storage.delete(DATABASE_LOG)
-    storage.swap_in(PUBLISHED_FOLDER, links=links, files=files, shortcut=DATABASE)
+    swap_in(storage, PUBLISHED_FOLDER, links=links, files=files, shortcut=DATABASE)
 
 
 def _is_foreign(folder: Path) -> bool:

@@ -1,6 +1,7 @@
 """What a warehouse asks of the place that holds it."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Collection
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from pathlib import Path
@@ -43,6 +44,13 @@ class Storage(ABC):
 
     def is_dangling_link(self, path: str) -> bool:
         return False
+
+    def put(self, path: str, data: bytes | memoryview) -> None:
+        """Write a file that is named by its content. A power cut may harm it until `flush`."""
+        self.write(path, data)
+
+    def flush(self, paths: Collection[str]) -> None:  # noqa: B027
+        """Make sure that these files, which were `put`, would survive a power cut."""
 
     @abstractmethod
     def make_folder(self, path: str) -> None: ...

@@ -2,20 +2,21 @@
 
 import os
 import re
-import shutil
-import time
 import uuid
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 
 import pyarrow as pa
 
 from warehouse.errors import BusyError, UserError
 from warehouse.storage.base import FileInfo, Storage
 
-EDITIONS = ".editions"
-_SECONDS_FOR_READERS = 86_400
+# A larger file goes to disk at once, while other threads have work to do.
+_MOST_BYTES_DEFERRED = 2**20
+# A file system's journal serves all who are waiting with one write.
+_SYNCS_AT_ONCE = 16
 
 
 def is_draft(path: str) -> bool:
@@ -56,6 +57,19 @@ class Folder(Storage):
         with self._beside(path, data) as draft:
             draft.replace(self.root / path)
 
+    def put(self, path: str, data: bytes | memoryview) -> None:
+        # A commit may need the file that is there, which only one that is on disk may replace.
+        is_there = self.exists(path)
+        if is_there and self.read(path) == bytes(data):
+            return
+        with self._beside(path, data, sync=is_there or len(data) > _MOST_BYTES_DEFERRED) as draft:
+            draft.replace(self.root / path)
+
+    def flush(self, paths: Collection[str]) -> None:
+        folders = {str(folder) for path in paths for folder in PurePosixPath(path).parents}
+        with ThreadPoolExecutor(_SYNCS_AT_ONCE) as pool:
+            list(pool.map(_sync, map(self.url, [*paths, *folders])))
+
     def create(self, path: str, data: bytes) -> None:
         with self._beside(path, data) as draft:
             (self.root / path).hardlink_to(draft)
@@ -83,66 +97,29 @@ class Folder(Storage):
         finally:
             lock.release()
 
-    def swap_in(
-        self, folder: str, *, links: Mapping[str, str], files: Mapping[str, bytes], shortcut: str
-    ) -> None:
-        """Replace `folder` in one step, with read-only `files` and `links` to stored paths.
-
-        `folder` is a symbolic link into `EDITIONS`, and the file `shortcut` also shows beside it.
-        An old edition stays whole for a day, for readers that have listed its files. It keeps
-        its top-level files, which someone may have open, until a vacuum.
-        """
-        edition = self.root / EDITIONS / uuid.uuid4().hex
-        for parent in {name.rpartition("/")[0] for name in [*links, *files]}:
-            (edition / parent).mkdir(parents=True, exist_ok=True)
-        for name, path in links.items():
-            os.link(self.url(path), f"{edition}/{name}")
-        for name, data in files.items():
-            self.write(f"{EDITIONS}/{edition.name}/{name}", data)
-            (edition / name).chmod(0o444)
-        replaced = (self.root / folder).resolve()
-        if replaced.parent == edition.parent and replaced.exists():
-            os.utime(replaced)  # An old edition's age counts from when it was replaced.
-        self._point(shortcut, f"{folder}/{shortcut}")
-        self._point(folder, f"{EDITIONS}/{edition.name}")
-        for old in self._old_editions(folder, before=time.time() - _SECONDS_FOR_READERS):
-            for table in [] if old.is_symlink() else filter(Path.is_dir, list(old.iterdir())):
-                shutil.rmtree(table)
-
-    def _point(self, name: str, target: str) -> None:
-        """Make `name` a symbolic link to `target`, whatever it was."""
-        link, draft = self.root / name, self.root / EDITIONS / uuid.uuid4().hex
-        if link.is_dir() and not link.is_symlink():  # a copy of the warehouse followed the link
-            link.rename(draft.with_suffix(".copied"))
-        draft.symlink_to(target)
-        draft.replace(link)
-
-    def drop_old_editions(self, folder: str, *, before: float) -> None:
-        """Remove what `swap_in` replaced before a time."""
-        for old in self._old_editions(folder, before=before):
-            old.unlink() if old.is_symlink() else shutil.rmtree(old)
-
-    def _old_editions(self, folder: str, *, before: float) -> Sequence[Path]:
-        current = (self.root / folder).resolve()
-        editions = self.root.glob(f"{EDITIONS}/*")
-        return [old for old in editions if old != current and old.lstat().st_mtime < before]
-
     @contextmanager
-    def _beside(self, path: str, data: bytes | memoryview) -> Iterator[Path]:
-        """Put `data` on disk under a temporary name, for the caller to give it its real one."""
+    def _beside(self, path: str, data: bytes | memoryview, *, sync: bool = True) -> Iterator[Path]:
+        """Write `data` under a temporary name, for the caller to give it its real one."""
         target = self.root / path
-        target.parent.mkdir(parents=True, exist_ok=True)
+        if not target.parent.is_dir():
+            target.parent.mkdir(parents=True, exist_ok=True)
         draft = target.with_name(f".{target.name}.{uuid.uuid4().hex}.tmp")
         try:
             with draft.open("xb") as file:
                 file.write(data)
-                file.flush()
-                os.fsync(file.fileno())
+                if sync:
+                    file.flush()
+                    os.fsync(file.fileno())
             yield draft
-            folder = os.open(target.parent, os.O_RDONLY)
-            try:
-                os.fsync(folder)
-            finally:
-                os.close(folder)
+            if sync:
+                _sync(target.parent)
         finally:
             draft.unlink(missing_ok=True)
+
+
+def _sync(path: str | Path) -> None:
+    descriptor = os.open(path, os.O_RDONLY)
+    try:
+        os.fsync(descriptor)
+    finally:
+        os.close(descriptor)

@@ -48,6 +48,9 @@ class Rehearsal(Storage):
     def write(self, path: str, data: bytes | memoryview) -> None:
         self._scratch.write(path, data)
 
+    def put(self, path: str, data: bytes | memoryview) -> None:
+        self._scratch.put(path, data)
+
     def create(self, path: str, data: bytes) -> None:
         self._scratch.create(path, data)
 
