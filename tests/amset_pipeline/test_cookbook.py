@@ -1,4 +1,4 @@
-"""Each query of the SQL guide, against the same answer worked out in Python from whole tables."""
+"""Each query of the cookbook, against the same answer worked out in Python from whole tables."""
 
 import json
 import re
@@ -11,9 +11,11 @@ import pytest
 from tests.driver import Driver
 from tests.world import day, drop_all, flipped, world
 
-PAGE = (Path(__file__).parents[2] / "docs/guides/sql.md").read_text(encoding="utf-8")
-QUERIES = dict(re.findall(r"^### (.+?)\n.*?```sql\n(.*?)```", PAGE, re.DOTALL | re.MULTILINE))
-EXAMPLE, METRIC = re.search(r"amset explain (\S+) .* --metric (\S+)", PAGE).groups()
+DOCS = Path(__file__).parents[2] / "docs"
+GUIDE = (DOCS / "guides/sql.md").read_text(encoding="utf-8")
+PAGE = (DOCS / "reference/cookbook.md").read_text(encoding="utf-8")
+QUERIES = dict(re.findall(r"^## (.+?)\n.*?```sql\n(.*?)```", PAGE, re.DOTALL | re.MULTILINE))
+EXAMPLE, METRIC = re.search(r"amset explain (\S+) .* --metric (\S+)", GUIDE).groups()
 KEY = ("metric", "experiment", "variant")
 
 
