@@ -2,6 +2,7 @@
 
 import atexit
 import compileall
+import os
 import subprocess
 import sys
 import tempfile
@@ -25,11 +26,12 @@ COPY = "import duckdb, sys; duckdb.sql(f\"COPY (FROM '{sys.argv[1]}') TO '{sys.a
 class Cost:
     seconds: float
     gigabytes: float
+    cpu_seconds: float
 
 
 def measure(*command, env=None):
     """A command's time, and the peak of its processes' memory together, sampled every 50 ms."""
-    began = time.perf_counter()
+    began, cpu_began = time.perf_counter(), _cpu_of_children()
     quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.PIPE}
     process = psutil.Popen(list(map(str, command)), env=env, text=True, **quiet)
     with ThreadPoolExecutor(1) as watcher:
@@ -37,7 +39,12 @@ def measure(*command, env=None):
         errors = process.communicate()[1]
         seconds = time.perf_counter() - began
     assert process.returncode == 0, errors
-    return Cost(seconds, peak.result() / 1e9)
+    return Cost(seconds, peak.result() / 1e9, _cpu_of_children() - cpu_began)
+
+
+def _cpu_of_children():
+    times = os.times()
+    return times.children_user + times.children_system
 
 
 def _peak_memory(process):
@@ -62,13 +69,18 @@ def copy(file):
 
 def typical(costs):
     costs = list(costs)
-    return Cost(median(cost.seconds for cost in costs), max(cost.gigabytes for cost in costs))
+    return Cost(
+        median(cost.seconds for cost in costs),
+        max(cost.gigabytes for cost in costs),
+        median(cost.cpu_seconds for cost in costs),
+    )
 
 
 def show(work, cost, baseline, *, target):
     print(
         f"  {work}: {cost.seconds:.2f} s and {cost.gigabytes:.2f} GB against "
-        f"{baseline.seconds:.2f} s = {cost.seconds / baseline.seconds:.2f} times (target {target})",
+        f"{baseline.seconds:.2f} s = {cost.seconds / baseline.seconds:.2f} times, "
+        f"or {cost.cpu_seconds / baseline.cpu_seconds:.2f} in CPU time (target {target})",
         flush=True,
     )
 
