@@ -15,6 +15,7 @@ from tasks.settings.schema import Settings
 from warehouse.events.census import count_exposures
 from warehouse.events.clock import EARLIEST, Span, date_of
 from warehouse.events.log import Log
+from warehouse.events.ramps import changes_of_split
 from warehouse.events.units import OTHER, Levels, Units
 from warehouse.inputs.keys.spellings import likeness
 from warehouse.inputs.refusal import Refusal, listed
@@ -89,7 +90,9 @@ def enrol(
     span = span._replace(first=min(test.first for test in tests))
     first_days = {test.name: test.first for test in tests}
     units = Units.of(log, first_days, span, _dimensions(log, settings.exposures.segments, outcome))
-    sizes = groups(units.sizes(), "test")
+    by_slot = groups(units.sizes(), "test")
+    sizes = {test: _by_day(own) for test, own in by_slot.items()}
+    units = replace(units, changes={test: changes_of_split(own) for test, own in by_slot.items()})
     levels, found = _levels(units, sizes), []
     for number, own in sorted(sizes.items()):
         test = tests[number]
@@ -104,6 +107,12 @@ def enrol(
     return Enrolment(
         replace(units, levels=levels), found, Activity(rows), log.has_only_dates(span), span
     )
+
+
+def _by_day(sizes: pa.Table) -> pa.Table:
+    keys = ["variant", "cohort", "crossed"]
+    summed = sizes.group_by(keys, use_threads=False).aggregate([("users", "sum")])
+    return summed.select([*keys, "users_sum"]).rename_columns([*keys, "users"])
 
 
 def _days(census: pa.Table, span: Span) -> dict[str, dict[int, int]]:

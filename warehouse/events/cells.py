@@ -7,13 +7,13 @@ import pyarrow as pa
 from warehouse.tables.schema import INTEGER, NUMBER, TEXT, conform
 
 GROUP = ("test", "dimension", "segment")
-CELL = (*GROUP, "variant", "cohort")
+CELL = (*GROUP, "variant", "cohort", "era")
 MOMENTS = ("users", "mean", "variance", "other_mean", "other_variance", "covariance")
 
 SCHEMA = pa.schema(
     [
         *(("test", INTEGER), ("dimension", TEXT), ("segment", TEXT), ("variant", TEXT)),
-        *(("cohort", INTEGER), ("day", INTEGER)),
+        *(("cohort", INTEGER), ("era", INTEGER), ("day", INTEGER)),
         *((name, NUMBER) for name in MOMENTS),
         # The users whose value was cut by a cap, is not zero, or is no finite number.
         *((name, NUMBER) for name in ("capped", "nonzero", "junk")),

@@ -54,14 +54,14 @@ class _Pairs:
 
     @classmethod
     def of(cls, cells: pa.Table, variants: pa.Table) -> Self:
-        occasion = [*GROUP, "cohort", "day"]
+        occasion = [*GROUP, "cohort", "era", "day"]
         occasions = distinct(cells.select(occasion), occasion)
         left, right = pairs(occasions["test"], variants["test"])
         keys, own = occasions.take(left), variants.take(right)
         for name in ("variant", "control"):
             keys = keys.append_column(name, own[name])
         keys = keys.filter(pc.greater_equal(keys["cohort"], own["first_cohort"]))
-        keys = keys.sort_by([(name, "ascending") for name in (*ROW, "cohort")])
+        keys = keys.sort_by([(name, "ascending") for name in (*ROW, "cohort", "era")])
         wanted = [*occasion, "variant", *["versus"] * (cells["versus"].null_count < len(cells))]
 
         def cells_of(arm: str) -> pa.Table:

@@ -74,7 +74,7 @@ def _weights(
 
     That is null if it does not count. A cohort's users weigh n_c n_t / (n_c + n_t) in each arm.
     """
-    cell, cohort = ", ".join(CELL), (*GROUP, "cohort")
+    cell, cohort = ", ".join(CELL), (*GROUP, "cohort", "era")
     sides = [
         {"test": test, "versus": literal(variant), "variant": literal(own), "other": literal(other)}
         for test, control, variant in comparisons

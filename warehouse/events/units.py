@@ -8,6 +8,7 @@ import pyarrow as pa
 
 from warehouse.events.clock import DAY, Span
 from warehouse.events.log import Log
+from warehouse.events.ramps import SLOT
 from warehouse.events.sql import Engine, named, union, values, with_steps
 from warehouse.sql.database import literal
 
@@ -44,6 +45,8 @@ class Units:
     whole_ids: bool
     levels: Mapping[int, Levels] = field(default_factory=dict)
     """By test."""
+    changes: Mapping[int, Sequence[int]] = field(default_factory=dict)
+    """By test, the instants within a day at which its split changed."""
 
     @classmethod
     def of(
@@ -95,10 +98,11 @@ class Units:
         return replace(self, engine=engine, query=engine.load(columns, pieces), whole_ids=False)
 
     def sizes(self) -> pa.Table:
-        """The `users` of each `test`, `variant`, `cohort` and day `crossed`."""
-        keys = "test, variant, cohort, crossed"
-        query = f"SELECT {keys}, COUNT(*) AS users FROM ({self.query}) AS u GROUP BY {keys}"
-        return self.engine.query(query)
+        """The `users` of each `test`, `variant`, `cohort`, `slot` of time and day `crossed`."""
+        keys, slot = "test, variant, cohort, crossed", f"CAST(FLOOR(exposed / {SLOT}) AS BIGINT)"
+        return self.engine.query(f"""
+            SELECT {keys}, {slot} AS slot, COUNT(*) AS users FROM ({self.query}) AS u
+            GROUP BY {keys}, {slot}""")
 
     def common_levels(self, through: Mapping[int, int], least_share: float) -> pa.Table:
         """The `users` of each `test`, `dimension` and `segment`, in its cohorts `through` a day."""
@@ -121,13 +125,22 @@ class Units:
         return "CAST(u.user_id AS TEXT)" if self.whole_ids and not as_number else "u.user_id"
 
     def within(self, intakes: Mapping[int, Intake], *, as_number: bool) -> str:
-        """Some cohorts of some tests, with their `ends_at`, and with rare levels folded."""
+        """Some cohorts of some tests, with their `ends_at`, and with rare levels folded.
+
+        A user's `era` is the number of `changes` that came before their first exposure.
+        """
         rows = [
             {"test": test, "first_day": own.first, "last_day": own.last, "ends_at": own.ends_at}
             for test, own in intakes.items()
         ]
         columns = {name: f"u.{name}" for name in _COLUMNS} | {"ends_at": "i.ends_at"}
         columns["user_id"] = self.user(as_number=as_number)
+        eras = [
+            f"WHEN u.test = {test} AND u.exposed >= {instant} THEN {era}"
+            for test in intakes
+            for era, instant in reversed(list(enumerate(self.changes.get(test, ()), 1)))
+        ]
+        columns["era"] = f"CASE {' '.join(eras)} ELSE 0 END" if eras else "0"
         for dimension, name in zip(self.dimensions, self._attributes, strict=True):
             kept = " ".join(
                 f"WHEN u.test = {test} AND u.{name} IN ({', '.join(map(literal, own))}) "
