@@ -17,6 +17,9 @@ from warehouse.rows import listed_in
 
 # Users in several arms are many if they are this share of the smaller arm, and not just a handful.
 _MOST_SET_ASIDE, _HANDFUL = 0.1, 5
+# A gap between the shares that the arms have lost counts from _TELLING_LOSS / sqrt(users), which
+# is about the standard error of a lift, if it is also _CLEAR_Z of its own errors.
+_TELLING_LOSS, _CLEAR_Z = 2.0, 4.0
 MOST_NEAR_MISSES = 0.01
 # A cap from a quantile is meant for outliers. It is more than that if it cuts this share besides.
 _MOST_CAPPED = 0.05
@@ -51,8 +54,8 @@ def _of_users(arms: Arms, series: Series, variant: str, day: int) -> Iterator[st
     (control, lost_c), (treated, lost_t) = (
         _by_cohort(arms, name, range(first, last + 1), day) for name in (arms.control, variant)
     )
-    set_aside, smaller = (lost_c + lost_t).sum(), min(control.sum(), treated.sum())
-    if set_aside >= _HANDFUL and set_aside > _MOST_SET_ASIDE * (smaller + set_aside):
+    kept, lost = np.sum([control, treated], axis=1), np.sum([lost_c, lost_t], axis=1)
+    if _are_many(kept, lost) or _is_one_sided(kept, lost):
         yield "users_in_several_arms"
     with np.errstate(all="ignore"):
         before = control.cumsum(), treated.cumsum()
@@ -63,6 +66,24 @@ def _of_users(arms: Arms, series: Series, variant: str, day: int) -> Iterator[st
         is_even[1:] &= is_even[:-1].copy()  # The day of a change has some of each split.
         if is_plainly_uneven(control[is_even].sum(), treated[is_even].sum()):
             yield "uneven_cohorts"
+
+
+def _are_many(kept: Floats, lost: Floats) -> bool:
+    set_aside = lost.sum()
+    return bool(set_aside >= _HANDFUL and set_aside > _MOST_SET_ASIDE * (kept.min() + set_aside))
+
+
+def _is_one_sided(kept: Floats, lost: Floats) -> bool:
+    """Whether one arm has clearly lost more of its users, by enough to move its mean.
+
+    Those who cross are those who come back, so they count for several users each.
+    """
+    users = kept + lost
+    if not users.all():
+        return False
+    gap, share = np.ptp(lost / users), lost.sum() / users.sum()
+    se = np.sqrt(share * (1 - share) * (1 / users).sum())
+    return bool(gap > max(_CLEAR_Z * se, _TELLING_LOSS / np.sqrt(users.min())))
 
 
 def _by_cohort(arms: Arms, variant: str, cohorts: range, day: int) -> tuple[Floats, Floats]:

@@ -131,7 +131,8 @@ def unassigned_users(variants: Variants) -> Mask:
 )
 def users_in_several_arms(readings: Readings) -> Mask:
     """Over a tenth of the users were set aside for being in more than one arm. From exposures,
-    it is enough that they would be a tenth of the smaller arm."""
+    it is enough that they would be a tenth of the smaller arm, or that one arm has clearly lost
+    more of its users than the other: by 2% with 10,000 an arm, or 0.2% with a million."""
     return readings.marked("users_in_several_arms")
 
 
