@@ -14,6 +14,9 @@ from warehouse.inputs.refusal import FIRST_DATE
 
 DAY = 86_400
 _EPOCH = date(1970, 1, 1)
+# A Unix time in seconds lies between these, from 1973 on. One in other units does not.
+_LEAST_SECONDS, _MOST_SECONDS = 10**8, 10**11
+_LARGEST_BIGINT = 2**63 - 1
 _MARGIN = 2
 """No zone is so many days from UTC."""
 
@@ -72,6 +75,15 @@ class Times:
     def day(self, span: Span) -> str:
         return f"CAST(FLOOR({self.local(span)} / {DAY}) AS BIGINT)"
 
+    @property
+    def is_unreadable(self) -> str:
+        """A condition that a blank meets, as does a number that is in other units than the rest."""
+        if not self.per_second:
+            return f"{self.column} IS NULL"
+        least = _LEAST_SECONDS * self.per_second
+        most = min(_MOST_SECONDS * self.per_second, _LARGEST_BIGINT)
+        return f"{self.column} IS NULL OR {self.column} < {least} OR {self.column} > {most}"
+
     def near(self, span: Span) -> str:
         """A condition that all of the span's rows meet, and few others."""
         days = span.first - _MARGIN, span.last + 1 + _MARGIN
@@ -83,7 +95,9 @@ class Times:
 
 def unix_times(column: str, typical: float) -> Times:
     """Seconds, or their thousandths, millionths or billionths, as a typical value shows."""
-    per_second = next((each for each in (10**9, 10**6, 10**3) if typical >= 1e8 * each), 1)
+    per_second = next(
+        (each for each in (10**9, 10**6, 10**3) if typical >= _LEAST_SECONDS * each), 1
+    )
     return Times(column, f"(CAST({column} AS DOUBLE) / {per_second})", "instant", per_second)
 
 

@@ -1,5 +1,6 @@
 """Which of a log's columns is which, and which of them a `where` needs."""
 
+import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
@@ -8,9 +9,11 @@ from sqlglot import exp
 
 from warehouse.events.settings import ExposureSettings, LogSettings, Term
 from warehouse.inputs.columns import fold, spellings_of
+from warehouse.inputs.parsing.dates import could_be_date
 from warehouse.inputs.refusal import Refusal, listed
 from warehouse.wording import did_you_mean
 
+_NUMBER = re.compile(r"-?\d+(\.\d+)?")
 _SPELLINGS = {
     "user": spellings_of("user_id"),
     "time": (
@@ -51,6 +54,9 @@ def number_column(name: str) -> str:
 def find_keys(settings: LogSettings, header: Sequence[str]) -> dict[str, str]:
     """The header's name for `user` and `time`, and in exposures for `variant` and `experiment`."""
     fields = ["user", "time"]
+    if known_keys(settings, header) < len(fields) and any(map(could_be_date, header)):
+        # The line is not quoted, since it holds a user's id.
+        raise Refusal("its first line looks like data. Give it a header that names the columns.")
     if isinstance(settings, ExposureSettings):
         fields += ["variant", "experiment"]
     keys: dict[str, str] = {
@@ -111,11 +117,24 @@ def columns_in(tree: exp.Condition) -> Iterator[exp.Column]:
 
 
 def is_used_as_number(column: exp.Column) -> bool:
-    """Whether it is compared with a number or ordered, with no text or function in between."""
+    """Whether it is compared with a number, or is ordered against no text but quoted numbers."""
     comparison = column.find_ancestor(exp.Predicate)
     if comparison is None or column.find_ancestor(exp.Length, exp.Cast):
         return False
     literals = list(comparison.find_all(exp.Literal))
-    if any(each.is_string for each in literals):
+    is_ordered = isinstance(comparison, exp.GT | exp.GTE | exp.LT | exp.LTE | exp.Between)
+    if texts := [each.name for each in literals if each.is_string]:
+        return is_ordered and all(map(_NUMBER.fullmatch, texts))
+    return bool(literals) or is_ordered
+
+
+def is_compared_with_number(column: exp.Column) -> bool:
+    """Directly, as Unix time is, and not through a function of it."""
+    parent = column.parent
+    if not isinstance(parent, exp.Predicate):
         return False
-    return bool(literals) or isinstance(comparison, exp.GT | exp.GTE | exp.LT | exp.LTE)
+    return is_used_as_number(column) and parent.find(exp.Literal) is not None
+
+
+def lacks_column(file: str, name: str) -> str:
+    return f"{file} has no column `{name}`, which other files have. Add it, or narrow `files`."

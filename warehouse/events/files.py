@@ -5,13 +5,13 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from datetime import date
 from itertools import count
-from typing import Any
+from typing import Any, NamedTuple
 
 import duckdb
 import pyarrow as pa
 
-from warehouse.events.clock import Times, unix_times
-from warehouse.events.columns import Needs, find_keys, number_column
+from warehouse.events.clock import DAY, Times, number_of, unix_times
+from warehouse.events.columns import Needs, find_keys, lacks_column, number_column
 from warehouse.events.listing import LogFile, list_files
 from warehouse.events.log import Log
 from warehouse.events.settings import LogSettings
@@ -35,6 +35,19 @@ _WHOLE = {
 _SECONDS = Times("amset_time", "amset_time", "instant", per_second=1)
 
 
+class _Union(NamedTuple):
+    """A query that joins files by their columns' names, with each row's `amset_file`."""
+
+    query: str
+    headers: Mapping[str, Sequence[str]]
+    is_text: bool
+
+    def lacking(self, name: str) -> list[str]:
+        """The files that have no such column. If none has it, it is a folder's `key=value`."""
+        files = [file for file, own in self.headers.items() if fold(name) not in map(fold, own)]
+        return sorted(files) if len(files) < len(self.headers) else []
+
+
 class Files(Engine):
     def __init__(
         self, connection: duckdb.DuckDBPyConnection, settings: InputSettings, timezone: str
@@ -55,15 +68,14 @@ class Files(Engine):
         view, columns = next(self._names), LogColumns(settings, needs)
         with _faults():
             if _is_parquet(files):
-                return self._of_query(label, view, self._parquet(files), columns, is_text=False)
+                return self._of_union(label, view, self._parquet(files), columns, since)
             if sum(file.size for file in files) > _SMALL_BYTES:
-                return self._of_query(
-                    label, view, self._text(files, columns), columns, is_text=True
-                )
+                return self._of_union(label, view, self._text(files, columns), columns, since)
             rows, header = read_small(files, columns, self._settings, self._timezone)
             self._connection.register(view, rows)
-        ids = {key: f"amset_{key}" for key in find_keys(settings, header) if key != "time"}
-        return Log(label, self, view, header, ids, _SECONDS, parsed=_numbers(header, needs))
+        keys, parsed = find_keys(settings, header), _numbers(header, needs)
+        ids = {key: f"amset_{key}" for key in keys if key != "time"}
+        return Log(label, self, view, header, ids, _SECONDS, parsed=parsed, timed=keys["time"])
 
     def keep(self, sql: str) -> str:
         name = next(self._names)
@@ -87,39 +99,47 @@ class Files(Engine):
             yield reader.schema.empty_table()
             yield from (pa.table(batch) for batch in reader)
 
-    def _parquet(self, files: Sequence[LogFile]) -> str:
+    def _parquet(self, files: Sequence[LogFile]) -> _Union:
         urls = ", ".join(literal(glob.escape(file.url)) for file in files)
-        source = f"read_parquet([{urls}], union_by_name = true, {_partitions(files)})"
+        options = f"union_by_name = true, filename = 'amset_file', {_partitions(files)}"
+        source = f"read_parquet([{urls}], {options})"
         # Spark's timestamps are instants in UTC, though the file does not say so.
         schema = f"parquet_schema({literal(glob.escape(files[0].url))})"
         found = self._connection.sql(f"SELECT name FROM {schema} WHERE type = 'INT96'").fetchall()
         instants = {quoted(name): f"timezone('UTC', {quoted(name)})" for (name,) in found}
-        return f"SELECT * {f'REPLACE ({named(instants)})' if instants else ''} FROM {source}"
+        query = f"SELECT * {f'REPLACE ({named(instants)})' if instants else ''} FROM {source}"
+        headers = f"SELECT file_name, list(name) FROM parquet_schema([{urls}]) GROUP BY ALL"
+        return _Union(query, dict(self._connection.sql(headers).fetchall()), is_text=False)
 
-    def _text(self, files: Sequence[LogFile], columns: LogColumns) -> str:
+    def _text(self, files: Sequence[LogFile], columns: LogColumns) -> _Union:
         """Each file is read by its own header."""
-        queries = []
+        queries, headers = [], {}
         for file in files:
             with file.folder.local_copy(file.path) as path, refusals(file.url):
                 opening.is_long_text(path)  # It finds a gzip file that is cut short.
                 start, options = opening.start_of_text(path, columns, InputSettings())
-            header = start.layout.header
+            header = headers[file.url] = start.layout.header
             cells = {
                 quoted(name): f"nullif(trim(c{at}), '')" for at, name in enumerate(header) if name
             }
+            cells["amset_file"] = literal(file.url)
             queries.append(
                 f"SELECT {named(cells)} FROM read_csv({literal(glob.escape(file.url))}, "
                 f"auto_detect = false, hive_partitioning = false, {options})"
             )
-        return " UNION ALL BY NAME ".join(queries)
+        return _Union(" UNION ALL BY NAME ".join(queries), headers, is_text=True)
 
-    def _of_query(
-        self, label: str, view: str, query: str, columns: LogColumns, *, is_text: bool
+    def _of_union(
+        self, label: str, view: str, union: _Union, columns: LogColumns, since: date
     ) -> Log:
         """Text is parsed once, into a table. Parquet is read where it is."""
-        relation = self._connection.sql(query)
+        relation = self._connection.sql(union.query)
         types = {name: kind.id for name, kind in zip(relation.columns, relation.types, strict=True)}
-        keys = find_keys(columns.settings, relation.columns)
+        header = [name for name in relation.columns if name != "amset_file"]
+        keys = find_keys(columns.settings, header)
+        for name in keys.values():
+            if files := union.lacking(name):
+                raise Refusal(lacks_column(files[0], name))
         time, whole_ids = keys.pop("time"), types[keys["user"]] in _WHOLE
         selected = {f"amset_{key}": f"nullif(id({quoted(name)}), '')" for key, name in keys.items()}
         if whole_ids:
@@ -127,15 +147,29 @@ class Files(Engine):
         selected["amset_time"] = quoted(time)
         if types[time] == "varchar":
             selected["amset_time"] = f"instant({quoted(time)})"
-        wanted = columns.needs.among(relation.columns)
+        wanted = columns.needs.among(header)
         parsed = [name for name in _numbers(wanted, columns.needs) if types[name] == "varchar"]
-        selected |= {quoted(name): quoted(name) for name in wanted}
+        selected |= {quoted(name): quoted(name) for name in (*wanted, "amset_file")}
         selected |= {quoted(number_column(name)): self._number(name) for name in parsed}
-        kind = "TABLE" if is_text else "VIEW"
-        self._connection.execute(f"CREATE {kind} {view} AS SELECT {named(selected)} FROM ({query})")
+        self._connection.execute(
+            f"CREATE {'TABLE' if union.is_text else 'VIEW'} {view} AS "
+            f"SELECT {named(selected)} FROM ({union.query})"
+        )
         ids = {key: f"amset_{key}" for key in keys}
         times = self._times(view, time, types[time])
-        return Log(label, self, view, relation.columns, ids, times, whole_ids, parsed)
+        recent = f"{view} WHERE {times.seconds} >= {number_of(since) * DAY}"
+        partial = {name: self._first_with_rows(recent, union.lacking(name)) for name in wanted}
+        timed = time if types[time] == "varchar" else None
+        return Log(label, self, view, header, ids, times, whole_ids, parsed, partial, timed)
+
+    def _first_with_rows(self, rows: str, files: Sequence[str]) -> str | None:
+        if not files:
+            return None
+        among = f"amset_file IN ({', '.join(map(literal, files))})"
+        ((first,),) = self._connection.sql(
+            f"SELECT min(amset_file) FROM {rows} AND {among}"
+        ).fetchall()
+        return str(first) if first else None
 
     def _number(self, name: str) -> str:
         cell = quoted(name)

@@ -1,7 +1,7 @@
 """A log of exposures or events, in files or in a database, as queries see it."""
 
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from sqlglot import exp
 
@@ -10,7 +10,9 @@ from warehouse.events.columns import (
     columns_in,
     condition,
     find_column,
+    is_compared_with_number,
     is_used_as_number,
+    lacks_column,
     number_column,
 )
 from warehouse.events.sql import Engine, named, quoted, verbatim
@@ -28,6 +30,8 @@ class Log:
         ids: For `user`, and in exposures `experiment` and `variant`. A blank is null.
         whole_ids: Whether `user` is an integer, and not text.
         parsed: The columns of text that also have a `number_column`, with infinity for junk.
+        partial: By column, any file that lacks it and has rows of the dates that are needed.
+        timed: Its column of times, if that is text which `times` has read.
     """
 
     label: str
@@ -38,22 +42,26 @@ class Log:
     times: Times
     whole_ids: bool = False
     parsed: Collection[str] = ()
+    partial: Mapping[str, str | None] = field(default_factory=dict)
+    timed: str | None = None
 
     def rows(self, span: Span, columns: Mapping[str, str], *, or_untimed: bool = False) -> str:
         """A query for the `day` and these columns, of the span's rows and a few more."""
-        untimed = f" OR {self.times.column} IS NULL" * or_untimed
-        selected = named({"day": self.times.day(span), **columns})
-        return f"SELECT {selected} FROM {self.source} WHERE ({self.times.near(span)}){untimed}"
+        day, wanted = self.times.day(span), f"({self.times.near(span)})"
+        if or_untimed:
+            untimed = self.times.is_unreadable
+            day, wanted = f"CASE WHEN NOT ({untimed}) THEN {day} END", f"{wanted} OR {untimed}"
+        return f"SELECT {named({'day': day, **columns})} FROM {self.source} WHERE {wanted}"
 
     def user(self, *, as_number: bool) -> str:
         user = self.ids["user"]
         return f"CAST({user} AS TEXT)" if self.whole_ids and not as_number else user
 
     def text(self, name: str) -> str:
-        return as_text(find_column(name, self.header))
+        return as_text(self._column(name))
 
     def number(self, name: str) -> str:
-        name = find_column(name, self.header)
+        name = self._column(name)
         column = quoted(number_column(name) if name in self.parsed else name)
         return f"NULLIF(CAST({column} AS DOUBLE), CAST('NaN' AS DOUBLE))"
 
@@ -61,14 +69,24 @@ class Log:
         tree = exp.paren(condition(where, self.engine.dialect))
         for column in list(columns_in(tree)):
             try:
-                name = find_column(column.name, self.header)
+                find_column(column.name, self.header)
             except Refusal as refusal:
                 raise Refusal(f"{refusal} Text goes in single quotes, as in 'paid'.") from None
+            name = self._column(column.name)
             column.set("this", exp.to_identifier(name, quoted=True))
-            if name in self.parsed and is_used_as_number(column):
+            if name == self.timed and not is_compared_with_number(column):
+                column.replace(exp.Var(this=f"to_timestamp({self.times.seconds})"))
+            elif name in self.parsed and is_used_as_number(column):
                 number, fault = quoted(number_column(name)), literal(f"`{name}` is not a number.")
                 column.replace(exp.Var(this=f"if(isinf({number}), error({fault}), {number})"))
         return verbatim(tree.this.sql(self.engine.dialect, comments=False), self.engine.dialect)
+
+    def _column(self, name: str) -> str:
+        """A file that lacks it would give nulls, and so quietly leave out its events."""
+        name = find_column(name, self.header)
+        if file := self.partial.get(name):
+            raise Refusal(lacks_column(file, name))
+        return name
 
     def has_only_dates(self, span: Span) -> bool:
         """Tools often save dates as timestamps, which are then all midnights."""

@@ -14,6 +14,8 @@ from warehouse.sql.database import literal
 WRITTEN_IN = "duckdb"
 _VERBATIM = "VERBATIM"
 _ABOUT_A_VALUE = re.compile(r"conver|invalid.*(input|text|value)|range|overflow|pars|recogni", re.I)
+# PostgreSQL quotes whole rows after these words.
+_DETAILS = re.compile(r"\s+(?:DETAIL|CONTEXT):")
 _FILE = re.compile(r"\bfile\b", re.I)
 
 
@@ -75,6 +77,7 @@ def translate(sql: str, dialect: str) -> str:
 
 def without_cells(fault: str) -> str:
     """A database's message, without the value that it could not use. That may be a user's id."""
+    fault = _DETAILS.split(fault)[0]
     if _ABOUT_A_VALUE.search(fault) and not _FILE.search(fault):
         return re.sub(r"""(['"]).*\1""", "'…'", fault)
     return fault
