@@ -79,11 +79,8 @@ def enrol(
         census = count_exposures(log, span)
     tests, refusals = _open_tests(census, span, schedule, settings)
     outcome.refused += refusals
-    if schedule.restate_from:
-        gone = schedule.known.keys() - _days(census, span).keys()
-        outcome.forgotten = {
-            name for name in gone if schedule.restate_from <= schedule.known[name].first
-        }
+    gone = schedule.known.keys() - _days(census, span).keys()
+    outcome.forgotten = {name for name in gone if schedule.restates_all(schedule.known[name])}
     _check_rows(census, span, outcome)
     if not tests:
         return None
@@ -136,7 +133,7 @@ def _open_tests(
         test = schedule.test(name, min(days), max(days)) if days else known
         if test is None or not schedule.is_open(test):
             continue
-        is_accepted = known is None or (schedule.restate_from or known.first + 1) <= known.first
+        is_accepted = known is None or schedule.restates_all(known)
         if days and (is_accepted or (known and test.first <= known.first)):
             tests.append(test)
         elif known and not is_accepted:

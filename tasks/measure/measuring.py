@@ -23,9 +23,9 @@ from tasks.settings.schema import Settings
 from warehouse.catalog.catalog import Catalog
 from warehouse.errors import AmsetError
 from warehouse.events.census import count_events, count_matches
-from warehouse.events.clock import number_of
+from warehouse.events.clock import date_of, number_of
 from warehouse.events.sql import Engine, QueryError
-from warehouse.events.units import Units
+from warehouse.events.units import NEVER, Units
 from warehouse.inputs.refusal import Refusal
 
 _CUT_SHORT = "The test ended before any user's window had closed."
@@ -194,10 +194,37 @@ class _Measuring:
                 continue  # A run that is asked for an earlier day must not undo the later ones.
             record = record_of(series, arms, self._settings, complete=complete)
             job = job_for(series, arms, record, self._settled, last=last)
+            try:
+                job = replace(job, record=replace(job.record, first_event=self._first_event(job)))
+            except Refusal as refusal:
+                self._outcome.refused.append(f"[metrics.{metric}]: {refusal}")
+                continue
             if self._only_newest and not series.settings.is_daily:
                 job = replace(job, days=job.days[-1:])
             jobs.append(job)
         return jobs
+
+    def _first_event(self, job: Job) -> int | None:
+        """The test's first day by which each log has had an event, now or in any earlier run.
+
+        Raises:
+            Refusal: A busy log has since lost days that the job needs, which would count as zeros.
+        """
+        series, test = job.series, job.arms.test
+        logs = [self._events[name].activity for name in series.settings.tables]
+        now = max(
+            min((day for day in own.rows if day >= test.first), default=NEVER) for own in logs
+        )
+        before = series.record.first_event if series.record else None
+        if before is None or self._schedule.restates_all(test):
+            return None if now == NEVER else now
+        if now > max(before, job.first_cohort) and all(own.is_busy for own in logs):
+            raise Refusal(
+                f"its events no longer go back to the start of {test.name!r}, so that test's rows "
+                "stay as they are. Put them back. If they were wrong, run "
+                f"`amset backfill --from {date_of(test.first)}`."
+            )
+        return min(before, now)
 
     def _compute(self, computer: Computer, jobs: Mapping[str, Sequence[Job]]) -> None:
         """If their shared query fails, each metric is tried alone."""

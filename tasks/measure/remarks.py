@@ -1,9 +1,10 @@
 """What people should know of the logs: warnings for a run, and descriptions for a dry run."""
 
+from collections import Counter
 from collections.abc import Sequence
 
 from tasks.measure.enrolment import Arms, Enrolment
-from tasks.measure.logs import EXPOSURES, Events
+from tasks.measure.logs import EXPOSURES, Activity, Events
 from tasks.measure.outcome import Outcome
 from tasks.measure.schedule import Series
 from tasks.measure.traps import has_mismatched_ids
@@ -16,8 +17,21 @@ def remark_on_exposures(enrolment: Enrolment, tests: Sequence[Arms], outcome: Ou
     for arms in tests:
         levels = (f"{name}: {few(own)}" for name, own in arms.levels.items())
         lines.append((arms.test.name, "; ".join([f"control `{arms.control}`", *levels])))
+        if (start := _first_full_day(arms)) > arms.test.first:
+            outcome.cautions.append(
+                f"{EXPOSURES}: the days of {arms.test.name!r} count from a few exposures on "
+                f"{date_of(arms.test.first)}, though its traffic began on {date_of(start)}. If "
+                "those were only trials, remove them and backfill."
+            )
         if not arms.variants:
             outcome.cautions.append(f"{EXPOSURES}: {arms.test.name!r} has only its control so far.")
+
+
+def _first_full_day(arms: Arms) -> int:
+    users = Counter[int]()
+    for row in arms.sizes.to_pylist():
+        users[row["cohort"]] += row["users"]
+    return Activity(users).days[0]
 
 
 def remark_on_waits(series: Sequence[Series], horizon: int, outcome: Outcome) -> None:

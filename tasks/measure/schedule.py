@@ -29,6 +29,7 @@ class Record:
     complete_through: int | None = None
     cap: float | None = None
     cap_fixed_on: int | None = None
+    first_event: int | None = None
 
     @classmethod
     def of_row(cls, row: Mapping[str, Any]) -> Self:
@@ -129,6 +130,10 @@ class Schedule:
         start = max(min(start, self.restate_from or NEVER), test.first)
         last_row = min(last + own.lag, test.ended_on)
         return Series(metric, own, test, last_cohort, last_row, start, record)
+
+    def restates_all(self, test: Test) -> bool:
+        """Whether a backfill reaches the test's first day, and so takes the logs as they are."""
+        return (self.restate_from or NEVER) <= test.first
 
     def is_open(self, test: Test) -> bool:
         """A test that is over is left as it is, even for a new metric, until a backfill."""

@@ -17,9 +17,10 @@ def measure(
 ) -> Run:
     """Compute the metrics that come from events, and store them as observations."""
     from tasks.measure.measuring import Request, measure_logs
-    from tasks.measure.storing import store_outcome
+    from tasks.measure.storing import clashes, store_outcome
 
     outcome = measure_logs(run.catalog, run.settings, Request(through, wait_for_data, restate_from))
+    outcome.cautions += clashes(run.catalog, outcome.results)
     catalog, revisions = store_outcome(run.catalog, outcome)
     experiments = {own.record.experiment for own in outcome.results}
     rows = sum(len(own.rows) for own in outcome.results)

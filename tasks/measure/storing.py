@@ -63,6 +63,26 @@ def _with_records(catalog: Catalog, results: Sequence[Result], outcome: Outcome)
     return catalog
 
 
+def clashes(catalog: Catalog, results: Sequence[Result]) -> list[str]:
+    """A warning for each of these series that summaries give too, since a day keeps one row."""
+    if not results:
+        return []
+    measured = set(map(_series, results))
+    since = date_of(min(own.record.first_exposure for own in results))
+    rows = catalog.read(
+        OBSERVATIONS,
+        [part for part in catalog.live(OBSERVATIONS) if part.day and part.day >= since],
+        metrics=sorted({metric for metric, _ in measured}),
+        columns=[*_SERIES, "file"],
+    )
+    return [
+        f"[metrics.{row['metric']}]: {row['file']} also gives its rows for {row['experiment']!r}, "
+        "and on each day the later to come replaces the other. Give one of them another name."
+        for row in distinct(rows.filter(pc.field("file") != SOURCE), _SERIES).to_pylist()
+        if (row["metric"], row["experiment"]) in measured
+    ]
+
+
 def settled_series(catalog: Catalog, day: int) -> set[tuple[str, str]]:
     """Each metric and experiment whose every row of a day could be tested, as none is waiting."""
     rows = _stored(catalog, [date_of(day)])

@@ -25,4 +25,5 @@ MEASUREMENTS = Table.of(
     Column("complete_through", DATE, "The day that its events had reached; null if it has failed."),
     Column("cap", NUMBER, "The cap that `cap_quantile` gave."),
     Column("cap_fixed_on", DATE, "The day on which it had enough users to fix that cap."),
+    Column("first_event", DATE, "The test's first day on which its logs had events."),
 )

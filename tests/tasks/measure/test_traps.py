@@ -4,8 +4,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from tests.tasks.measure.logs import assert_same, day, observations, simulate
+from tests.tasks.measure.logs import FILES, Logs, assert_same, day, observations, simulate
 from tests.tasks.measure.test_nights import SPEND, VISITS, advice, findings, winner
+from warehouse.events import files
+from warehouse.events.sql import without_cells
 
 SMALL = simulate(5, users=100, days=3)
 
@@ -187,3 +189,129 @@ def test_a_dry_run_shows_the_sql_the_users_the_matches_and_the_means(tmp_path):
     assert f"{orders} of {orders} events matched a user (100%)" in shown
     assert f"{last.baseline:.6g} {last.baseline + last.estimate:.6g}" in shown
     assert f"It has no row before {day(8)}." in shown
+
+
+def test_a_loss_of_users_from_one_arm_alone_is_found(tmp_path):
+    logs = simulate(5, users=4000, days=2).but(requests=lambda rows: rows[:0])
+
+    def after_moving(who):
+        moved = logs.exposures.query(who)
+        moved = moved.assign(
+            variant=np.where(moved.variant == "blue", "control", "blue"),
+            timestamp=moved.timestamp + pd.Timedelta(seconds=1),
+        )
+        return logs.but(exposures=lambda rows: pd.concat([rows, moved]))
+
+    one_way = after_moving("variant == 'control' and user_id % 15 == 0")
+    assert cautions(one_way, tmp_path / "one way") == {"users_in_several_arms"}
+    assert cautions(after_moving("user_id % 30 == 0"), tmp_path / "both ways") == set()
+
+
+@pytest.mark.parametrize("measure", ['"sum"', '"quantile"\nquantile = 0.3'])
+def test_a_ramp_at_noon_does_not_compare_evening_with_morning(tmp_path, measure):
+    rng, size = np.random.default_rng(0), 6000
+    hour = rng.uniform(0, 24, size)
+    is_treated = rng.random(size) < np.where(hour < 12, 0.05, 0.5)
+    users = pd.DataFrame({"user_id": range(size), "experiment": "banner"})
+    users["timestamp"] = pd.Timestamp(day(1)) + pd.to_timedelta(hour, "h")
+    exposures = users.assign(variant=np.where(is_treated, "blue", "control"))
+    orders = users.assign(amount=rng.lognormal(np.where(hour < 12, 2, 3), 0.5))
+    metric = f'[metrics.spend]\nevents = "orders"\ncolumn = "amount"\nmeasure = {measure}\n'
+    house, _ = measured(Logs(exposures, orders, orders), tmp_path, metric)
+    [row] = house.table("observations")
+    assert abs(row["z"]) < 2.5
+    assert row["count_c"] + row["count_t"] == size
+
+
+@pytest.mark.parametrize("column", ["amount", "user_id"])
+def test_a_file_that_lacks_a_column_of_the_others_is_named(tmp_path, column):
+    house = SMALL.house(tmp_path, SPEND)
+    SMALL.orders.rename(columns={column: "other"}).to_parquet(tmp_path / "raw/orders/app.parquet")
+    result = house.amset("measure", check=False)
+    assert (result.exit_code, f"app.parquet has no column `{column}`" in result.stderr) == (2, True)
+
+
+@pytest.mark.parametrize(("suffix", "write"), [("parquet", "to_parquet"), ("csv", "to_csv")])
+def test_a_column_may_be_missing_from_files_of_earlier_dates(tmp_path, suffix, write, monkeypatch):
+    monkeypatch.setattr(files, "_SMALL_BYTES", 0)
+    house, folder = SMALL.house(tmp_path, SPEND), tmp_path / "raw/orders"
+    (folder / "all.parquet").unlink()
+
+    def with_amounts_from(number):
+        is_old = SMALL.orders.timestamp < pd.Timestamp(day(number))
+        old, new = SMALL.orders[is_old].drop(columns="amount"), SMALL.orders[~is_old]
+        for name, rows in (("old", old), ("new", new)):
+            getattr(rows, write)(folder / f"{name}.{suffix}", index=False)
+        return house.amset("measure", check=False)
+
+    assert f"old.{suffix} has no column `amount`" in with_amounts_from(2).stderr
+    assert with_amounts_from(-3).exit_code == 0
+    assert observations(house).z.notna().all()
+
+
+@pytest.mark.parametrize(
+    "where", ["timestamp < '2026-03-03 12:00'", "hour(timestamp) < 12", "amount > '30'"]
+)
+def test_a_filter_means_the_same_in_text_as_in_parquet(tmp_path, where):
+    metric = f'[metrics.orders]\nevents = "orders"\nmeasure = "count"\nwhere = "{where}"\n'
+    logs = SMALL.each(lambda rows: rows.assign(timestamp=rows.timestamp.dt.floor("s")))
+    house = logs.house(tmp_path / "text", metric)
+    (house.path / "raw/orders/all.parquet").unlink()
+    logs.orders.to_csv(
+        house.path / "raw/orders/a.csv", index=False, date_format="%m/%d/%Y %H:%M:%S"
+    )
+    house.amset("measure")
+    assert_same(observations(house), observations(measured(logs, tmp_path / "typed", metric)[0]))
+
+
+def test_a_log_with_no_header_is_refused_and_not_quoted(tmp_path):
+    house = SMALL.house(tmp_path, SPEND)
+    (tmp_path / "raw/orders/all.parquet").unlink()
+    (tmp_path / "raw/orders/a.csv").write_text("secret-7,2026-03-02 10:00:00,5\n" * 3)
+    said = house.amset("measure", check=False).stderr
+    assert ("looks like data" in said, "secret" in said) == (True, False)
+
+
+def test_a_databases_message_loses_the_rows_that_it_quotes():
+    assert without_cells("division by zero\nDETAIL:  Failing row (secret-7).") == "division by zero"
+
+
+def test_unix_times_in_other_units_than_the_rest_are_counted(tmp_path):
+    seconds = SMALL.orders.timestamp.astype("datetime64[s]").astype("int64")
+    mixed = seconds * np.where(np.arange(seconds.size) % 5, 1, 1000)
+    _, result = measured(SMALL.but(orders=lambda rows: rows.assign(timestamp=mixed)), tmp_path)
+    assert "have no time that can be read" in result.stderr
+
+
+def test_a_trial_exposure_that_starts_a_test_early_is_named(tmp_path):
+    logs = simulate(5, users=300, days=2)
+    trial = logs.exposures[:1].assign(timestamp=pd.Timestamp(day(-4)), user_id=-1)
+    _, result = measured(logs.but(exposures=lambda rows: pd.concat([trial, rows])), tmp_path)
+    assert f"its traffic began on {day(1)}" in result.stderr
+
+
+def test_events_that_lose_their_first_days_rewrite_no_row(tmp_path):
+    logs = simulate(5, users=300, days=5)
+    house, _ = measured(logs.through(day(4)), tmp_path)
+    before = observations(house)
+    logs.but(orders=lambda rows: rows[rows.timestamp >= pd.Timestamp(day(3))]).write(house)
+    assert "no longer go back to the start" in house.amset("measure", check=False).stderr
+    assert_same(observations(house), before)
+
+
+def test_events_that_were_trimmed_in_time_are_missed_by_a_new_definition(tmp_path):
+    logs, metric = simulate(5, users=300, days=9), SPEND + "window_days = 1\n"
+    house, _ = measured(logs.through(day(8)), tmp_path, metric)
+    logs.but(orders=lambda rows: rows[rows.timestamp >= pd.Timestamp(day(3))]).write(house)
+    house.amset("measure")
+    house.configure(FILES + metric + "cap = 90")
+    assert "no longer go back to the start" in house.amset("measure", check=False).stderr
+
+
+@pytest.mark.parametrize(("experiment", "clashes"), [("banner", True), ("menu", False)])
+def test_summaries_of_what_events_also_give_get_a_warning(tmp_path, experiment, clashes):
+    house = SMALL.house(tmp_path, SPEND)
+    row = {"date": day(2), "experiment": experiment, "n": 90, "mean": 5, "sd": 2}
+    file = house.drop("spend.csv", [row | {"variant": arm} for arm in ("control", "blue")])
+    house.amset("ingest", file)
+    assert ("spend.csv also gives its rows" in house.amset("measure").stderr) == clashes
