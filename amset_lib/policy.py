@@ -33,14 +33,17 @@ class PriorPolicy:
         fixed: The known prior.
         refit_days: Days between the pipeline's fits. A short history is refitted sooner as it
             grows.
-        window_days: Days for which a comparison's last data still teaches the prior.
+        window_days: Fit only to comparisons whose last row is at most this many days old.
         cross_fit: Fit in three folds by experiment, so that none shapes its own prior.
-        null_weight: For `robust`: imaginary past tests with no effect. More is more cautious.
+        null_weight: For `robust`: how many imaginary tests with no effect are added to the history.
+            A larger number makes the prior more cautious.
         recovery: For `npmle`: the paper's rule for telling real effects from the null in the
             fitted mixture.
-        hard_threshold: For that rule: the smallest real effect, in standard errors.
-        proportion: For `npmle`: the share of real effects is Jin and Cai's estimate, as in the
-            paper's text, or the mass that `recovery` keeps, as in its figures.
+        hard_threshold: For `recovery = "hard_threshold"`: the smallest effect that counts as real,
+            in standard errors.
+        proportion: For `npmle`: how to estimate the share of real effects. `jin_cai` is Jin and
+            Cai's estimate, as in the paper's text. `mass` is the mass that `recovery` keeps, as in
+            the paper's figures.
 
     >>> Policy(prior=PriorPolicy(window_days=90)).prior.method
     'robust'
@@ -78,17 +81,17 @@ class Policy:
         planned_days: The day of the final look, after which a comparison ends. A `planned_days`
             column takes its place. Without either, a comparison has no planned end.
         idle_days: Days without a row after which a comparison ends, until data returns. With
-            `corrections`, that is its final look.
+            `corrections`, it gets its final look on that day.
         statistic: `pooled` takes an experiment's effect to persist; `product` draws it afresh
             each day.
-        threshold: `compound` keeps the discoveries' mean lfdr within `alpha`, and `simple` each
-            one's own.
+        threshold: `compound` keeps the discoveries' mean lfdr within `alpha`. `simple` keeps each
+            discovery's own lfdr within it.
         bank: Carry unspent error budget forward to later days.
         lfdr_cap: The largest lfdr of a discovery before its final look. If unset it is `alpha`,
             and for a comparison with no planned end rises to `final_lfdr_cap` over days 7 to 28.
         final_lfdr_cap: The largest lfdr of a discovery at its final look.
-        first_lfdr_cap: The lfdr that one comparison must reach before a metric has any
-            discovery. If unset it is half of `alpha`, or `alpha` with a fixed prior.
+        first_lfdr_cap: The largest lfdr allowed for a metric's first discovery. If unset it is half
+            of `alpha`, or `alpha` with a fixed prior.
         min_z: The smallest |z| of a discovery, so that the prior alone never makes one.
         glitch_guard: Make a sudden jump, or a result that rests on one day, wait for more data.
         corrections: Correct for small arms, understated errors, a prior that no longer fits,

@@ -84,7 +84,7 @@ def analyze(
             no dates, it is every test's one and final look.
         totals: Whether each row covers the experiment so far, as by default, or one day.
         settings: The keys of amset.toml as a dictionary, or such a file's path.
-        history: Earlier experiments, which only teach the priors. They need no dates.
+        history: Earlier experiments, used only to fit the priors. They need no dates.
         experiments: The rows of an experiments.csv.
         start_date: Day 1, for a table that counts days since the start, or whose dates lack a year.
         final: Whether the tests of a dated table are over, so that their last rows are final looks.

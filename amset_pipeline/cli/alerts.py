@@ -12,7 +12,7 @@ from warehouse.wording import count
 @click.option("--test", is_flag=True, help="Send each destination a test message instead.")
 @warehouse_option
 def alerts(test: bool, warehouse: str) -> None:
-    """Send the alerts that wait, or a test message.
+    """Send any alerts that have not yet been delivered, or a test message.
 
     Every run and backfill sends them by itself. Exits with status 1 if a destination fails.
     """

@@ -17,7 +17,9 @@ _MOST_VARIANTS, _MOST_METRICS, _WIDTH = 20, 12, 96
 
 @click.command(short_help="Give the verdict on a table, with no warehouse.")
 @standalone_options
-@click.option("--final", is_flag=True, help="The tests are over. A table with no dates always is.")
+@click.option(
+    "--final", is_flag=True, help="The tests are over. Assumed if the table has no dates."
+)
 def analyze(
     files: tuple[Path, ...],
     control: str | None,

@@ -27,7 +27,7 @@ _MEANS = ("experiment", "metric", "variant", "users", "control's mean", "variant
 def measure(day: date | None, dry_run: bool, warehouse: str) -> None:
     """Compute metrics from exposures and events, and store them for the next `amset run` to test.
 
-    That command does this by itself. Use this one with --dry-run, to try a definition.
+    `amset run` also does this by itself. Use this command with --dry-run, to try a definition.
     """
     from amset_pipeline.cli.summary import print_changes
     from flows.pipeline import measure_events

@@ -53,8 +53,8 @@ def run(warehouse: str, day: date | None, direct: bool) -> None:
 def fit(warehouse: str, day: date | None, direct: bool) -> None:
     """Fit every metric's prior now.
 
-    The nightly flow fits priors by itself when they are due. These serve from --date, or from
-    the next stage if that day has run.
+    The nightly flow fits priors by itself when they are due. The priors from this command are
+    used from --date, or from the next stage if that day has run.
     """
     from amset_pipeline.cli import summary
     from amset_pipeline.cli.launch import start_fit
@@ -79,8 +79,8 @@ def fit(warehouse: str, day: date | None, direct: bool) -> None:
     "--to",
     "end",
     type=DAY,
-    help="The last day to take corrected rows and today's settings. Later days still follow, "
-    "as they first ran. Default: the newest.",
+    help="The last day to take corrected rows and today's settings. Later days run again "
+    "too, with the rows and settings that they had. Default: the newest.",
 )
 @click.option("--dry-run", is_flag=True, help="Show the changes and write nothing.")
 @click.option(

@@ -43,7 +43,7 @@ _USUAL_DAYS = 14
     type=click.FloatRange(0.05, 0.99),
     default=0.8,
     show_default=True,
-    help="The chance to find the days needed for.",
+    help="Give the days needed for this chance of success.",
 )
 @click.option("--mean", type=float, help="One user's mean, for a metric with no history.")
 @click.option(

@@ -26,8 +26,8 @@ _OPTIONS = (
         type=DAY,
         help="Day 1, for files that count days, or whose dates lack a year.",
     ),
-    click.option("--config", type=_FILE, help="Keys as in amset.toml, laid over any others."),
-    click.option("--experiments", type=_FILE, help="A file like experiments.csv, to use instead."),
+    click.option("--config", type=_FILE, help="A settings file, whose keys override amset.toml's."),
+    click.option("--experiments", type=_FILE, help="A file to use in place of experiments.csv."),
     click.option(
         "-w",
         "--warehouse",

@@ -25,7 +25,7 @@ def withdraw(
     warehouse: str,
     **ids: str | None,
 ) -> None:
-    """Take back rows that a SQL source gave, which no fetch does by itself.
+    """Remove rows that came from a SQL source. A fetch never removes any.
 
     SOURCE is its name in amset.toml. Mend its query first, or the next fetch may bring the rows
     back. The table withdrawn_rows keeps them.

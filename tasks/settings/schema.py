@@ -36,7 +36,7 @@ class MetricSettings(Definition, MethodSettings):
     """The keys of [defaults] and [metrics.NAME]."""
 
     totals: Literal["cumulative", "daily"] | None = None
-    """In place of [input]'s, for one metric. A metric from events needs none."""
+    """Overrides `totals` under [input], for one metric. A metric from events does not need it."""
 
     good: Literal["up", "down"] = "up"
     """The direction in which a change is an improvement."""
@@ -87,7 +87,7 @@ class DaskSettings(Section):
     """A running scheduler, such as `tcp://10.0.0.5:8786`. Without it, a local cluster starts."""
 
     workers: int = Field(2, ge=1)
-    """The local cluster's processes; with an address, how many workers to divide work among."""
+    """How many workers share the work. A local cluster starts this many processes."""
 
 
 class Settings(Section):
@@ -95,7 +95,7 @@ class Settings(Section):
     """Where days begin and end, for schedules and for timestamps that carry a zone."""
 
     first_stage: date | None = None
-    """Earlier rows are history, which only teaches the priors."""
+    """The first day to decide on. Earlier rows are history, which is used only to fit priors."""
 
     input: InputSettings = InputSettings()
     defaults: MetricSettings = MetricSettings()

@@ -55,11 +55,12 @@ class Term(Section):
     """The NAME of the [events.NAME] to measure. In `per`, it is the metric's own by default."""
 
     measure: str | None = None
-    """For each user: `any` event, their `count`, the `sum` of a column, or the `days` that have
-    one. Or, over all of an arm's events, a column's `quantile`."""
+    """What to compute for each user: `any` (1 if they have an event), `count` (their events), `sum`
+    (the total of `column`) or `days` (the days with an event). Or `quantile`, which is taken over
+    all of an arm's events."""
 
     column: str | None = None
-    """The column of numbers for `sum` or `quantile`. An event that has none is passed over."""
+    """The column of numbers for `sum` or `quantile`. Events with a blank in it are skipped."""
 
     where: str | None = None
     """A SQL condition that an event must meet, such as `status = 'paid'`."""
@@ -84,20 +85,20 @@ class Definition(Term):
     """For the measure `quantile`: which one, such as 0.95."""
 
     window_days: int | None = None
-    """Count each user's events for this many times 24 hours. A user counts once that has passed.
-    Without it, everything so far counts."""
+    """How many days of each user's events to count, where a day is 24 hours. A user is included
+    only once their window has closed. Without it, all events so far count."""
 
     delay_days: int | None = None
-    """Begin counting this many times 24 hours after the user's first exposure."""
+    """Start counting this many days, of 24 hours each, after the user's first exposure."""
 
     cap: float | None = None
     """The most that one user counts for, above or below zero. In a ratio it caps the numerator."""
 
     cap_quantile: float | None = None
-    """In place of `cap`: this quantile, such as 0.999, of the users who are not zero."""
+    """In place of `cap`: cap at this quantile, such as 0.999, of the users' non-zero totals."""
 
     cuped_days: int | None = None
-    """Reduce the noise with the same measure over this many days before the first exposure."""
+    """Reduce noise by CUPED, using the same measure over this many days before first exposure."""
 
     @property
     def is_from_events(self) -> bool:
