@@ -13,6 +13,7 @@ from tasks.publish.step import is_published, publish
 from tasks.run import Run, step
 from tasks.runners.direct import Runner
 from tasks.settings.file import load_settings
+from tasks.stage.replay import without_spare_state
 from tasks.upgrade.step import COLUMNS, is_outdated, upgrade
 from warehouse.catalog.commits import COMMITS, head, write_commit
 from warehouse.storage import Storage
@@ -59,6 +60,7 @@ def commit(run: Run, *, finished_at: datetime) -> Run:
         "version": version("amset-pipeline"),
     }
     runs = pa.concat_tables([run.catalog.read(RUNS), RUNS.of_rows([record])])
-    catalog = write_commit(replace(run.catalog.overwrite(RUNS, runs), columns=COLUMNS))
+    catalog = without_spare_state(run.catalog).overwrite(RUNS, runs)
+    catalog = write_commit(replace(catalog, columns=COLUMNS))
     run.log(f"Committed run {catalog.number}.")
     return run.with_(catalog=catalog)

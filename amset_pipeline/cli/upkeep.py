@@ -79,11 +79,10 @@ def verify(warehouse: str) -> None:
 
     Writes nothing to the warehouse. Exits with status 1 if anything differs.
     """
-    from tasks.operations.verify import damaged_files, days_under_earlier_rules, replay
+    from tasks.operations.verify import damaged_files, days_under_earlier_rules, replay_faults
     from tasks.publish.step import copy_faults
     from tasks.publish.tables import awaits_publication
     from tasks.runners.direct import Runner
-    from tasks.runners.progress import tracked
     from warehouse.catalog.commits import head, open_storage
     from warehouse.errors import DamageError
 
@@ -97,17 +96,13 @@ def verify(warehouse: str) -> None:
     if faults := damaged_files(catalog):
         raise DamageError("\n".join([*faults, "Copy each of these files from a backup."]))
     days = list(catalog.stages)
-    if faults := [
-        fault
-        for day in tracked(days, "days", len(days))
-        for fault in replay(catalog, day, Runner())
-    ]:
+    if faults := replay_faults(catalog, Runner()):
         remedy = "`amset backfill --dry-run` shows which decisions this release would change."
         raise DamageError("\n".join([*map(printable, faults), remedy, *of_copies]))
     if of_copies:
         raise DamageError("\n".join(of_copies))
     click.echo(
-        f"Run {catalog.number} is sound: {count(len(catalog.parts), 'file')} checked, "
+        f"Run {catalog.number} is sound: {count(len(catalog.files), 'file')} checked, "
         f"{count(len(days), 'day')} replayed."
     )
     if earlier := days_under_earlier_rules(catalog):

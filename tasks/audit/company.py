@@ -4,6 +4,7 @@ They need the tests themselves, and not sums. So they are worked out for the day
 launch priors start to serve, and each other day repeats them.
 """
 
+from dataclasses import replace
 from datetime import date
 
 import pyarrow as pa
@@ -11,8 +12,11 @@ import pyarrow.compute as pc
 
 from tasks.audit.company_case import WINDOW_DAYS, read_company
 from tasks.audit.company_checks import COMPANY_CHECKS
+from tasks.runners.direct import Runner
+from tasks.stage.replay import with_state_of
 from tasks.state.launch_priors import serving_from
 from warehouse.catalog.catalog import Catalog
+from warehouse.storage import rehearsal
 from warehouse.tables.audits import AUDIT_CHECKS
 
 
@@ -28,7 +32,8 @@ def company_checks_on(catalog: Catalog, day: date) -> pa.Table:
 
 
 def _examine(catalog: Catalog, day: date) -> list[dict[str, object]]:
-    case = read_company(catalog, day)
+    with rehearsal(catalog.storage) as scratch:
+        case = read_company(with_state_of(replace(catalog, storage=scratch), day, Runner()), day)
     return [
         vars(finding) | {"check_name": check.__name__, "window_days": WINDOW_DAYS}
         for check in COMPANY_CHECKS

@@ -8,8 +8,9 @@ from tasks.planning import calendar
 from tasks.planning.step import with_plan
 from tasks.recommend.history import changed_advice
 from tasks.run import Run, step
+from tasks.stage.replay import with_state_of
 from tasks.upgrade.rereading import reread
-from warehouse.catalog.catalog import Catalog
+from warehouse.catalog.catalog import ONE_DAY, Catalog
 from warehouse.sql.database import connect, create_view, sql_file
 from warehouse.tables.logs import DECISION_CHANGES
 from warehouse.tables.results import DECISIONS
@@ -23,7 +24,8 @@ def rewind(run: Run, *, start: date, end: date | None) -> Run:
     first, last = min(start, *days), end or date.max
     # A backfill from the first stage takes the history in again too.
     oldest = first if first > min(run.catalog.stages, default=first) else date.min
-    catalog = reread(run.catalog, oldest, last).rewind(first, restate_through=last)
+    catalog = with_state_of(run.catalog, first - ONE_DAY, run.runner)
+    catalog = reread(catalog, oldest, last).rewind(first, restate_through=last)
     return with_plan(run.with_(catalog=catalog), days)
 
 

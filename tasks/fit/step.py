@@ -14,7 +14,8 @@ from tasks.planning.step import with_plan
 from tasks.run import Run, step
 from tasks.runners.direct import Runner
 from tasks.settings.schema import Settings
-from warehouse.catalog.catalog import STAGE_INPUTS, Catalog, Change
+from tasks.stage.replay import with_state_of
+from warehouse.catalog.catalog import ONE_DAY, STAGE_INPUTS, Catalog, Change
 from warehouse.tables.results import PRIORS
 from warehouse.wording import count
 
@@ -72,6 +73,7 @@ def fit_all(rehearsed: Run, *, onto: Catalog) -> Run:
 
 def _fit_requested(catalog: Catalog, settings: Settings, day: date, runner: Runner) -> list[Change]:
     before = catalog.requested_fits[day]
+    catalog = with_state_of(catalog, before - ONE_DAY, runner)
     sizes = metrics_before(catalog, settings, before)
     work = partial(fit_batch, catalog, settings, before, day, basis=_basis(catalog, settings, day))
     fitted = _fit_each(work, sizes, day, runner)

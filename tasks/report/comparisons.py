@@ -20,7 +20,7 @@ MOST_COMPARISONS = 24_000
 _MOST_POINTS = 120_000
 # A path needs a few points, and skips days rather than cover less than a typical test.
 _LEAST_PATH_DAYS, _LEAST_PATH_SPAN = 5, 28
-_STATE = ("_promised", "_se", "_se_factor", "_usual_se")
+_STATE = ("_promised", "_difference_se", "_se_factor", "_usual_se")
 
 
 def list_comparisons(

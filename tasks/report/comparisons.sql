@@ -39,7 +39,7 @@ SELECT
     place, rank, experiment, variant, phase, metric, guardrail, is_bounded, is_holdout, status, reason, verdict, decided_on,
     days, lfdr, no_effect, chance, effect, effect_low, effect_high, lasting_effect, raw_effect,
     raw_se * coalesce(_se_factor, 1) AS se, users_c, users_t, mean_c, mean_t,
-    if(raw_effect ISNULL AND mean_c NOTNULL AND no_effect NOTNULL, _se::DOUBLE * coalesce(_se_factor, 1), NULL) AS difference_se,
+    if(no_effect NOTNULL, _difference_se::DOUBLE * coalesce(_se_factor, 1), NULL) AS difference_se,
     _usual_se::DOUBLE AS usual_se,
     _promised::DOUBLE AS promised,
     -- The estimate from the data after a discovery alone, once that has added half as much again.

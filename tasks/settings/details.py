@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 
 from amset_lib.arrays import Mask
 from warehouse.catalog.catalog import Catalog
-from warehouse.catalog.parts import to_parquet
+from warehouse.catalog.encoding import to_parquet
 from warehouse.rows import among
 from warehouse.tables.launches import DETAILS
 

@@ -13,6 +13,7 @@ from amset_lib.state import Hold, State, Status
 from tasks.state.comparisons import LIFTS, STAGE_SCHEMA, STATE_COLUMNS, Comparisons
 from tasks.state.context import StageContext
 from warehouse.rows import dates
+from warehouse.tables.results import STAGES
 from warehouse.tables.schema import DATE, TEXT, conform
 
 
@@ -22,7 +23,7 @@ def stage_rows(comparisons: Comparisons, context: StageContext) -> pa.Table:
     columns = {
         **{name: comparisons.keys[name] for name in comparisons.keys.column_names},
         **{name: comparisons.notes[name] for name in comparisons.notes.column_names},
-        **{column: _nullable(getattr(state, name)) for name, column in STATE_COLUMNS.items()},
+        **state_columns(state),
         **_withheld_lifts(state),
         "date": pa.repeat(pa.scalar(context.day, DATE), len(comparisons)),
         "status": _words([status.name.lower() for status in Status], state.status),
@@ -38,7 +39,23 @@ def stage_rows(comparisons: Comparisons, context: StageContext) -> pa.Table:
         "omitted_days": pa.array(state.omitted_days),
         "prior_id": _prior_ids(comparisons, context),
     }
+    columns["_difference_se"] = difference_errors(state, lifts=columns["raw_effect"])
     return conform(pa.table(columns), STAGE_SCHEMA)
+
+
+def state_columns(state: State) -> dict[str, pa.Array]:
+    """NaN becomes null only where SQL can see it."""
+    shown = set(STAGES.schema.names)
+    return {
+        column: pa.array(getattr(state, name), from_pandas=column in shown)
+        for name, column in STATE_COLUMNS.items()
+    }
+
+
+def difference_errors(state: State, *, lifts: pa.Array) -> pa.Array:
+    """For the comparisons that have arms and no lift."""
+    has_no_lift = np.asarray(lifts.is_null()) & ~np.isnan(state.baseline)
+    return _nullable(np.where(has_no_lift, state.se, np.nan))
 
 
 def _withheld_lifts(state: State) -> dict[str, pa.Array]:

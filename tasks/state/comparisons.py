@@ -16,7 +16,6 @@ from amset_lib.corrections.calibration import Calibration
 from amset_lib.families import FOLDS
 from amset_lib.state import BLANKS, STORED, Ledgers, State
 from tasks.planning.batches import Batch
-from tasks.upgrade.looks import with_earlier_look
 from warehouse.rows import codes, places
 from warehouse.tables.results import STAGES
 from warehouse.tables.schema import FLAG, KEY_NAMES, NUMBER, TEXT, conform
@@ -46,8 +45,10 @@ _CARRIED = [
     *(pa.field(column, NUMBER) for column in _WITHHELD.values()),
     *(pa.field(STATE_COLUMNS[name], pa.from_numpy_dtype(BLANKS[name].dtype)) for name in STORED),
 ]
-STAGE_SCHEMA = pa.schema([*STAGES.schema, *(each for each in _CARRIED if each.name[0] == "_")])
-"""The stored columns of `stages` and `settled`."""
+STAGE_SCHEMA = pa.schema(
+    [*STAGES.schema, *(each for each in _CARRIED if each.name not in STAGES.schema.names)]
+)
+"""The columns of `stages` and `settled`, and after them those of their state."""
 
 
 @dataclass(frozen=True)
@@ -141,8 +142,7 @@ def partial_state(rows: pa.Table, names: Iterable[str]) -> State:
         if private in columns and columns[private].null_count < len(rows):
             columns[name] = pc.coalesce(columns[name], columns[private])
     arrays = {name: _array(columns.get(STATE_COLUMNS[name]), len(rows), name) for name in names}
-    state = _NOBODY.replace(**arrays)
-    return with_earlier_look(state, rows) if "recent_age" in arrays else state
+    return _NOBODY.replace(**arrays)
 
 
 def _array(values: pa.ChunkedArray | None, size: int, name: str) -> NDArray[Any]:

@@ -6,23 +6,20 @@ those parts so that tools which read `published/` see one schema in each table.
 
 from dataclasses import replace
 
-import pyarrow as pa
-
 from tasks.run import Run, step
-from tasks.state.comparisons import STAGE_SCHEMA
 from tasks.upgrade.migrations import MIGRATIONS
+from tasks.upgrade.state import with_todays_state
 from warehouse.catalog.catalog import FORMAT_VERSION, Catalog
-from warehouse.catalog.parts import Part, damage, read_part, stored_columns, write_part
+from warehouse.catalog.parts import Part, damage, read_part, stored_columns
 from warehouse.errors import DamageError
 from warehouse.tables import PUBLISHED
-from warehouse.tables.results import DECISIONS, SETTLED, STAGES
-from warehouse.tables.schema import conform
+from warehouse.tables.results import DECISIONS, SETTLED
+from warehouse.tables.schema import Table
 from warehouse.wording import count
 
-_SCHEMAS = {table.name: table.schema for table in PUBLISHED if table is not DECISIONS}
-_SCHEMAS |= dict.fromkeys([STAGES.name, SETTLED.name], STAGE_SCHEMA)
+_TABLES = {table.name: table for table in (*PUBLISHED, SETTLED) if table is not DECISIONS}
 
-COLUMNS = {table: tuple(schema.names) for table, schema in _SCHEMAS.items()}
+COLUMNS = {name: tuple(table.schema.names) for name, table in _TABLES.items()}
 """What this release stores, as a commit records it."""
 
 
@@ -34,7 +31,7 @@ def is_outdated(catalog: Catalog) -> bool:
 def upgrade(run: Run) -> Run:
     """Give every part its table's columns, and then apply each later format's migration."""
     old = run.catalog
-    parts = tuple(_conformed(old, part, _SCHEMAS.get(part.table)) for part in old.parts)
+    parts = tuple(_conformed(old, part, _TABLES.get(part.table)) for part in old.parts)
     catalog = replace(old, parts=parts, format=FORMAT_VERSION, columns=COLUMNS)
     for version in range(old.format + 1, FORMAT_VERSION + 1):
         for migrate in MIGRATIONS[version]:
@@ -44,13 +41,16 @@ def upgrade(run: Run) -> Run:
     return run.with_(catalog=catalog)
 
 
-def _conformed(catalog: Catalog, part: Part, schema: pa.Schema | None) -> Part:
+def _conformed(catalog: Catalog, part: Part, table: Table | None) -> Part:
     storage = catalog.storage
-    if schema is None or stored_columns(storage, part) == schema.names:
+    if table is None or stored_columns(storage, part) == table.schema.names:
         return part
     # A damaged file must not come out of this with a valid hash.
-    if fault := damage(storage, part):
+    if fault := damage(storage, part.files[0]):
         raise DamageError(f"{fault} Copy it from a backup. Nothing was upgraded.")
-    rows = read_part(storage, part)
-    written = write_part(storage, part.table, conform(rows, schema), day=part.day, since=part.since)
-    return replace(written, until=part.until)
+    rows = read_part(storage, replace(part, state=None))
+    # Formats 1 and 2 kept the state in the same file as the published columns.
+    holds_state = table.has_state and part.state is None
+    rows = with_todays_state(rows) if holds_state else table.conform(rows)
+    [written] = catalog.write(table, rows, day=part.day, since=part.since)
+    return replace(written, until=part.until, state=written.state or part.state)

@@ -79,11 +79,11 @@ def test_verify_names_a_harmed_file(house, table, harm):
 def test_verify_replays_and_so_catches_a_decision_with_a_valid_hash(house):
     catalog = head(Folder(house.path))
     parts = catalog.of_day(STAGES, day(4))
-    rows = catalog.read(STAGES, parts)
+    rows = catalog.read(STAGES, parts, columns=STAGES.schema.names)
     forged = pa.array(["discovery"] * len(rows))
     rows = rows.set_column(rows.column_names.index("status"), "status", forged)
-    written = catalog.write(STAGES, rows, day=day(4), since=day(4))
-    write_commit(catalog.without(parts).apply(Change(written)))
+    [written] = catalog.write(STAGES, rows, day=day(4), since=day(4))
+    write_commit(catalog.without(parts).apply(Change([replace(written, state=parts[0].state)])))
     result = house.amset("verify", check=False)
     assert (result.exit_code, f"{day(4)}, table stages: `status`" in result.stderr) == (1, True)
 
@@ -95,7 +95,7 @@ def test_vacuum_keeps_what_live_and_retained_commits_need(house):
         house.backfill(day(number))
     # Commit 1 was replaced 40 days ago, and commit 2 only now.
     os.utime(house.path / "commits/00000002.json", (time.time() - 40 * 86_400,) * 2)
-    needed = {n: {part.path for part in read_commit(storage, n).parts} for n in (1, 2, 3)}
+    needed = {n: {file.path for file in read_commit(storage, n).files} for n in (1, 2, 3)}
     published, before = results(house), files(house)
 
     house.amset("vacuum", "--dry-run", "--keep-days", 0)

@@ -7,6 +7,8 @@ from itertools import count
 import pyarrow.parquet as pq
 import pytest
 
+from tasks.runners.direct import Runner
+from tasks.stage.replay import with_state_of
 from tests.driver import Driver
 from tests.kills import kill_at_write
 from tests.world import day, drop_all, results, world
@@ -22,11 +24,14 @@ NEW = "true_effect"
 def as_format_1(catalog, without=(NEW,)):
     def older(part):
         rows = read_part(catalog.storage, part)
-        if not (later := [name for name in without if name in rows.column_names]):
+        later = [name for name in without if name in rows.column_names]
+        if not (later or part.state):
             return part
         rows = rows.drop_columns(later)
         return write_part(catalog.storage, part.table, rows, day=part.day, since=part.since)
 
+    for staged in catalog.stages:
+        catalog = with_state_of(catalog, staged, Runner())
     write_commit(replace(catalog, parts=tuple(map(older, catalog.parts)), format=1, columns={}))
 
 

@@ -14,7 +14,7 @@ from typing import Any, Self
 import pyarrow as pa
 
 from warehouse.catalog.lookup import NO_PARTS, Lookup, extended
-from warehouse.catalog.parts import Part, of_metrics, read_part, write_part
+from warehouse.catalog.parts import File, Part, of_metrics, read_part, write_part
 from warehouse.catalog.recent import Recent
 from warehouse.storage import Storage
 from warehouse.tables.events import EXPOSED_USERS
@@ -89,6 +89,11 @@ class Catalog:
     def newest_data(self) -> date | None:
         return max(self.data_days, default=None)
 
+    @property
+    def files(self) -> list[File]:
+        """All that it needs of the storage."""
+        return list(dict.fromkeys(file for part in self.parts for file in part.files))
+
     def recorded(self, table: Table) -> list[Part]:
         """All of a table's parts, including replaced ones that past stages used."""
         return list(self._lookup.get(table.name, NO_PARTS).recorded)
@@ -116,7 +121,10 @@ class Catalog:
         columns: Sequence[str] | None = None,
     ) -> pa.Table:
         """The rows of `parts`, by default the whole table. `metrics` must be sorted."""
-        parts = self.live(table) if parts is None else parts
+        parts = self.live(table) if parts is None else list(parts)
+        if any(part.state == "dropped" for part in parts):
+            is_declared = columns is not None and set(columns) <= set(table.schema.names)
+            assert is_declared, "That day's state must first be restored from its checkpoint."
         pieces = [
             self._read(part, metrics, columns)
             for part in parts
@@ -148,7 +156,8 @@ class Catalog:
         if not len(rows):
             return []
         since = since or self.next_stage
-        part = write_part(self.storage, table.name, rows, day=day, since=since)
+        state = table.state_among(rows.column_names)
+        part = write_part(self.storage, table.name, rows, day=day, since=since, state=state)
         self.recent.keep(part, rows)
         return [part]
 
@@ -160,6 +169,10 @@ class Catalog:
         if not (added := [part for change in changes for part in change.added]):
             return kept
         return kept._derived(extended(kept._lookup, added), parts=(*kept.parts, *added))
+
+    def replacing(self, parts: Mapping[Part, Part]) -> Self:
+        """The catalog with other parts in the places of these, which hold the same rows."""
+        return self._replacing({old: (new,) for old, new in parts.items()})
 
     def without(self, parts: Iterable[Part]) -> Self:
         """The catalog without parts that no replay will need."""

@@ -109,7 +109,7 @@ def write_commit(catalog: Catalog) -> Catalog:
     data, months = _encode(catalog)
     for path in sorted(months.keys() - catalog.committed_files):
         storage.put(path, months[path])
-    files = frozenset([*months, *(part.path for part in catalog.parts)])
+    files = frozenset([*months, *(file.path for file in catalog.files)])
     storage.flush(files - catalog.committed_files)
     try:
         # The next number can be free again after a vacuum, so look at the newest too.
@@ -161,7 +161,8 @@ def _decode(storage: Storage, number: int, data: bytes) -> Catalog:
     record = _Commit.model_validate_json(data)
     listings = [*(read_month(storage, *month) for month in record.months.items()), record]
     parts = tuple(part for listing in listings for part in listing.parts)
-    files = [*(month_path(*month) for month in record.months.items()), *(p.path for p in parts)]
+    files = [*(month_path(*month) for month in record.months.items()), ]
+    files += [file.path for part in parts for file in part.files]
     return Catalog(
         storage,
         number,

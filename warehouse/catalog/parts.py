@@ -7,16 +7,24 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import date
+from typing import Literal
 
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from warehouse.catalog.encoding import state_to_parquet, to_parquet
 from warehouse.errors import DamageError
 from warehouse.storage import FileInfo, Storage
 
 DATA = "data"
 _PART_PATH = re.compile(rf"{DATA}/\w+/(all|\d{{4}}-\d\d-\d\d)-[0-9a-f]{{20}}\.parquet")
-_ROW_GROUP, _GROUP_OF_METRICS = 32_768, 2_048
+_STATE_FOLDER = "state"
+
+
+@dataclass(frozen=True, slots=True)
+class File:
+    path: str
+    sha256: str
 
 
 @dataclass(frozen=True, slots=True)
@@ -37,6 +45,13 @@ class Part:
     """Its first and last metric, if it has any."""
     since: date
     until: date | None = None
+    state: File | Literal["dropped"] | None = None
+    """The private columns that go with its rows, if they are kept in a file of their own."""
+
+    @property
+    def files(self) -> list[File]:
+        own = File(self.path, self.sha256)
+        return [own, self.state] if isinstance(self.state, File) else [own]
 
     def seen_by(self, stage: date) -> bool:
         return self.since <= stage and (self.until is None or stage < self.until)
@@ -46,56 +61,36 @@ class Part:
         return self.metrics is None or _any_between(metrics, *self.metrics)
 
 
-def to_parquet(rows: pa.Table) -> memoryview:
-    sink = pa.BufferOutputStream()
-    # Parquet stores each field of a list of records as a column of its own.
-    nested = [
-        f"{field.name}.list.element.{inner.name}"
-        for field in rows.schema
-        if pa.types.is_list(field.type)
-        for inner in field.type.value_type
-    ]
-    plain = [field.name for field in rows.schema if field.type != pa.float64()]
-    pq.write_table(
-        rows,
-        sink,
-        row_group_size=_ROW_GROUP if "experiment" in rows.column_names else _GROUP_OF_METRICS,
-        use_dictionary=plain + nested,
-        compression=dict.fromkeys(nested, "snappy")
-        | {name: "none" if _is_noise(rows[name]) else "snappy" for name in rows.column_names},
-        write_batch_size=_ROW_GROUP,
-        write_statistics=["metric", "experiment", "date"],
-        store_schema=False,
-    )
-    return memoryview(sink.getvalue())
-
-
-def _is_noise(column: pa.ChunkedArray) -> bool:
-    """Whether it is a long column of doubles that all differ, which no codec can shorten."""
-    sample = 256
-    return bool(
-        column.type == pa.float64()
-        and len(column) > 16 * sample
-        and len(column[:sample].unique()) == sample
-    )
-
-
 def write_part(
-    storage: Storage, table: str, rows: pa.Table, *, day: date | None, since: date
+    storage: Storage,
+    table: str,
+    rows: pa.Table,
+    *,
+    day: date | None,
+    since: date,
+    state: Sequence[str] = (),
 ) -> Part:
-    """Store `rows`, named by their content, so that writing them twice does no harm."""
+    """Store `rows`, with the columns of `state` in a file of their own."""
     import pyarrow.compute as pc
 
-    data = to_parquet(rows)
-    digest = hashlib.sha256(data).hexdigest()
-    path = f"{DATA}/{table}/{day or 'all'}-{digest[:20]}.parquet"
-    storage.put(path, data)
+    file = _write(storage, table, day, to_parquet(rows.drop_columns(state) if state else rows))
+    apart = None
+    if state:
+        apart = _write(storage, _STATE_FOLDER, day, state_to_parquet(rows.select(state)))
 
     metrics = None
     if "metric" in rows.column_names and rows["metric"].null_count < len(rows):
         ends = pc.min_max(rows["metric"]).as_py()
         metrics = (ends["min"], ends["max"])
-    return Part(table, path, digest, len(rows), day, metrics, since)
+    return Part(table, file.path, file.sha256, len(rows), day, metrics, since, state=apart)
+
+
+def _write(storage: Storage, folder: str, day: date | None, data: memoryview) -> File:
+    """A file is named by its content, so that writing it twice does no harm."""
+    digest = hashlib.sha256(data).hexdigest()
+    path = f"{DATA}/{folder}/{day or 'all'}-{digest[:20]}.parquet"
+    storage.put(path, data)
+    return File(path, digest)
 
 
 def list_parts(storage: Storage) -> list[FileInfo]:
@@ -110,10 +105,16 @@ def read_part(
     metrics: Sequence[str] | None = None,
     columns: Sequence[str] | None = None,
 ) -> pa.Table:
-    """Its rows, or only those of some sorted `metrics`."""
-    with _opened(storage, part) as file:
+    """Its rows with their state, or only those of some sorted `metrics`."""
+    with _opened(storage, part.path) as file:
         groups = [group for group in range(file.num_row_groups) if _may_hold(file, group, metrics)]
-        return of_metrics(file.read_row_groups(groups, columns=columns, use_threads=False), metrics)
+        rows = file.read_row_groups(groups, columns=columns, use_threads=False)
+    if isinstance(part.state, File) and (columns is None or rows.num_columns < len(columns)):
+        with _opened(storage, part.state.path) as file:
+            state = file.read_row_groups(groups, columns=columns, use_threads=False)
+        schema = pa.schema([*rows.schema, *state.schema])
+        rows = pa.Table.from_arrays([*rows.columns, *state.columns], schema=schema)
+    return of_metrics(rows, metrics)
 
 
 def of_metrics(rows: pa.Table, metrics: Sequence[str] | None) -> pa.Table:
@@ -129,28 +130,29 @@ def of_metrics(rows: pa.Table, metrics: Sequence[str] | None) -> pa.Table:
     return rows[first : last + 1] if last - first + 1 == len(wanted) else rows.take(wanted)
 
 
-def damage(storage: Storage, part: Part) -> str | None:
+def damage(storage: Storage, file: File) -> str | None:
     """A sentence if the file is missing, or does not match its hash."""
     try:
-        digest = hashlib.sha256(storage.read(part.path)).hexdigest()
+        digest = hashlib.sha256(storage.read(file.path)).hexdigest()
     except FileNotFoundError:
-        return f"{storage.url(part.path)} is missing."
-    return None if digest == part.sha256 else f"{storage.url(part.path)} is damaged."
+        return f"{storage.url(file.path)} is missing."
+    return None if digest == file.sha256 else f"{storage.url(file.path)} is damaged."
 
 
 def stored_columns(storage: Storage, part: Part) -> list[str]:
-    with _opened(storage, part) as file:
+    """Those of its own file, without any state that is kept apart."""
+    with _opened(storage, part.path) as file:
         return list(file.schema_arrow.names)
 
 
 @contextmanager
-def _opened(storage: Storage, part: Part) -> Iterator[pq.ParquetFile]:
+def _opened(storage: Storage, path: str) -> Iterator[pq.ParquetFile]:
     try:
-        with storage.open(part.path) as source:
+        with storage.open(path) as source:
             yield pq.ParquetFile(source, pre_buffer=False)
     except (FileNotFoundError, pa.ArrowInvalid) as error:
         raise DamageError(
-            f"{storage.url(part.path)} is missing or damaged. `amset verify` lists all such files."
+            f"{storage.url(path)} is missing or damaged. `amset verify` lists all such files."
         ) from error
 
 

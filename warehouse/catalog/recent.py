@@ -17,7 +17,7 @@ _MOST_BYTES = 200 * 2**20
 
 class Recent:
     def __init__(self) -> None:
-        self._tables: OrderedDict[str, tuple[pa.Table, int]] = OrderedDict()
+        self._tables: OrderedDict[object, tuple[pa.Table, int]] = OrderedDict()
         self._bytes, self._lock = 0, Lock()
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -25,15 +25,19 @@ class Recent:
 
     def get(self, part: Part) -> pa.Table | None:
         with self._lock:
-            if part.path not in self._tables:
+            if _key(part) not in self._tables:
                 return None
-            self._tables.move_to_end(part.path)
-            return self._tables[part.path][0]
+            self._tables.move_to_end(_key(part))
+            return self._tables[_key(part)][0]
 
     def keep(self, part: Part, rows: pa.Table) -> None:
         size = rows.get_total_buffer_size()
         with self._lock:
-            if part.path not in self._tables and size <= _MOST_BYTES / 4:
-                self._tables[part.path], self._bytes = (rows, size), self._bytes + size
+            if _key(part) not in self._tables and size <= _MOST_BYTES / 4:
+                self._tables[_key(part)], self._bytes = (rows, size), self._bytes + size
             while self._bytes > _MOST_BYTES:
                 self._bytes -= self._tables.popitem(last=False)[1][1]
+
+
+def _key(part: Part) -> object:
+    return part.path, part.state

@@ -90,7 +90,7 @@ def _freed(names: list[Path]) -> int:
 def _doubt(catalog: Catalog, files: list[FileInfo]) -> str | None:
     """Why the commits at hand may not be all of them, so that no file is provably unneeded."""
     storage, stored = catalog.storage, {file.path for file in files}
-    live = {part.path for part in catalog.parts}
+    live = {file.path for file in catalog.files}
     if lost := live - stored:
         return f"{storage.url(min(lost))} is missing. `amset verify` lists all such files."
     if stored and not catalog.number:

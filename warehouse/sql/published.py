@@ -6,7 +6,7 @@ from pathlib import Path, PurePosixPath
 
 from warehouse.catalog.catalog import Catalog
 from warehouse.catalog.commits import INDEX, PUBLISHED_FOLDER, Index
-from warehouse.catalog.parts import to_parquet
+from warehouse.catalog.encoding import to_parquet
 from warehouse.errors import UserError
 from warehouse.sql.database import MACROS, comments, connect, literal, select, sql_file
 from warehouse.storage import Folder, temporary_folder

@@ -1,6 +1,6 @@
 """A warehouse whose writes are thrown away, for dry runs and replays."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from pathlib import Path
 from typing import Any
@@ -60,11 +60,17 @@ class Rehearsal(Storage):
     def local_copy(self, path: str) -> AbstractContextManager[Path]:
         return self._holder(path).local_copy(path)
 
+    def keep_only(self, paths: Collection[str]) -> None:
+        """Throw away the rest of what has been written so far."""
+        for file in self._scratch.list("."):
+            if file.path not in paths:
+                self._scratch.delete(file.path)
+
     def lock(self) -> AbstractContextManager[object]:
         return nullcontext()
 
 
 @contextmanager
-def rehearsal(storage: Storage) -> Iterator[Storage]:
+def rehearsal(storage: Storage) -> Iterator[Rehearsal]:
     with temporary_folder() as scratch:
         yield Rehearsal(storage, Folder(scratch))

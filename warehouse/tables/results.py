@@ -1,7 +1,8 @@
-"""The tables that stages and prior fits write.
+"""The tables that stages and prior fits write. A column whose name starts with `_` is private."""
 
-Their files also carry the state for the next stage, in columns whose names start with `_`.
-"""
+from dataclasses import replace
+
+import pyarrow as pa
 
 from warehouse.tables.schema import (
     BYTES,
@@ -105,18 +106,36 @@ _STANDING = (
 
 DECISIONS = Table.of("decisions", "One row per comparison, as it stands now.", *KEY, *_STANDING)
 
-STAGES = Table.of(
-    "stages",
-    "One row per comparison and day, for as long as it is running or has data.",
-    *KEY,
-    _STAGE,
-    *_STANDING,
+# The little of the state that the report, `explain` and `impact` ask of any day in SQL. It
+# repeats from row to row, and so takes next to no room.
+_SHOWN_STATE = (
+    Column("_status", pa.int8(), "`status`, as a code."),
+    Column("_first_day", pa.int32(), "`first_date`, as a day number."),
+    Column("_last_day", pa.int32(), "`last_date`, as a day number."),
+    Column("_paced_day", pa.int32(), "The last day that brought news."),
+    Column("_final_day", pa.int32(), "The day of the final look, once it has come."),
+    Column("_head_start", pa.int32(), "The days that the test ran before its first row."),
+    Column("_planned_days", pa.int32(), "The plan that its own rows give."),
+    Column("_days_planned", pa.int32(), "The plan in force."),
+    Column("_days_run", pa.int32(), "The days that it has run, without pauses."),
+    Column("_se_factor", NUMBER, "What `raw_se` was multiplied by."),
+    Column("_usual_se", NUMBER, "The error that the metric's tests usually end with."),
+    Column("_promised", NUMBER, "A discovery's `effect` on its day."),
+    Column("_difference_se", NUMBER, "The error of `mean_t - mean_c`, where no lift is shown."),
 )
 
-SETTLED = Table.of(
-    "settled",
-    "The last row of each comparison that has left the stages. Published within `decisions`.",
-    *STAGES.columns,
+STAGES = Table(
+    "stages",
+    "One row per comparison and day, for as long as it is running or has data.",
+    (*KEY, _STAGE, *_STANDING),
+    private=_SHOWN_STATE,
+    has_state=True,
+)
+
+SETTLED = replace(
+    STAGES,
+    name="settled",
+    comment="The last row of each comparison that has left the stages. Published in `decisions`.",
 )
 
 MFDR_AUDIT = Table.of(

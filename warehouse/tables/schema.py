@@ -30,6 +30,8 @@ class Table:
     columns: tuple[Column, ...]
     private: tuple[Column, ...] = ()
     """Stored after the others for the pipeline's own use, and left out of the published view."""
+    has_state: bool = False
+    """Whether its rows come with more columns than these, which are kept in files of their own."""
 
     @classmethod
     def of(cls, name: str, comment: str, *columns: Column, private: Sequence[Column] = ()) -> Self:
@@ -39,6 +41,10 @@ class Table:
     def schema(self) -> pa.Schema:
         """The stored columns."""
         return pa.schema([(column.name, column.type) for column in self.columns + self.private])
+
+    def state_among(self, names: Sequence[str]) -> list[str]:
+        declared = set(self.schema.names)
+        return [name for name in names if name not in declared] if self.has_state else []
 
     @cached_property
     def empty(self) -> pa.Table:
