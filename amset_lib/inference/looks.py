@@ -9,12 +9,12 @@ from amset_lib.arrays import Floats, Mask, Rows
 from amset_lib.constants import LONG_MOVE_GROWTH
 from amset_lib.inference.move import Move
 from amset_lib.procedures import schedule
-from amset_lib.state import BLANKS, State
+from amset_lib.state import State
+from amset_lib.state.snapshot import EarlierLooks
 
 _EFFECTS, _ERRORS, _AGES = (
     [f"{look}_{name}" for look in ("early", "middle", "recent")] for name in ("effect", "se", "age")
 )
-FIELDS = (*_EFFECTS, *_ERRORS, *_AGES)
 
 # Less new precision than this is lost in the noise of the standard errors themselves.
 _LEAST_GROWTH = 1.1
@@ -25,7 +25,7 @@ _LONG_GROWTH = 1.4
 def note_looks(state: State, *, where: Mask, continues: Mask) -> State:
     """Keep today's estimate if the test has about doubled in age, and let the oldest look go."""
     if (starts_over := where & ~continues & (state.recent_age > 0)).any():
-        state = state.with_rows(starts_over, **{name: BLANKS[name] for name in FIELDS})
+        state = state.reset(starts_over, EarlierLooks)
     age = schedule.days_used(state)
     due = where & (age >= LONG_MOVE_GROWTH * state.recent_age) & ~np.isnan(state.raw_se)
     if not due.any():

@@ -15,16 +15,11 @@ from amset_lib.inference.move import Move
 from amset_lib.inference.snapshot import Snapshot, increment, same_scale
 from amset_lib.policy import Policy
 from amset_lib.procedures import schedule
-from amset_lib.state import BLANKS, Hold, State, Status
-
-# Groups of `State`'s arrays, which are kept or blanked together.
-_DECISION = ("fold", "status", "decided_day", "direction", "decided_effect", "decided_se")
-_IDENTITY_AND_COUNTS = ("family", "team", "is_aa", "counted", "msprt_day", "retired")
-_AUDITED = ("promised", "non_null", "plain_lfdr")
-_MARKED = ("mark_effect", "mark_se", "later_effect", "later_z")
-_FROZEN = ("lfdr", "lfsr", "always_valid_p")
-_DESCRIBED = ("effect", "effect_low", "effect_high", "lasting_effect", "current_lfdr")
-_SNAPSHOT = ("z", "se", "baseline", "raw_effect", "raw_se", "users_c", "users_t", *_DESCRIBED)
+from amset_lib.state import Hold, State, Status
+from amset_lib.state.calendar import Calendar
+from amset_lib.state.decision import Martingales, Significance
+from amset_lib.state.guards import Glitches, Holds, Traffic
+from amset_lib.state.snapshot import EarlierLooks, ForAdvice, Shrunk, Trusted
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,9 +95,9 @@ def mark_long_moves(state: State, policy: Policy) -> State:
 
 def forget(state: State, mask: Mask) -> State:
     """Blank these comparisons' evidence, to observe it again. Decisions and the ledger stand."""
-    kept = _DECISION + _IDENTITY_AND_COUNTS + _AUDITED + _MARKED + _FROZEN
-    state = state.with_rows(mask, **{k: v for k, v in BLANKS.items() if k not in kept})
-    return _blank_undecided(state, mask, _FROZEN)
+    state = state.reset(mask, Calendar, Traffic, Glitches, Holds)
+    state = state.reset(mask, Trusted, EarlierLooks, Martingales, Shrunk, ForAdvice)
+    return state.reset(_undecided(state, mask), Significance)
 
 
 def _growth(before: Snapshot, after: Snapshot, evidence: Evidence) -> Floats:
@@ -143,7 +138,7 @@ def _run_guards(
         state = state.replace(jumps=screening.jumps, anchored=screening.anchored)
 
     if (restarted := hold == Hold.RESTART.value).any():
-        state = _blank_undecided(state, restarted, _SNAPSHOT + _FROZEN)
+        state = state.reset(_undecided(state, restarted), Trusted, Shrunk, Significance)
     return state.replace(hold=hold), accepted, continues
 
 
@@ -172,8 +167,8 @@ def _trust(state: State, snapshot: Snapshot, *, where: Mask) -> State:
     no_scale = where & np.isnan(snapshot.effect_se)
     if not no_scale.any():
         return state
-    state = state.with_rows(no_scale, hold=Hold.ZERO_BASELINE, **dict.fromkeys(_DESCRIBED, np.nan))
-    return _blank_undecided(state, no_scale, _FROZEN)
+    state = state.with_rows(no_scale, hold=Hold.ZERO_BASELINE).reset(no_scale, Shrunk)
+    return state.reset(_undecided(state, no_scale), Significance)
 
 
 def _note_omitted(
@@ -197,7 +192,6 @@ def _note_omitted(
     )
 
 
-def _blank_undecided(state: State, mask: Mask, names: tuple[str, ...]) -> State:
-    """Blank these arrays, except for discoveries, which keep what they were made on."""
-    undecided = mask & (state.status != Status.DISCOVERY.value)
-    return state.with_rows(undecided, **{name: BLANKS[name] for name in names})
+def _undecided(state: State, mask: Mask) -> Mask:
+    """Those of them that are no discoveries, which keep what they were made on."""
+    return np.asarray(mask & (state.status != Status.DISCOVERY.value))

@@ -12,10 +12,10 @@ from amset_lib.caching import cached_property
 from amset_lib.constants import Z_95
 from amset_lib.guards.doubts import Doubt
 from amset_lib.guards.traffic import is_held_for_traffic
-from amset_lib.inference.looks import FIELDS as LOOK_FIELDS
 from amset_lib.inference.looks import Looks
 from amset_lib.launch.margins import ONE_SIDED_Z, chance_of_harm, margins, worst_case
 from amset_lib.state import Hold, State, Status
+from amset_lib.state.snapshot import EarlierLooks
 
 FIELDS = (
     *("status", "hold", "direction", "z", "raw_effect", "raw_se", "baseline", "se_factor"),
@@ -25,7 +25,7 @@ FIELDS = (
     *("final_day", "has_age"),
     *("doubt", "jumps", "omitted_pull", "later_effect", "later_z"),
     *("switched_off", "users_c", "users_t", "odds_shift", "non_null", "se", "peak_z", "peak_se"),
-    *LOOK_FIELDS,
+    *EarlierLooks.blanks(),
 )
 """The arrays of `State` that the advice depends on."""
 

@@ -121,7 +121,6 @@ class Comparisons:
         return values.append_column("seen", pa.array(seen))
 
 
-_NOBODY = State.blank(0)
 _NO_NOTES = pa.table([pa.nulls(1, field.type) for field in NOTES], schema=NOTES)
 
 
@@ -142,7 +141,7 @@ def partial_state(rows: pa.Table, names: Iterable[str]) -> State:
         if private in columns and columns[private].null_count < len(rows):
             columns[name] = pc.coalesce(columns[name], columns[private])
     arrays = {name: _array(columns.get(STATE_COLUMNS[name]), len(rows), name) for name in names}
-    return _NOBODY.replace(**arrays)
+    return State.partial(arrays)
 
 
 def _array(values: pa.ChunkedArray | None, size: int, name: str) -> NDArray[Any]:

@@ -161,7 +161,9 @@ def _decode(storage: Storage, number: int, data: bytes) -> Catalog:
     record = _Commit.model_validate_json(data)
     listings = [*(read_month(storage, *month) for month in record.months.items()), record]
     parts = tuple(part for listing in listings for part in listing.parts)
-    files = [*(month_path(*month) for month in record.months.items()), ]
+    files = [
+        *(month_path(*month) for month in record.months.items()),
+    ]
     files += [file.path for part in parts for file in part.files]
     return Catalog(
         storage,
