@@ -15,17 +15,15 @@ from amset_lib.guards.traffic import is_held_for_traffic
 from amset_lib.inference.looks import Looks
 from amset_lib.launch.margins import ONE_SIDED_Z, chance_of_harm, margins, worst_case
 from amset_lib.state import Hold, State, Status
-from amset_lib.state.snapshot import EarlierLooks
+from amset_lib.state.guards import Holds
+from amset_lib.state.snapshot import EarlierLooks, ForAdvice, Trusted
 
 FIELDS = (
-    *("status", "hold", "direction", "z", "raw_effect", "raw_se", "baseline", "se_factor"),
-    *("usual_se", "lfdr", "current_lfdr", "negative", "chance", "effect", "fold"),
-    *("first_day", "last_day", "decided_day", "paced_day", "trusted_day", "interval"),
-    *("days", "days_run", "days_planned", "skipped_days", "omitted_days", "rejected_days"),
-    *("final_day", "has_age"),
-    *("doubt", "jumps", "omitted_pull", "later_effect", "later_z"),
-    *("switched_off", "users_c", "users_t", "odds_shift", "non_null", "se", "peak_z", "peak_se"),
-    *EarlierLooks.blanks(),
+    *(name for part in (Trusted, EarlierLooks, Holds, ForAdvice) for name in part.blanks()),
+    *("fold", "status", "direction", "decided_day", "lfdr", "current_lfdr", "effect", "non_null"),
+    *("first_day", "last_day", "paced_day", "trusted_day", "final_day", "interval", "has_age"),
+    *("days", "days_run", "days_planned", "skipped_days"),
+    *("jumps", "peak_z", "peak_se", "later_effect", "later_z", "switched_off"),
 )
 """The arrays of `State` that the advice depends on."""
 
