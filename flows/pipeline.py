@@ -20,6 +20,7 @@ from tasks.ingest.step import ingest
 from tasks.measure.step import measure
 from tasks.planning.calendar import check_continuity, last_restated
 from tasks.planning.step import check_freshness, plan
+from tasks.quiet.step import is_quiet, pass_quiet_days
 from tasks.recommend.step import recommend
 from tasks.run import Run
 from tasks.runners.direct import Runner
@@ -149,6 +150,9 @@ def _conclude_quietly(run: Run) -> Run:
 
 def _run_days(run: Run) -> Run:
     for day in tracked(run.days, "days", len(run.days)):
-        run = stage(fit(run, day), day)
-        run = segments(run, day) if has_segments(run.catalog) else run
+        if day not in run.catalog.stages and is_quiet(run.catalog, run.plan[day], day):
+            run = pass_quiet_days(run, day)
+        if day not in run.catalog.stages:
+            run = stage(fit(run, day), day)
+            run = segments(run, day) if has_segments(run.catalog) else run
     return run

@@ -26,7 +26,7 @@ from warehouse.rows import day_numbers
 def due_metrics(catalog: Catalog, settings: Settings, day: date, metrics: Batch) -> Batch:
     """Those that need a new prior for the stage of `day`."""
     return metrics and tuple(
-        compress(metrics, _are_due(StageContext(catalog, settings, day, metrics)))
+        compress(metrics, are_due(StageContext(catalog, settings, day, metrics), day))
     )
 
 
@@ -66,8 +66,9 @@ def fit_batch(
     return write_priors(catalog, fits, serves_from=serves_from)
 
 
-def _are_due(context: StageContext) -> Mask:
-    stored, today = context.priors, context.day.toordinal()
+def are_due(context: StageContext, day: date) -> Mask:
+    """On the context's day, or on a later one before which nothing has changed."""
+    stored, today = context.priors, day.toordinal()
     age = today - day_numbers(stored.rows["fitted_on"])
     available = context.ledgers.tested + stored.rows["_head_start"].fill_null(0).to_numpy()
     rescaled = context.calibration.se_factor / stored.rows["_se_factor"].fill_null(1).to_numpy()
@@ -80,7 +81,7 @@ def _are_due(context: StageContext) -> Mask:
             rescaled=rescaled[own],
             policy=policy,
         )
-    for part in new_history(context.catalog, context.settings, context.day):
+    for part in new_history(context.catalog, context.settings, day):
         due |= np.array([part.may_hold([metric]) for metric in context.batch])
     # A fit that was asked for serves its first stage, however old its data.
     return np.asarray(due & (day_numbers(stored.rows["serves_from"]) != today))

@@ -22,6 +22,8 @@ _DAYS = ("first_day", "last_day", "skipped_days")
 def lone_controls(catalog: Catalog, day: date) -> pa.Table:
     """The key and date of each control's row that no variant's went with, as a stage sees them."""
     parts = [part for part in catalog.seen_by(REJECTED_ROWS, day) if part.day is None]
+    if not parts:
+        return REJECTED_ROWS.empty.select([*KEY_NAMES, "date"])
     rows = catalog.read(REJECTED_ROWS, parts, columns=[*KEY_NAMES, "date", "reason", "segment"])
     is_lone = (pc.field("reason") == UNUSED_CONTROL) & (pc.field("date") <= day)
     return rows.filter(is_lone & pc.field("segment").is_null()).select([*KEY_NAMES, "date"])

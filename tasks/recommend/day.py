@@ -4,6 +4,7 @@ Only an experiment that took part in the stage, or is waiting, can have a new an
 same settings. The others keep their rows, so a night's work follows the tests that are running.
 """
 
+from collections.abc import Mapping
 from datetime import date
 
 import numpy as np
@@ -41,8 +42,8 @@ from warehouse.tables.launches import (
     LAUNCHES,
     RECOMMENDATION_CHANGES,
 )
-from warehouse.tables.results import MFDR_AUDIT
-from warehouse.tables.schema import ARM_KEY, DATE, TEXT
+from warehouse.tables.results import MFDR_AUDIT, STAGES
+from warehouse.tables.schema import ARM_KEY, DATE, TEXT, Table
 
 
 def recommend_day(
@@ -50,16 +51,23 @@ def recommend_day(
 ) -> tuple[Catalog, pa.Table]:
     """The catalog with the day's records in it, and `experiments` as it then stands."""
     settings = Settings.from_record(catalog.stages[day])
+    details = read_details(catalog, settings.details)
+    limits = Limits(settings.launch.alpha, settings.launch.max_risk, settings.policy("").idle_days)
+    ledgers = launch_ledgers_on(catalog, day - ONE_DAY)
+    unsettled = _unsettled(Reader(catalog, settings, details), earlier, day)
+    if unsettled is not None and not len(unsettled) and not catalog.of_day(STAGES, day):
+        return _recorded(catalog, {LAUNCH_AUDIT: rows.totals(limits, ledgers)}, day), earlier
+
     staged = catalog.read(MFDR_AUDIT, catalog.of_day(MFDR_AUDIT, day), columns=["metric"])
     metrics = staged["metric"].to_pylist()
     reader = Reader(
         catalog,
         settings,
-        read_details(catalog, settings.details),
+        details,
         misnamed(settings, set(metrics)),
         launch_priors_on(catalog, day),
     )
-    standing = Standing.read(reader, runner, day, also=_unsettled(reader, earlier, day))
+    standing = Standing.read(reader, runner, day, also=unsettled)
 
     mine, theirs = codes([standing.variants, earlier], ARM_KEY)
     before = earlier.take(pc.index_in(pa.array(mine), pa.array(theirs)))
@@ -73,10 +81,9 @@ def recommend_day(
     )
     segments = segment_readings(suspects, comparisons, readings, settings.launch)
     known = known_of(standing, launched=launched_on.is_valid().to_numpy())
-    limits = Limits(settings.launch.alpha, settings.launch.max_risk, settings.policy("").idle_days)
     advice = advise(
         Variants(readings, standing.tally, known, reader.priors, limits, day.toordinal(), segments),
-        launch_ledgers_on(catalog, day - ONE_DAY),
+        ledgers,
     )
 
     winners, of_winners = standing.in_full(advice.is_new | rivals(known.test, advice.ships))
@@ -88,16 +95,21 @@ def recommend_day(
     )
     fresh = with_outcomes(fresh, reader.details, settings)
     chosen = leads.best & ~advice.variants.in_its_test(known.launched)
+    new_gains = int((advice.is_new & ~known.is_no_harm).sum())
     records = {
         EXPERIMENT_STAGES: fresh,
         RECOMMENDATION_CHANGES: rows.changes(before, fresh),
         LAUNCHES: rows.launches(winners, of_winners, advice, chosen),
-        LAUNCH_AUDIT: rows.totals(advice),
+        LAUNCH_AUDIT: rows.totals(limits, advice.ledgers, new=new_gains),
     }
+    return _recorded(catalog, records, day), distinct(pa.concat_tables([fresh, kept]), ARM_KEY)
+
+
+def _recorded(catalog: Catalog, records: Mapping[Table, pa.Table], day: date) -> Catalog:
     for table, own in records.items():
         dated = own.append_column("date", pa.repeat(pa.scalar(day, DATE), len(own)))
         catalog = catalog.overwrite(table, dated, day=day)
-    return catalog, distinct(pa.concat_tables([fresh, kept]), ARM_KEY)
+    return catalog
 
 
 def _unsettled(reader: Reader, earlier: pa.Table, day: date) -> pa.Array | None:

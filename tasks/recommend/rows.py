@@ -5,10 +5,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from amset_lib.arrays import Floats, Mask
-from amset_lib.launch.advice import Advice
+from amset_lib.launch.advice import Advice, LaunchLedgers
 from amset_lib.launch.impact import expected_effects
 from amset_lib.launch.lead import Leads
 from amset_lib.launch.readings import Readings
+from amset_lib.launch.variants import Limits
 from tasks.recommend.findings import Wording
 from tasks.recommend.history import LEDGER_PREFIXES
 from tasks.recommend.reasons import Reasons
@@ -85,13 +86,9 @@ def launches(comparisons: pa.Table, readings: Readings, advice: Advice, chosen: 
     return distinct(rows, [*VARIANT_KEY, "metric"])
 
 
-def totals(advice: Advice) -> pa.Table:
-    row = {
-        "alpha": advice.variants.limits.alpha,
-        "max_risk": advice.variants.limits.max_risk,
-        "new_launches": int((advice.is_new & ~advice.variants.known.is_no_harm).sum()),
-    }
-    for prefix, ledger in zip(LEDGER_PREFIXES.values(), advice.ledgers, strict=True):
+def totals(limits: Limits, ledgers: LaunchLedgers, *, new: int = 0) -> pa.Table:
+    row = {"alpha": limits.alpha, "max_risk": limits.max_risk, "new_launches": new}
+    for prefix, ledger in zip(LEDGER_PREFIXES.values(), ledgers, strict=True):
         row[f"{prefix}launches"] = ledger.discoveries
         row[f"{prefix}expected_wrong"] = ledger.expected_false
         row[f"{prefix}estimated_mfdr"] = ledger.estimated_mfdr

@@ -131,10 +131,8 @@ class Catalog:
             if metrics is None or part.may_hold(metrics)
         ]
         # Files of an earlier release may lack a column; the empty table supplies it.
-        empty = table.empty
-        if columns is not None:
-            empty = empty.select([name for name in columns if name in empty.column_names])
-        return pa.concat_tables([empty, *pieces], promote_options="default")
+        empty = _selected(table.empty, columns)
+        return pa.concat_tables([empty, *pieces], promote_options="default") if pieces else empty
 
     def _read(
         self, part: Part, metrics: Sequence[str] | None, columns: Sequence[str] | None
@@ -144,10 +142,7 @@ class Catalog:
             self.recent.keep(part, rows := read_part(self.storage, part))
         if rows is None:
             return read_part(self.storage, part, metrics=metrics, columns=columns)
-        if columns is not None:
-            stored = set(rows.column_names)
-            rows = rows.select([name for name in columns if name in stored])
-        return of_metrics(rows, metrics)
+        return of_metrics(_selected(rows, columns), metrics)
 
     def write(
         self, table: Table, rows: pa.Table, *, day: date | None = None, since: date | None = None
@@ -255,6 +250,14 @@ class Catalog:
     @cached_property
     def _lookup(self) -> Lookup:
         return extended({}, self.parts)
+
+
+def _selected(rows: pa.Table, columns: Sequence[str] | None) -> pa.Table:
+    """Those of the columns that the rows have."""
+    if columns is None:
+        return rows
+    places = map(rows.schema.get_field_index, columns)
+    return rows.select([place for place in places if place >= 0])
 
 
 def _visible(parts: Iterable[Part]) -> tuple[Part, ...]:

@@ -1,0 +1,1 @@
+"""Quiet days: those on which nothing is running and no row arrives."""
