@@ -1,7 +1,7 @@
 """The tests that a run measures: their days, their arms and their users, from the exposures."""
 
 from collections import Counter, defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -84,6 +84,11 @@ def enrol(
     _check_rows(census, span, outcome)
     if not tests:
         return None
+    outcome.cautions += [
+        f"{EXPOSURES}: {one!r} and {other!r} count as two experiments. If they are one, spell "
+        "them alike."
+        for one, other in _spelt_alike(pa.array([test.name for test in tests]))
+    ]
     span = span._replace(first=min(test.first for test in tests))
     first_days = {test.name: test.first for test in tests}
     units = Units.of(log, first_days, span, _dimensions(log, settings.exposures.segments, outcome))
@@ -201,15 +206,21 @@ def _levels(units: Units, sizes: Mapping[int, pa.Table]) -> dict[int, Levels]:
     return {test: {name: sorted(kept) for name, kept in found[test].items()} for test in sizes}
 
 
+def _spelt_alike(names: pa.Array) -> Iterator[tuple[str, str]]:
+    firsts: dict[str, str] = {}
+    for name, alike in sorted(zip(names.to_pylist(), likeness(names).to_pylist(), strict=True)):
+        if (first := firsts.setdefault(alike, name)) != name:
+            yield first, name
+
+
 def _control(arms: pa.Array, wanted: Sequence[str]) -> str:
-    by_likeness: dict[str, str] = {}
-    for name, alike in sorted(zip(arms.to_pylist(), likeness(arms).to_pylist(), strict=True)):
-        if (first := by_likeness.setdefault(alike, name)) != name:
-            raise Refusal(f"an arm is spelt both {first!r} and {name!r}. Choose one.")
+    for one, other in _spelt_alike(arms):
+        raise Refusal(f"an arm is spelt both {one!r} and {other!r}. Choose one.")
+    by_likeness = dict[str, str](zip(likeness(arms).to_pylist(), arms.to_pylist(), strict=True))
     for alike in likeness(pa.array([name.strip() for name in wanted])).to_pylist():
         if alike in by_likeness:
             return by_likeness[alike]
     raise Refusal(
-        f"no arm is called {listed(list(wanted))}. It has {listed(list(by_likeness.values()))}. "
+        f"no arm is called {listed(list(wanted))}. It has {listed(sorted(arms.to_pylist()))}. "
         """Give the control's name under [input], as control = "its name"."""
     )

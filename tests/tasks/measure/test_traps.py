@@ -315,3 +315,9 @@ def test_summaries_of_what_events_also_give_get_a_warning(tmp_path, experiment, 
     file = house.drop("spend.csv", [row | {"variant": arm} for arm in ("control", "blue")])
     house.amset("ingest", file)
     assert ("spend.csv also gives its rows" in house.amset("measure").stderr) == clashes
+
+
+def test_an_experiment_that_is_spelt_in_two_ways_is_named(tmp_path):
+    names = np.where(SMALL.exposures.user_id % 5, "banner", "BANNER")
+    _, result = measured(SMALL.but(exposures=lambda rows: rows.assign(experiment=names)), tmp_path)
+    assert "'BANNER' and 'banner' count as two experiments" in result.stderr
