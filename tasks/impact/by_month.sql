@@ -1,16 +1,10 @@
--- By team, metric and month: the tests, and the sums over the launches.
+-- The cohorts' sums together, by team, metric and month.
 SELECT
-    team, metric, date_trunc('month', coalesce(won_on, last_date))::DATE AS month,
-    count(*) AS tests,
-    count(won_on) AS wins,
-    count(*) FILTER (verdict = 'better') AS better,
-    count(won_on) - count(effect) AS unknown_effects,
-    count(won_on) FILTER (is_recorded) AS recorded_wins,
-    count(won_on) FILTER (is_withdrawn) AS withdrawn_wins,
-    total(effect, won_on NOTNULL AND is_withdrawn) AS withdrawn_effect,
-    total(effect, won_on NOTNULL) AS effect,
-    total_variance(effect_sd) AS variance
-FROM tested
-WHERE month NOTNULL
+    team, metric, month,
+    sum(COLUMNS(['tests', 'wins', 'better', 'unknown_effects', 'recorded_wins', 'withdrawn_wins']))::BIGINT,
+    total(sums.withdrawn_effect, sums.withdrawn_wins > 0) AS withdrawn_effect,
+    total(sums.effect, sums.wins > 0) AS effect,
+    sum(sums.variance ORDER BY sums.variance) AS variance
+FROM sums
 GROUP BY 1, 2, 3
 ORDER BY 1, 2, 3

@@ -5,7 +5,7 @@ from datetime import date
 
 import pyarrow as pa
 
-from tasks.impact.tested import with_interval, with_tested
+from tasks.impact.tested import create_tested, with_advice, with_interval
 from tasks.recommend.history import experiments_on
 from tasks.recommend.outcomes import unclear_outcomes, with_outcomes
 from tasks.settings.details import read_details
@@ -37,7 +37,8 @@ def impact_between(catalog: Catalog, settings: Settings, first: date, last: date
         raise UserError("No stage has run yet, so nothing has been launched. Run `amset run`.")
     details = read_details(catalog, settings.details)
     experiments = with_outcomes(experiments_on(catalog, catalog.last_stage), details, settings)
-    with with_tested(catalog, experiments, details) as connection:
+    with with_advice(catalog, experiments, details) as connection:
+        create_tested(connection, catalog)
         connection.execute(
             "CREATE TABLE won AS FROM tested WHERE won_on BETWEEN ? AND ?", [first, last]
         )

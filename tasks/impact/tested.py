@@ -11,22 +11,30 @@ from warehouse.catalog.catalog import Catalog
 from warehouse.sql.database import connect, create_view, sql_file
 from warehouse.tables.launches import LAUNCHES
 from warehouse.tables.results import DECISIONS
+from warehouse.tables.schema import VARIANT_KEY
 
+_ADVICE = [*VARIANT_KEY, "team", "kind", "recommendation", "outcome", "first_date", "last_date"]
 _STATE = ("_days_run", "_days_planned", "_final_day", "_se_factor")
 
 
 @contextmanager
-def with_tested(
+def with_advice(
     catalog: Catalog, experiments: pa.Table, details: pa.Table
 ) -> Iterator[duckdb.DuckDBPyConnection]:
-    """A database with the table `tested`, given the rows of `experiments` with their outcomes."""
-    with connect(catalog, [LAUNCHES]) as connection:
-        has_holdouts = "holdout" in experiments["kind"].unique().to_pylist()
-        create_view(connection, catalog, DECISIONS, state=_STATE if has_holdouts else ())
-        connection.register("experiments", experiments.drop_columns("_findings"))
+    """A database with the rows of `experiments` and their outcomes, and with `details`."""
+    with connect(catalog) as connection:
+        connection.register("experiments", experiments.select(_ADVICE))
         connection.register("details", details.select(["experiment", "ended_on"]))
-        connection.execute(sql_file(__name__, "tested"))
         yield connection
+
+
+def create_tested(
+    connection: duckdb.DuckDBPyConnection, catalog: Catalog, *, with_state: bool = False
+) -> None:
+    """Add the table `tested` to such a database."""
+    create_view(connection, catalog, LAUNCHES)
+    create_view(connection, catalog, DECISIONS, state=_STATE if with_state else ())
+    connection.execute(sql_file(__name__, "tested"))
 
 
 def with_interval(rows: pa.Table, total: str) -> pa.Table:

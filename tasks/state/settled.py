@@ -15,6 +15,7 @@ from tasks.state.sums import PAST, ROUNDING, read_sums
 from warehouse.catalog.catalog import ONE_DAY, Catalog, Change
 from warehouse.catalog.parts import Part
 from warehouse.rows import among, distinct, matches
+from warehouse.tables.launches import LAUNCHES
 from warehouse.tables.results import SETTLED
 from warehouse.tables.schema import EXPERIMENT, KEY_NAMES, TEXT, Column, Table
 from warehouse.tables.segments import SEGMENT_EFFECTS
@@ -22,7 +23,7 @@ from warehouse.tables.segments import SEGMENT_EFFECTS
 Recalled = Mapping[Part, pa.Table]
 """Rows taken back, by the part that held them."""
 
-_INDEXED = (SETTLED, SEGMENT_EFFECTS)
+_INDEXED = (SETTLED, SEGMENT_EFFECTS, LAUNCHES)
 _INDEX = Table.of(
     "settled_index",
     "The experiments in each part of those tables, so that a night need not open them all.",
@@ -99,17 +100,23 @@ def recall(context: StageContext, wanted: pa.Table, everyone: Sequence[str] = ()
 
 def index_settled(catalog: Catalog) -> Catalog:
     """Bring the list of each part's experiments up to date."""
-    index = catalog.read(_INDEX)
-    parts = {part.sha256: part for table in _INDEXED for part in catalog.live(table)}
-    indexed = set(pc.unique(index["part"]).to_pylist())
-    if indexed == parts.keys():
+    parts = [part for table in _INDEXED for part in catalog.live(table)]
+    indexed = pc.unique(catalog.read(_INDEX)["part"]).to_pylist()
+    if set(indexed) == {part.sha256 for part in parts}:
         return catalog
-    pieces = [index.filter(among(index["part"], list(parts)))]
-    for name in parts.keys() - indexed:
-        ids = pc.unique(catalog.read(SETTLED, [parts[name]], columns=["experiment"])["experiment"])
-        pieces.append(pa.table([pa.repeat(name, len(ids)), ids], schema=_INDEX.schema))
-    index = distinct(pa.concat_tables(pieces), ["part", "experiment"])
+    index = distinct(experiments_in(catalog, parts), ["part", "experiment"])
     return catalog.without(catalog.live(_INDEX)).append(_INDEX, index)
+
+
+def experiments_in(catalog: Catalog, parts: Sequence[Part]) -> pa.Table:
+    """Each part's hash with each of its experiments. Only those that are not indexed are read."""
+    index, by_hash = catalog.read(_INDEX), {part.sha256: part for part in parts}
+    pieces = [index.filter(among(index["part"], list(by_hash)))]
+    for name in by_hash.keys() - set(pc.unique(index["part"]).to_pylist()):
+        rows = catalog.read(SETTLED, [by_hash[name]], columns=["experiment"])
+        ids = pc.unique(rows["experiment"])
+        pieces.append(pa.table([pa.repeat(name, len(ids)), ids], schema=_INDEX.schema))
+    return pa.concat_tables(pieces)
 
 
 def holding(catalog: Catalog, parts: Sequence[Part], experiments: pa.Array) -> list[Part]:

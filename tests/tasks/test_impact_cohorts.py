@@ -1,0 +1,55 @@
+"""`impact` reads only the months that have changed, and still follows every change."""
+
+import pytest
+
+from tasks.impact.tables import impact_tables
+from tasks.recommend.history import experiments_on
+from tasks.settings.details import read_details
+from tests.tasks.finished import describe, lone
+from tests.world import day
+from warehouse.catalog.commits import head
+from warehouse.storage import Folder
+from warehouse.tables.launches import IMPACT
+
+pytestmark = pytest.mark.slow
+
+MARCH, APRIL = day(28).replace(day=1), day(33).replace(day=1)
+
+
+def by_month(house):
+    query = "SELECT month, sum(tests) AS tests, sum(wins) AS wins, sum(effect) AS effect"
+    rows = house.sql(f"{query} FROM impact GROUP BY month")
+    return {row["month"]: (row["tests"], row["wins"], round(row["effect"], 1)) for row in rows}
+
+
+@pytest.fixture
+def house(house):
+    house.drop("final=true/march.csv", lone("win", 0.11, on=28) + lone("flat", 0.1, on=28))
+    house.drop("final=true/april.csv", lone("later", 0.12, on=33))
+    house.run()
+    assert by_month(house) == {MARCH: (2, 1, 0.1), APRIL: (1, 1, 0.2)}
+    return house
+
+
+def test_a_month_that_has_not_changed_is_not_read(house):
+    house.run("--date", day(34), check=False)
+    catalog = head(Folder(house.path))
+    for file in (*house.path.glob("data/settled/*"), *house.path.glob("data/launches/2026-03-*")):
+        file.unlink()
+    advice, details = experiments_on(catalog, day(34)), read_details(catalog, None)
+    assert IMPACT.conform(impact_tables(catalog, advice, details)[IMPACT]) == catalog.read(IMPACT)
+
+
+def test_an_old_month_follows_its_outcomes_and_its_rows(house):
+    header = "experiment,outcome,ended_on\n"
+    describe(house, f"{header}win,stopped,\n").run()
+    assert by_month(house) == {MARCH: (2, 0, 0), APRIL: (1, 1, 0.2)}
+    describe(house, f"{header}win,shipped,\n").run()
+    assert by_month(house) == {MARCH: (2, 1, 0.1), APRIL: (1, 1, 0.2)}
+    describe(house, f"{header}win,shipped,{day(32)}\n").run()
+    assert by_month(house) == {MARCH: (1, 0, 0), APRIL: (2, 2, 0.3)}
+
+    describe(house, header).run()
+    house.drop("final=true/march.csv", lone("win", 0.13, on=28) + lone("flat", 0.1, on=28))
+    house.backfill(day(28))
+    assert by_month(house) == {MARCH: (2, 1, 0.3), APRIL: (1, 1, 0.2)}
