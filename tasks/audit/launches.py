@@ -5,8 +5,6 @@ from collections.abc import Mapping, Sequence
 from datetime import date
 from typing import Any
 
-import pyarrow.compute as pc
-
 from tasks.recommend.history import LEDGER_PREFIXES, ledger_on
 from tasks.state.sums import ROUNDING
 from warehouse.catalog.catalog import ONE_DAY, Catalog
@@ -33,14 +31,17 @@ def launch_fault(catalog: Catalog, day: date) -> str | None:
     before, row = ledger_on(catalog, day - ONE_DAY) or {}, ledger_on(catalog, day)
     if row is None:
         return None
-    launches = distinct(catalog.read(LAUNCHES, catalog.of_day(LAUNCHES, day)), VARIANT_KEY)
+    launches = []
+    if parts := catalog.of_day(LAUNCHES, day):
+        rows = catalog.read(LAUNCHES, parts, columns=[*VARIANT_KEY, "kind", "risk"])
+        launches = distinct(rows, VARIANT_KEY).to_pylist()
     for kind, prefix in LEDGER_PREFIXES.items():
-        risks = launches["risk"].filter(pc.equal(launches["kind"].fill_null("gain"), kind))
+        risks = [each["risk"] for each in launches if (each["kind"] or "gain") == kind]
         then, now = (
             {**each, **{name: each.get(prefix + name) or 0 for name in _TOTALS}}
             for each in (before, row)
         )
-        if fault := _ledger_fault(then, now, risks.to_pylist()):
+        if fault := _ledger_fault(then, now, risks):
             return fault
     return None
 

@@ -121,7 +121,7 @@ def _unsettled(reader: Reader, earlier: pa.Table, day: date) -> pa.Array | None:
         return None
     advice = earlier.select(["experiment", "recommendation", "launched_on"])
     again = [
-        advice.filter(pc.field("recommendation") == "keep_running"),
+        advice.filter(pc.equal(advice["recommendation"], "keep_running")),
         segment_news(catalog, reader.settings, day),
     ]
     if before.rules != reader.settings.rules:  # New rules may find fault with an old launch.

@@ -27,6 +27,8 @@ _COLUMNS = [
 
 def segment_news(catalog: Catalog, settings: Settings, day: date) -> pa.Table:
     """The experiments whose segments have new or changed rows for the stage of `day`."""
+    if not catalog.recorded(SEGMENT_OBSERVATIONS):
+        return SEGMENT_OBSERVATIONS.empty.select(["experiment"])
     today = [part for part in catalog.seen_by(SEGMENT_OBSERVATIONS, day) if part.day == day]
     rows = catalog.read(SEGMENT_OBSERVATIONS, today, columns=["experiment"])
     rows = pa.concat_tables([rows, revised(catalog, settings, day).select(["experiment"])])

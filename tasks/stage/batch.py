@@ -60,7 +60,8 @@ def stage_batch(catalog: Catalog, settings: Settings, day: date, batch: Batch) -
     past += sum_rows(before, after, evidence, faulty=faulty)
     comparisons = comparisons.with_state(after).with_notes(_settled=pa.array(done))
 
-    parts = catalog.write(STAGES, stage_rows(comparisons, context), day=day, since=day)
+    rows = stage_rows(comparisons, context) if len(comparisons) else STAGES.empty
+    parts = catalog.write(STAGES, rows, day=day, since=day)
     parts += catalog.write(SETTLED, leaving, day=day, since=day)
     ledger = audit_rows(context, after, past=past, total=past + sum_families(comparisons))
     return StagedBatch(parts, ledger, calibration_rows(context, comparisons), recalled)

@@ -54,6 +54,21 @@ def test_every_table_opens_from_any_folder(house, client, most_copied, monkeypat
     assert read_with(client, house.path, sources) == [len(house.table(name)) for name in sources]
 
 
+@pytest.mark.parametrize("many_files", [1, 30])
+def test_a_night_copies_only_the_new_rows_of_a_small_table(house, monkeypatch, many_files):
+    monkeypatch.setattr(published, "_MANY_FILES", many_files)
+    old = next(house.path.glob(f"data/calibration/{day(1)}-*"))
+    data = old.read_bytes()
+    old.write_bytes(b"")
+    house.run()
+    old.write_bytes(data)
+    queries = [f"{verb} {table.name}" for table in PUBLISHED for verb in ("FROM", "DESCRIBE")]
+    built_on = list(map(house.sql, queries))
+    monkeypatch.undo()
+    house.amset("publish")
+    assert built_on == list(map(house.sql, queries))
+
+
 def test_the_plain_parquet_holds_the_same_tables(house, monkeypatch):
     monkeypatch.chdir(house.path)
     for table in PUBLISHED:

@@ -122,9 +122,10 @@ def of_metrics(rows: pa.Table, metrics: Sequence[str] | None) -> pa.Table:
         return rows
     import pyarrow.compute as pc
 
-    wanted = pc.indices_nonzero(
-        pc.is_in(rows["metric"], pa.array(metrics, pa.string())).combine_chunks()
-    )
+    is_wanted = pc.is_in(rows["metric"], pa.array(metrics, pa.string())).combine_chunks()
+    if is_wanted.true_count == len(rows):
+        return rows
+    wanted = pc.indices_nonzero(is_wanted)
     first, last = (wanted[at].as_py() for at in (0, -1)) if len(wanted) else (0, -1)
     # They are mostly neighbours, which need no copy.
     return rows[first : last + 1] if last - first + 1 == len(wanted) else rows.take(wanted)

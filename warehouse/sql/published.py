@@ -2,13 +2,18 @@
 
 import glob
 import hashlib
+from collections.abc import Sequence
 from pathlib import Path, PurePosixPath
 
+import duckdb
+import pyarrow as pa
+
 from warehouse.catalog.catalog import Catalog
-from warehouse.catalog.commits import INDEX, PUBLISHED_FOLDER, Index
+from warehouse.catalog.commits import INDEX, PUBLISHED_FOLDER, Index, read_index
 from warehouse.catalog.encoding import to_parquet
+from warehouse.catalog.parts import DATA, Part
 from warehouse.errors import UserError
-from warehouse.sql.database import MACROS, comments, connect, literal, select, sql_file
+from warehouse.sql.database import MACROS, SQL_TYPES, comments, connect, literal, select, sql_file
 from warehouse.storage import Folder, temporary_folder
 from warehouse.storage.editions import swap_in
 from warehouse.tables import PUBLISHED
@@ -21,6 +26,8 @@ EMPTY_TABLE = "empty.parquet"
 
 # A table up to this size is copied into the database, which then needs no other file for it.
 _MOST_ROWS_COPIED = 100_000
+# After a catch-up of so many days, it is quicker to copy rows from memory than to open their files.
+_MANY_FILES = 30
 
 
 def publish_tables(catalog: Catalog, database: bytes) -> None:
@@ -68,24 +75,72 @@ def table_urls(catalog: Catalog) -> dict[str, list[str]]:
 def build_database(catalog: Catalog) -> bytes:
     with temporary_folder() as scratch, connect(catalog) as connection:
         path = scratch / DATABASE
+        copied = _attach_earlier(connection, catalog, scratch)
         # The oldest storage version is the one that every 1.x client opens.
         connection.execute(
             f"ATTACH {literal(str(path))} AS amset (STORAGE_VERSION 'v1.0.0', BLOCK_SIZE 16384)"
         )
         connection.execute("USE amset; BEGIN")
         for table in PUBLISHED:
-            connection.execute(_definition(catalog, table))
+            parts = catalog.live(table)
+            if sum(part.rows for part in parts) <= _MOST_ROWS_COPIED:
+                kind, query = "TABLE", _copy(connection, catalog, table, copied.get(table.name, []))
+            else:
+                kind, query = "VIEW", _view(catalog, table, parts)
+            connection.execute(f"CREATE {kind} {table.name} AS {query}; {comments(table, kind)}")
         for macro in MACROS:
             connection.execute(sql_file(__name__, macro))
         connection.execute("COMMIT; CHECKPOINT amset; USE memory; DETACH amset")
         return path.read_bytes()
 
 
-def _definition(catalog: Catalog, table: Table) -> str:
-    """A small table is a copy. A large one is a view, which an analyst can point elsewhere."""
-    parts = catalog.live(table)
-    kind = "TABLE" if sum(part.rows for part in parts) <= _MOST_ROWS_COPIED else "VIEW"
+def _attach_earlier(
+    connection: duckdb.DuckDBPyConnection, catalog: Catalog, scratch: Path
+) -> dict[str, list[str]]:
+    """Attach an earlier run's database, if it is sound. Return the parts in each of its copies.
+
+    They spare a night from opening a file for every day so far. Publishing a run again trusts none.
+    """
+    storage, index = catalog.storage, read_index(catalog.storage)
+    if not (index and index.run_id < catalog.number and storage.exists(DATABASE)):
+        return {}
+    database = storage.read(DATABASE)
+    if hashlib.sha256(database).hexdigest() != index.database_sha256:
+        return {}
+    (path := scratch / "earlier.duckdb").write_bytes(database)
+    try:
+        connection.execute(f"ATTACH {literal(str(path))} AS earlier (READ_ONLY)")
+    except duckdb.Error:
+        return {}
+    query = """SELECT table_name, list(column_name || ' ' || data_type ORDER BY column_index)
+        FROM duckdb_columns() SEMI JOIN duckdb_tables() USING (table_oid)
+        WHERE database_name = 'earlier' GROUP BY table_name"""
+    columns = dict(connection.execute(query).fetchall())
+    return {
+        table.name: [DATA + "/" + url.rpartition(f"/{DATA}/")[2] for url in urls]
+        for table in PUBLISHED
+        if (urls := index.tables.get(table.name))
+        and columns.get(table.name) == [f"{c.name} {SQL_TYPES[c.type]}" for c in table.columns]
+    }
+
+
+def _view(catalog: Catalog, table: Table, parts: Sequence[Part]) -> str:
+    """A query of the parts' files, which an analyst can point elsewhere."""
     root = f"coalesce(getvariable('warehouse'), {literal(glob.escape(catalog.storage.location))})"
-    urls = [f"{root} || {literal('/' + part.path)}" for part in parts]
-    query = select(catalog, table, parts, urls)
-    return f"CREATE {kind} {table.name} AS {query}; {comments(table, kind)}"
+    return select(catalog, table, parts, [f"{root} || {literal('/' + p.path)}" for p in parts])
+
+
+def _copy(
+    connection: duckdb.DuckDBPyConnection, catalog: Catalog, table: Table, copied: list[str]
+) -> str:
+    """A query of a table, by the quickest way to each part. `copied` are in the earlier copy."""
+    parts, queries = catalog.live(table), []
+    if copied and copied == [part.path for part in parts[: len(copied)]]:
+        parts, queries = parts[len(copied) :], [f"FROM earlier.{table.name}"]
+    in_memory = [rows for part in parts if (rows := catalog.recent.get(part))]
+    if len(parts) < _MANY_FILES or len(in_memory) < len(parts):
+        return " UNION ALL ".join([*queries, _view(catalog, table, parts)])
+    rows = pa.concat_tables([table.empty, *in_memory], promote_options="default")
+    shown = rows.select([column.name for column in table.columns])
+    connection.register(f"new_{table.name}", shown.combine_chunks())
+    return " UNION ALL ".join([*queries, f"FROM new_{table.name}"])

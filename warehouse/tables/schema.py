@@ -59,13 +59,12 @@ class Table:
 
 def conform(rows: pa.Table, schema: pa.Schema) -> pa.Table:
     """Give `rows` exactly these columns, by name. Absent ones are null."""
-    present = set(rows.column_names)
-    columns = [
-        rows[field.name].cast(field.type)
-        if field.name in present
-        else pa.nulls(len(rows), field.type)
-        for field in schema
-    ]
+    if rows.schema.equals(schema, check_metadata=True):
+        return rows
+    present, columns = dict(zip(rows.column_names, rows.columns, strict=True)), []
+    for name, kind in zip(schema.names, schema.types, strict=True):
+        column = present[name] if name in present else pa.nulls(len(rows), kind)
+        columns.append(column if column.type == kind else column.cast(kind))
     return pa.table(columns, schema=schema)
 
 
