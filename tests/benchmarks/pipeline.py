@@ -3,7 +3,10 @@
 import shutil
 import sys
 from functools import cache, partial
+from itertools import chain
+from pathlib import Path
 
+import numpy as np
 import pyarrow.parquet as pq
 
 from tests.benchmarks.company import Company
@@ -19,6 +22,7 @@ from tests.benchmarks.timing import (
 )
 from tests.driver import AMSET, Driver
 from tests.servers import dask_cluster, prefect_server
+from tests.tasks.finished import lone
 from tests.world import day
 
 FIRST_RELEASE = "ad9b261"
@@ -130,17 +134,47 @@ def backfill():
     )
 
 
+def stored_bytes(house):
+    """What the pipeline keeps. A file with several names counts once."""
+    files = (file for file in house.path.rglob("*") if "inbox" not in file.parts)
+    return sum({stat.st_ino: stat.st_size for stat in map(Path.lstat, files)}.values())
+
+
 def year():
-    house, company = Driver.init(scratch() / "year"), Company(metrics=50, running=560, length=14)
-    costs = []
-    for last in (30, 365):
-        while company.days < last - 3:
+    """The two warehouses take turns, for a week each: one night in seven refits."""
+    houses = []
+    for night in (30, 365):
+        house, company = Driver.init(scratch() / f"year-{night}"), Company(50, 560, length=14)
+        while company.days < night - 6:
             company.export(house)
         amset(house, "run", "--direct")
-        # Of three nights at most one refits, so their median is an ordinary night.
-        costs.append(nights(house, company))
-    show("night 365 against night 30, 28,000 running", costs[1][0], costs[0][0], target=1.2)
-    show("their copies, which show the machine's drift", costs[1][1], costs[0][1], target=1)
+        houses.append((house, company))
+    for own in houses:  # The first nights after a catch-up are not typical.
+        nights(*own, repeats=2)
+
+    def night_of(house, company):
+        company.export(house)
+        return amset(house, "run", "--direct")
+
+    before = [stored_bytes(house) for house, _ in houses]
+    young, old = side_by_side(*(partial(night_of, *own) for own in houses), repeats=7)
+    show("night 365 against night 30, 28,000 running", old, young, target=1.2)
+    young, old = (
+        (stored_bytes(house) - size) / 7e6 for (house, _), size in zip(houses, before, strict=True)
+    )
+    print(f"  a night adds {old:.1f} MB against {young:.1f} = {old / young:.2f} times (target 1.5)")
+
+
+def sparse():
+    """Sixty finished tests, each with one final row."""
+    houses = [Driver.init(scratch() / f"sparse-{days}") for days in (1096, 7)]
+    for house, days in zip(houses, (1096, 7), strict=True):
+        dates = np.linspace(-days, -1, 60).round().astype(int).tolist()
+        rates = np.random.default_rng(0).normal(np.resize([0.1, 0.1, 0.105, 0.095], 60), 0.001)
+        tests = (lone(f"test-{at}", rates[at], on=dates[at]) for at in range(60))
+        house.drop("final=true/tests.csv", list(chain(*tests)))
+    costs = side_by_side(*(partial(afresh, house, "run", "--direct") for house in houses))
+    show("60 final rows over three years, against one week", *costs, target=4)
 
 
 def tenfold():
@@ -192,6 +226,7 @@ BENCHMARKS = {
         files,
         backfill,
         year,
+        sparse,
         tenfold,
         dask,
         largest,
