@@ -13,7 +13,8 @@ from amset_lib.corrections.daily import calibrate, retire
 from amset_lib.corrections.teams import team_cap
 from amset_lib.evidence import Evidence
 from amset_lib.families import runs
-from amset_lib.inference.description import describe
+from amset_lib.inference.belief import Belief
+from amset_lib.inference.description import describe, describe_by
 from amset_lib.inference.observation import forget, mark_long_moves, take_rows
 from amset_lib.inference.priors import Priors
 from amset_lib.inference.weighing import weigh
@@ -23,7 +24,7 @@ from amset_lib.procedures import schedule
 from amset_lib.procedures.thresholds import benjamini_hochberg, compound_threshold
 from amset_lib.state import Hold, State, Status
 
-__all__ = ["describe", "forget", "observe", "settled", "stage"]
+__all__ = ["describe", "forget", "observe", "settled", "stage", "stage_and_describe"]
 
 
 def stage(
@@ -54,7 +55,20 @@ def stage(
     check_day(day, earliest=state.latest_day + 1)
     if len(evidence) != len(state):
         raise ValueError(f"evidence has {len(evidence)} rows but the state has {len(state)}")
+    return _decide(state, evidence, priors, policy, day=day)[0]
 
+
+def stage_and_describe(
+    state: State, evidence: Evidence, priors: Priors, policy: Policy, *, day: int
+) -> State:
+    """The same as `stage` and then `describe`, from one evaluation of each posterior."""
+    state, belief = _decide(state, evidence, priors, policy, day=day)
+    return describe_by(belief, state, priors, policy, day=day)
+
+
+def _decide(
+    state: State, evidence: Evidence, priors: Priors, policy: Policy, *, day: int
+) -> tuple[State, Belief]:
     yesterday = state
     if policy.procedure == "mset":
         state = _withdraw(state, evidence, policy, day=day)
@@ -63,7 +77,7 @@ def stage(
         state, news = take_rows(state, evidence, policy, day=day)
         state = mark_long_moves(state, policy)
         state, drift_likelihoods = calibrate(state, priors, policy, day=day)
-        state = weigh(state, news, priors, policy, day=day)
+        state, belief = weigh(state, news, priors, policy, day=day)
     reported = (state.last_day == day) | state.revised
     state = _count_tested(state, reported)
 
@@ -89,13 +103,13 @@ def stage(
     status[state.status == Status.DISCOVERY.value] = Status.DISCOVERY
     status[~running & (state.status == Status.ENDED.value)] = Status.ENDED
     state = state.replace(status=status, revised=np.zeros(len(state), bool))
-    return retire(state, drift_likelihoods, policy)
+    return retire(state, drift_likelihoods, policy), belief
 
 
 def observe(state: State, evidence: Evidence, priors: Priors, policy: Policy, *, day: int) -> State:
     """Take in a day's evidence as `stage` does, but learn no correction and decide nothing."""
     with np.errstate(all="ignore"):
-        return weigh(*take_rows(state, evidence, policy, day=day), priors, policy, day=day)
+        return weigh(*take_rows(state, evidence, policy, day=day), priors, policy, day=day)[0]
 
 
 def settled(state: State, policy: Policy, *, day: int) -> Mask:

@@ -1,11 +1,13 @@
 """Each comparison's evidence and prior for today, with every correction applied."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Self
 
 import numpy as np
 
 from amset_lib.arrays import Floats, Rows
+from amset_lib.inference.likelihood import Mixture, blocks
+from amset_lib.inference.posterior import Posterior
 from amset_lib.inference.priors import Priors
 from amset_lib.inference.snapshot import Snapshot
 from amset_lib.policy import Policy
@@ -31,6 +33,7 @@ class Belief:
     log_odds: Floats
     z: Floats
     se: Floats
+    _evaluated: list[tuple[Rows, Posterior]] = field(default_factory=list)
 
     @classmethod
     def of(cls, state: State, priors: Priors, policy: Policy) -> Self:
@@ -47,6 +50,27 @@ class Belief:
         return cls(
             prior, column, shift, prior.log_odds[column] + shift, state.z / factor, se * factor
         )
+
+    def posteriors(self, rows: Rows) -> list[tuple[Rows, Posterior]]:
+        """Blocks of comparisons that include these, with their posteriors if the effect is real.
+
+        Each is evaluated once, for both the decision and the description.
+        """
+        is_new = np.ones(self.z.size, bool)
+        for at, _ in self._evaluated:
+            is_new[at] = False
+        rows = rows[is_new[rows]]
+        for block in blocks(rows.size):
+            at = rows[block]
+            prior = Mixture.of(self.prior, self.column[at], self.se[at])
+            self._evaluated.append((at, Posterior.of(prior, self.z[at])))
+        return self._evaluated
+
+    def log_bayes_factor(self, rows: Rows) -> Floats:
+        found = np.empty(self.z.size)
+        for at, real in self.posteriors(rows):
+            found[at] = real.log_bayes_factor
+        return found[rows]
 
 
 def in_prior_units(snapshot: Snapshot, state: State, priors: Priors, policy: Policy) -> Floats:

@@ -44,21 +44,23 @@ def describe(state: State, prior: Prior | PriorFit | Priors, policy: Policy, *, 
     check_day(day, earliest=max(state.latest_day, 1))
     with np.errstate(all="ignore"):
         belief = Belief.of(state, priors, policy)
+    return describe_by(belief, state, priors, policy, day=day)
+
+
+def describe_by(belief: Belief, state: State, priors: Priors, policy: Policy, *, day: int) -> State:
+    """Describe a state by the belief that its stage has already weighed."""
+    with np.errstate(all="ignore"):
         due = (state.last_day == day) | (state.decided_day == day) | np.isnan(state.current_lfdr)
         due = (due | (state.status == Status.RUNNING.value)) & ~np.isnan(belief.se)
         rows, outlook = np.flatnonzero(due), Outlook(state, belief, policy, day=day)
-        null, negative, mean, low, high = np.empty((5, rows.size))
+        summaries = np.empty((5, len(state)))
+        for at, real in belief.posteriors(rows):
+            null = local_fdr(belief.log_odds[at] + real.log_bayes_factor)
+            negative = real.cdf(np.zeros(at.size)).clip(0, 1)
+            summaries[:, at] = null, negative, real.mean, *_interval(real, belief.z[at], negative)
+            outlook.add(at, real, null)
+        null, negative, mean, low, high = summaries.take(rows, axis=1)
         z = belief.z[rows]
-        for block in blocks(rows.size):
-            at = rows[block]
-            real = Posterior.of(
-                Mixture.of(belief.prior, belief.column[at], belief.se[at]), z[block]
-            )
-            null[block] = local_fdr(belief.log_odds[at] + real.log_bayes_factor)
-            negative[block] = real.cdf(np.zeros(at.size)).clip(0, 1)
-            mean[block] = real.mean
-            low[block], high[block] = _interval(real, z[block], negative[block])
-            outlook.add(at, real, null[block])
         if policy.prior.method == "robust":
             fitted = ~priors.is_fixed[belief.column[rows]]
             mean = np.where(fitted, mean.clip(np.minimum(z, 0), np.maximum(z, 0)), mean)

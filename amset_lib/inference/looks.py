@@ -70,8 +70,10 @@ class Looks:
             age[look] = np.where(counts, days, age[look + 1])
         return cls(score / np.nan_to_num(state.se_factor, nan=1), share, age)
 
-    def take(self, which: Mask) -> Self:
-        return self if which.all() else type(self)(*(own[:, which] for own in vars(self).values()))
+    def take(self, which: Mask | slice) -> Self:
+        if isinstance(which, np.ndarray):
+            return type(self)(*(own.compress(which, axis=1) for own in vars(self).values()))
+        return type(self)(*(own[:, which] for own in vars(self).values()))
 
     @property
     def is_lone(self) -> Mask:

@@ -23,7 +23,9 @@ _MSPRT_LIFT_SD = 0.01
 _MSPRT_Z_SD = 2**0.5
 
 
-def weigh(state: State, news: News, priors: Priors, policy: Policy, *, day: int) -> State:
+def weigh(
+    state: State, news: News, priors: Priors, policy: Policy, *, day: int
+) -> tuple[State, Belief]:
     """Update lfdr and the p-values, and hold what would rest on one day."""
     previous_lfdr = state.lfdr
     belief, now = Belief.of(state, priors, policy), Snapshot.trusted(state, policy)
@@ -46,7 +48,7 @@ def weigh(state: State, news: News, priors: Priors, policy: Policy, *, day: int)
             state, belief, now.effect_se, previous_lfdr, policy, day=day
         )
     state = _update_p_values(state, now, policy, where=news.updated)
-    return _release_needless_holds(state, policy)
+    return _release_needless_holds(state, policy), belief
 
 
 def _product_statistic(
@@ -69,9 +71,9 @@ def _pooled_statistic(
     previous snapshot's, both under today's prior, so it stays a martingale when that changes.
     """
     factor = state.error_factor[rows]
-    z = np.array([belief.z[rows], news.before.z[rows] / factor])
-    se = np.array([belief.se[rows], se_before[rows] * factor])
-    now, then = log_bayes_factor(belief.prior, belief.column[rows], z, se)
+    z, se = news.before.z[rows] / factor, se_before[rows] * factor
+    now = belief.log_bayes_factor(rows)
+    then = log_bayes_factor(belief.prior, belief.column[rows], z, se)
     log_ratio = state.log_ratio[rows] + (now - then)
     return now, np.where((news.continues | ~updated)[rows] & ~np.isnan(log_ratio), log_ratio, now)
 

@@ -19,7 +19,7 @@ from amset_lib.prior import PriorFit
 from amset_lib.segments.lifts import Segments, as_lifts
 from amset_lib.segments.majority import MAJORITY
 from amset_lib.segments.totals import Totals
-from amset_lib.stage import describe, stage
+from amset_lib.stage import stage_and_describe
 from amset_lib.state import BLANKS, State, Status
 
 _DECISION = ("status", "decided_day", "direction", "lfdr", "counted", "retired", "first_se")
@@ -97,7 +97,7 @@ def look(
     tests = State.blank(len(tests)).replace(
         **{name: getattr(tests, name) for name in kept}, raw_se=tests.se
     )
-    after = describe(stage(tests, evidence, prior, policy, day=day), prior, policy, day=day)
+    after = stage_and_describe(tests, evidence, Priors.of(prior), policy, day=day)
     # A family with no segment here is left as it would be if it were worked on alone.
     absent = np.setdiff1d(np.arange(len(tests.ledgers)), tests.family)
     unchanged = [(absent, tests.calibration.take(absent))]

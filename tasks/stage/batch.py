@@ -10,7 +10,7 @@ import pyarrow as pa
 from amset_lib.arrays import Mask
 from amset_lib.checks.sums import Sums, sum_rows
 from amset_lib.evidence import Evidence
-from amset_lib.stage import describe, settled, stage
+from amset_lib.stage import settled, stage_and_describe
 from amset_lib.state import State, Status
 from tasks.planning.batches import Batch
 from tasks.settings.details import of_kind
@@ -49,12 +49,9 @@ def stage_batch(catalog: Catalog, settings: Settings, day: date, batch: Batch) -
 
     comparisons, evidence = context.attach(last_night(context, stored, today), today)
     before = _with_past_follow_up(comparisons.state, past)
-    if settings.rules >= 3:
-        evidence = evidence.ending(are_over(context, comparisons))
-        # A holdout sums many changes, so no correction may learn from it.
-        before = before.with_rows(
-            of_kind(comparisons.keys, context.details, "holdout"), retired=True
-        )
+    # A holdout sums many changes, so no correction may learn from it.
+    before = before.with_rows(of_kind(comparisons.keys, context.details, "holdout"), retired=True)
+    evidence = evidence.ending(are_over(context, comparisons))
     after, done = _stage(context, before, evidence)
     faulty = comparisons.notes["_problem"].is_valid().to_numpy()
     past += sum_rows(before, after, evidence, faulty=faulty)
@@ -97,12 +94,12 @@ def _stage(context: StageContext, state: State, evidence: Evidence) -> tuple[Sta
 
     def run(group: Group, state: State) -> State:
         priors, policy = context.priors.priors.take(group.families), group.policy
-        state = stage(state, evidence.take(group.rows), priors, policy, day=day)
+        state = stage_and_describe(state, evidence.take(group.rows), priors, policy, day=day)
         if context.settings.rules >= 2:
             # A comparison that has lost every row has no last day, from which it could fall idle.
             emptied = (state.last_day == 0) & (state.status == Status.RUNNING.value)
             state = state.with_rows(emptied, status=Status.ENDED)
         done[group.rows] = settled(state, policy, day=day)
-        return describe(state, priors, policy, day=day)
+        return state
 
     return context.by_policy(state, run), done

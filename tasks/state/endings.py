@@ -33,7 +33,8 @@ def _outlasted(context: StageContext, comparisons: Comparisons) -> Mask:
     """
     state, late_days = comparisons.state, context.settings.input.late_days
     is_quiet = has_gone_quiet(state, late_days, day=context.day.toordinal())
-    is_quiet &= context.of_policies(lambda policy: policy.corrections)[state.family]
+    applies = context.of_policies(lambda policy: policy.corrections and policy.looks_at_every_end)
+    is_quiet &= applies[state.family]
     if is_quiet.any():
         keys = comparisons.keys.filter(is_quiet)
         longest = _longest_runs(context, pc.unique(keys["experiment"]))

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from amset_lib.arrays import Singles
+from amset_lib.inference.likelihood import blocks
 from amset_lib.inference.looks import Looks
 
 
@@ -52,6 +53,13 @@ def matched(looks: Looks) -> tuple[Singles, Singles]:
     precision for the first day's effect, as a share of the plain estimate's. A comparison with no
     earlier look shows no course, and has its plain z-score for all.
     """
+    z, precision = np.empty((2, len(COURSES), looks.age.shape[1]), np.float32)
+    for block in blocks(looks.age.shape[1]):
+        z[:, block], precision[:, block] = _matched(looks.take(block))
+    return z, precision
+
+
+def _matched(looks: Looks) -> tuple[Singles, Singles]:
     # Single precision is twice as fast, and the likelihoods use no more.
     added_score, added_share, days = (
         np.diff(own, axis=0, prepend=0).astype(np.float32)
