@@ -5,7 +5,7 @@ sums here run in a fixed order, which a matrix product would not promise.
 """
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field
 from typing import Any, Self
 
 import numpy as np
@@ -31,7 +31,7 @@ class ByFamily:
         return cls().take(np.zeros(size, np.intp))
 
     def __len__(self) -> int:
-        return len(getattr(self, fields(self)[0].name))
+        return len(next(iter(vars(self).values())))
 
     def take(self, families: Rows | int) -> Self:
         """Some of the families. For a lone number, that one's values without their first axis."""

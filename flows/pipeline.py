@@ -29,7 +29,7 @@ from tasks.segments.step import has_segments, segments
 from tasks.settings.changes import differences, last_alerts, losses
 from tasks.settings.file import load_settings
 from tasks.stage.step import stage
-from tasks.upgrade.step import is_outdated, upgrade
+from tasks.upgrade.step import upgraded_for_dry_run
 from warehouse.catalog.commits import head
 from warehouse.storage import Storage, rehearsal
 from warehouse.tables.events import MEASUREMENTS
@@ -122,8 +122,8 @@ def backfill(
     if dry_run:
         with rehearsal(storage) as scratch, runner:
             settings = load_settings(storage, overrides=config)
-            run = Run("backfill", head(scratch), settings, runner)
-            return compare(recommend(restate(upgrade(run) if is_outdated(run.base) else run)))
+            base = upgraded_for_dry_run(head(scratch), start)
+            return compare(recommend(restate(Run("backfill", base, settings, runner))))
     with transaction(storage, "backfill", runner, overrides=config) as run:
         return _finish(compare(audit(recommend(restate(run)))))
 

@@ -12,6 +12,7 @@ from warehouse.catalog.parts import DATA, list_parts
 from warehouse.sql.published import DATABASE, DATABASE_LOG, EMPTY_TABLE, table_urls
 from warehouse.storage import Folder
 from warehouse.tables import PUBLISHED
+from warehouse.tables.results import DECISIONS
 
 _PARQUET_END = b"PAR1"
 
@@ -52,6 +53,8 @@ def broken_parts(catalog: Catalog) -> list[str]:
     """
     storage = catalog.storage
     paths = {part.path for table in PUBLISHED for part in catalog.live(table)}
+    # The next night needs the state that goes with today's decisions.
+    paths |= {file.path for part in catalog.live(DECISIONS) for file in part.files}
     if isinstance(storage, Folder):
         return sorted(path for path in paths if not _is_whole(storage.root / path))
     return sorted(paths - {file.path for file in list_parts(storage) if file.size})

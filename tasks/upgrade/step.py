@@ -5,15 +5,16 @@ those parts so that tools which read `published/` see one schema in each table.
 """
 
 from dataclasses import replace
+from datetime import date
 
 from tasks.run import Run, step
 from tasks.upgrade.migrations import MIGRATIONS
 from tasks.upgrade.state import with_todays_state
-from warehouse.catalog.catalog import FORMAT_VERSION, Catalog
+from warehouse.catalog.catalog import FORMAT_VERSION, ONE_DAY, Catalog
 from warehouse.catalog.parts import Part, damage, read_part, stored_columns
 from warehouse.errors import DamageError
 from warehouse.tables import PUBLISHED
-from warehouse.tables.results import DECISIONS, SETTLED
+from warehouse.tables.results import DECISIONS, SETTLED, STAGES
 from warehouse.tables.schema import Table
 from warehouse.wording import count
 
@@ -32,13 +33,28 @@ def upgrade(run: Run) -> Run:
     """Give every part its table's columns, and then apply each later format's migration."""
     old = run.catalog
     parts = tuple(_conformed(old, part, _TABLES.get(part.table)) for part in old.parts)
-    catalog = replace(old, parts=parts, format=FORMAT_VERSION, columns=COLUMNS)
-    for version in range(old.format + 1, FORMAT_VERSION + 1):
-        for migrate in MIGRATIONS[version]:
-            catalog = migrate(catalog)
+    catalog = _migrated(replace(old, parts=parts, columns=COLUMNS))
     rewritten = count(len(set(catalog.parts) - set(old.parts)), "file")
     run.log(f"Upgraded from format {old.format} to {FORMAT_VERSION}, rewriting {rewritten}.")
     return run.with_(catalog=catalog)
+
+
+def upgraded_for_dry_run(catalog: Catalog, start: date) -> Catalog:
+    """Only what a backfill from `start` goes on from, since all of it might not fit in scratch."""
+    if not is_outdated(catalog):
+        return catalog
+    new = {part: _conformed(catalog, part, SETTLED) for part in catalog.recorded(SETTLED)}
+    for day in {start, *catalog.requested_fits.values()}:
+        parts = catalog.of_day(STAGES, day - ONE_DAY)
+        new |= {part: _conformed(catalog, part, STAGES) for part in parts}
+    return _migrated(catalog.replacing(new))
+
+
+def _migrated(catalog: Catalog) -> Catalog:
+    for version in range(catalog.format + 1, FORMAT_VERSION + 1):
+        for migrate in MIGRATIONS[version]:
+            catalog = migrate(catalog)
+    return replace(catalog, format=FORMAT_VERSION)
 
 
 def _conformed(catalog: Catalog, part: Part, table: Table | None) -> Part:

@@ -11,8 +11,10 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
 from amset_lib import Evidence, Policy, Prior, State, describe, fit_prior, history_of, stage
+from amset_lib.inference.priors import Priors
 from amset_lib.procedures.thresholds import compound_threshold
-from amset_lib.state import Ledger
+from amset_lib.stage import stage_and_describe
+from amset_lib.state import BLANKS, Ledger
 from tests.amset_lib.families import found, sparse_z, states
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -47,6 +49,15 @@ def test_the_budget_holds_after_every_stage(z, policy, prior):
         assert state.ledger.discoveries == lfdr.size
         assert state.ledger.expected_false == pytest.approx(math.fsum(lfdr), abs=1e-12)
         assert state.ledger.estimated_mfdr <= policy.alpha
+
+
+@given(tied_z, policies, priors)
+def test_one_evaluation_gives_what_a_stage_and_its_description_give(z, policy, prior):
+    state = State.blank(z.shape[1])
+    for day, apart in enumerate(states(z, policy, prior), start=1):
+        state = stage_and_describe(state, Evidence(z[day - 1]), Priors.of(prior), policy, day=day)
+        for name in BLANKS:
+            np.testing.assert_array_equal(getattr(state, name), getattr(apart, name), name)
 
 
 @given(tied_z, policies, priors)

@@ -7,6 +7,7 @@ from tests.benchmarks import pipeline, ways_in
 
 BENCHMARKS = {
     **pipeline.BENCHMARKS | ways_in.BENCHMARKS,
+    "storage": lambda: import_module("tests.benchmarks.storage").main(),
     "ingest": lambda: import_module("tests.benchmarks.ingest").main(),
     "events": lambda: import_module("tests.benchmarks.events").main(),
     "event_rates": lambda: import_module("tests.benchmarks.event_rates").main(),

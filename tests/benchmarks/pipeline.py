@@ -52,7 +52,7 @@ def nights(house, company, *, repeats=3, env=None):
 
 
 def night():
-    show("1,000,000 comparisons, against the copy", *nights(*million()), target="10, and 2 GB")
+    show("1,000,000 comparisons, against the copy", *nights(*million()), target="8, and 2 GB")
 
 
 def server():

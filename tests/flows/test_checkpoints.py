@@ -79,6 +79,16 @@ def test_verify_finds_a_changed_value_whether_or_not_its_day_kept_its_state(hous
     assert (result.exit_code, f"{day(number)}, table stages: `lfdr`" in result.stderr) == (1, True)
 
 
+def test_status_tells_of_a_lost_state_and_a_backfill_makes_it_again(house):
+    nights = results(house)
+    [part] = head(Folder(house.path)).of_day(STAGES, day(18))
+    (house.path / part.state.path).unlink()
+    assert part.state.path in house.amset("status", "--json", check=False).stdout
+    house.backfill(day(18))
+    assert results(house) == nights
+    house.amset("verify")
+
+
 def test_a_backfill_does_not_build_on_a_day_that_no_longer_replays(house):
     forge(house, 16, "z")
     result = house.amset("backfill", "--direct", "--from", day(18), check=False)

@@ -122,3 +122,12 @@ def test_a_later_format_is_refused_and_left_alone(house):
         assert f"version {FORMAT_VERSION + 1}, " in refused.stderr
         assert f"version {FORMAT_VERSION}." in refused.stderr
     assert files(house) == before
+
+
+@pytest.mark.parametrize("frozen", [2], indirect=True)
+def test_a_dry_run_before_the_upgrade_shows_what_the_backfill_then_does(house):
+    def new_advice(result):
+        return [line.split() for line in result.stdout.splitlines() if "keep_running" in line]
+
+    shown = new_advice(house.backfill(day(4), "--dry-run"))
+    assert shown == new_advice(house.backfill(day(4))) == [["waits", "b", "ship", "keep_running"]]
