@@ -3,6 +3,7 @@
 import json
 from datetime import date
 
+from amset_lib.families import FOLDS
 from amset_lib.launch.model.fit import days_between_fits, fit_launch_priors
 from tasks.fit.history import new_history
 from tasks.fit.launch_history import launch_history
@@ -31,7 +32,10 @@ def fit_launch_prior(
     catalog: Catalog, settings: Settings, before: date, serves_from: date, runner: Runner
 ) -> Change:
     """Fit to the data dated before a day."""
-    priors = fit_launch_priors(launch_history(catalog, settings, before, runner))
+    history = launch_history(catalog, settings, before, runner)
+    # A long history is worked on in long arrays, which leave Python's lock free.
+    is_long = runner.workers_for(len(history.goals)) > 1
+    priors = fit_launch_priors(history, threads=FOLDS if is_long else 1)
     columns = {"fitted_on": before, "_roles": _roles(settings)}
     return write_launch_priors(catalog, priors, serves_from=serves_from, columns=columns)
 

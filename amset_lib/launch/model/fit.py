@@ -1,6 +1,7 @@
 """Learning the prior from a company's tests: running, stopped and ended alike."""
 
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -69,14 +70,18 @@ def days_between_fits(age: int, refit_days: int) -> float:
     return min(max(age / 2, refit_days / 4), refit_days)
 
 
-def fit_launch_priors(history: History) -> LaunchPriors:
+def fit_launch_priors(history: History, *, threads: int = 1) -> LaunchPriors:
     """Each fold's prior is fitted to the other folds, so that no variant shapes its own."""
     history = history.with_most_telling_metrics()
-    others = ([each for each in range(FOLDS) if each != fold] for fold in range(FOLDS))
-    priors = [
-        replace(_for_gains(own), no_harm=own.no_harm.fit()) for own in map(history.of_folds, others)
-    ]
-    return LaunchPriors(history.metrics, priors)
+
+    def fit(fold: int) -> LaunchPrior:
+        own = history.of_folds([each for each in range(FOLDS) if each != fold])
+        return replace(_for_gains(own), no_harm=own.no_harm.fit())
+
+    if threads == 1:
+        return LaunchPriors(history.metrics, list(map(fit, range(FOLDS))))
+    with ThreadPoolExecutor(threads) as pool:
+        return LaunchPriors(history.metrics, list(pool.map(fit, range(FOLDS))))
 
 
 def _for_gains(history: History) -> LaunchPrior:
