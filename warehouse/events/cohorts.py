@@ -14,6 +14,7 @@ import pyarrow.compute as pc
 
 from warehouse.events.cells import GROUP, MOMENTS
 from warehouse.events.settings import Definition
+from warehouse.events.small_cohorts import missing_error
 from warehouse.inputs.arrays import Floats, Indices, Mask
 from warehouse.inputs.comparing.cautions import differed_before
 from warehouse.inputs.comparing.contrast import of_arms
@@ -86,7 +87,8 @@ class _Pairs:
         total = np.bincount(row, weight)[row]
         # A cohort that lacks an arm compares nothing. A row of such cohorts still tells its users.
         counts = (weight > 0) | (total == 0)
-        arms = [_pooled(arm, row, np.nan_to_num(weight / total), counts) for arm in self.arms]
+        weight = np.nan_to_num(weight / total)
+        arms = [_pooled(arm, row, weight, counts) for arm in self.arms]
         is_thin = np.zeros(example.size, bool)
         for at, (arm, cells) in enumerate(zip(arms, self.arms, strict=True)):
             if definition.quantile:
@@ -103,10 +105,16 @@ class _Pairs:
         is_empty = np.all([(arm.mean == 0) & (arm.error == 0) for arm in arms], axis=0)
         empty = "No user has an event that counts. If some should, check `where` and `column`."
         contrast = of_arms(arms[0], arms[1], other_problems={thin: is_thin, empty: is_empty})
-        columns = {
-            name: pa.array(own, from_pandas=True)
-            for name, own in _rounded(contrast.columns).items()
-        }
+        figures = dict(contrast.columns)
+        # Daily rows are pooled, and so corrected, by the stage.
+        if not (definition.is_daily or definition.quantile or definition.per):
+            users, means, variances = (
+                np.array([_filled(arm, name) for arm in self.arms])
+                for name in ("users", "mean", "variance")
+            )
+            missing = missing_error(users, means, variances, row, weight)
+            figures["se"] = figures["se"] * np.sqrt(1 + missing / (arms[0].error + arms[1].error))
+        columns = {name: pa.array(own, from_pandas=True) for name, own in _rounded(figures).items()}
         columns["problem"] = pa.array(contrast.problems, pa.string()).take(contrast.problem)
         capped, nonzero = (
             np.bincount(row, _filled(self.arms[0], name) + _filled(self.arms[1], name))

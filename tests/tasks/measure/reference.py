@@ -130,7 +130,24 @@ def _compared(users, variant, metric):
     (mean_c, error_c), (mean_t, error_t) = results
     if not 1e-20 < error_c + error_t < np.inf:
         return row
-    return row | {"baseline": mean_c, "estimate": mean_t - mean_c, "se": np.sqrt(error_c + error_t)}
+    error = error_c + error_t
+    if len(weights) > 1 and not metric.keys() & {"window_days", "quantile", "per"}:
+        error *= _for_small_cohorts(arms)
+    return row | {"baseline": mean_c, "estimate": mean_t - mean_c, "se": np.sqrt(error)}
+
+
+def _for_small_cohorts(arms):
+    """The factor by which the squared error grows if each arm has the other's variance."""
+    excess = 0
+    for cohort, control in arms[0].groupby("cohort"):
+        treated = arms[1][arms[1].cohort == cohort]
+        c, t = control.y.astype(float), treated.y.astype(float)
+        if min(len(c), len(t)) > 1 and c.var() + t.var() > 0:
+            variance = np.average([c.var(), t.var()], weights=[len(c), len(t)])
+            events = min(len(c), len(t)) * pd.concat([c, t]).mean() ** 2 / variance
+            gap = (c.var() - t.var()) * (1 / len(t) - 1 / len(c))
+            excess += control.share.sum() ** 2 * np.clip((400 - events) / 300, 0, 1) * gap
+    return 1 + max(excess, 0) / sum(_covariance(arm, arm.y, arm.y) for arm in arms)
 
 
 def _mean(arm, values):

@@ -321,3 +321,15 @@ def test_an_experiment_that_is_spelt_in_two_ways_is_named(tmp_path):
     names = np.where(SMALL.exposures.user_id % 5, "banner", "BANNER")
     _, result = measured(SMALL.but(exposures=lambda rows: rows.assign(experiment=names)), tmp_path)
     assert "'BANNER' and 'banner' count as two experiments" in result.stderr
+
+
+def test_a_ramp_does_not_hide_that_the_oldest_cohort_is_small(tmp_path):
+    """A fifth of users order, so it is no surprise that none of the variant's first ten did."""
+    arms = ["blue"] * 10 + ["control"] * 190 + ["blue", "control"] * 200
+    first = [pd.Timestamp(day(1 + (user >= 200))) for user in range(600)]
+    users = pd.DataFrame({"user_id": range(600), "timestamp": first, "variant": arms})
+    users["timestamp"] += pd.Timedelta(hours=1)
+    buyers = users[(users.user_id >= 10) & (users.user_id % 10 < 2)]
+    orders = buyers.assign(amount=np.where(buyers.user_id < 200, 100, 1))
+    house, _ = measured(Logs(users.assign(experiment="banner"), orders, orders), tmp_path)
+    assert -2 < observations(house).z.iloc[-1] < 0
