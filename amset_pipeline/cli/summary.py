@@ -43,7 +43,7 @@ def print_overridden(files: dict[str, int]) -> None:
         name, rows = next(iter(files.items()))
         others = f", as did rows of {count(len(files) - 1, 'more file')}" if len(files) > 1 else ""
         warn(
-            f"{count(rows, 'row')} of {name} gave way to other values in a later file{others}. "
+            f"{count(rows, 'row')} of {name} gave way to other values in another file{others}. "
             "The table superseded_rows lists them."
         )
 

@@ -110,7 +110,8 @@ class _Ingestion:
         """Mark these files, and return those of them that are outside the inbox."""
         self._stale.update(files)
         present, outside = {source.name for source in inbox}, []
-        for record in [each for each in self._known.values() if each.file in files]:
+        records = [each for each in self._known.values() if each.file in files]
+        for record in sorted(records, key=lambda each: each.run_id):
             if record.file in present or not record.rows:
                 continue
             if source := unchanged_source(self._catalog.storage, record.file, record.stamp):
@@ -259,7 +260,7 @@ class _Ingestion:
                 self._reread_lines.append(result.observations.select(LINE))
             self._record(record)
         if not self._dry_run:
-            self._catalog = store(self._catalog, intakes)
+            self._catalog = store(self._catalog, intakes, self._settings.for_reading)
 
     def _refuse(self, record: FileRecord, problem: str) -> None:
         known = self._known.get(record.file)

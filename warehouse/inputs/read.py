@@ -105,7 +105,7 @@ class Table:
         """
         keys, numbers, statuses = self.parse()
         keys = check_keys(keys, statuses, self.context)
-        if apart and keys.segments:  # What a row is may then depend on the others of its file.
+        if apart and keys.is_segment.any():  # What a row is then depends on the rest of its file.
             return []
         values = FileValues(numbers, keys.ids["metric"], statuses)
         try:

@@ -102,10 +102,11 @@ def _origin(
 
 
 def _segment_names(segments: Segments, rows: Indices) -> dict[str, pa.Array]:
+    names = ("dimension", "segment", "_dimension", "_segment")
+    each = (segments.dimension, segments.level, *segments.standing_in)
     return {
-        prefix + name: pc.if_else(where[rows], labels.take(rows), None)
-        for prefix, where in (("", segments.is_part), ("_", segments.is_only))
-        for name, labels in (("dimension", segments.dimension), ("segment", segments.level))
+        name: pc.if_else(labels.empty[rows], None, labels.take(rows))
+        for name, labels in zip(names, each, strict=True)
     }
 
 

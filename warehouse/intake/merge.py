@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from warehouse.intake.segments import without_stand_ins
+from warehouse.intake.stand_ins import GAVE_WAY, give_way
 from warehouse.rows import codes, matches
 from warehouse.tables.inputs import OBSERVATIONS, SUPERSEDED_ROWS
 from warehouse.tables.schema import KEY_NAMES, SEGMENT_KEY, SEGMENT_NAMES
@@ -46,24 +46,29 @@ class Arrival:
 
 def merge_day(stored: DayRows, arrivals: Sequence[Arrival]) -> DayRows:
     """The day's rows after these files, in order. Observations come out sorted by key."""
-    kept, *arriving = without_stand_ins(
-        [stored.observations, *(arrival.rows.observations for arrival in arrivals)]
+    (kept, *arriving), lesser = give_way(
+        stored.observations,
+        [arrival.rows.observations for arrival in arrivals],
+        [arrival.file for arrival in arrivals if arrival.misread or arrival.resaved],
     )
     arrivals = [
         replace(arrival, rows=arrival.rows._replace(observations=rows))
         for arrival, rows in zip(arrivals, arriving, strict=True)
     ]
     rejected = stored.rejected
-    withdrawn, offered = [], []
+    withdrawn, offered = [as_superseded(lesser, GAVE_WAY)], []
+    # What a file takes back no longer stands in the way of the rows that it had replaced.
+    for arrival in arrivals:
+        if arrival.misread or arrival.resaved:
+            gone = _withdrawn(kept, arrival)
+            withdrawn.append(as_superseded(kept.filter(gone), LEFT_OUT))
+            kept = kept.filter(~gone)
     is_first = not any(map(len, stored))
     for arrival in arrivals:
         if is_first and not len(rejected) and not len(arrival.rows.rejected):
             offered.append(arrival.rows.observations)  # There is nothing yet that it could change.
             continue
         if arrival.misread or arrival.resaved:
-            gone = _withdrawn(kept, arrival)
-            withdrawn.append(as_superseded(kept.filter(gone), LEFT_OUT))
-            kept = kept.filter(~gone)
             rejected = rejected.filter(~_withdrawn(rejected, arrival))
         offered.append(_news(kept, stored.superseded, arrival))
         # A row that arrives again, sound or not, settles the earlier complaint about it.

@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from functools import partial, reduce
 from itertools import chain
@@ -17,17 +17,20 @@ from numpy.typing import NDArray
 from warehouse.catalog.catalog import Catalog, Change
 from warehouse.catalog.parts import Part
 from warehouse.inputs.reading import Reading
+from warehouse.inputs.settings import InputSettings
 from warehouse.intake.merge import (
     REPLACED,
     Arrival,
     DayRows,
     add_new,
+    as_superseded,
     completed,
     merge_day,
     recomputed,
     without,
 )
 from warehouse.intake.segments import ACCEPTED, apart, together
+from warehouse.intake.stand_ins import GAVE_WAY, after_earlier_days
 from warehouse.rows import among, groups, matches, spans
 from warehouse.tables.inputs import (
     OBSERVATIONS,
@@ -58,7 +61,7 @@ class Intake:
     is_fetched: bool = False
 
 
-def store(catalog: Catalog, intakes: Sequence[Intake]) -> Catalog:
+def store(catalog: Catalog, intakes: Sequence[Intake], settings: InputSettings) -> Catalog:
     """The catalog with these files' rows, taken in order."""
     arrivals: defaultdict[date, list[Arrival]] = defaultdict(list)
     unplaced = _unplaced(catalog)
@@ -73,7 +76,9 @@ def store(catalog: Catalog, intakes: Sequence[Intake]) -> Catalog:
         unplaced = unplaced.filter(~_is_restated(unplaced, intake))
         unplaced = add_new(_unmended(unplaced, _accepted(intake.reading)), lost)
 
-    catalog = _apply(catalog, [_store_day(catalog, day, arrivals[day]) for day in sorted(arrivals)])
+    for day in sorted(arrivals):
+        own = [_after_earlier_days(each, day, catalog, settings) for each in arrivals[day]]
+        catalog = _apply(catalog, [_store_day(catalog, day, own)])
     return _with_unplaced(catalog, unplaced)
 
 
@@ -113,7 +118,7 @@ def overridden(before: Catalog, after: Catalog, files: Collection[str]) -> dict[
     """For those of these new files that lost rows to another file, how many each lost."""
     parts = set(after.live(SUPERSEDED_ROWS)) - set(before.live(SUPERSEDED_ROWS))
     rows = after.read(SUPERSEDED_ROWS, parts, columns=["file", "reason"])
-    losers = groups(rows.filter(pc.field("reason") == REPLACED), "file")
+    losers = groups(rows.filter(pc.field("reason").isin([REPLACED, GAVE_WAY])), "file")
     return {file: len(lost) for file, lost in losers.items() if file in files}
 
 
@@ -165,6 +170,15 @@ def _by_day(reading: Reading) -> tuple[dict[date, DayRows], pa.Table]:
         for day in set().union(*split)
     }
     return days, lost
+
+
+def _after_earlier_days(
+    arrival: Arrival, day: date, catalog: Catalog, settings: InputSettings
+) -> Arrival:
+    rows = arrival.rows
+    kept, lesser = after_earlier_days(rows.observations, day, catalog, settings)
+    superseded = add_new(rows.superseded, as_superseded(lesser, GAVE_WAY))
+    return replace(arrival, rows=DayRows(kept, rows.rejected, superseded))
 
 
 def _store_day(catalog: Catalog, day: date, arrivals: Sequence[Arrival]) -> list[Change]:

@@ -47,8 +47,8 @@ OBSERVATIONS = Table.of(
     ),
     Column("is_final", FLAG, "True if it was ingested as its test's last look, else null."),
     private=[
-        Column("_dimension", TEXT, "With `_segment`."),
-        Column("_segment", TEXT, "Its file's only segment, which stands for all users."),
+        Column("_dimension", TEXT, "Set if the row only stands in for all users."),
+        Column("_segment", TEXT, "What it is if there prove to be more; null for a subtotal."),
     ],
 )
 

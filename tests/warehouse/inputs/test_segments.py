@@ -54,6 +54,14 @@ def test_dimensions_may_share_a_levels_name_and_each_repeat_the_total(read):
     ]
 
 
+@pytest.mark.parametrize("plain", ["", "all"])
+def test_a_dimensions_subtotal_yields_to_the_row_for_all_users(read, plain):
+    cells = [("", plain), ("os", "total"), ("os", "ios")]
+    reading = read(table(*({"dimension": name, "segment": level} for name, level in cells)))
+    assert (column(reading.observations, "count_c"), len(reading.superseded)) == ([1000], 2)
+    assert segments_of(reading) == [("os", "ios", 998)]
+
+
 def test_grouping_sets_give_a_dimension_for_each_set(read):
     cells = [("", ""), ("ios", ""), ("", "NZ"), ("ios", "NZ")]
     reading = read(table(*({"platform": one, "country": other} for one, other in cells)))

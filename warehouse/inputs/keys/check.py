@@ -135,4 +135,5 @@ def _checked_segments(keys: Keys, segments: Segments, statuses: RowStatuses) -> 
             is_stray, usual = found
             own = replace(own, codes=np.where(is_stray, own.codes[usual], own.codes))
         labels[name] = own.renamed(pc.utf8_slice_codeunits(own.names, 0, ID_CHARACTERS))
-    return Segments(**labels, is_only=segments.is_only)
+    statuses.supersede(segments.is_spare, "It is a dimension's total, beside a row for all users.")
+    return replace(segments, dimension=labels["dimension"], level=labels["level"])

@@ -1,7 +1,8 @@
 """Which rows are for only some of a comparison's users, and for which."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
+from enum import IntEnum
 from functools import reduce
 from typing import NamedTuple, Self
 
@@ -17,6 +18,19 @@ from warehouse.inputs.parsing.labels import Labels
 OVERALL = ("all", "overall", "total", "all users", "__all__", "!statsig_topline")
 UNNAMED, UNKNOWN = "segment", "unknown"
 """The dimension of a file that names none, and the level of a blank cell that is no total."""
+_BETWEEN = ", "
+
+
+class Claim(IntEnum):
+    """How plainly a row's cells say that it is for all users."""
+
+    NONE = 0
+    BLANK = 1
+    """A dimension with no segment: its total, or else the users whose segment is not known."""
+    SUBTOTAL = 2
+    """A dimension's own total, which may leave some users out."""
+    NO_NAMES = 3
+    TOTAL = 4
 
 
 class Cut(NamedTuple):
@@ -25,43 +39,58 @@ class Cut(NamedTuple):
     dimension: Labels
     level: Labels
 
-    @classmethod
-    def of(cls, dimension: Labels, level: Labels, series: Indices) -> Self:
-        """A blank level is a total, unless its series has a plainer one."""
-        is_named_total = level.map(lambda name: name.lower() in OVERALL).astype(bool)
-        is_total = is_named_total | (level.empty & dimension.empty)
-        # With no dimension either, a blank beside `all` could only be the users of no segment.
-        is_unknown = level.empty & np.where(
-            dimension.empty,
-            np.isin(series, series[is_named_total]),
-            np.isin(series, series[is_total]),
-        )
-        is_whole = is_named_total | (level.empty & ~is_unknown)
-        return cls(
-            dimension.filled(UNNAMED).blanked(is_whole), level.filled(UNKNOWN).blanked(is_whole)
-        )
-
     def within(self, other: "Cut") -> "Cut":
         """Both at once, as in the level `ios, US` of the dimension `platform, country`."""
         return Cut(*map(_joined, self, other))
 
+    def only(self, rows: Mask) -> "Cut":
+        return Cut(*(labels.blanked(~rows) for labels in self))
+
+
+class Column(NamedTuple):
+    """What a column, or the pair `dimension` and `segment`, says of each row.
+
+    Attributes:
+        names: Its segment, if it should be one. A subtotal has only a dimension.
+        is_part: Whether the file shows it to be that segment.
+    """
+
+    names: Cut
+    claim: Indices
+    is_part: Mask
+
+    @classmethod
+    def of(cls, dimension: Labels, level: Labels, series: Indices, *, is_pair: bool) -> Self:
+        """A blank level is a total, unless its series has a plainer one."""
+        is_total = level.map(lambda name: name.lower() in OVERALL).astype(bool)
+        claim = np.select(
+            [is_total & ~dimension.empty & is_pair, is_total, ~level.empty, dimension.empty],
+            [Claim.SUBTOTAL, Claim.TOTAL, Claim.NONE, Claim.NO_NAMES],
+            Claim.BLANK,
+        )
+        is_part = (claim == Claim.NONE) | (level.empty & _is_outranked(claim, series))
+        names = Cut(dimension.filled(UNNAMED), level.filled(UNKNOWN).blanked(is_total))
+        return cls(names, claim, is_part)
+
 
 @dataclass(frozen=True)
 class Segments:
-    """Each row's segment.
+    """Each row's segment. Both labels are empty in a row for all users.
 
     Attributes:
-        is_only: The rows of a series that has one segment and no total. An experiment may have
-            run on that segment alone, so they stand for the whole.
+        standing_in: The names of a row that stands for all users only because its file has nothing
+            plainer. Other files may show that there are more: see `warehouse.intake.stand_ins`.
+        is_spare: The subtotals that have a plainer total beside them.
     """
 
     dimension: Labels
     level: Labels
-    is_only: Mask
+    standing_in: Cut
+    is_spare: Mask
 
     @property
     def is_part(self) -> Mask:
-        return ~self.level.empty & ~self.is_only
+        return ~self.level.empty
 
     @property
     def codes(self) -> NDArray[np.int64]:
@@ -76,8 +105,8 @@ def find_segments(
     series: Indices,
     slot: NDArray[np.int64],
     slices: Cut | None,
-) -> Segments | None:
-    """None if every row is for all users.
+) -> Segments:
+    """Each row's segment, as far as its own file shows.
 
     Args:
         named: The `dimension`, the `segment` and the `ATTRIBUTES`, as far as the file gives them.
@@ -85,47 +114,73 @@ def find_segments(
         slot: A number for each comparison and time.
         slices: What the metrics' names say.
     """
-    cuts = [*([slices] if slices else []), *_declared(named, layout, series)]
-    slot = combine(slot, *(labels.codes for cut in cuts for labels in cut))
-    cuts += _by_attributes(named, layout, series, dense(slot))
-    if not cuts or (is_whole := (cut := reduce(Cut.within, cuts)).level.empty).all():
-        return None
-    _, first = np.unique(combine(series, *(labels.codes for labels in cut)), return_index=True)
-    is_only = ~is_whole & (np.bincount(series[first])[series] == 1)
-    # These platforms have a name for the whole, so a level is never that.
-    return Segments(*cut, is_only & (("dimension",) not in layout.shape.extras))
+    columns = list(_declared(named, layout, series))
+    if slices:
+        is_slice = ~slices.level.empty
+        columns.insert(0, Column(slices, np.where(is_slice, Claim.NONE, Claim.NO_NAMES), is_slice))
+    declared = (labels.codes for each in columns for labels in each.names.only(each.is_part))
+    columns += _by_attributes(named, layout, series, dense(combine(slot, *declared)))
+
+    cut = _crossed(each.names.only(each.is_part) for each in columns)
+    # An experiment may have run on one segment alone. But some platforms always name the whole.
+    if ("dimension",) not in layout.shape.extras:
+        _, first = np.unique(combine(series, *(labels.codes for labels in cut)), return_index=True)
+        cut = cut.only(np.bincount(series[first])[series] > 1)
+
+    claims = np.array([each.claim for each in columns])
+    weakest = claims.min(axis=0)
+    is_marked = (claims == Claim.TOTAL).any(axis=0)
+    stands_in = cut.level.empty & (weakest <= Claim.SUBTOTAL) & ~is_marked
+    standing_in = _crossed(each.names.only(stands_in & (each.claim == weakest)) for each in columns)
+    same_users = dense(combine(slot, *(labels.codes for labels in cut)))
+    is_spare = np.zeros(series.size, bool)
+    for claim in claims:
+        is_spare |= (claim == Claim.SUBTOTAL) & _is_outranked(claim, same_users)
+    return Segments(*cut, standing_in, is_spare)
 
 
-def _declared(named: Mapping[str, Labels], layout: Layout, series: Indices) -> Iterator[Cut]:
+def dimensions_in(dimension: str) -> set[str]:
+    """In lower case, a dimension and any that it crosses, as `platform, country` does two."""
+    return {dimension.lower(), *dimension.lower().split(_BETWEEN)}
+
+
+def _is_outranked(claim: Indices, group: Indices) -> Mask:
+    np.maximum.at(best := np.zeros_like(claim), group, claim)
+    return np.asarray(claim < best[group])
+
+
+def _declared(named: Mapping[str, Labels], layout: Layout, series: Indices) -> Iterator[Column]:
     if {"dimension", "segment"} <= named.keys():
-        yield Cut.of(named["dimension"], named["segment"], series)
+        yield Column.of(named["dimension"], named["segment"], series, is_pair=True)
     elif field := next((each for each in ("segment", "dimension") if each in named), None):
         column = layout.name_of(field) if field in layout.mapped else field
         is_generic = fold(column) in map(fold, (*spellings_of("segment"), "dimension"))
-        yield Cut.of(
-            Labels.constant("" if is_generic else column, series.size), named[field], series
-        )
+        dimension = Labels.constant(UNNAMED if is_generic else column, series.size)
+        yield Column.of(dimension, named[field], series, is_pair=False)
 
 
 def _by_attributes(
     named: Mapping[str, Labels], layout: Layout, series: Indices, slot: Indices
-) -> Sequence[Cut]:
+) -> Iterator[Column]:
     """A column such as `platform` divides users only where it tells a comparison's rows apart.
 
     Elsewhere it may just describe the experiment.
     """
-    cuts = []
     for field in filter(named.__contains__, ATTRIBUTES):
         _, first = np.unique(combine(slot, named[field].codes), return_index=True)
         divides = np.isin(series, series[np.bincount(slot[first])[slot] > 1])
         dimension = Labels.constant(layout.name_of(field), series.size)
-        cuts.append(Cut.of(dimension, named[field].blanked(~divides), series))
-    return cuts
+        column = Column.of(dimension, named[field], series, is_pair=False)
+        yield column._replace(is_part=column.is_part & divides)
+
+
+def _crossed(cuts: Iterable[Cut]) -> Cut:
+    return reduce(Cut.within, cuts)
 
 
 def _joined(one: Labels, other: Labels) -> Labels:
     _, first, pair = np.unique(combine(one.codes, other.codes), True, True)
     left, right = one.take(first), other.take(first)
-    comma = pa.array(np.where((one.empty | other.empty)[first], "", ", "), pa.string())
+    comma = pa.array(np.where((one.empty | other.empty)[first], "", _BETWEEN), pa.string())
     names = pc.binary_join_element_wise(left, comma, right, "")
     return Labels(pair.astype(np.int32), names).renamed(names)
