@@ -6,9 +6,11 @@ from datetime import date
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from tasks.ingest.sources import inbox_sources, unchanged_source
 from warehouse.catalog.catalog import Catalog, Change
 from warehouse.inputs.keys.slices import Slice
-from warehouse.rows import matches
+from warehouse.intake.merge import REPLACED
+from warehouse.rows import among, matches
 from warehouse.tables.inputs import (
     OBSERVATIONS,
     REJECTED_ROWS,
@@ -16,7 +18,7 @@ from warehouse.tables.inputs import (
     SUPERSEDED_ROWS,
 )
 from warehouse.tables.logs import INGESTED_FILES, METRICS
-from warehouse.tables.schema import Table
+from warehouse.tables.schema import KEY_NAMES, Table
 
 # What it said of them. The last was for rows that only a column such as `platform` told apart.
 _REASONS = (
@@ -27,9 +29,10 @@ _PLACE = ["file", "line"]
 
 
 def files_with_segments(catalog: Catalog) -> set[str]:
-    """Those of release 0.2 whose segments it set aside, rejected, or took for metrics."""
-    records = catalog.read(INGESTED_FILES, columns=["file", "_format"])
-    if not (old := set(records.filter(pc.field("_format") == 2)["file"].to_pylist())):
+    """Those of release 0.2 whose segments it set aside, rejected, or took for something else."""
+    records = catalog.read(INGESTED_FILES, columns=["file", "stamp", "_format"])
+    records = records.filter(pc.field("_format") == 2)
+    if not (old := set(records["file"].to_pylist())):
         return old
     has_reason = pc.match_substring_regex(pc.field("reason"), _REASONS)
     found = [
@@ -39,7 +42,36 @@ def files_with_segments(catalog: Catalog) -> set[str]:
     ]
     if slices := _slices(catalog):
         found.append(catalog.read(OBSERVATIONS, metrics=slices, columns=["file", "metric"]))
-    return old & {file for rows in found for file in rows["file"].unique().to_pylist()}
+    # Rivals are mostly plain corrections, so one that is gone is not worth a warning.
+    rivals = _rivals(catalog)
+    remaining = _remaining(catalog, records.filter(among(records["file"], rivals)))
+    return old & remaining.union(*(rows["file"].unique().to_pylist() for rows in found))
+
+
+def _rivals(catalog: Catalog) -> set[str]:
+    """The files whose rows replaced another file's, or were replaced by them.
+
+    A file of one segment was taken for all users, and so for a correction of the overall rows.
+    """
+    files = set[str]()
+    for part in catalog.live(SUPERSEDED_ROWS):
+        losers = catalog.read(SUPERSEDED_ROWS, [part]).filter(pc.field("reason") == REPLACED)
+        if len(losers):
+            stored = catalog.of_day(OBSERVATIONS, part.day)
+            winners = catalog.read(OBSERVATIONS, stored, columns=[*KEY_NAMES, "file"])
+            losers = losers.filter(~matches(losers, winners, winners.column_names))
+            winners = winners.filter(matches(winners, losers, KEY_NAMES))
+            files.update(*(rows["file"].unique().to_pylist() for rows in (losers, winners)))
+    return files
+
+
+def _remaining(catalog: Catalog, records: pa.Table) -> set[str]:
+    inbox = {source.name for source in inbox_sources(catalog.storage)} if len(records) else ()
+    return {
+        row["file"]
+        for row in records.to_pylist()
+        if row["file"] in inbox or unchanged_source(catalog.storage, row["file"], row["stamp"])
+    }
 
 
 def without_doubles(catalog: Catalog, files: set[str]) -> Catalog:
@@ -65,8 +97,11 @@ def _removals(
         suspects = rows.filter(may_be_double & pc.field("file").isin(sorted(files)))
         if not len(suspects):
             continue
-        doubles = suspects.filter(matches(suspects, _segments_lines(catalog, part.day), _PLACE))
-        if len(doubles):
+        is_double = matches(suspects, _segments_lines(catalog, part.day), _PLACE)
+        if table is SUPERSEDED_ROWS:
+            overall = catalog.read(OBSERVATIONS, catalog.of_day(OBSERVATIONS, part.day))
+            is_double |= matches(suspects, overall, [*_PLACE, *KEY_NAMES, "estimate", "se"])
+        if len(doubles := suspects.filter(is_double)):
             kept = rows.filter(~matches(rows, doubles, rows.column_names))
             yield Change(catalog.write(table, kept, day=part.day), retired=[part])
 

@@ -63,3 +63,13 @@ def test_a_backfill_gives_an_earlier_release_its_segments(tmp_path):
     assert {row["file"] for row in house.table("superseded_rows")} == {"inbox/gone.csv"}
     assert house.table("rejected_rows") == house.table("withdrawn_rows") == []
     house.amset("verify")
+
+
+def test_it_restores_the_overall_rows_that_files_of_one_segment_had_replaced(tmp_path):
+    house = Driver(shutil.copytree(RELEASED.with_name("segment-files-in-format-2"), tmp_path / "w"))
+    house.backfill(START)
+    overall = {row["file"] for row in house.table("observations")}
+    assert overall == {"inbox/all.csv", "inbox/menu-corrected.csv"}
+    assert [row["file"] for row in house.table("superseded_rows")] == ["inbox/menu.csv"]
+    assert (len(house.table("segment_effects")), advice(house)["search"]) == (3, "review")
+    house.amset("verify")
