@@ -9,7 +9,7 @@ from typing import Self
 
 import numpy as np
 
-from amset_lib.arrays import Floats, Mask, Rows
+from amset_lib.arrays import Days, Floats, Mask, Rows
 from amset_lib.caching import cached_property
 from amset_lib.inference.snapshot import Snapshot
 from amset_lib.segments.majority import Contrast, group_total
@@ -64,14 +64,24 @@ class Segments:
         own = np.where(has_users, totals.users_c + totals.users_t, self.lift.se**-2)
         overall = np.where(has_users, whole.users_c + whole.users_t, self._overall.se**-2)
         # Its rows may stop before the overall ones do, and daily ones may start after them.
-        start = totals.first_day if self.is_daily else whole.first_day
-        days, all_days = totals.last_day - start + 1, whole.trusted_day - whole.first_day + 1
+        # But on a day when only its siblings have daily rows, it had no users.
+        start, last = self._span if self.is_daily else (whole.first_day, totals.last_day)
+        days, all_days = last - start + 1, whole.trusted_day - whole.first_day + 1
         own = own * np.maximum(all_days / np.maximum(days, 1), 1)
         has_whole = overall > 0
         share = own / np.where(has_whole, overall, self.summed(own))
         part = np.abs(totals.baseline / whole.baseline)
         is_slice = has_whole & has_users & (share >= _ALL_USERS) & (part < 1)
         return np.minimum(np.where(is_slice, part, share), 1)
+
+    @property
+    def _span(self) -> tuple[Days, Days]:
+        """The first and the last day on which its dimension had a row."""
+        totals, dimension = self.totals, self.dimension
+        np.maximum.at(last := np.zeros_like(totals.last_day), dimension, totals.last_day)
+        has_rows = totals.first_day > 0
+        np.minimum.at(first := last.copy(), dimension[has_rows], totals.first_day[has_rows])
+        return first[dimension], last[dimension]
 
     @cached_property
     @np.errstate(all="ignore")

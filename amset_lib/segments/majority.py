@@ -27,13 +27,15 @@ class Contrast:
 
     Attributes:
         difference: Its value less the mean of the others that agree with the majority.
-        se: The standard error of that.
+        se: The standard error of that, widened as far as it may be another who differs.
+        pair_se: For one of two, that of their plain difference, whichever is at fault. Else NaN.
         centre: The mean of all who agree with the majority.
         centre_se: Its standard error.
     """
 
     difference: Floats
     se: Floats
+    pair_se: Floats
     centre: Floats
     centre_se: Floats
 
@@ -61,12 +63,14 @@ class Contrast:
         error += _others(weight**2 * bias, group) / _others(weight, group) ** 2
         # Perhaps it is the weightiest of the others that differs. The rest must speak against that.
         without = _without_weightiest(value, variance, weight, group, spared=is_majority)
-        error *= np.fmax(difference**2 / error / (without + _DOUBT_OF_ANOTHER), 1)
+        pair_se = np.where(np.isnan(without), np.sqrt(error), np.nan)
+        error *= np.fmax(difference**2 / error / (np.nan_to_num(without) + _DOUBT_OF_ANOTHER), 1)
 
         is_tested, whole = is_known & ~is_majority, group_total(weight, group)
         return cls(
             np.where(is_tested, difference, np.nan),
             np.where(is_tested, np.sqrt(error), np.nan),
+            np.where(is_tested, pair_se, np.nan),
             group_total(weight * value, group) / whole,
             np.sqrt(group_total(weight**2 * variance, group)) / whole,
         )
@@ -87,7 +91,10 @@ def _against_others(
 def _without_weightiest(
     value: Floats, variance: Floats, weight: Floats, group: Rows, *, spared: Mask
 ) -> Floats:
-    """Each member's squared z-score without the weightiest other, unless that one is `spared`."""
+    """Each member's squared z-score without the weightiest other, unless that one is `spared`.
+
+    It is NaN where nobody else is left.
+    """
     first = _largest(weight, group)
     second = _largest(np.where(first, -1, weight), group)
     scores = []

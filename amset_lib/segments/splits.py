@@ -41,7 +41,8 @@ def uneven_splits(segments: Segments) -> Mask:
     contrast = segments.contrast_with_rest(
         (split, np.sqrt(spread / users), users), (rest_split, np.sqrt(spread / rest), rest)
     )
-    stands_out = is_off(contrast.difference, contrast.se**2)
+    # Two splits that disagree are a fault, even if nothing shows whose.
+    stands_out = is_off(contrast.difference, np.fmin(contrast.se, contrast.pair_se) ** 2)
     # The fault may be the majority's, if those who stand out are the ones that fit the plan.
     off_plan = is_off(split - np.nan_to_num(totals.allocation, nan=0.5), spread / users)
     is_reversed = (summed(stands_out) > 0) & (summed(stands_out & off_plan) == 0)

@@ -39,9 +39,13 @@ def test_of_two_that_disagree_neither_is_blamed_until_a_third_takes_sides():
     assert abs(vague.difference[1] / vague.se[1]) < 2.5 < 5 < sharp.difference[1] / sharp.se[1]
 
 
-@pytest.mark.parametrize("value", [[-9, 9], [-20, 4, 16]])
-def test_where_no_two_agree_all_differ(value):
-    found = contrast(value, [1] * len(value))
+def test_nor_is_either_of_two_halves():
+    found = contrast([-9, 9], [50, 50])
+    assert found.difference / found.se == pytest.approx([-2, 2])
+
+
+def test_where_no_two_of_three_agree_all_differ():
+    found = contrast([-20, 4, 16], [1, 1, 1])
     assert np.abs(found.difference / found.se).min() > 4
 
 
@@ -85,6 +89,18 @@ def segments_of(rows, overall=None):
     return Segments(totals, first, whole.take(first), is_daily=False)
 
 
+def test_a_segment_with_daily_rows_on_few_days_keeps_its_small_share():
+    policy, first = Policy(totals="daily"), np.zeros(2, np.intp)
+    whole, totals = State.blank(1), Totals.blank(2)
+    for day in range(1, 11):
+        users = np.array([9500.0, 500]) if day == 4 else np.array([1e4, np.nan])
+        rows = arms(users, users, 0.1, 0.1, seen=~np.isnan(users))
+        totals = totals.with_day(rows, first, policy, day=day)
+        whole = stage(whole, arms([1e4], 1e4, 0.1, 0.1), Prior(0.1, [0], [0.1]), policy, day=day)
+    segments = Segments(totals, first, whole.take(first), is_daily=True)
+    assert segments.share == pytest.approx([0.995, 0.005])
+
+
 def test_equal_lifts_on_unequal_rates_do_not_differ():
     rates = np.array([0.01, 0.1, 0.5])
     found = segments_of(arms(1e6, 1e6, rates, 1.3 * rates)).contrast
@@ -105,6 +121,7 @@ def test_a_lone_segment_is_set_against_the_users_whom_it_leaves_out():
     [
         ([3e4, 3e4, 4e4], [3e4, 2.7e4, 4e4], None, [1]),
         ([7e4, 3e4], [6.3e4, 3e4], None, [0]),
+        ([5e4, 4.7e4], [4.7e4, 5e4], None, [0, 1]),
         ([9e4, 18e4], [1e4, 1.7e4], 0.1, [1]),
         ([9e4, 9e4, 9e4], [1e4, 1e4, 1e4], None, []),
         ([3e4, 3e4, 4e4], [2.7e4, 2.7e4, 3.6e4], 0.5, []),
