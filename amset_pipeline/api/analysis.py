@@ -18,7 +18,6 @@ from flows.standalone import standalone_run
 from tasks.ingest.sources import FileOptions, Source, named_sources
 from tasks.ingest.standalone import SOME_START, ingest_standalone
 from tasks.planning.calendar import today
-from tasks.planning.freshness import missing_totals
 from tasks.run import Run
 from tasks.settings.file import read_settings, validate_settings, with_details_file
 from tasks.settings.schema import overlay
@@ -107,10 +106,7 @@ def analyze(
             file = _as_file(run, "experiments", experiments)
             run = run.with_(settings=with_details_file(chosen, file, name=file.name))
         run = _ingest(run, "frame", frame, flags, day=today(chosen.timezone), start=SOME_START)
-        lacking = missing_totals(run.catalog, run.catalog.data_days)
-        if lacking and not run.catalog.data_days:
-            raise InputError(f"frame: {lacking[0]}")
-        cautions = [*run.ingested.cautions, *lacking]
+        cautions = run.ingested.cautions
         if history is not None:
             run = _with_history(run, history)
         run = pipeline.decide(run)

@@ -10,20 +10,23 @@ import pyarrow as pa
 from tasks.ingest.sources import FileOptions, Source
 from tasks.ingest.step import ingest
 from tasks.planning.calendar import today
+from tasks.planning.freshness import missing_totals
 from tasks.run import Run
 from tasks.settings.details import read_details, with_ends
 from tasks.settings.schema import Settings
 from warehouse.errors import InputError
+from warehouse.inputs.columns import ATTRIBUTES
 from warehouse.inputs.formats.cells import Cells
 from warehouse.inputs.keys.paths import stem_of
 from warehouse.inputs.read import Table, refusals
 from warehouse.rows import dates, day_numbers, matches
 from warehouse.tables.inputs import OBSERVATIONS
+from warehouse.wording import few
 
 SOME_START = date(2020, 1, 6)
 """Day 1 of a table that counts days since the start, unless another is given."""
 
-_WITHIN_A_TEST = ("metric", "metric_type", "variant", "phase", "dimension", "segment")
+_WITHIN_A_TEST = {"metric", "metric_type", "variant", "phase", "dimension", "segment", *ATTRIBUTES}
 
 
 def ingest_standalone(run: Run, sources: Sequence[Source], *, day: date, start: date) -> Run:
@@ -36,6 +39,10 @@ def ingest_standalone(run: Run, sources: Sequence[Source], *, day: date, start: 
     empty = [f"{each.file}: it has no rows." for each in run.ingested.read if not each.rows]
     if problems := run.ingested.problems or (empty if len(empty) == len(sources) else []):
         raise InputError("\n".join(problems))
+    lacking = missing_totals(run.catalog, run.catalog.data_days)
+    if lacking and not run.catalog.data_days:
+        raise InputError(f"{few([each.name for each in sources])}: {lacking[0]}")
+    run.ingested.cautions += lacking
     return run.with_(settings=_with_ends_in_reach(run))
 
 

@@ -13,7 +13,7 @@ from tasks.segments.evidence import revised
 from tasks.settings.schema import LaunchSettings, Settings
 from tasks.state.settled import holding
 from warehouse.catalog.catalog import Catalog
-from warehouse.inputs.keys.segments import UNNAMED
+from warehouse.inputs.keys.segments import UNNAMED, dimensions_in
 from warehouse.rows import among, distinct, matches, places
 from warehouse.tables.inputs import SEGMENT_OBSERVATIONS
 from warehouse.tables.schema import KEY_NAMES, SEGMENT_KEY, VARIANT_KEY
@@ -66,8 +66,9 @@ def segment_readings(
 
     may_block = np.ones(len(segments), bool)
     if launch.blocking_dimensions is not None:
-        chosen = pc.utf8_lower(pa.array(launch.blocking_dimensions, pa.string()))
-        may_block = among(pc.utf8_lower(dimension), chosen.to_pylist())
+        chosen = {name.lower() for name in launch.blocking_dimensions}
+        names = dimension.unique().to_pylist()
+        may_block = among(dimension, [name for name in names if dimensions_in(name) & chosen])
     control, treated = segments["count_c"].to_numpy(), segments["count_t"].to_numpy()
     with np.errstate(all="ignore"):
         split = treated / (control + treated)

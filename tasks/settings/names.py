@@ -8,6 +8,7 @@ from tasks.settings.accepted import why_not_acceptable
 from tasks.settings.details import DETAILS_FILE, read_details
 from tasks.settings.schema import Settings
 from warehouse.catalog.catalog import Catalog
+from warehouse.inputs.keys.segments import dimensions_in
 from warehouse.rows import listing
 from warehouse.tables.inputs import OBSERVATIONS
 from warehouse.tables.launches import EXPERIMENTS
@@ -62,7 +63,7 @@ def _names(
         yield f"amset.toml: [metrics.{name}]", name, metrics
     if chosen := settings.launch.blocking_dimensions:
         found = catalog.read(SEGMENT_EFFECTS, columns=["dimension"])["dimension"].unique()
-        dimensions = {name.lower() for name in found.to_pylist()}
+        dimensions = {name for each in found.to_pylist() for name in dimensions_in(each)}
         for name in chosen if dimensions else ():
             yield f"amset.toml: the blocking dimension {name!r}", name.lower(), dimensions
     details = read_details(catalog, settings.details)

@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 from amset_pipeline import analyze
-from tests.driver import Driver
+from tests.driver import Driver, run_amset
 
 START = date(2026, 3, 2)
 SETTINGS = "[defaults]\nplanned_days = 6\n[launch]\nmin_days = 3\n"
@@ -96,6 +96,30 @@ def test_users_choose_the_dimensions_that_block(house, chosen, wanted):
     house.configure(f"{SETTINGS}blocking_dimensions = {chosen}").drop("s.csv", rows(HARMED))
     told = house.run().stderr
     assert (advice(house)["search"], "'device'?" in told) == (wanted, "devise" in chosen)
+
+
+def test_a_blocking_dimension_blocks_where_it_is_crossed_with_another(house):
+    given = [row | {"country": "NZ" * (row["device"] != "all")} for row in rows(HARMED, [3])]
+    house.configure(f'{SETTINGS}blocking_dimensions = ["country"]')
+    house.amset("ingest", house.drop("../s.csv", [*given, *in_australia(given)]), "--final")
+    assert "blocking dimension" not in house.run().stderr
+    assert advice(house) == {"search": "review"}
+    assert "tablet, NZ (device, country)" in found(house)[0]
+
+
+def in_australia(given):
+    return [row | {"country": "AU", "n": 30, "conversions": 10} for row in only(given, "phone")]
+
+
+def test_analyze_takes_an_undated_table_of_one_test_by_device(house):
+    given = pd.DataFrame(rows(HARMED, [5])).drop(columns=["date", "experiment"])
+    given.to_csv(file := house.path / "search.csv", index=False)
+    assert "search, variant b: review" in run_amset("analyze", file).stdout
+
+    given[given.device != "all"].to_csv(file, index=False)
+    refused = run_amset("analyze", file, check=False)
+    assert refused.exit_code
+    assert "all for segments" in refused.stderr
 
 
 def test_one_final_row_is_held_back_too_and_for_good(house, tmp_path):
