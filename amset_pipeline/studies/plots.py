@@ -145,7 +145,7 @@ def _results(figure: Figure, table: pd.DataFrame) -> None:
     for axes, column, title in ((wrong, "wrong", "Wrong"), (found, "found", "Sound ones found")):
         _dots(axes, table, column, _BLUE, "robust")
         axes.set(xlabel=title, xlim=(0, None))
-        axes.xaxis.set_major_formatter(PercentFormatter(1, decimals=0))
+        axes.xaxis.set_major_formatter(PercentFormatter(1))
     wrong.axvline(_ALPHA, color=_GREY, linewidth=0.8)
     _name_lines(wrong, list(table.world + "; " + table.result))
 
