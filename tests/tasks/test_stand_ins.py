@@ -48,8 +48,17 @@ def test_no_row_of_fewer_users_replaces_the_overall_one(house, cells, segments, 
 
 
 def test_a_blank_with_fewer_users_than_a_segment_is_no_total(house):
-    ingest(house, "os", (os(""), 100), (os("ios"), 900))
-    assert stored(house) == ([], {"unknown": 100, "ios": 900})
+    ingest(house, "os", (os(""), 495), (os("ios"), 505))
+    assert stored(house) == ([], {"unknown": 495, "ios": 505})
+
+
+@pytest.mark.parametrize("whole", [",", "os,total", "os,"])
+def test_where_no_users_are_counted_a_segments_small_error_does_not_make_it_the_whole(house, whole):
+    header = "date,metric,experiment,dimension,segment,estimate,se"
+    for at, cells in enumerate([f"{whole},0.5,0.2", "os,ios,0.1,0.1"]):
+        house.amset("ingest", house.drop(f"../{at}.csv", f"{header}\n{day(1)},sales,e,{cells}\n"))
+    assert [row["estimate"] for row in house.table("observations")] == [0.5]
+    assert [row["segment"] for row in house.table("segment_observations")] == ["ios"]
 
 
 def test_files_of_one_segment_each_make_no_total(house):

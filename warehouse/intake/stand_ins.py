@@ -25,7 +25,7 @@ GAVE_WAY = "It is a total of fewer users than another row has shown there to be.
 _NEARLY_ALL = 0.95
 # A feed may pause for a weekend or a holiday.
 _DAYS_BACK = 7
-_SIZES = ["estimate", "se", "baseline", "count_c", "count_t"]
+_SIZES = ["estimate", "baseline", "count_c", "count_t"]
 _COLUMNS = [*KEY_NAMES, "_dimension", "_segment", *_SIZES]
 
 
@@ -50,11 +50,12 @@ def give_way(
 
     mine, theirs = named.take(own), named.take(other)
     share = _share(mine, theirs)
-    # Where nothing shows the sizes, a row that is plainly for all users is taken to have more.
-    share = np.where(np.isnan(share), _is_set(theirs["dimension"]), share)
+    # Where nothing shows the sizes, the row that is more plainly for all users has more.
+    share = np.where(np.isnan(share), _plainness(mine) >= _plainness(theirs), share)
+    is_smaller = share < np.where(_is_set(rows["segment"])[other], 1, _NEARLY_ALL)
     is_sibling = _is_equal(mine, theirs, "dimension") & ~_is_equal(mine, theirs, "estimate")
     is_sibling &= _is_set(theirs["segment"]) & ~among(mine["segment"], [UNKNOWN])
-    is_part = _is_set(mine["segment"]) & ((share < _NEARLY_ALL) | is_sibling)
+    is_part = _is_set(mine["segment"]) & (is_smaller | is_sibling)
 
     become_segments = np.isin(name, name[own[is_part]])
     drop_out = np.isin(name, name[own[share < 1]]) & _stands_in(rows) & ~become_segments
@@ -95,16 +96,21 @@ def after_earlier_days(
 
 @np.errstate(all="ignore")
 def _share(rows: pa.Table, others: pa.Table) -> Floats:
-    """Each row's users over the other's, or else its precision. NaN for z-scores.
+    """Each row's users over the other's. NaN if they are not counted, unless it is a repeat.
 
     A slice of a metric's events is averaged over all users, so it has its share of their mean.
     """
     own, other = ({name: each[name].to_numpy() for name in _SIZES} for each in (rows, others))
     users = (own["count_c"] + own["count_t"]) / (other["count_c"] + other["count_t"])
-    share = np.where(np.isnan(users), (other["se"] / own["se"]) ** 2, users)
     mean = np.abs(own["baseline"] / other["baseline"])
-    share = np.where((users == 1) & (mean < _NEARLY_ALL), mean, share)
+    share = np.where((users == 1) & (mean < _NEARLY_ALL), mean, users)
     return np.where(np.isnan(share) & (own["estimate"] == other["estimate"]), 1, share)
+
+
+def _plainness(named: pa.Table) -> Floats:
+    """From 0 for a named segment, through a blank and a subtotal, to 3 for a row with no names."""
+    kinds = [~_is_set(named["dimension"]), ~_is_set(named["segment"])]
+    return np.select([*kinds, among(named["segment"], [UNKNOWN])], [3.0, 2.0, 1.0], 0.0)
 
 
 def _as_segments(rows: pa.Table, chosen: Mask) -> pa.Table:
