@@ -55,6 +55,7 @@ class Tally:
     first_day: Floats = field(metadata=_SMALLEST)
     last_day: Floats = field(metadata=_LARGEST)
     news_day: Floats = field(metadata=_LARGEST)
+    deadline: Floats = field(metadata=_LARGEST)
     days_planned: Floats = field(metadata=_LARGEST)
     days_run: Floats = field(metadata=_LARGEST)
     # Of those that have not ended: the days left in their plans, and how long their rows are due.
@@ -101,6 +102,7 @@ class Tally:
             first_day=readings.smallest(state.first_day, state.first_day > 0),
             last_day=largest(state.last_day),
             news_day=largest(readings.news_day),
+            deadline=largest(readings.deadline),
             days_planned=largest(state.days_planned),
             days_run=largest(readings.days_run),
             days_to_go=largest(readings.days_to_go, ~readings.has_ended),

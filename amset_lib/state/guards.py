@@ -48,7 +48,7 @@ _REASONS = {
         'events, or send each day\'s new users with totals = "daily".'
     ),
     Hold.SAMPLE_RATIO: (
-        "Sample ratio mismatch: the arms' sizes do not fit the declared allocation. "
+        "Sample ratio mismatch: the groups did not get their planned shares of users. "
         "Check assignment and logging."
     ),
     Hold.ZERO_BASELINE: "The control's mean is zero, so there is no lift to test.",

@@ -24,6 +24,7 @@ _COHORTS = Table.of(
     Column("basis", TEXT, "A digest of all that its sums rest on."),
     *(column for column in IMPACT.columns if column.name not in ("effect_low", "effect_high")),
     Column("variance", NUMBER, "That of `effect`."),
+    private=IMPACT.private,
 )
 _CHANGED_PARTS = """SELECT DISTINCT part FROM holdings
     LEFT JOIN cohorts USING (experiment) ANTI JOIN standing USING (cohort)"""

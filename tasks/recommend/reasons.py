@@ -10,8 +10,9 @@ from amset_lib.arrays import Mask
 from amset_lib.constants import Z_95
 from amset_lib.launch.findings import Severity
 from amset_lib.launch.lead import Lead
+from amset_lib.launch.margins import ONE_SIDED_Z
 from tasks.recommend.findings import METRIC, Finding, Wording
-from warehouse.wording import percent
+from warehouse.wording import effect_size, percent
 
 _MOST_NAMED = 4
 _HOW_TO_FINISH = (
@@ -46,18 +47,21 @@ class Reasons:
         graver = [each for each in findings if each.severity >= least]
         if not graver:
             notes = [each for each in findings if each.severity == Severity.NOTE]
-            opening = self._ship(variant) if advice == "ship" else self._no_gain(variant)
-            return " ".join([opening, *_sentences(notes, remedied=None), *self._lead(variant)])
+            opening = (
+                [self._ship(variant)]
+                if advice == "ship"
+                else [self._no_gain(variant), *self._suspects(variant, told=())]
+            )
+            return " ".join([*opening, *_sentences(notes, remedied=None), *self._lead(variant)])
 
         worst = graver[0].severity
         sentences = _sentences(graver, remedied=worst)
         if is_hopeful and not self._variants.known.is_no_harm[variant]:
             sentences.insert(0, f"{self._gain('gain', variant)}.")
-        if worst == Severity.WAIT and not any(each.remedy for each in graver):
-            is_over = self._variants.is_over[variant]
-            sentences.append(
-                "It is over: run it for longer, or decide by hand." if is_over else "Let it run on."
-            )
+        if advice != "roll_back":
+            sentences += self._suspects(variant, told=graver)
+        if worst == Severity.WAIT and advice == "review" and not any(f.remedy for f in graver):
+            sentences.append("It is over: run it for longer, or decide by hand.")
         return " ".join(sentences)
 
     def _no_gain(self, variant: int) -> str:
@@ -75,14 +79,27 @@ class Reasons:
         elif self._names("worse", variant):
             text = "No goal is better."
         elif not (is_running or is_futile):
-            text = "It ended with no discovery."
+            text = "It ended with no gain shown."
         elif self._variants.tally.days_run[variant] == 1:
-            text = "No discovery yet. One day of data cannot make one."
+            text = "No gain has been shown yet. One day of data cannot show one."
         else:
-            text = "No discovery yet."
+            text = "No gain has been shown yet."
         if is_futile:
             text += " It has almost no chance of a launch before its planned end, so it can stop."
         return text
+
+    def _suspects(self, variant: int, *, told: Sequence[Finding]) -> list[str]:
+        """A sentence on the guardrails that measure worse, if no finding has named them."""
+        wording, effect = self._wording, self._readings.state.raw_effect
+        named = {each.metric for each in told}
+        suspects = [
+            f"{wording.metrics[row]} ({wording.signed(effect[row], row)})"
+            for row in self._rows["suspect"].get(variant, ())
+            if wording.metrics[row] not in named
+        ]
+        if not suspects:
+            return []
+        return [f"It measures worse on {_listed(suspects)}, though that may be chance."]
 
     def _ship(self, variant: int) -> str:
         wording, margin, risk = self._wording, self._readings.margin, self._variants.risk
@@ -92,9 +109,9 @@ class Reasons:
         ]
         chance = f"The chance that launching is wrong is {percent(risk.total[variant])}."
         if self._variants.known.is_no_harm[variant]:
-            return f"It needs no gain, and does no harm past {_listed(margins)}. {chance}"
+            return f"It needs no gain, and probably does no harm past {_listed(margins)}. {chance}"
         text = self._gain("supported", variant)
-        text += f", and no harm past {_listed(margins)}." if margins else "."
+        text += f", and probably no harm past {_listed(margins)}." if margins else "."
         text += f" {chance}"
         if not self._variants.tally.goals_with_looks[variant]:
             text += " With no earlier days to compare, it cannot show whether the gain wears off. "
@@ -120,15 +137,16 @@ class Reasons:
 
     def _measured(self, row: int) -> str:
         effect, reach = self._readings.state.raw_effect[row], Z_95 * self._readings.se[row]
+        is_lift = not np.isnan(self._readings.state.baseline[row])
         middle, low, high = (
-            self._wording.signed(each, row) for each in (effect, effect - reach, effect + reach)
+            effect_size(each, is_lift) for each in (effect, effect - reach, effect + reach)
         )
         return f"{middle} ({low} to {high}) on {self._wording.metrics[row]}"
 
     def _gain(self, kind: str, variant: int) -> str:
         names = self._names(kind, variant) or self._names("gain", variant)
         if self._variants.has_joint_gain[variant]:
-            return f"No goal is a discovery alone, but together they show a gain, led by {names}"
+            return f"No goal is clearly better alone, but together they show a gain, led by {names}"
         return f"Better on {names}"
 
     def _lead(self, variant: int) -> list[str]:
@@ -145,7 +163,9 @@ class Reasons:
     def _rows(self) -> dict[str, dict[int, list[int]]]:
         """The comparisons of each kind that a reason names, by variant."""
         readings = self._readings
+        measures_worse = readings.good * readings.state.raw_effect < -ONE_SIDED_Z * readings.se
         kinds: dict[str, Mask] = {
+            "suspect": readings.is_guardrail & measures_worse & ~readings.worse,
             "gain": self._variants.gains,
             "supported": readings.supported,
             "side_gain": readings.side_gain,

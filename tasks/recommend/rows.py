@@ -13,6 +13,7 @@ from amset_lib.launch.variants import Limits
 from tasks.recommend.findings import Wording
 from tasks.recommend.history import LEDGER_PREFIXES
 from tasks.recommend.reasons import Reasons
+from tasks.recommend.waits import progress, waits
 from warehouse.rows import dates, distinct, matches
 from warehouse.tables.launches import EXPERIMENTS, FINDINGS
 from warehouse.tables.schema import KEY_NAMES, TEXT, VARIANT_KEY
@@ -47,6 +48,8 @@ def experiments(wording: Wording, leads: Leads, *, launched_on: pa.Array) -> pa.
         "days_left": _optional(advice.days_left, advice.recommendation == "keep_running"),
         "launched_on": launched_on,
         **{f"risk_{part}": _optional(own, has_risk) for part, own in vars(variants.risk).items()},
+        "_progress": pa.array(progress(variants), TEXT),
+        "_wait": pa.array(waits(advice), TEXT),
         "_findings": pa.array(
             [[each.record() for each in own] for own in findings],
             EXPERIMENTS.schema.field("_findings").type,

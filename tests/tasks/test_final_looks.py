@@ -27,7 +27,7 @@ def test_a_lone_row_waits_until_it_is_idle_and_a_broken_feed_never_ships(house):
         "first day": "review",
     }
     reasons = advice(house, "reason")
-    assert "min_days is waived" in reasons["win"]
+    assert "minimum length is waived" in reasons["win"]
     assert "--final" in reasons["new"]
     assert advice(house, "launched_on")["win"] == day(5)
     house.amset("verify")

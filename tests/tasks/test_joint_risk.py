@@ -62,7 +62,7 @@ def independent():
 def test_independent_goals_add_up_to_a_launch_that_none_would_make_alone(independent):
     found = independent.loc["modest"]
     assert (found.recommendation, found.better) == ("ship", 0)
-    assert found.reason.startswith("No goal is a discovery alone, but together they show a gain")
+    assert found.reason.startswith("No goal is clearly better alone, but together they show a gain")
 
 
 def test_a_goal_that_is_clearly_worse_still_calls_for_review(independent):

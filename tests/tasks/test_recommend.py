@@ -77,7 +77,7 @@ CASES = {
     "gap": (rows("gap", days=5, revenue=0, latency=None), "no_effect_found", "tested: latency"),
     "blind": (rows("blind", revenue=0.1, crashes=None), "review", "cannot be tested"),
     "only guardrail": (rows("only guardrail", days=5, crashes=-0.1), "no_effect_found", "Only"),
-    "young": (rows("young", first=2, revenue=0), "keep_running", "No discovery"),
+    "young": (rows("young", first=2, revenue=0), "keep_running", "No gain has been shown"),
     "flat": (rows("flat", days=5, revenue=0), "no_effect_found", "ended"),
     "mismatch": (rows("mismatch", users=12_000, revenue=0.1), "review", "Sample ratio"),
     "aa": (rows("aa", aa=True, revenue=0.1), "review", "A/A"),

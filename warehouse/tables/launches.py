@@ -106,6 +106,8 @@ EXPERIMENTS = Table.of(
     ),
     private=[
         Column("_findings", pa.list_(pa.field("element", _FINDING)), "Its rows of `findings`."),
+        Column("_progress", TEXT, "`running`, `ended`, or `quiet` if its data is overdue."),
+        Column("_wait", TEXT, "For `keep_running`, what `days_left` waits for, in words."),
     ],
 )
 
@@ -221,6 +223,15 @@ LAUNCHES = Table.of(
     ),
 )
 
+_WIN = pa.struct(
+    [
+        *((name, TEXT) for name in VARIANT_KEY),
+        ("won_on", DATE),
+        *((name, NUMBER) for name in ("effect", "effect_sd")),
+        *((name, FLAG) for name in ("is_recorded", "is_withdrawn")),
+    ]
+)
+
 IMPACT = Table.of(
     "impact",
     "One row per team, metric and month: what was tested, and what its launches should bring.",
@@ -253,6 +264,7 @@ IMPACT = Table.of(
         "withdrawn_wins", INTEGER, "The wins with no `outcome` whose advice is no longer `ship`."
     ),
     Column("withdrawn_effect", NUMBER, "The part of `effect` that comes from `withdrawn_wins`."),
+    private=[Column("_wins", pa.list_(pa.field("element", _WIN)), "The wins, one by one.")],
 )
 
 HOLDOUTS = Table.of(

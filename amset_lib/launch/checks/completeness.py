@@ -79,7 +79,7 @@ def _absence(variants: Variants) -> NDArray[np.str_]:
     AppliesTo.NOTABLE_METRICS,
     Severity.REVIEW,
     "The guardrail {metric} {absence:text}.",
-    "{fault} Send usable rows, or if it has been renamed, give the new name its section.",
+    "{fault} Send usable rows, or if it has been renamed, make the new name a guardrail.",
     without_gain=Severity.NOTE,
     facts=lambda variants: {"absence": _absence(variants), "news_day": variants.readings.news_day},
 )
@@ -109,7 +109,7 @@ def rejected_rows(readings: Readings) -> Mask:
 @check(
     AppliesTo.NOTABLE_METRICS,
     Severity.REVIEW,
-    "The rows of {metric} stopped on {news_day:day}, before the test had run for min_days.",
+    "The rows of {metric} stopped on {news_day:day}, before the test had run for long enough.",
     "Send its later days.",
     facts=lambda variants: {"news_day": variants.readings.news_day},
 )

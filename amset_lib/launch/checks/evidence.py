@@ -73,7 +73,7 @@ def _probable_effect(variants: Variants) -> Facts:
 @check(
     AppliesTo.NOTABLE_METRICS,
     Severity.REVIEW,
-    "It ended short of a discovery, but is probably {side} on {metric}: the chance is "
+    "It ended with no clear result, but is probably {side} on {metric}: the chance is "
     "{chance:percent}.",
     "{fault} If the estimate holds, settling it takes {growth:data}. Run it for longer, or decide "
     "by hand.",
@@ -119,7 +119,7 @@ def too_risky(variants: Variants) -> Mask:
 @check(
     AppliesTo.VARIANT,
     Severity.WAIT,
-    "It has data for only {days:.0f} of the {min_days:.0f} days that min_days asks for.",
+    "It has data for only {days:.0f} of the {min_days:.0f} days that a launch needs.",
     without_gain=None,
     facts=lambda variants: {"days": variants.gain_days, "min_days": variants.known.min_days},
 )

@@ -91,7 +91,7 @@ def _open_harm(variants: Variants) -> Facts:
     Severity.WAIT,
     "The guardrail {metric} is {state}: it could be {worst_case:size} worse, against a margin of "
     "{margin:size}.",
-    "Clearing it takes {growth:data}, or a wider margin in amset.toml.",
+    "If its estimate holds, clearing it takes {growth:data}, or a wider margin.",
     facts=_open_harm,
 )
 def guardrail_not_cleared(variants: Variants) -> Mask:

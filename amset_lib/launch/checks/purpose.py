@@ -49,7 +49,7 @@ def holdout(variants: Variants) -> Mask:
 @check(
     AppliesTo.VARIANT,
     Severity.NOTE,
-    "It has a single row, so its length is unknown and min_days is waived.",
+    "It has a single row, so its length is unknown and the minimum length is waived.",
     without_gain=None,
 )
 def unknown_length(variants: Variants) -> Mask:

@@ -24,7 +24,7 @@ from warehouse.tables.inputs import OBSERVATIONS
 from warehouse.tables.launches import EXPERIMENTS, FINDINGS
 from warehouse.tables.logs import METRICS
 from warehouse.tables.results import DECISIONS, PRIORS
-from warehouse.wording import count, did_you_mean
+from warehouse.wording import did_you_mean
 
 _MOST_STORIES = 12
 _CALENDAR = [
@@ -60,7 +60,8 @@ def explain_experiment(
     today = catalog.last_stage
     if today is None:
         raise UserError("No stage has run yet, so there is nothing to explain. Run `amset run`.")
-    with connect(catalog, [EXPERIMENTS, FINDINGS, PRIORS, METRICS]) as connection:
+    with connect(catalog, [FINDINGS, PRIORS, METRICS]) as connection:
+        create_view(connection, catalog, EXPERIMENTS, state=["_wait"])
         create_view(connection, catalog, DECISIONS, state=_CALENDAR)
         own = f"experiment = {literal(experiment)}"
         arms = fetch(connection, f"FROM experiments WHERE {own}").to_pylist()
@@ -121,15 +122,13 @@ def _arm(
         )
         stories.append(tell(comparison))
     untold = len(table) - len(rows)
-    left = arm["days_left"]
-    wait = f" Expect its final advice in about {count(left, 'more day')}." if left else ""
     findings = fetch(
         connection,
         f"""FROM findings
         WHERE experiment = {literal(arm["experiment"])} AND variant = {literal(arm["variant"])}
             AND (metric ISNULL OR {scope})""",
     ).to_pylist()
-    reason = arm["reason"] + wait
+    reason = " ".join(filter(None, [arm["reason"], arm["_wait"]]))
     return Arm(arm["variant"], arm["recommendation"], reason, findings, stories, untold)
 
 
