@@ -9,7 +9,7 @@ SELECT
     printf('%+.1f%%', 100 * true_effect) AS "true lift"
 FROM launches
 JOIN decisions USING (metric, experiment, variant, phase)
-WHERE metric NOT IN (SELECT metric FROM guardrails)
+WHERE kind = 'gain' AND metric NOT IN (SELECT metric FROM guardrails)
 QUALIFY row_number() OVER (PARTITION BY experiment, variant ORDER BY z DESC) = 1
 ORDER BY date DESC, experiment, variant
 LIMIT 6

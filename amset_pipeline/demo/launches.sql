@@ -1,4 +1,4 @@
--- Every launch against the truth. The demo's goals are good when up, and its guardrails when down.
+-- Every launch for a gain, against the truth. The demo's goals are good when up, and its guardrails when down.
 WITH judged AS (
     SELECT
         any_value(risk) AS risk,
@@ -7,6 +7,7 @@ WITH judged AS (
     FROM launches
     JOIN decisions USING (metric, experiment, variant, phase)
     LEFT JOIN guardrails USING (metric)
+    WHERE kind = 'gain'
     GROUP BY experiment, variant
 )
 SELECT

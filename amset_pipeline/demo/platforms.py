@@ -7,7 +7,7 @@ import numpy as np
 
 from amset_pipeline.demo.shop import DAYS, FIRST_STAGE, METRICS, Row
 
-_NAME, _DAYS = "app-new-navigation", 14
+NAME, _DAYS = "app-new-navigation", 14
 _USERS_A_DAY = {"android": 12_000, "ios": 18_000, "web": 30_000}
 _CONVERSION_LIFTS = {"android": -0.15, "ios": 0.12, "web": 0.12}
 _SEED = 7
@@ -27,7 +27,7 @@ def export_by_platform() -> list[Row]:
         lifts = np.append(lifts, np.average(lifts, weights=users))
         for day, (at, platform) in product(range(_DAYS), enumerate([*_USERS_A_DAY, "all"])):
             row: Row = {"date": FIRST_STAGE + timedelta(DAYS - _DAYS + day), "metric": metric.name}
-            row |= {"experiment": _NAME, "variant": "b", "platform": platform}
+            row |= {"experiment": NAME, "variant": "b", "platform": platform}
             for arm, own in means.items():
                 row[f"count_{arm}"], row[f"mean_{arm}"] = counts[day, at], f"{own[day, at]:.7g}"
                 row[f"variance_{arm}"] = f"{metric.sd**2:.7g}"

@@ -1,13 +1,15 @@
 """An online shop's experiments, as the tables that its platform would export."""
 
 from collections import defaultdict
+from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import date, timedelta
-from itertools import product
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+
+from amset_pipeline.demo.names import NAMES
 
 FIRST_STAGE = date(2026, 3, 2)
 DAYS = 56
@@ -37,13 +39,6 @@ METRICS = (
     Metric("revenue_per_user", mean=2.9, sd=17, moved=0.15, lift=0.065, rises=0.60),
     Metric("visits_per_user", mean=3.1, sd=4.2, moved=0.10, lift=0.015, rises=0.55),
 )
-_PAGES = "account app basket category checkout email home offers orders product search wishlist"
-_IDEAS = (
-    "badges banner bundles buttons carousel copy countdown coupons delivery filters fonts gallery "
-    "gifting guest help layout lazy-load loyalty menu one-click paging popup prefetch previews "
-    "pricing ranking ratings redesign reminders returns reviews rewrite sharing shortcuts "
-    "sign-in sizing sorting sticky-bar stock suggestions swatches tabs upsell video wallet zoom"
-)
 
 
 @dataclass(frozen=True)
@@ -53,20 +48,21 @@ class Experiment:
     days: int
     users_a_day: float
     variants: tuple[str, ...]
-    is_aa: bool
+    is_aa: bool = False
+    lifts: Mapping[str, float] | None = None
+    """By metric, for an example. Its effects and faults are not left to chance."""
 
 
 def export() -> dict[str, list[Row]]:
     """Each file's rows: one final row per past comparison, then a cumulative table each day."""
     rng = np.random.default_rng(_SEED)
-    names = ["-".join(pair) for pair in product(_PAGES.split(), _IDEAS.split())]
-    names = list(rng.permutation(names))
+    names = list(rng.permutation(NAMES))
     tables: defaultdict[str, list[Row]] = defaultdict(list)
     for name in names[:_PAST_TESTS]:
         test = _plan(rng, name, start=-int(rng.integers(29, _PAST_DAYS)))
-        tables["history.csv"] += [row for row in _run(rng, test) if row["date"] == _end(test)]
+        tables["history.csv"] += [row for row in simulate(rng, test) if row["date"] == _end(test)]
     for name in names[_PAST_TESTS : _PAST_TESTS + _LIVE_TESTS]:
-        for row in _run(rng, _plan(rng, name, start=max(int(rng.integers(-2, DAYS - 2)), 0))):
+        for row in simulate(rng, _plan(rng, name, start=max(int(rng.integers(-2, DAYS - 2)), 0))):
             if row["date"] < FIRST_STAGE + timedelta(DAYS):
                 tables[f"{row['date']}.csv"].append(row)
     _spoil(rng, [rows for name, rows in sorted(tables.items()) if name != "history.csv"])
@@ -89,18 +85,19 @@ def _end(test: Experiment) -> date:
     return test.start + timedelta(test.days - 1)
 
 
-def _run(rng: np.random.Generator, test: Experiment) -> list[Row]:
+def simulate(rng: np.random.Generator, test: Experiment) -> list[Row]:
     """The experiment's rows for every variant, metric and day."""
     days = [test.start + timedelta(offset) for offset in range(test.days)]
     traffic = test.users_a_day * np.array([1.25 if day.weekday() >= 5 else 0.9 for day in days])
     users = {arm: rng.poisson(traffic) for arm in ("control", *test.variants)}
-    if rng.random() < 0.015:  # A broken redirect loses some of one variant's users.
+    # A broken redirect loses some of one variant's users.
+    if test.lifts is None and rng.random() < 0.015:
         users["b"] = rng.poisson(0.93 * traffic)
     rows = []
     for metric in METRICS:
         control = _totals(rng, metric, users["control"], lift=0)
         for variant in test.variants:
-            lift = 0.0 if test.is_aa else _lift(rng, metric)
+            lift = _lift(rng, test, metric)
             treated = _totals(rng, metric, users[variant], lift=lift)
             rows += [
                 {"date": day, "metric": metric.name, "experiment": test.name, "variant": variant}
@@ -113,8 +110,10 @@ def _run(rng: np.random.Generator, test: Experiment) -> list[Row]:
     return rows
 
 
-def _lift(rng: np.random.Generator, metric: Metric) -> float:
-    if rng.random() > metric.moved:
+def _lift(rng: np.random.Generator, test: Experiment, metric: Metric) -> float:
+    if test.lifts is not None:
+        return test.lifts.get(metric.name, 0.0)
+    if test.is_aa or rng.random() > metric.moved:
         return 0.0
     return float(metric.lift * rng.lognormal(0, 0.5) * (1 if rng.random() < metric.rises else -1))
 

@@ -3,15 +3,18 @@
 import csv
 import io
 import math
+from collections.abc import Sequence
 from importlib.resources import files
 from typing import Any
 
 import pyarrow as pa
 
+from amset_pipeline.demo import examples
 from amset_pipeline.demo.logs import TRUE_LIFTS, raw_logs
 from amset_pipeline.demo.platforms import export_by_platform
-from amset_pipeline.demo.shop import export
+from amset_pipeline.demo.shop import Row, export
 from tasks.operations.create import create_warehouse
+from tasks.settings.details import DETAILS_FILE
 from tasks.settings.file import load_settings
 from warehouse.catalog.catalog import Catalog
 from warehouse.catalog.commits import SETTINGS_FILE
@@ -32,13 +35,21 @@ def prepare_demo(storage: Storage) -> None:
             f"{storage.location} is a warehouse with data of its own. "
             "Give the demo another folder: amset demo DIR"
         )
-    for name, rows in (export() | {"by_platform.csv": export_by_platform()}).items():
-        if not storage.exists(f"{INBOX}/{name}"):
-            text = io.StringIO()
-            writer = csv.DictWriter(text, list(rows[0]), lineterminator="\n")
-            writer.writeheader()
-            writer.writerows(rows)
-            storage.write(f"{INBOX}/{name}", text.getvalue().encode())
+    tables = export()
+    daily = [row for name, rows in tables.items() if name != "history.csv" for row in rows]
+    tables |= {"by_platform.csv": export_by_platform(), "examples.csv": examples.export(daily)}
+    for name, rows in tables.items():
+        _write_once(storage, f"{INBOX}/{name}", rows)
+    _write_once(storage, DETAILS_FILE, examples.details(daily))
+
+
+def _write_once(storage: Storage, path: str, rows: Sequence[Row]) -> None:
+    if not storage.exists(path):
+        text, names = io.StringIO(), dict.fromkeys(name for row in rows for name in row)
+        writer = csv.DictWriter(text, list(names), lineterminator="\n")
+        writer.writeheader()
+        writer.writerows(rows)
+        storage.write(path, text.getvalue().encode())
 
 
 def prepare_events(demo: Storage) -> Storage:

@@ -45,7 +45,10 @@ def test_so_it_does_on_the_demo(demo_house):
     with pytest.warns(UserWarning, match="Rows rejected: 14"):
         assert_same(
             amset.analyze(
-                frame[~past], history=frame[past], settings=demo_house.path / "amset.toml"
+                frame[~past],
+                history=frame[past],
+                settings=demo_house.path / "amset.toml",
+                experiments=demo_house.path / "experiments.csv",
             ),
             demo_house,
         )
