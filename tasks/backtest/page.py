@@ -2,15 +2,18 @@
 
 import math
 from dataclasses import dataclass
-from itertools import groupby
-from typing import Self
+from itertools import groupby, pairwise
+from typing import NamedTuple, Self
 
 from tasks.backtest.scores import Backtest, Score
 from tasks.report.render import render_page
-from warehouse.wording import effect_size
+from warehouse.wording import count, effect_size
 
 _MOST_CHARTS, _MOST_DISAGREEMENTS = 6, 500
 _TICKS = 4
+# A chart's plot, and a letter of its labels.
+_WIDTH, _HEIGHT = 300, 180
+_LETTER_WIDTH, _LINE_HEIGHT = 7, 13
 
 
 @dataclass(frozen=True)
@@ -33,27 +36,109 @@ class Axis:
         return (value - self.ticks[0]) / (self.ticks[-1] - self.ticks[0])
 
 
-def _points(result: Backtest) -> list[tuple[str, Score]]:
-    """Each with its label. Levels that launch the same variants share one."""
-    points = [(each.rule, each) for each in result.rules if not each.alpha]
+class Box(NamedTuple):
+    """By its centre."""
+
+    x: float
+    y: float
+    width: float = 10
+    height: float = 10
+
+    def overlap(self, other: "Box") -> float:
+        across = (self.width + other.width) / 2 - abs(self.x - other.x)
+        down = (self.height + other.height) / 2 - abs(self.y - other.y)
+        return max(across, 0) * max(down, 0)
+
+
+class Point(NamedTuple):
+    rule: str
+    label: str
+    dot: Box
+    text: Box
+
+
+def _labelled(result: Backtest) -> list[tuple[str, Score]]:
+    """Levels that launch the same variants share a label."""
+    found = [(each.rule, each) for each in result.rules if not each.alpha]
     levels = (each for each in result.rules if each.alpha)
     for _, group in groupby(levels, lambda each: each.launched):
         same = list(group)
-        points.append(("α = " + ", ".join(f"{each.alpha:g}" for each in same), same[0]))
+        found.append(("α = " + ", ".join(f"{each.alpha:g}" for each in same), same[0]))
+    return found
+
+
+def _points(result: Backtest, goal: str, wrong: Axis, lift: Axis) -> list[Point]:
+    """Each label goes on the side of its dot where it covers least."""
+    labelled = _labelled(result)
+    dots = [
+        Box(
+            _WIDTH * wrong.share(each.expected_wrong),
+            _HEIGHT * (1 - lift.share(each.expected_lift[goal])),
+        )
+        for _, each in labelled
+    ]
+    # The axes' own labels lie to the left and below.
+    margins = [Box(-100, _HEIGHT / 2, 184, 2 * _HEIGHT), Box(0, _HEIGHT + 58, 4 * _WIDTH, 100)]
+    margins.append(Box(_WIDTH + 134, _HEIGHT / 2, 200, 2 * _HEIGHT))
+    taken, points = [*dots, *margins], []
+    for (label, score), dot in zip(labelled, dots, strict=True):
+        width = _LETTER_WIDTH * len(label)
+        beside, line = width / 2 + 7, _LINE_HEIGHT
+        sides = [(beside, 0), (0, -line), (-beside, 0), (0, line), (beside, line), (beside, -line)]
+        places = [Box(dot.x + right, dot.y + down, width, line) for right, down in sides]
+        taken.append(text := min(places, key=lambda place: sum(map(place.overlap, taken))))
+        points.append(Point(score.rule, label, dot, text))
     return points
 
 
+def _steps(result: Backtest) -> list[tuple[str, str]]:
+    """What the strictest level would change, and then what each looser one adds, in words."""
+    rules = list(zip(result.labels, result.rules, strict=True))
+    levels = sorted((each for each in rules if each[1].alpha), key=lambda each: each[1].alpha or 0)
+    others = [each for each in rules if not each[1].alpha]
+    pairs = [*((other, level) for other in others for level in levels[:1]), *pairwise(levels)]
+    return [
+        (f"From {old} to {new}", _change(result, before, after))
+        for (old, before), (new, after) in pairs
+    ]
+
+
+def _change(result: Backtest, before: Score, after: Score) -> str:
+    def more(gap: float) -> str:
+        return "fewer" if gap < 0 else "more"
+
+    if before.launched == after.launched:
+        return "The same launches."
+    launches = after.launches - before.launches
+    # Between the figures as the table rounds them, so that they agree.
+    wrong = round(after.expected_wrong, 1) - round(before.expected_wrong, 1)
+    text = count(abs(launches), f"{more(launches)} launch", f"{more(launches)} launches")
+    text += f", and {abs(wrong):.1f} {more(wrong)} expected to be wrong."
+    for goal in result.main_goals[:1]:
+        old, new = (
+            effect_size(each.expected_lift[goal], result.goals[goal].is_lift)
+            for each in (before, after)
+        )
+        text += f" The expected change in {goal} goes from {old} to {new}."
+    return text
+
+
 def render_backtest(result: Backtest) -> str:
-    charted = result.main_goals[:_MOST_CHARTS]
+    wrong_axis = Axis.over([0, *(each.expected_wrong for each in result.rules)])
+    lift_axes = {
+        name: Axis.over([each.expected_lift[name] for each in result.rules])
+        for name in result.main_goals[:_MOST_CHARTS]
+    }
     return render_page(
         "backtest.html",
         {},
         result=result,
+        steps=_steps(result),
         disagreements=result.disagreements[:_MOST_DISAGREEMENTS],
-        wrong_axis=Axis.over([0, *(each.expected_wrong for each in result.rules)]),
-        lift_axes={
-            name: Axis.over([each.expected_lift[name] for each in result.rules]) for name in charted
-        },
-        points=_points(result),
+        width=_WIDTH,
+        height=_HEIGHT,
+        wrong_axis=wrong_axis,
+        lift_axes=lift_axes,
+        points={name: _points(result, name, wrong_axis, axis) for name, axis in lift_axes.items()},
         size=lambda name, effect: effect_size(effect, result.goals[name].is_lift),
     )

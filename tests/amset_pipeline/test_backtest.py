@@ -39,6 +39,7 @@ def test_each_rule_is_scored_and_the_warehouse_is_left_alone(house, tmp_path):
     disputed = {row["experiment"]: row["launched_by"] for row in json.loads(said)["disagreements"]}
     assert disputed["<b>lucky"] == ["p_value"]
     assert "&lt;b&gt;lucky" in page.read_text()
+    assert "From p_value to amset at 0.05</dt><dd>1 fewer launch, and 0." in page.read_text()
 
 
 @pytest.mark.slow
