@@ -47,7 +47,10 @@ def list_comparisons(
         guardrail=settings.defaults.guardrail,
     )
     connection.execute(query)
-    rows = fetch(connection, "SELECT * EXCLUDE (row, variant, phase) FROM comparisons ORDER BY row")
+    rows = fetch(
+        connection,
+        "SELECT * EXCLUDE (row, variant, phase, se_factor) FROM comparisons ORDER BY row",
+    )
     return _with_margins(rows, settings, read_details(catalog, settings.details))
 
 
@@ -65,7 +68,7 @@ def paths(connection: duckdb.DuckDBPyConnection, catalog: Catalog, scope: Scope)
     if affordable >= min(_LEAST_PATH_DAYS, len(days)):
         chosen = spread(days[-max(affordable, _LEAST_PATH_SPAN) :], affordable)
     parts = [part for part in stages if part.since in chosen]
-    create_view(connection, catalog, STAGES, parts=parts, state=["_se_factor"])
+    create_view(connection, catalog, STAGES, parts=parts)
     most = _MOST_POINTS * (100 if scope.experiment else 1)
     return fetch(connection, sql_file(__name__, "paths").format(most=most, days=len(chosen)))
 

@@ -6,7 +6,7 @@ WITH kinds AS (
         coalesce(named.guardrail, {guardrail}) AS is_named_guardrail,
         -- A no-harm test's goal is held to a margin, as a guardrail is.
         variants.kind = 'no_harm' AND coalesce(metric = primary_metric, NOT is_named_guardrail) AS is_bounded,
-        is_named_guardrail OR is_bounded AS guardrail,
+        (is_named_guardrail OR is_bounded) AND variants.kind != 'holdout' AS guardrail,
         variants.kind = 'holdout' AS is_holdout,
         coalesce(current_lfdr, lfdr) AS no_effect,
         CASE
@@ -38,8 +38,15 @@ SELECT
     row_number() OVER (ORDER BY place, kind, turn) - 1 AS row,
     place, rank, experiment, variant, phase, metric, guardrail, is_bounded, is_holdout, status, reason, verdict, decided_on,
     days, lfdr, no_effect, chance, effect, effect_low, effect_high, lasting_effect, raw_effect,
-    raw_se * coalesce(_se_factor, 1) AS se, users_c, users_t, mean_c, mean_t,
-    if(no_effect NOTNULL, _difference_se::DOUBLE * coalesce(_se_factor, 1), NULL) AS difference_se,
+    coalesce(_se_factor, 1) AS se_factor, raw_se * se_factor AS se, users_c, users_t, mean_c, mean_t,
+    -- A share of users is known by its name, or by having the spread of a yes or a no.
+    (least(mean_c, mean_t) >= 0 AND greatest(mean_c, mean_t) <= 1 AND (
+        regexp_matches(metric, '(?i)(^|[^a-z])(rate|share|conversion|retention|ctr)($|[^a-z])')
+        OR (raw_se * mean_c) ** 2 / (
+            mean_t * (1 - mean_t) / users_t + (mean_t / mean_c) ** 2 * mean_c * (1 - mean_c) / users_c
+        ) BETWEEN 0.9 AND 1.1
+    )) IS TRUE AS is_rate,
+    if(no_effect NOTNULL, _difference_se::DOUBLE * se_factor, NULL) AS difference_se,
     _usual_se::DOUBLE AS usual_se,
     _promised::DOUBLE AS promised,
     -- The estimate from the data after a discovery alone, once that has added half as much again.

@@ -49,7 +49,7 @@ def list_findings(connection: duckdb.DuckDBPyConnection, scope: Scope) -> pa.Tab
     most = _MOST_FINDINGS if scope.experiment else _FINDINGS_EACH
     return fetch(
         connection,
-        f"""SELECT place, total, finding.severity, finding.message, finding.remedy FROM (
+        f"""SELECT place, total, unnest(finding) FROM (
             SELECT place, len(_findings) AS total, unnest(_findings[:{most}]) AS finding,
                 generate_subscripts(_findings[:{most}], 1) AS rank
             FROM advice JOIN variants USING (experiment, variant)

@@ -1,6 +1,7 @@
 -- The day-by-day rows of each variant's first comparisons, up to a number of points in all.
+-- All days' errors are corrected by what is known today.
 WITH drawn AS (
-    SELECT row, metric, experiment, variant, phase
+    SELECT row, metric, experiment, variant, phase, se_factor
     FROM comparisons
     QUALIFY sum(least(days, {days})) OVER (ORDER BY rank, place) <= {most}
 )
@@ -8,7 +9,7 @@ SELECT
     row,
     report_day() - date AS ago,
     raw_effect,
-    raw_se * coalesce(_se_factor, 1) AS se,
+    raw_se * se_factor AS se,
     coalesce(current_lfdr, lfdr) AS no_effect
 FROM stages
 JOIN drawn USING (metric, experiment, variant, phase)

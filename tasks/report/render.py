@@ -11,8 +11,6 @@ from typing import Any
 
 import duckdb
 import jinja2
-import pyarrow as pa
-import pyarrow.compute as pc
 from markupsafe import Markup, escape
 from pydantic_core import to_json
 
@@ -30,17 +28,22 @@ from tasks.report.experiments import (
     list_variants,
     risks,
 )
+from tasks.report.impact import impact_block, list_holdouts
 from tasks.report.metrics import read_metrics, read_rejected
 from tasks.report.segments import list_segments
 from warehouse import wording
 from warehouse.catalog.catalog import Catalog
 from warehouse.errors import UserError
 from warehouse.sql.database import connect, literal
-from warehouse.tables.launches import HOLDOUTS, IMPACT
-from warehouse.tables.schema import Table
 
 _LABELS = {"fail": "Fail", "warn": "Warn", "too_little_data": "Too little data", "pass": "Pass"}
-_MOST_IMPACT_ROWS = 3_000
+_PAGE_SCRIPTS = [
+    "elements.js",
+    *(
+        f"experiment/{name}.js"
+        for name in ("standing", "advice", "drawings", "metrics", "segments", "holdout", "page")
+    ),
+]
 
 
 def render_report(catalog: Catalog, *, day: date | None = None, metric: str | None = None) -> str:
@@ -65,21 +68,20 @@ def render_report(catalog: Catalog, *, day: date | None = None, metric: str | No
             "metrics": metrics,
             **read_rejected(connection, catalog, scope),
         }
-    is_past = day != catalog.last_stage
-    blocks["impact"] = columns(_impact(catalog, None if is_past else scope))
-    blocks["holdouts"] = columns(_latest(catalog, HOLDOUTS, None if is_past else scope))
+        blocks["impact"] = impact_block(connection, catalog, scope)
     return render_page(
         "report.html",
         blocks,
         day=day,
         only=metric,
-        is_past=is_past,
+        is_past=day != catalog.last_stage,
         labels=_LABELS,
         metrics=metrics,
         ledger=ledger_on(catalog, day),
         company=company_section(catalog, day, metric),
         verdicts=Counter(each["verdict"] for each in metrics),
         totals=_totals(metrics),
+        has_held_traffic=any(map(_has_held_traffic, metrics)),
         plotly=_plotly(),
     )
 
@@ -120,6 +122,7 @@ def _experiments(
             "total": total,
             "variants": columns(variants),
         },
+        "holdouts": columns(list_holdouts(catalog, scope)),
         "pages": {
             "comparisons": columns(comparisons),
             "paths": columns(paths(connection, catalog, scope), digits=4),
@@ -132,19 +135,6 @@ def _experiments(
             "metrics": [{key: own[key] for key in told} for own in metrics if own["name"] in shown],
         },
     }
-
-
-def _impact(catalog: Catalog, scope: Scope | None) -> pa.Table:
-    """The newest rows with a launch."""
-    rows = _latest(catalog, IMPACT, scope).filter(pc.field("wins") > 0)
-    order = [("month", "descending"), ("better", "descending"), ("metric", "ascending")]
-    return rows.sort_by(order)[:_MOST_IMPACT_ROWS]
-
-
-def _latest(catalog: Catalog, table: Table, scope: Scope | None) -> pa.Table:
-    """A table that is stored for the latest day alone. With no scope, the report is of another."""
-    rows = catalog.read(table, None if scope else [])
-    return rows.filter(pc.field("metric") == scope.metric) if scope and scope.metric else rows
 
 
 def render_page(page: str, blocks: Mapping[str, Any], **values: object) -> str:
@@ -161,13 +151,19 @@ def _environment() -> jinja2.Environment:
     )
     environment.filters |= {"counted": wording.count, "percent": wording.percent, "prose": _prose}
     environment.filters["as_script"] = _as_script
-    environment.globals["asset"] = _asset
+    environment.globals |= {"asset": _asset, "page_scripts": _PAGE_SCRIPTS}
     return environment
 
 
 def _totals(metrics: Sequence[Mapping[str, Any]]) -> dict[str, float]:
     names = ("tested", "discoveries", "new_discoveries", "expected_false", "days_saved", "running")
     return {name: sum(metric["today"][name] for metric in metrics) for name in names}
+
+
+def _has_held_traffic(metric: Mapping[str, Any]) -> bool:
+    """Whether a check warns of held tests, which leaves the metric's verdict as it is."""
+    found = (metric["findings"].get(check.name, {}) for check in CHECKS if check.contained)
+    return any(each.get("verdict") == "warn" for each in found)
 
 
 def _prose(text: str) -> Markup:

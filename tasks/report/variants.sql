@@ -2,18 +2,26 @@
 CREATE TABLE variants AS
 WITH since AS (
     SELECT experiment, variant, max(date) AS since FROM recommendation_changes GROUP BY ALL
+), dated AS (
+    SELECT *, CASE
+        -- With no metric left to decide, a variant is not judged again when its rows stop.
+        WHEN recommendation != 'keep_running' AND running = 0
+            AND (report_day() - last_date >= 7 OR recommendation = 'no_effect_found') THEN 'ended'
+        ELSE coalesce(_progress, 'running')
+    END AS progress
+    FROM advice
 ), newest AS (
     SELECT
         experiment, variant, phase, title, team, primary_metric, recommendation, reason, risk, best,
         risk_no_gain, risk_fading, risk_harm, launched_on, kind, outcome,
-        days_left, metrics, better + worse AS moved, first_date, last_date, since,
+        progress, _wait AS wait, metrics, first_date, last_date, since,
         outcome ISNULL AND CASE recommendation
-            WHEN 'keep_running' THEN false
+            WHEN 'keep_running' THEN progress = 'quiet'
             -- It can stop, unless it has.
-            WHEN 'no_effect_found' THEN last_date = report_day() AND running > 0
-            ELSE report_day() - greatest(since, last_date) < 7
+            WHEN 'no_effect_found' THEN progress = 'running'
+            ELSE progress = 'running' OR report_day() - greatest(since, last_date) < 7
         END IS TRUE AS is_due
-    FROM advice
+    FROM dated
     LEFT JOIN since USING (experiment, variant)
     ORDER BY is_due DESC, last_date DESC, experiment, variant
     LIMIT {most}
@@ -21,10 +29,9 @@ WITH since AS (
 SELECT *, row_number() OVER (
     ORDER BY
         is_due DESC,
-        recommendation = 'no_effect_found',
         (is_due AND since = report_day()) IS TRUE DESC,
-        if(is_due, list_position(['roll_back', 'review', 'ship'], recommendation), NULL),
-        recommendation = 'keep_running' DESC,
+        if(is_due, list_position(['roll_back', 'review', 'ship', 'no_effect_found'], recommendation), NULL),
+        recommendation = 'keep_running' AND outcome ISNULL DESC,
         last_date DESC, risk, experiment, variant
 ) - 1 AS place
 FROM newest

@@ -53,13 +53,14 @@ function el(selector, ...children) {
   const [tag, ...classes] = selector.split(".");
   const element = document.createElement(tag);
   element.classList.add(...classes);
-  element.append(...children.flat(3).filter(Boolean));
+  element.append(...children.flat(Infinity).filter(Boolean));
   return element;
 }
 
 const withProps = Object.assign;
 const prose = (text) => text.split("`").map((piece, at) => (at % 2 ? el("code", piece) : piece));
 const named = (text) => el("bdi", text);
+const joined = (parts, separator) => parts.filter(Boolean).map((part, at) => [at && separator, part]);
 const whole = (number) => Math.round(number).toLocaleString("en");
 const counted = (n, one, many = `${one}s`) => `${whole(n)} ${n === 1 ? one : many}`;
 const quoted = (text) => `'${text.replaceAll("'", "''")}'`;
@@ -70,17 +71,29 @@ const SIGNS = { ship: "✓", better: "✓", roll_back: "✕", worse: "✕", revi
 const sign = (kind) => SIGNS[kind] && withProps(el("span.sign", SIGNS[kind]), { ariaHidden: "true" });
 const badge = (kind, label) => el(`span.badge.${kind}`, sign(kind), label);
 
+// Its content is made when it is first opened.
+function disclosure(summary, content) {
+  const details = el("details", el("summary", summary));
+  details.addEventListener("toggle", () => details.append(el("div", content())), { once: true });
+  return details;
+}
+
+// As `warehouse.wording.percent` writes it, so that a figure reads the same here as in a reason.
 function percent(share) {
   if (share === null) return "";
-  if (share < 0.001) return "<0.1%";
-  if (share > 0.99) return ">99%";
-  return `${(100 * share).toFixed(share < 0.1 ? 1 : 0)}%`;
+  if (share > 0 && share < 0.001) return "under 0.1%";
+  if (share > 0.999 && share < 1) return "over 99.9%";
+  return `${Number((100 * share).toFixed(share >= 0.1 && share <= 0.99 ? 0 : 1))}%`;
 }
 
 function effect(value, { lifts }, { signDisplay = "exceptZero" } = {}) {
   const digits = Math.abs(value) < 0.01 ? 2 : 1;
   const style = lifts ? { style: "percent", maximumFractionDigits: digits } : { maximumSignificantDigits: 3 };
   return value.toLocaleString("en", { ...style, signDisplay }).replace("-", "−");
+}
+
+function estimate({ effect: middle, effect_low: low, effect_high: high }, about, range = "div.note") {
+  return middle !== null && [el("b", effect(middle, about)), " ", el(range, `${effect(low, about)} to ${effect(high, about)}`)];
 }
 
 const daysAgo = (day) => Math.round((Date.parse(report.day) - Date.parse(day)) / 864e5);

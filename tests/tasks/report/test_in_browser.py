@@ -49,7 +49,7 @@ def test_search_and_charts_work_offline(browser, request, name):
         page.click(f"#comparisons .chips .{called['verdict']}")
         expect(found.first).to_contain_text(called["experiment"])
         found.first.get_by_role("link").click()
-        expect(page.locator("#experiment h1")).to_have_text(called["experiment"])
+        expect(page.locator("#experiment .banner")).to_contain_text(called["experiment"])
         expect(page.locator("#experiment .time").first).to_be_visible()
 
 

@@ -24,14 +24,16 @@ def listed(page):
 
 def test_search_filter_follow_a_link_and_go_back(browser, shop):
     with opened(browser, shop.path / "report.html") as page:
-        expect(page.get_by_role("heading", level=1)).to_have_text("5 experiments need action.")
+        expect(page.get_by_role("heading", level=1)).to_have_text("7 variants need action.")
         assert listed(page)[-1] == "dark-mode"
         page.get_by_role("searchbox").fill("PRODUCT videos")
         assert listed(page) == ["autoplay"]
         page.get_by_role("searchbox").fill("")
         page.get_by_role("combobox", name="Team").select_option("checkout")
-        assert sorted(listed(page)) == ["button-colour", "one-click"]
+        assert sorted(listed(page)) == [*["button-colour"] * 5, "one-click"]
         page.get_by_role("button", name="Roll back").press("Enter")
+        expect(page.locator("#experiments .row")).to_contain_text("variant grey")
+        expect(page.locator("#experiments .row")).to_contain_text("Worse on conversion_rate")
         page.keyboard.press("Tab")
         while page.evaluate("document.activeElement.tagName") != "A":
             page.keyboard.press("Tab")
@@ -56,7 +58,7 @@ def test_search_filter_follow_a_link_and_go_back(browser, shop):
             ["Switch it off", "harms a guardrail: crash_rate", "allowed to get 10% worse"],
         ),
         ("redirect", ["Do not launch it yet", "Users in control", "more users than planned"]),
-        ("dark-mode", ["Leave it on", "about 20 more days", "One day of data"]),
+        ("dark-mode", ["Leave it on", "About 20 more days", "One day of data"]),
         ("button-colour", ["its 5 variants", "but orange leads", "Roll back: variant “grey”"]),
         ("new-ranking", ["190 more metrics"]),
     ],
@@ -76,7 +78,7 @@ def test_a_page_shows_the_tables_figures_with_the_primary_metric_first(browser, 
     with opened(browser, shop.path / "report.html", at="experiment/new-ranking") as page:
         first = page.locator(".metrics li").first
         expect(first).to_contain_text("revenue_per_userPrimary metric")
-        figures = first.locator(".figure").inner_text().replace("to", "").split()
+        figures = first.locator(".best").inner_text().replace("to", "").split()[2:]
         wanted = [row["effect"], row["effect_low"], row["effect_high"]]
         assert [float(each[:-1]) / 100 for each in figures] == pytest.approx(wanted, abs=5e-4)
         expect(page.locator(".users")).to_contain_text(f"{row['users_t']:,.0f}")
@@ -151,6 +153,35 @@ def test_a_launch_shows_its_lasting_effect_and_the_parts_of_its_risk(browser, sh
     assert figures == pytest.approx(wanted, abs=5e-4)
 
 
+def test_a_test_that_has_gone_quiet_or_has_no_plan_or_has_ended_says_so(browser, house):
+    rng, metrics = np.random.default_rng(1), {"orders": (1, 1)}
+    quiet = [
+        row | {"date": row["date"] - timedelta(6)}
+        for name, lift in (("quiet", 0), ("quiet-loser", -0.1))
+        for row in stories.rows(rng, name, {"b": {"orders": lift}}, days=4, metrics=metrics)
+    ]
+    live = [
+        row
+        for name, lift in (("unplanned", -0.001), ("over", -0.1), ("regretted", -0.1))
+        for row in stories.rows(rng, name, {"b": {"orders": lift}}, days=4, metrics=metrics)
+    ]
+    details = f"experiment,ended_on,outcome\nover,{stories.TODAY},\nregretted,,shipped\n"
+    (house.path / "experiments.csv").write_text(details)
+    house.configure("").drop("a.csv", quiet + live)
+    house.run()
+    wanted = {
+        "quiet": r"Find out why its data has stopped.*No new data since 8 May",
+        "quiet-loser": r"Its last data is from 8 May\. It was doing harm",
+        "unplanned": r"No wait can be forecast\. It has no planned end",
+        "over": r"The test has ended, and this variant did harm",
+        "regretted": r"The team has shipped it, but it did harm",
+    }
+    with opened(browser, house.path / "report.html") as page:
+        for name, words in wanted.items():
+            page.evaluate("name => location.hash = `experiment/${name}`", name)
+            expect(page.locator(".advice")).to_contain_text(re.compile(words))
+
+
 def test_a_launch_on_joint_evidence_is_not_said_to_have_moved_nothing(browser, house):
     rng = np.random.default_rng(0)
     goals = {f"<i>goal {at}</i>": rng.normal(size=(4, 200)) for at in range(8)}
@@ -171,7 +202,7 @@ def test_a_launch_on_joint_evidence_is_not_said_to_have_moved_nothing(browser, h
     assert row["reason"] in " ".join(house.amset("explain", "e199").stdout.split())
     with opened(browser, house.path / "report.html", at="experiment/e199") as page:
         expect(page.locator(".advice")).to_contain_text("should last")
-        expect(page.locator(".advice")).not_to_contain_text("No metric has moved")
+        expect(page.locator(".metrics")).to_contain_text("May be better")
         expect(page.locator("#experiment")).to_contain_text("judges one metric alone")
         page.get_by_role("link", name="Audit").click()
         expect(page.locator(".pairs td").first).to_have_text("<i>goal 0</i> and <i>goal 1</i>")

@@ -3,7 +3,8 @@
 const MOST_NEW = 6;
 
 function outlook(row) {
-  if (row.decided_on) return `on ${row.decided_on}`;
+  if (row.decided_on) return `called on ${dayName(row.decided_on)}`;
+  if (row.reason) return prose(row.reason);
   return row.chance !== null && `${percent(row.chance)} chance of a discovery`;
 }
 
@@ -14,26 +15,26 @@ function fillDecisions() {
     (other.decided_on ?? "").localeCompare(one.decided_on ?? "") || (one.lfdr ?? 1) - (other.lfdr ?? 1));
   document.getElementById("new-discoveries").append(...rows.slice(0, MOST_NEW).filter((row) => row.decided_on === report.day)
     .map((row) => el("li", arm(row), el("br"), el(`span.${row.verdict}`, row.verdict), " on ", named(row.metric))));
-  const kinds = { ...STANDINGS, running: "Running", ended: "Ended" };
-  listing("comparisons", {
+  const kinds = new Map(rows.map((row) => [row, standing(row)])), kindOf = (row) => kinds.get(row);
+  return listing("comparisons", {
     rows,
-    kinds,
     first: 8,
-    kindsOf: (row) => [standing(row)],
+    filters: [{ key: "standing", name: "Standing", labels: inUse(STANDINGS, rows, kindOf), of: kindOf, control: chips }],
     text: (row) => [armOf(row).experiment, armOf(row).variant, armOf(row).phase, row.metric],
     columns: [
-      ["Experiment", "26%", "", arm],
+      ["Experiment", "22%", "", arm],
       ["Metric", "", ".metric", (row) => row.metric],
-      ["Standing", "18%", "", (row) => [badge(standing(row), kinds[standing(row)]), el("div.note", outlook(row))]],
-      ["Effect", "18%", ".figure", (row) => estimate(row, row.about)],
-      ["lfdr", "9%", ".figure", (row) => percent(row.lfdr)],
-      ["Days", "8%", ".figure", (row) => whole(row.days)],
+      ["Standing", "25%", ".long", (row) => [standingBadge(row), el("div.note", outlook(row))]],
+      ["Effect", "17%", ".figure", (row) => estimate(asJudged(row), lacksLift(row) ? { lifts: false } : row.about)],
+      ["lfdr", "11%", ".figure", (row) => percent(row.lfdr)],
+      ["Days", "7%", ".figure", (row) => whole(row.days)],
     ],
   });
 }
 
 function fillAudit() {
   document.head.append(el("script", document.getElementById("plotly").textContent));
-  fillEvidence();
-  fillDecisions();
+  fillHeldTests();
+  const parts = [fillEvidence(), fillDecisions()];
+  return () => parts.forEach((draw) => draw());
 }

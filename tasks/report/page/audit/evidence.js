@@ -46,6 +46,25 @@ function rejections(metric) {
       el("code", `SELECT * FROM rejected_rows WHERE metric ${name === null ? "IS NULL" : `= ${quoted(name)}`}`)));
 }
 
+const MOST_LINKS = 20;
+
+// A paragraph for each reason why some of these comparisons are held, which leads to their experiments.
+function holds(rows) {
+  return [...grouped(rows.filter((row) => row.reason), "reason")].map(([reason, own]) => {
+    const names = [...new Set(own.map((row) => variants[row.place].experiment))], more = names.length - MOST_LINKS;
+    return el("p.holds", badge("held", `${counted(names.length, "test")} on hold`), " ", prose(reason), el("br"),
+      joined(names.slice(0, MOST_LINKS).map(linkTo), ", "), more > 0 && ` and ${whole(more)} more`);
+  });
+}
+
+function fillHeldTests() {
+  const hasFaultyTraffic = (row) => findingsOf(variants[row.place])
+    .some(({ code, metric }) => metric === row.metric && ["faulty_traffic", "split_changed"].includes(code));
+  const found = holds(pages().comparisons.filter((row) => row.reason && hasFaultyTraffic(row)));
+  document.querySelector("#held-tests .card").append(...found, el("p.aside", "Being on hold, they cast no doubt on the other tests."));
+  document.getElementById("held-tests").hidden = !found.length;
+}
+
 function cards(metric) {
   const { series } = metric;
   const card = (kind, title, section, ...rest) => el(kind, el("h3", title), findings(metric, section), ...rest);
@@ -75,19 +94,25 @@ function cards(metric) {
         ["Ours", "discoveries", BLUE],
         ["mSPRT + BH", "msprt_discoveries", GREY],
       ])),
-    card("div.card.wide", "Is the input sound?", "quality", rejections(metric)),
+    card("div.card.wide", "Is the input sound?", "quality", holds(pages().comparisons.filter((row) => row.metric === metric.name)), rejections(metric)),
   ];
 }
 
 function fillEvidence() {
   const picker = document.getElementById("metric"), holder = document.getElementById("cards");
-  function showMetric(index) {
-    picker.value = index;
+  let shown = null;
+  function draw() {
+    const metric = audit().byName.get(choices().get("metric")) ?? audit().metrics[0];
+    if (metric === shown) return;
+    shown = metric;
+    picker.value = metric.name;
     discard(holder);
-    holder.replaceChildren(...cards(audit().metrics[index]));
+    holder.replaceChildren(...cards(metric));
   }
-  picker.append(...audit().metrics.map((metric, index) => new Option(metric.name, index)));
-  picker.onchange = () => showMetric(picker.value);
-  for (const link of document.querySelectorAll("a[data-metric]")) link.onclick = () => showMetric(link.dataset.metric);
-  showMetric(0);
+  picker.append(...audit().metrics.map(({ name }) => new Option(name, name)));
+  picker.onchange = () => {
+    choose({ metric: picker.value });
+    draw();
+  };
+  return draw;
 }

@@ -34,22 +34,22 @@ function segmentList(rows, everyone) {
   const line = (row, what, label, kind) => el("li",
     el("div.what", what),
     el("div", label),
-    el("div.figure", row.effect !== null && [el("b", size(row.effect)), el("div.note", `${size(row.effect_low)} to ${size(row.effect_high)}`)]),
+    el("div.figure", row.effect !== null && [el("span.caption", "Best estimate"), el("b", size(row.effect)), el("div.note", `${size(row.effect_low)} to ${size(row.effect_high)}`)]),
     el("div.drawing", row.effect !== null && segmentBar(row, { ...axis, kind, description: `${size(row.effect_low)} to ${size(row.effect_high)}, against ${size(everyone.effect)} overall` })));
   const ofSegment = (row) => line(row,
     [el("span.name", segmentName(row)),
-      el("div.note", [row.share !== null && `Share ${percent(row.share).replace(">99%", "100%")}`, row.raw_effect !== null && `measured ${size(row.raw_effect)}`].filter(Boolean).join(", ")),
+      el("div.note", [row.share !== null && `Share ${percent(row.share)}`, row.raw_effect !== null && `measured ${size(row.raw_effect)}`].filter(Boolean).join(", ")),
       row.uneven_split && el("div.note.worse", "Its users are split unlike the others’.")],
     [segmentBadge(row), row.decided_on && el("div.note", `since ${dayName(row.decided_on)}`)],
     row.verdict === "differs" ? "differs" : "");
 
   const byName = (one, other) => one.dimension.localeCompare(other.dimension) || other.share - one.share;
   const first = rows.slice(0, Math.max(FIRST_SEGMENTS, rows.filter((row) => row.stands_out).length)), others = rows.slice(first.length);
-  const more = el("details", el("summary", `${counted(others.length, "smaller segment")}, none found to differ`));
-  more.addEventListener("toggle", () => more.append(el("ul.metrics", others.toSorted(byName).map(ofSegment))), { once: true });
+  const more = disclosure(`${counted(others.length, "smaller segment")}, none found to differ`, () => el("ul.metrics", others.toSorted(byName).map(ofSegment)));
+  const allUsers = [el("span.name", "All users"), everyone.raw_effect !== null && el("div.note", `Measured ${size(everyone.raw_effect)}`)];
   return [
     el("ul.metrics",
-      line(asJudged({ ...everyone, guardrail: false, difference_se: null }), el("span.name", "All users"), null, "overall"),
+      line(asJudged({ ...everyone, guardrail: false, is_holdout: false, difference_se: null }), allUsers, null, "overall"),
       first.filter((row) => row.stands_out).map(ofSegment),
       first.filter((row) => !row.stands_out).toSorted(byName).map(ofSegment)),
     others.length && more,
@@ -64,7 +64,7 @@ function segmentsInWords(rows) {
   const inWords = (row) => {
     const { metric, about } = pages().comparisons[row.row], isSized = row.effect !== null && row.shared_effect !== null;
     return [" The segment ", el("b", named(row.segment)), " differs on ", named(metric),
-      isSized && `: ${effect(row.effect, about)}, where most users have ${effect(row.shared_effect, about)}`, "."];
+      isSized && `: our best estimate is ${effect(row.effect, about)}, where most users have ${effect(row.shared_effect, about)}`, "."];
   };
   return [
     el("b", "The effect is not the same for everyone."), first.map(inWords),

@@ -1,0 +1,52 @@
+"""The Impact view of the demo, against `amset impact` and the tables."""
+
+import json
+
+import pytest
+from playwright.sync_api import expect
+
+from tests.tasks.report.browser import CHROMIUM, opened
+from tests.tasks.report.test_contradictions import percentages
+
+pytestmark = [pytest.mark.slow, pytest.mark.skipif(not CHROMIUM, reason="needs `chromium` on PATH")]
+
+METRIC = "revenue_per_user"
+
+
+def as_shown(row, name):
+    ends = (name, f"{name}_low", f"{name}_high")
+    return pytest.approx([100 * row[each] for each in ends], abs=0.051)
+
+
+def test_a_total_has_its_own_interval_and_opens_into_its_launches(browser, demo_house):
+    april = json.loads(demo_house.amset("impact", "--from", "2026-04-01", "--json").stdout)
+    [total] = [row for row in april["total"] if row["metric"] == METRIC]
+    [team] = [row for row in april["teams"] if (row["metric"], row["team"]) == (METRIC, "Browse")]
+    launches = [row for row in april["launches"] if row["metric"] == METRIC]
+    withdrawn = [row["experiment"] for row in launches if row["is_withdrawn"]]
+    assert withdrawn
+
+    with opened(browser, demo_house.path / "report.html", at="impact") as page:
+        page.fill("#gains input", f"april {METRIC}")
+        first = page.locator("#gains .row").first
+        expect(first).to_contain_text("All teams")
+        assert percentages(first.inner_text())[:3] == as_shown(total, "effect")
+        page.locator("#gains summary").first.click()
+        items = page.locator("#gains .launches li")
+        expect(items).to_have_count(len(launches))
+        assert items.filter(has_text="Withdrawn").locator("a").all_inner_texts() == withdrawn
+        parts = percentages(" ".join(items.all_inner_texts()))
+        assert sum(parts) == pytest.approx(100 * total["effect"], abs=0.3)
+
+        page.fill("#gains input", f"april {METRIC} browse")
+        expect(page.locator("#gains .row")).to_have_count(1)
+        assert percentages(first.inner_text())[:3] == as_shown(team, "effect")
+
+
+def test_a_holdout_is_beside_the_launches_claim(browser, demo_house):
+    [row] = demo_house.sql(f"FROM holdouts WHERE metric = '{METRIC}'")
+    places = {"impact": "#held .row", f"experiment/{row['experiment']}": ".claims li"}
+    for view, selector in places.items():
+        with opened(browser, demo_house.path / "report.html", at=view) as page:
+            figures = percentages(page.locator(selector, has_text=METRIC).inner_text())
+        assert (figures[:3], figures[3:]) == (as_shown(row, "measured"), as_shown(row, "claimed"))
