@@ -8,6 +8,7 @@ import pyarrow.compute as pc
 
 from tasks.recommend.history import experiments_on
 from tasks.report.bounds import Scope
+from tasks.settings.schema import Settings
 from warehouse.catalog.catalog import Catalog
 from warehouse.sql.database import create_view, fetch, sql_file
 from warehouse.tables.inputs import OBSERVATIONS
@@ -30,7 +31,10 @@ def list_variants(
     connection.register("advice", rows)
     parts = scope.affordable(scope.newest_first(catalog.live(RECOMMENDATION_CHANGES)))
     create_view(connection, catalog, RECOMMENDATION_CHANGES, parts=parts)
-    connection.execute(sql_file(__name__, "variants").format(most=MOST_VARIANTS))
+    late_days = Settings.from_record(catalog.stages[scope.day]).input.late_days
+    connection.execute(
+        sql_file(__name__, "variants").format(most=MOST_VARIANTS, late_days=late_days)
+    )
     return fetch(connection, "SELECT * EXCLUDE (place) FROM variants ORDER BY place"), len(rows)
 
 

@@ -4,9 +4,10 @@ WITH since AS (
     SELECT experiment, variant, max(date) AS since FROM recommendation_changes GROUP BY ALL
 ), dated AS (
     SELECT *, CASE
-        -- With no metric left to decide, a variant is not judged again when its rows stop.
-        WHEN recommendation != 'keep_running' AND running = 0
-            AND (report_day() - last_date >= 7 OR recommendation = 'no_effect_found') THEN 'ended'
+        WHEN _progress = 'ended' OR (recommendation = 'no_effect_found' AND running = 0) THEN 'ended'
+        -- Such a variant is not judged again when its rows stop. Earlier releases stored no progress.
+        WHEN (_progress ISNULL OR (recommendation != 'keep_running' AND running = 0))
+            AND report_day() - last_date > {late_days} THEN 'quiet'
         ELSE coalesce(_progress, 'running')
     END AS progress
     FROM advice

@@ -45,7 +45,7 @@ def test_a_holdout_runs_to_its_end_and_is_never_a_launch(built):
         (day(1), "keep_running"),
         (day(6), "review"),
     ]
-    assert "It measured +40% (+37% to +43%) on orders" in changes[-1]["reason"]
+    assert "It measured +40% (+37.4% to +42.6%) on orders" in changes[-1]["reason"]
     assert "held" not in advice(built, "risk", "launches")
     assert advice(built, "risk")["held"] is None
     [(history,)] = map(dict.values, built.sql("SELECT max(variants) FROM launch_priors"))

@@ -24,7 +24,7 @@ def listed(page):
 
 def test_search_filter_follow_a_link_and_go_back(browser, shop):
     with opened(browser, shop.path / "report.html") as page:
-        expect(page.get_by_role("heading", level=1)).to_have_text("7 variants need action.")
+        expect(page.get_by_role("heading", level=1)).to_have_text("9 variants need action.")
         assert listed(page)[-1] == "dark-mode"
         page.get_by_role("searchbox").fill("PRODUCT videos")
         assert listed(page) == ["autoplay"]
