@@ -119,7 +119,7 @@ def _change(result: Backtest, before: Score, after: Score) -> str:
             effect_size(each.expected_lift[goal], result.goals[goal].is_lift)
             for each in (before, after)
         )
-        text += f" The expected change in {goal} goes from {old} to {new}."
+        text += f" Expected change in {goal}: {old} → {new}."
     return text
 
 

@@ -48,7 +48,7 @@ def experiments(wording: Wording, leads: Leads, *, launched_on: pa.Array) -> pa.
         "days_left": _optional(advice.days_left, advice.recommendation == "keep_running"),
         "launched_on": launched_on,
         **{f"risk_{part}": _optional(own, has_risk) for part, own in vars(variants.risk).items()},
-        "_progress": pa.array(progress(variants), TEXT),
+        "_progress": pa.array(progress(advice), TEXT),
         "_wait": pa.array(waits(advice), TEXT),
         "_findings": pa.array(
             [[each.record() for each in own] for own in findings],

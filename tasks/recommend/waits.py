@@ -15,18 +15,19 @@ _NO_PLAN = "It has no planned end"
 _GIVE_A_PLAN = "Give it a planned length, and it gets its final advice then."
 
 
-def progress(variants: Variants) -> NDArray[np.str_]:
+def progress(advice: Advice) -> NDArray[np.str_]:
     """`ended`; `quiet` if its data is overdue; or else `running`."""
-    tally = variants.tally
+    variants, tally = advice.variants, advice.variants.tally
     # A test whose rows keep coming has not ended, even if none has been usable for weeks.
     has_ended = variants.is_over & ((tally.running == 0) | (tally.last_day < variants.day))
+    has_ended &= advice.recommendation != "keep_running"
     is_quiet = (tally.news_day > 0) & (tally.deadline < variants.day) & ~variants.awaits_a_metric
     return np.select([has_ended, is_quiet], ["ended", "quiet"], "running")
 
 
 def waits(advice: Advice) -> list[str | None]:
     """For each variant that keeps running, its `days_left` and what they are for, in words."""
-    variants, is_quiet = advice.variants, progress(advice.variants) == "quiet"
+    variants, is_quiet = advice.variants, progress(advice) == "quiet"
     worded: list[str | None] = [None] * len(variants)
     for at in np.flatnonzero(advice.recommendation == "keep_running").tolist():
         worded[at] = _silence(variants, at) if is_quiet[at] else _wait(variants, at)

@@ -46,7 +46,7 @@ def main():
 def draw_pictures(folder):
     shop = stories.build(scratch() / "shop").path / "report.html"
     views = {
-        "report.png": (demo_report(), "audit", "#cards .card"),
+        "report.png": (demo_report(), "audit", "#launches .verdicts"),
         "experiment.png": (shop, "experiment/one-click", ".card:has(.charts)"),
     }
     write_year(year := scratch() / "year", 0, starts=40, is_daily=True)

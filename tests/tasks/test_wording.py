@@ -74,6 +74,6 @@ def test_a_wait_says_what_it_is_for(changes, words):
 
 def test_a_winner_has_no_wait_and_ends_on_its_last_day():
     assert waits(judged()) == [None]
-    assert progress(judged().variants).tolist() == ["running"]
+    assert progress(judged()).tolist() == ["running"]
     ended = judged(ended_on=TODAY, visits={"status": Status.ENDED}, uptime={"status": Status.ENDED})
-    assert progress(ended.variants).tolist() == ["ended"]
+    assert progress(ended).tolist() == ["ended"]

@@ -11,7 +11,7 @@ function riskInWords(arm) {
 }
 
 function riskParts(arm) {
-  const parts = [["no real gain", arm.risk_no_gain], ["a gain that wears off", arm.risk_fading], ["harm to a guardrail", arm.risk_harm]];
+  const parts = [["no real gain", arm.risk_no_gain], ["a gain that wears off", arm.risk_fading], ["a gain that harms a guardrail", arm.risk_harm]];
   const told = parts.filter(([, share]) => share).map(([what, share]) => `${what}, ${percent(share)}`);
   return arm.kind === "gain" && riskStanding(arm) !== "withheld" && told.length && el("p.note", `It is made up of: ${told.join("; ")}.`);
 }

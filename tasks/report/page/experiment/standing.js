@@ -59,7 +59,7 @@ function action(arm) {
     return [arm.progress === "ended" && "The test has ended. ", "It could be launched, but ", named(best.variant), " leads."];
   }
   // The wait of one that keeps running says since when.
-  const since = arm.progress === "quiet" && !arm.wait && arm.last_date && `Its last data is from ${dayName(arm.last_date)}. `;
+  const since = arm.progress === "quiet" && !arm.wait && arm.last_date < report.day && `Its last data is from ${dayName(arm.last_date)}. `;
   return [since, words[arm.progress] ?? words.running];
 }
 
@@ -127,5 +127,5 @@ function marginStanding(row) {
   if (codes.includes("within_margin")) return "It is probably within the margin.";
   const reachesPast = row.margin && shown.effect !== null && !lacksLift(row)
     && Math.min(row.about.good * shown.effect_low, row.about.good * shown.effect_high) < -row.margin;
-  return reachesPast && arm.recommendation === "ship" && "It is probably within the margin, as your other tests also suggest.";
+  return reachesPast && arm.recommendation === "ship" && "Its range reaches past the margin, but it is probably within it.";
 }
