@@ -3,7 +3,8 @@
 import hashlib
 import os
 from collections.abc import Iterator, Mapping, Sequence
-from pathlib import Path, PurePosixPath
+from glob import glob
+from pathlib import Path
 
 from tasks.publish.unsealed import database_shows
 from warehouse.catalog.catalog import Catalog
@@ -91,22 +92,23 @@ def _wrong_files(storage: Folder, index: Index) -> Iterator[str]:
     originals = {f"{PUBLISHED_FOLDER}/{DATABASE}": DATABASE}
     for table, urls in index.tables.items():
         folder = f"{PUBLISHED_FOLDER}/{table}"
-        for url in map(PurePosixPath, urls):
-            originals[f"{folder}/{url.name}"] = f"{DATA}/{url.parent.name}/{url.name}"
+        for url in urls:
+            _, source, name = url.rsplit("/", 2)
+            originals[f"{folder}/{name}"] = f"{DATA}/{source}/{name}"
         if not urls and not _is_whole(storage.root / folder / EMPTY_TABLE):
             yield f"{folder}/{EMPTY_TABLE}"
-        for file in sorted((storage.root / folder).glob("*.parquet")):
-            if f"{folder}/{file.name}" not in originals and (urls or file.name != EMPTY_TABLE):
-                yield f"{folder}/{file.name}"
+        for name in sorted(glob("*.parquet", root_dir=storage.url(folder), include_hidden=True)):  # noqa: PTH207
+            if f"{folder}/{name}" not in originals and (urls or name != EMPTY_TABLE):
+                yield f"{folder}/{name}"
     for copy, original in originals.items():
-        size = _size(storage.root / original)
-        if size is not None and _size(storage.root / copy) != size:
+        size = _size(storage.url(original))
+        if size is not None and _size(storage.url(copy)) != size:
             yield copy
 
 
-def _size(file: Path) -> int | None:
+def _size(file: str | Path) -> int | None:
     try:
-        return file.stat().st_size
+        return os.stat(file).st_size  # noqa: PTH116 (a Path for each of thousands costs more)
     except (FileNotFoundError, NotADirectoryError):
         return None
 

@@ -65,7 +65,7 @@ def create_view(
     """Show a table, or some `parts` of it, with any private `state` columns that are wanted."""
     parts = catalog.live(table) if parts is None else parts
     urls = [literal(glob.escape(catalog.storage.url(part.path))) for part in parts]
-    query = select(catalog, table, parts, urls, state)
+    query = select(catalog, table, parts, f"[{', '.join(urls)}]", state)
     connection.execute(f"CREATE VIEW {name or table.name} AS {query}")
 
 
@@ -73,10 +73,10 @@ def select(
     catalog: Catalog,
     table: Table,
     parts: Sequence[Part],
-    urls: Sequence[str],
+    urls: str,
     state: Sequence[str] = (),
 ) -> str:
-    """The query for these parts, given SQL for each one's address."""
+    """The query for these parts, given SQL for the list of their addresses."""
     nulls = {column.name: f"NULL::{SQL_TYPES[column.type]}" for column in table.columns}
     nulls |= dict.fromkeys(state, "NULL")
     columns = ", ".join(f'"{name}"' for name in nulls)
@@ -85,7 +85,7 @@ def select(
     if not parts:
         return empty
     # A folder named like `team=growth` above the warehouse is no partition column.
-    files = f"[{', '.join(urls)}], hive_partitioning = false"
+    files = f"{urls}, hive_partitioning = false"
     if all(nulls.keys() <= set(catalog.columns.get(name, ())) for name in {p.table for p in parts}):
         return f"SELECT {columns} FROM read_parquet({files})"
     # Older parts may lack a column. Matching by name opens every file, so it is kept for them.

@@ -45,7 +45,7 @@ def publish_tables(catalog: Catalog, database: bytes) -> None:
     links: dict[str, str] = {}
     for table in PUBLISHED:
         paths = [part.path for part in catalog.live(table)]
-        links |= {f"{table.name}/{PurePosixPath(path).name}": path for path in paths}
+        links |= {f"{table.name}/{path.rpartition('/')[2]}": path for path in paths}
         if not paths:
             files[f"{table.name}/{EMPTY_TABLE}"] = bytes(to_parquet(table.empty))
 
@@ -127,7 +127,10 @@ def _attach_earlier(
 def _view(catalog: Catalog, table: Table, parts: Sequence[Part]) -> str:
     """A query of the parts' files, which an analyst can point elsewhere."""
     root = f"coalesce(getvariable('warehouse'), {literal(glob.escape(catalog.storage.location))})"
-    return select(catalog, table, parts, [f"{root} || {literal('/' + p.path)}" for p in parts])
+    # One text is bound much faster than an expression for each file. No address holds a NUL.
+    paths = literal("".join(f"@/{part.path}" for part in parts))
+    urls = f"string_split(substr(replace({paths}, '@', chr(0) || {root}), 2), chr(0))"
+    return select(catalog, table, parts, urls)
 
 
 def _copy(
