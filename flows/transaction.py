@@ -44,7 +44,8 @@ def conclude(run: Run) -> Run:
 @step
 def commit(run: Run, *, finished_at: datetime) -> Run:
     """Make the run's changes live all at once, if it has any."""
-    if run.catalog.same_as(run.base):
+    catalog = without_spare_state(run.catalog)
+    if catalog.same_as(run.base):
         run.log("Nothing has changed.")
         return run.with_(catalog=run.base)
     record = {
@@ -60,7 +61,6 @@ def commit(run: Run, *, finished_at: datetime) -> Run:
         "version": version("amset-pipeline"),
     }
     runs = pa.concat_tables([run.catalog.read(RUNS), RUNS.of_rows([record])])
-    catalog = without_spare_state(run.catalog).overwrite(RUNS, runs)
-    catalog = write_commit(replace(catalog, columns=COLUMNS))
+    catalog = write_commit(replace(catalog.overwrite(RUNS, runs), columns=COLUMNS))
     run.log(f"Committed run {catalog.number}.")
     return run.with_(catalog=catalog)

@@ -5,12 +5,14 @@ kept with a digest of what they rest on, so a night reads only the cohorts that 
 """
 
 import hashlib
+from dataclasses import replace
 
 import pyarrow as pa
 
 from tasks.impact.tested import create_tested, with_advice, with_interval
-from tasks.state.settled import experiments_in
+from tasks.state.settled import INDEX, experiments_in
 from warehouse.catalog.catalog import Catalog
+from warehouse.rows import distinct
 from warehouse.sql.database import fetch, literal, sql_file
 from warehouse.tables.launches import HOLDOUTS, IMPACT, LAUNCHES
 from warehouse.tables.results import DECISIONS
@@ -26,6 +28,7 @@ _COHORTS = Table.of(
     Column("variance", NUMBER, "That of `effect`."),
     private=IMPACT.private,
 )
+_LAUNCHES_INDEX = replace(INDEX, name="launches_index")
 _CHANGED_PARTS = """SELECT DISTINCT part FROM holdings
     LEFT JOIN cohorts USING (experiment) ANTI JOIN standing USING (cohort)"""
 
@@ -34,9 +37,11 @@ def impact_tables(
     catalog: Catalog, experiments: pa.Table, details: pa.Table
 ) -> dict[Table, pa.Table]:
     parts = [*catalog.live(DECISIONS), *catalog.live(LAUNCHES)]
+    launched = experiments_in(catalog, catalog.live(LAUNCHES), known=_LAUNCHES_INDEX)
+    holdings = pa.concat_tables([experiments_in(catalog, catalog.live(DECISIONS)), launched])
     has_holdouts = "holdout" in experiments["kind"].unique().to_pylist()
     with with_advice(catalog, experiments, details) as connection:
-        connection.register("holdings", experiments_in(catalog, parts))
+        connection.register("holdings", holdings)
         connection.register("stored", _COHORTS.conform(catalog.read(_COHORTS)))
         connection.execute(sql_file(__name__, "cohorts").replace("$method", literal(_method())))
         # A holdout is set beside the launches of any days, which takes the comparisons themselves.
@@ -53,6 +58,7 @@ def impact_tables(
             IMPACT: with_interval(fetch(connection, sql_file(__name__, "by_month")), "effect"),
             HOLDOUTS: holdouts,
             _COHORTS: fetch(connection, "FROM sums WHERE cohort NOTNULL ORDER BY ALL"),
+            _LAUNCHES_INDEX: distinct(launched, launched.column_names),
         }
 
 

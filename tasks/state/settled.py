@@ -15,7 +15,6 @@ from tasks.state.sums import PAST, ROUNDING, read_sums
 from warehouse.catalog.catalog import ONE_DAY, Catalog, Change
 from warehouse.catalog.parts import Part
 from warehouse.rows import among, distinct, matches
-from warehouse.tables.launches import LAUNCHES
 from warehouse.tables.results import SETTLED
 from warehouse.tables.schema import EXPERIMENT, KEY_NAMES, TEXT, Column, Table
 from warehouse.tables.segments import SEGMENT_EFFECTS
@@ -23,8 +22,8 @@ from warehouse.tables.segments import SEGMENT_EFFECTS
 Recalled = Mapping[Part, pa.Table]
 """Rows taken back, by the part that held them."""
 
-_INDEXED = (SETTLED, SEGMENT_EFFECTS, LAUNCHES)
-_INDEX = Table.of(
+_INDEXED = (SETTLED, SEGMENT_EFFECTS)
+INDEX = Table.of(
     "settled_index",
     "The experiments in each part of those tables, so that a night need not open them all.",
     Column("part", TEXT, "The part's hash."),
@@ -101,21 +100,21 @@ def recall(context: StageContext, wanted: pa.Table, everyone: Sequence[str] = ()
 def index_settled(catalog: Catalog) -> Catalog:
     """Bring the list of each part's experiments up to date."""
     parts = [part for table in _INDEXED for part in catalog.live(table)]
-    indexed = pc.unique(catalog.read(_INDEX)["part"]).to_pylist()
+    indexed = pc.unique(catalog.read(INDEX)["part"]).to_pylist()
     if set(indexed) == {part.sha256 for part in parts}:
         return catalog
     index = distinct(experiments_in(catalog, parts), ["part", "experiment"])
-    return catalog.without(catalog.live(_INDEX)).append(_INDEX, index)
+    return catalog.without(catalog.live(INDEX)).append(INDEX, index)
 
 
-def experiments_in(catalog: Catalog, parts: Sequence[Part]) -> pa.Table:
-    """Each part's hash with each of its experiments. Only those that are not indexed are read."""
-    index, by_hash = catalog.read(_INDEX), {part.sha256: part for part in parts}
+def experiments_in(catalog: Catalog, parts: Sequence[Part], *, known: Table = INDEX) -> pa.Table:
+    """Each part's hash with each of its experiments. Those in the index `known` are not read."""
+    index, by_hash = catalog.read(known), {part.sha256: part for part in parts}
     pieces = [index.filter(among(index["part"], list(by_hash)))]
     for name in by_hash.keys() - set(pc.unique(index["part"]).to_pylist()):
         rows = catalog.read(SETTLED, [by_hash[name]], columns=["experiment"])
         ids = pc.unique(rows["experiment"])
-        pieces.append(pa.table([pa.repeat(name, len(ids)), ids], schema=_INDEX.schema))
+        pieces.append(pa.table([pa.repeat(name, len(ids)), ids], schema=INDEX.schema))
     return pa.concat_tables(pieces)
 
 
@@ -123,7 +122,7 @@ def holding(catalog: Catalog, parts: Sequence[Part], experiments: pa.Array) -> l
     """The parts that may hold any of these experiments. One that is not indexed may."""
     if not len(experiments):
         return []
-    index = catalog.read(_INDEX)
+    index = catalog.read(INDEX)
     hits = index.filter(pc.is_in(index["experiment"], experiments))
     without = set(pc.unique(index["part"]).to_pylist()) - set(pc.unique(hits["part"]).to_pylist())
     return [part for part in parts if part.sha256 not in without]

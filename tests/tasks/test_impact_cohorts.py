@@ -32,12 +32,17 @@ def house(house):
 
 
 def test_a_month_that_has_not_changed_is_not_read(house):
-    house.run("--date", day(34), check=False)
     catalog = head(Folder(house.path))
     for file in (*house.path.glob("data/settled/*"), *house.path.glob("data/launches/2026-03-*")):
         file.unlink()
-    advice, details = experiments_on(catalog, day(34)), read_details(catalog, None)
+    advice, details = experiments_on(catalog, day(33)), read_details(catalog, None)
     assert IMPACT.conform(impact_tables(catalog, advice, details)[IMPACT]) == catalog.read(IMPACT)
+
+
+def test_a_backfill_that_changes_nothing_commits_nothing(house):
+    house.run("--date", day(34), check=False)
+    house.backfill(day(28), check=False)
+    assert [run["command"] for run in house.table("runs")] == ["run", "run"]
 
 
 def test_an_old_month_follows_its_outcomes_and_its_rows(house):
