@@ -61,7 +61,10 @@ function fillHeldTests() {
   const hasFaultyTraffic = (row) => findingsOf(variants[row.place])
     .some(({ code, metric }) => metric === row.metric && ["faulty_traffic", "split_changed"].includes(code));
   const found = holds(pages().comparisons.filter((row) => row.reason && hasFaultyTraffic(row)));
-  document.querySelector("#held-tests .card").append(...found, el("p.aside", "Being on hold, they cast no doubt on the other tests."));
+  // Many such tests point to the assignment itself, and fail the metric.
+  const areFew = audit().metrics.every((metric) => metric.findings.sample_ratio?.verdict !== "fail");
+  document.querySelector("#held-tests .card").append(...found, el("p.aside",
+    areFew ? "Being on hold, they cast no doubt on the other tests." : "They are so many that the other tests' assignment is in doubt too."));
   document.getElementById("held-tests").hidden = !found.length;
 }
 
