@@ -163,7 +163,8 @@ class State(
         return self.with_rows(rows, **blanks)
 
     def take(self, rows: Rows | Mask) -> Self:
-        return self.replace(**{name: getattr(self, name)[rows] for name in BLANKS})
+        arrays = vars(self)
+        return self.replace(**{name: arrays[name][rows] for name in BLANKS if name in arrays})
 
     def of_families(self, families: Rows) -> tuple[Mask, Self]:
         """The rows of some families, and a state of those alone."""

@@ -12,9 +12,18 @@ import pyarrow.compute as pc
 from amset_lib.arrays import Codes, Floats
 from amset_lib.fit import history_of
 from amset_lib.procedures.schedule import days_used
+from amset_lib.state import State
 from tasks.settings.details import of_kind
 from tasks.settings.schema import Settings
-from tasks.state.comparisons import Comparisons, families_of
+from tasks.state.comparisons import (
+    Comparisons,
+    columns_for,
+    families_of,
+    folds_of,
+    partial_state,
+    per_name,
+    team_number,
+)
 from tasks.state.context import StageContext
 from tasks.state.evidence import read_rows
 from tasks.state.past import default_priors, last_night, observe_days
@@ -30,6 +39,11 @@ _LONGEST = 10_000
 """A history keeps about this many of its newest comparisons. More would only cost time."""
 
 _ROWS_AT_A_TIME = 100_000
+_STATE = (
+    *("z", "se", "baseline", "users_c", "users_t", "error_c", "error_t", "weight"),
+    *("peak_z", "peak_se", "hold", "status", "days", "last_day"),
+)
+_COLUMNS = [*KEY_NAMES, "team", *columns_for(_STATE)]
 _SAMPLE = np.dtype(
     [
         ("family", np.intp),
@@ -56,13 +70,12 @@ def histories(context: StageContext) -> dict[str, History]:
     """Each metric's history: running, stopped and ended comparisons alike, and loaded ones."""
     samples = _Samples(context)
     loaded = loaded_comparisons(context, samples.oldest_wanted)
-    for comparisons in _staged(context, samples):
-        samples.add(comparisons)
-        # A later cumulative snapshot already contains the earlier one.
-        state = comparisons.state
-        measured = comparisons.keys.filter(~np.isnan(state.z) & ~context.is_daily[state.family])
-        loaded = loaded.subset(np.flatnonzero(~matches(loaded.keys, measured, KEY_NAMES)))
-    samples.add(loaded)
+    for keys, state in _staged(context, samples):
+        samples.add(keys, state)
+        if len(loaded):  # A later cumulative snapshot already contains the earlier one.
+            measured = keys.filter(~np.isnan(state.z) & ~context.is_daily[state.family])
+            loaded = loaded.subset(np.flatnonzero(~matches(loaded.keys, measured, KEY_NAMES)))
+    samples.add(loaded.keys, loaded.state)
     return samples.histories()
 
 
@@ -87,14 +100,14 @@ class _Samples:
     def oldest_wanted(self) -> date:
         return date.fromordinal(self._start.min())
 
-    def add(self, comparisons: Comparisons) -> None:
-        state, new = comparisons.state, np.empty(len(comparisons), _SAMPLE)
+    def add(self, keys: pa.Table, state: State) -> None:
+        new = np.empty(len(keys), _SAMPLE)
         for name in ("family", "fold", "team", "last_day"):
             new[name] = getattr(state, name)
         for policy, families in self._context.policies.items():
             rows, own = state.of_families(families)
             new["effect"][rows], new["se"][rows] = history_of(own, policy)
-        teaches = ~of_kind(comparisons.keys, self._context.details, "holdout")
+        teaches = ~of_kind(keys, self._context.details, "holdout")
         found = np.concatenate([self._found, new[teaches & ~np.isnan(new["effect"])]])
         for family in np.flatnonzero(np.bincount(found["family"]) > _LONGEST):
             newest = np.sort(found["last_day"][found["family"] == family])[-_LONGEST]
@@ -118,27 +131,40 @@ class _Samples:
         return histories
 
 
-def _staged(context: StageContext, samples: _Samples) -> Iterator[Comparisons]:
+def _staged(context: StageContext, samples: _Samples) -> Iterator[tuple[pa.Table, State]]:
     """The comparisons that stages have seen, a few at a time and newest first."""
     catalog, revised = context.catalog, context.revised
     parts = catalog.seen_by(SETTLED, context.day - ONE_DAY)
     recalled = recall(context, revised)
-    yield last_night(context, _joined([context.yesterday, *recalled.values()]))
+    running = last_night(context, _joined([context.yesterday, *recalled.values()]))
+    yield running.keys, running.state
 
     pieces: list[pa.Table] = []
     for part in sorted(parts, key=lambda part: part.since, reverse=True):
         if part.since < samples.oldest_wanted:
             break
         if part.may_hold(context.batch):
-            rows = catalog.read(SETTLED, [part], metrics=context.batch)
+            rows = catalog.read(SETTLED, [part], metrics=context.batch, columns=_COLUMNS)
             pieces.append(
                 rows.filter(~matches(rows, revised, KEY_NAMES)) if part in recalled else rows
             )
         if sum(map(len, pieces)) >= _ROWS_AT_A_TIME:
-            yield context.comparisons(_joined(pieces))
+            yield _settled(context, _joined(pieces))
             pieces = []
     if pieces:
-        yield context.comparisons(_joined(pieces))
+        yield _settled(context, _joined(pieces))
+
+
+def _settled(context: StageContext, rows: pa.Table) -> tuple[pa.Table, State]:
+    """Their keys, and as much of their state as a prior learns from."""
+    state = partial_state(rows, _STATE).replace(
+        family=families_of(rows["metric"], context.batch),
+        fold=folds_of(rows["experiment"]),
+        team=per_name(rows["team"], team_number, np.float64),
+        ledgers=context.ledgers,
+        calibration=context.calibration,
+    )
+    return rows.select(KEY_NAMES), state
 
 
 def _joined(pieces: Sequence[pa.Table]) -> pa.Table:
