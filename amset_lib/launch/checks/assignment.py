@@ -130,9 +130,10 @@ def unassigned_users(variants: Variants) -> Mask:
     without_gain=Severity.NOTE,
 )
 def users_in_several_arms(readings: Readings) -> Mask:
-    """Over a tenth of the users were set aside for being in more than one arm. From exposures,
-    it is enough that they would be a tenth of the smaller arm, or that one arm has clearly lost
-    more of its users than the other: by 2% with 10,000 an arm, or 0.2% with a million."""
+    """Over a tenth of the users were set aside for being in more than one arm. With exposures, the
+    limit is a tenth of the smaller arm. There it is also found if one arm has clearly lost a larger
+    share of its users than the other, by over 2 / √n for a smaller arm of n users: 2% at 10,000,
+    and 0.2% at a million."""
     return readings.marked("users_in_several_arms")
 
 

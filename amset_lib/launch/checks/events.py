@@ -13,7 +13,7 @@ from amset_lib.launch.variants import Variants
     "events are in.",
 )
 def awaited_guardrail(readings: Readings) -> Mask:
-    """A guardrail from events has yet to give its first row."""
+    """A guardrail from events has no row yet, and its first is not yet late."""
     return readings.marked("awaited_guardrail")
 
 
@@ -24,8 +24,8 @@ def awaited_guardrail(readings: Readings) -> Mask:
     "events are in.",
 )
 def awaited_metric(readings: Readings) -> Mask:
-    """Another metric from events has yet to give its first row. Until it has, the test is neither
-    over nor said to have no effect."""
+    """Another metric from events has no row yet. Until it has one, the test does not end, and does
+    not get `no_effect_found`."""
     return readings.marked("awaited_metric")
 
 
@@ -50,8 +50,8 @@ def overdue_guardrail(readings: Readings) -> Mask:
     without_gain=Severity.NOTE,
 )
 def mismatched_ids(readings: Readings) -> Mask:
-    """For every hundred events that match a user, more than one other would but for letter case,
-    leading zeros or a `.0`."""
+    """Some events match no user only because of an id's letter case, leading zeros or a trailing
+    `.0`. They number over 1% of the events that do match."""
     return readings.marked("mismatched_ids")
 
 
@@ -62,7 +62,8 @@ def mismatched_ids(readings: Readings) -> Mask:
     "If no change was meant, users have been lost: check assignment and logging.",
 )
 def ramped_split(variants: Variants) -> Mask:
-    """The split of later cohorts is clearly not that of earlier ones."""
+    """Later users are clearly split between the arms differently from earlier ones, as in a
+    ramp."""
     return variants.readings.any(variants.readings.marked("ramped_split"))
 
 
@@ -75,8 +76,8 @@ def ramped_split(variants: Variants) -> Mask:
     without_gain=Severity.NOTE,
 )
 def uneven_cohorts(readings: Readings) -> Mask:
-    """Under a ramp, the cohorts that are split within 40:60 are together clearly between 33:34
-    and 45:55. It takes the place of `uneven_split`."""
+    """In a ramped test, the days with a nearly even split (within 40:60) together have a suspicious
+    split. For such tests this replaces `uneven_split`."""
     return readings.marked("uneven_cohorts")
 
 
@@ -87,5 +88,6 @@ def uneven_cohorts(readings: Readings) -> Mask:
     "Totals outgrow a cap that was fixed early. Give it `window_days`, or a `cap`.",
 )
 def cap_cuts_many_users(readings: Readings) -> Mask:
-    """Of the users who are not zero, a `cap_quantile` cuts 5% more than it was meant to."""
+    """A `cap_quantile` cuts far more users than it was meant to: over 5 percentage points more,
+    among users whose total is not zero. For 0.99, that is over 6%."""
     return readings.marked("cap_cuts_many_users")

@@ -1,4 +1,4 @@
-"""What only some of the users show. A segment can be the reason not to launch, and never to."""
+"""Whether some of the users are harmed. A segment can stop a launch, but never justifies one."""
 
 import numpy as np
 
@@ -69,8 +69,9 @@ def _harm(variants: Variants) -> Facts:
     facts=_harm,
 )
 def harmed_segment(variants: Variants) -> Mask:
-    """A segment with at least 2% of the users is clearly worse on a goal, or clearly past a
-    guardrail's margin, and its dimension is among the `blocking_dimensions`."""
+    """A segment is significantly worse on a goal, or significantly past a guardrail's margin. It
+    must have at least 2% of the users, and its dimension must be among the `blocking_dimensions`.
+    [Segments](segments.md#what-holds-back-a-launch) gives the test."""
     return _with_any(variants, _harmed(variants))
 
 
@@ -101,7 +102,9 @@ _UNEVEN = (
     facts=lambda variants: _split(variants, _uneven(variants, can_block=True)),
 )
 def uneven_segment(variants: Variants) -> Mask:
-    """Such a segment's users are split between the arms unlike those of the other segments."""
+    """A segment's users are split between the arms differently from those of the other segments. It
+    must have at least 2% of the users, and its dimension must be among the
+    `blocking_dimensions`."""
     return _with_any(variants, _uneven(variants, can_block=True))
 
 
@@ -112,5 +115,6 @@ def uneven_segment(variants: Variants) -> Mask:
     facts=lambda variants: _split(variants, _uneven(variants, can_block=False)),
 )
 def uneven_minor_segment(variants: Variants) -> Mask:
-    """The same for a segment that is smaller, or whose dimension may not block a launch."""
+    """As `uneven_segment`, for a segment that is too small to block a launch, or whose dimension
+    may not."""
     return _with_any(variants, _uneven(variants, can_block=False))
