@@ -79,7 +79,7 @@ def _print_variant(arm: Mapping[str, Any], decisions: list[dict[str, Any]]) -> N
     click.echo(printable(f"{name}: {arm['recommendation']}"))
     click.echo(textwrap.fill(printable(arm["reason"]), _WIDTH) + "\n")
     print_table(
-        ("metric", "measured", "95% interval", "allowing for luck", "discovery"),
+        ("metric", "measured", "95% interval", "best estimate", "discovery"),
         map(_metric_row, own[:_MOST_METRICS]),
     )
     more = len(own) - _MOST_METRICS

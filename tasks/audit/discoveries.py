@@ -35,7 +35,7 @@ def follow_up(case: Case) -> Finding:
     if kept is None or (kept.low < 0.25 and not doubtful):
         return Finding.unknown(
             "Too little data has arrived after discoveries to tell whether they hold up.",
-            "Let some tests run on after they are called, or keep a holdback.",
+            "Let some tests run on after they are called, or keep a holdout.",
         )
     return judge(
         f"Later data showed {kept.value:.0%} of the effect that "
@@ -44,7 +44,7 @@ def follow_up(case: Case) -> Finding:
         fail=kept.high < 1 and kept.value < 0.6,
         warn=doubtful,
         remedy="Effects fade, or were never as large as they looked. Let tests run past the "
-        "novelty before shipping, and confirm launches with a holdback.",
+        "novelty before shipping, and confirm launches with a holdout.",
         value=kept.value,
         expected=1,
         sample_size=sums.followed,

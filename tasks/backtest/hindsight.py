@@ -58,7 +58,7 @@ class Hindsight:
 
         rows, readings = standing.in_full(everyone)
         effect, _ = expected_effects(readings, priors)
-        z = readings.state.z if settings.input.totals == "daily" else _last_z(run, rows)
+        z = np.where(reader.is_daily(rows), readings.state.z, _last_z(run, rows))
         metric = rows["metric"].to_pylist()
         return cls(standing.variants, variants, readings, metric, effect, readings.good * z)
 

@@ -227,7 +227,10 @@ class Settings(Section):
         for name, own in metrics.items():
             keys = own if isinstance(own, dict) else {}
             if "margin" in keys and "guardrail" not in keys and not defaults.get("guardrail"):
-                raise ValueError(f"[metrics.{name}] has a margin, so add guardrail = true")
+                raise ValueError(
+                    f"[metrics.{name}] has a margin, so add guardrail = true, "
+                    "or false if the margin is only for no-harm tests"
+                )
         # "up" needs no handing down, and `cautions` must see who has chosen it.
         defaults = {key: value for key, value in defaults.items() if (key, value) != ("good", "up")}
         return {**data, "metrics": {name: overlay(defaults, own) for name, own in metrics.items()}}

@@ -5,7 +5,7 @@ import json
 import pytest
 
 from tests.tasks.finished import advice, daily, describe, lone
-from tests.world import files
+from tests.world import day, files
 
 SETTINGS = (
     "first_stage = 2030-01-01\n[metrics.crashes]\ngood = 'down'\nguardrail = true\nmargin = 0.1\n"
@@ -40,6 +40,18 @@ def test_each_rule_is_scored_and_the_warehouse_is_left_alone(house, tmp_path):
     assert disputed["<b>lucky"] == ["p_value"]
     assert "&lt;b&gt;lucky" in page.read_text()
     assert "From p_value to amset at 0.05</dt><dd>1 fewer launch, and 0." in page.read_text()
+
+
+def test_the_p_value_of_a_metric_with_daily_totals_rests_on_all_its_days(house):
+    rows = [
+        {"date": day(number), "metric": "orders", "experiment": "e", "estimate": 1.2, "se": 1}
+        for number in range(1, 5)
+    ]
+    file = house.configure("[metrics.orders]\ntotals = 'daily'").drop("a.csv", rows)
+    p_value, _ = json.loads(house.amset("backtest", file, "--alpha", "0.05", "--json").stdout)[
+        "rules"
+    ]
+    assert (p_value["rule"], p_value["launches"]) == ("p_value", 1)
 
 
 @pytest.mark.slow
