@@ -10,11 +10,7 @@ SELECT
     count(won_on) FILTER (is_withdrawn) AS withdrawn_wins,
     total(effect, won_on NOTNULL AND is_withdrawn) AS withdrawn_effect,
     total(effect, won_on NOTNULL) AS effect,
-    total_variance(effect_sd) AS variance,
-    list(
-        struct_pack(experiment, variant, phase, won_on, effect, effect_sd, is_recorded, is_withdrawn)
-        ORDER BY experiment, variant, phase
-    ) FILTER (won_on NOTNULL) AS _wins
+    total_variance(effect_sd) AS variance
 FROM tested
 LEFT JOIN cohorts USING (experiment)
 LEFT JOIN bases USING (cohort)

@@ -6,15 +6,16 @@ kept with a digest of what they rest on, so a night reads only the cohorts that 
 
 import hashlib
 from dataclasses import replace
+from datetime import date
 
 import pyarrow as pa
 
 from tasks.impact.tested import create_tested, with_advice, with_interval
 from tasks.state.settled import INDEX, experiments_in
-from warehouse.catalog.catalog import Catalog
-from warehouse.rows import distinct
+from warehouse.catalog.catalog import Catalog, Change
+from warehouse.rows import distinct, groups
 from warehouse.sql.database import fetch, literal, sql_file
-from warehouse.tables.launches import HOLDOUTS, IMPACT, LAUNCHES
+from warehouse.tables.launches import HOLDOUTS, IMPACT, LAUNCHES, WINS
 from warehouse.tables.results import DECISIONS
 from warehouse.tables.schema import DATE, NUMBER, TEXT, Column, Table
 
@@ -26,16 +27,13 @@ _COHORTS = Table.of(
     Column("basis", TEXT, "A digest of all that its sums rest on."),
     *(column for column in IMPACT.columns if column.name not in ("effect_low", "effect_high")),
     Column("variance", NUMBER, "That of `effect`."),
-    private=IMPACT.private,
 )
 _LAUNCHES_INDEX = replace(INDEX, name="launches_index")
 _CHANGED_PARTS = """SELECT DISTINCT part FROM holdings
     LEFT JOIN cohorts USING (experiment) ANTI JOIN standing USING (cohort)"""
 
 
-def impact_tables(
-    catalog: Catalog, experiments: pa.Table, details: pa.Table
-) -> dict[Table, pa.Table]:
+def with_impact(catalog: Catalog, experiments: pa.Table, details: pa.Table) -> Catalog:
     parts = [*catalog.live(DECISIONS), *catalog.live(LAUNCHES)]
     launched = experiments_in(catalog, catalog.live(LAUNCHES), known=_LAUNCHES_INDEX)
     holdings = pa.concat_tables([experiments_in(catalog, catalog.live(DECISIONS)), launched])
@@ -45,24 +43,41 @@ def impact_tables(
         connection.register("stored", _COHORTS.conform(catalog.read(_COHORTS)))
         connection.execute(sql_file(__name__, "cohorts").replace("$method", literal(_method())))
         # A holdout is set beside the launches of any days, which takes the comparisons themselves.
+        needed = catalog
         if not has_holdouts:
             changed = set(fetch(connection, _CHANGED_PARTS)["part"].to_pylist())
-            catalog = catalog.without(part for part in parts if part.sha256 not in changed)
-        create_tested(connection, catalog, with_state=has_holdouts)
+            needed = catalog.without(part for part in parts if part.sha256 not in changed)
+        create_tested(connection, needed, with_state=has_holdouts)
         connection.execute(sql_file(__name__, "by_cohort"))
         holdouts = HOLDOUTS.empty
         if has_holdouts:
             query = sql_file(__name__, "holdouts").replace("$held_out", literal(_HELD_OUT))
             holdouts = with_interval(fetch(connection, query), "claimed")
-        return {
-            IMPACT: with_interval(fetch(connection, sql_file(__name__, "by_month")), "effect"),
+        months = fetch(connection, sql_file(__name__, "by_month"))
+        tables = {
+            IMPACT: with_interval(months, "effect").append_column("_variance", months["variance"]),
             HOLDOUTS: holdouts,
             _COHORTS: fetch(connection, "FROM sums WHERE cohort NOTNULL ORDER BY ALL"),
             _LAUNCHES_INDEX: distinct(launched, launched.column_names),
         }
+        standing = set(fetch(connection, "SELECT cohort FROM standing")["cohort"].to_pylist())
+        catalog = _with_wins(catalog, fetch(connection, sql_file(__name__, "wins")), standing)
+    for table, rows in tables.items():
+        catalog = catalog.without(catalog.live(table))
+        catalog = catalog.overwrite(table, rows, day=catalog.last_stage)
+    return catalog
+
+
+def _with_wins(catalog: Catalog, wins: pa.Table, standing: set[date]) -> Catalog:
+    """A part for each cohort, which no backfill rewinds. Those of `standing` cohorts stay."""
+    written = [
+        Change(catalog.write(WINS, WINS.conform(own), day=cohort, since=date.min))
+        for cohort, own in groups(wins, "cohort").items()
+    ]
+    return catalog.without(p for p in catalog.live(WINS) if p.day not in standing).apply(*written)
 
 
 def _method() -> str:
     """Sums that another release made in another way do not stand."""
-    queries = "".join(sql_file(__name__, name) for name in ("tested", "by_cohort"))
+    queries = "".join(sql_file(__name__, name) for name in ("tested", "by_cohort", "wins"))
     return hashlib.sha256(queries.encode()).hexdigest()[:8]

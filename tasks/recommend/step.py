@@ -5,7 +5,7 @@ from datetime import date
 import pyarrow as pa
 
 from tasks.audit.launches import check_launches
-from tasks.impact.tables import impact_tables
+from tasks.impact.tables import with_impact
 from tasks.recommend.day import recommend_day
 from tasks.recommend.history import experiments_on
 from tasks.recommend.outcomes import unclear_outcomes, with_outcomes
@@ -49,11 +49,10 @@ def recommend(run: Run) -> Run:
 
 
 def _with_todays_tables(catalog: Catalog, advice: pa.Table, details: pa.Table) -> Catalog:
-    tables = {EXPERIMENTS: advice, FINDINGS: findings(advice)}
-    for table, rows in (tables | impact_tables(catalog, advice, details)).items():
+    for table, rows in {EXPERIMENTS: advice, FINDINGS: findings(advice)}.items():
         catalog = catalog.without(catalog.live(table))
         catalog = catalog.overwrite(table, rows, day=catalog.last_stage)
-    return catalog
+    return with_impact(catalog, advice, details)
 
 
 def _has_outcomes(advice: pa.Table) -> bool:

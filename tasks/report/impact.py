@@ -9,8 +9,8 @@ import pyarrow.compute as pc
 from tasks.impact.tested import with_interval
 from tasks.report.bounds import Scope, columns
 from warehouse.catalog.catalog import Catalog
-from warehouse.sql.database import fetch, sql_file
-from warehouse.tables.launches import HOLDOUTS, IMPACT
+from warehouse.sql.database import create_view, fetch, sql_file
+from warehouse.tables.launches import HOLDOUTS, IMPACT, WINS
 from warehouse.tables.schema import Table
 
 _MOST_TOTALS, _MOST_EFFECTS = 3_000, 10_000
@@ -21,13 +21,15 @@ def impact_block(
 ) -> dict[str, Any]:
     """It is empty for a past day, and until the first night after an upgrade."""
     rows = _latest(catalog, IMPACT, scope)
-    is_outdated = len(rows.filter((pc.field("wins") > 0) & pc.field("_wins").is_null())) > 0
+    is_outdated = len(rows.filter((pc.field("wins") > 0) & pc.field("_variance").is_null())) > 0
     connection.register("impact", rows[:0] if is_outdated else rows)
     connection.execute(sql_file(__name__, "impact").format(most=_MOST_TOTALS))
+    is_known = scope.day == catalog.last_stage and not is_outdated
+    create_view(connection, catalog, WINS, parts=None if is_known else [])
     connection.execute(
-        """CREATE TABLE wins AS
-        SELECT coalesce(team, '') AS team, month, metric, unnest(_wins, recursive := true)
-        FROM impact"""
+        """CREATE VIEW wins AS
+        SELECT coalesce(team, '') AS team, month, metric, * EXCLUDE (team, month, metric)
+        FROM impact_wins WHERE in_scope(metric)"""
     )
     [counts] = fetch(
         connection,
@@ -43,7 +45,7 @@ def impact_block(
     )
     return {
         **counts,
-        "is_known": scope.day == catalog.last_stage and not is_outdated,
+        "is_known": is_known,
         "totals": columns(with_interval(fetch(connection, "FROM totals"), "effect")),
         "effects": columns(effects, digits=4),
     }

@@ -2,8 +2,7 @@
 -- A null month or team stands for all of them, and an empty team for the launches that have none.
 CREATE TABLE totals AS
 WITH own AS (
-    SELECT * REPLACE (coalesce(team, '') AS team),
-        list_sum([win.effect_sd ** 2 FOR win IN _wins]) AS variance
+    SELECT * REPLACE (coalesce(team, '') AS team), _variance AS variance
     FROM impact
 ), summed AS (
     SELECT team, month, metric,

@@ -2,14 +2,14 @@
 
 import pytest
 
-from tasks.impact.tables import impact_tables
+from tasks.impact.tables import with_impact
 from tasks.recommend.history import experiments_on
 from tasks.settings.details import read_details
 from tests.tasks.finished import describe, lone
 from tests.world import day
 from warehouse.catalog.commits import head
 from warehouse.storage import Folder
-from warehouse.tables.launches import IMPACT
+from warehouse.tables.launches import WINS
 
 pytestmark = pytest.mark.slow
 
@@ -19,6 +19,8 @@ MARCH, APRIL = day(28).replace(day=1), day(33).replace(day=1)
 def by_month(house):
     query = "SELECT month, sum(tests) AS tests, sum(wins) AS wins, sum(effect) AS effect"
     rows = house.sql(f"{query} FROM impact GROUP BY month")
+    listed = head(Folder(house.path)).read(WINS)["month"].to_pylist()
+    assert sorted(listed) == sorted(row["month"] for row in rows for _ in range(row["wins"]))
     return {row["month"]: (row["tests"], row["wins"], round(row["effect"], 1)) for row in rows}
 
 
@@ -36,7 +38,7 @@ def test_a_month_that_has_not_changed_is_not_read(house):
     for file in (*house.path.glob("data/settled/*"), *house.path.glob("data/launches/2026-03-*")):
         file.unlink()
     advice, details = experiments_on(catalog, day(33)), read_details(catalog, None)
-    assert IMPACT.conform(impact_tables(catalog, advice, details)[IMPACT]) == catalog.read(IMPACT)
+    assert with_impact(catalog, advice, details).same_as(catalog)
 
 
 def test_a_backfill_that_changes_nothing_commits_nothing(house):

@@ -223,15 +223,6 @@ LAUNCHES = Table.of(
     ),
 )
 
-_WIN = pa.struct(
-    [
-        *((name, TEXT) for name in VARIANT_KEY),
-        ("won_on", DATE),
-        *((name, NUMBER) for name in ("effect", "effect_sd")),
-        *((name, FLAG) for name in ("is_recorded", "is_withdrawn")),
-    ]
-)
-
 IMPACT = Table.of(
     "impact",
     "One row per team, metric and month: what was tested, and what its launches should bring.",
@@ -264,7 +255,21 @@ IMPACT = Table.of(
         "withdrawn_wins", INTEGER, "The wins with no `outcome` whose advice is no longer `ship`."
     ),
     Column("withdrawn_effect", NUMBER, "The part of `effect` that comes from `withdrawn_wins`."),
-    private=[Column("_wins", pa.list_(pa.field("element", _WIN)), "The wins, one by one.")],
+    private=[Column("_variance", NUMBER, "That of `effect`.")],
+)
+
+WINS = Table.of(
+    "impact_wins",
+    "The wins behind `impact`, one by one, for the report. Not published.",
+    *(column for column in IMPACT.columns if column.name in ("team", "month", "metric")),
+    EXPERIMENT,
+    VARIANT,
+    PHASE,
+    Column("won_on", DATE, "The day of its launch."),
+    Column("effect", NUMBER, "What it should bring."),
+    Column("effect_sd", NUMBER, "The standard deviation of that."),
+    Column("is_recorded", FLAG, "Whether it has an `outcome`."),
+    Column("is_withdrawn", FLAG, "Whether it has none, and its advice is no longer `ship`."),
 )
 
 HOLDOUTS = Table.of(
