@@ -124,7 +124,7 @@ def _compared(users, variant, metric):
         if metric["measure"] == "quantile":
             results = [_quantile(arm, metric["quantile"]) for arm in arms]
         elif "per" in metric:
-            results = [_ratio(arm, arm.y, arm.x) for arm in arms]
+            results = list(map(_ratio_of_totals, arms))
         else:
             results = _adjusted(arms)
     (mean_c, error_c), (mean_t, error_t) = results
@@ -162,6 +162,11 @@ def _covariance(arm, one, other):
         alone = (a[0] - _mean(arm, one)) * (b[0] - _mean(arm, other))
         total += (rows.share**2).sum() * (np.cov(a, b)[0, 1] if len(rows) > 1 else alone)
     return total
+
+
+def _ratio_of_totals(arm):
+    is_shaky = abs(_mean(arm, arm.x)) < 3.000001 * np.sqrt(_covariance(arm, arm.x, arm.x))
+    return (np.nan, np.nan) if is_shaky else _ratio(arm, arm.y, arm.x)
 
 
 def _ratio(arm, y, x):

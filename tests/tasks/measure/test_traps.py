@@ -333,3 +333,18 @@ def test_a_ramp_does_not_hide_that_the_oldest_cohort_is_small(tmp_path):
     orders = buyers.assign(amount=np.where(buyers.user_id < 200, 100, 1))
     house, _ = measured(Logs(users.assign(experiment="banner"), orders, orders), tmp_path)
     assert -2 < observations(house).z.iloc[-1] < 0
+
+
+@pytest.mark.parametrize(("buyers", "is_tested"), [(1, False), (15, True)])
+def test_a_ratio_waits_for_enough_users_in_its_denominator(tmp_path, buyers, is_tested):
+    """One rich buyer's orders have no variance between users, and would look certain."""
+    users = pd.DataFrame({"user_id": range(600), "variant": ["blue"] * 100 + ["control"] * 500})
+    users["timestamp"] = pd.Timestamp(day(1)) + pd.Timedelta(hours=1)
+    orders = users[(users.user_id < buyers) | (users.user_id >= 500)]
+    orders = orders.assign(amount=np.where(orders.user_id == 0, 200, 10 + orders.user_id % 7))
+    ratio = "[metrics.value]\nevents = 'orders'\nmeasure = 'sum'\ncolumn = 'amount'\n"
+    ratio += "per.measure = 'count'"
+    house = Logs(users.assign(experiment="banner"), orders, orders).house(tmp_path / "h", ratio)
+    house.amset("measure", "--date", day(1))
+    [row] = house.sql("FROM observations")
+    assert (row["problem"] is None, abs(row["z"] or 0) < 2) == (is_tested, True)
