@@ -37,7 +37,7 @@ def test_a_missing_column_gets_one_message(house, tmp_path):
 @pytest.mark.parametrize("name", sorted(set(cli.commands) - {"demo", "init", "simulate"}))
 def test_every_command_names_a_missing_warehouse(amset, tmp_path, name):
     needs = {"ingest": [__file__], "backfill": ["--from", "2026-03-02"], "explain": ["e"]}
-    needs["withdraw"] = ["db"]
+    needs |= {"withdraw": ["db"], "analyze": [__file__], "backtest": [__file__]}
     needs["plan"] = ["--metric", "m", "--users-per-day", 100]
     result = amset(name, *needs.get(name, []), "-w", tmp_path, check=False)
     assert (result.exit_code, "There is no warehouse" in result.stderr) == (2, True)

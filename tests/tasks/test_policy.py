@@ -15,6 +15,7 @@ def test_every_choice_of_the_method_is_a_setting():
     assert {field.name for field in fields(Policy)} - set(MethodSettings.model_fields) == {
         "totals",
         "late_days",
+        "by_cohort",
     }
     assert {field.name for field in fields(PriorPolicy)} - set(PriorSettings.model_fields) == {
         "fixed"

@@ -119,7 +119,8 @@ def test_dates_and_timestamps_are_compared_by_day(tmp_path):
 def test_huge_integers_neither_overflow_nor_lose_their_variance(tmp_path):
     first = SMALL.exposures.drop_duplicates("user_id")
     results = []
-    for offset in (0, 4 * 10**12):
+    # Both are far enough from zero to need no correction for few events.
+    for offset in (1000, 4 * 10**12):
         orders = first.assign(amount=first.user_id % 7 + offset)
         results.append(
             observations(
