@@ -25,7 +25,7 @@ from tests.servers import dask_cluster, prefect_server
 from tests.tasks.finished import lone
 from tests.world import day
 
-FIRST_RELEASE = "ad9b261"
+LAST_RELEASE = "a372ad1"
 
 
 def warmed_up(name, company):
@@ -117,7 +117,7 @@ def files():
 
 def backfill():
     costs = []
-    for name, command in {"now": [AMSET], "then": earlier(FIRST_RELEASE)}.items():
+    for name, command in {"now": [AMSET], "then": earlier(LAST_RELEASE)}.items():
         house, company = Driver(scratch() / f"backfill-{name}"), Company(100, 100, length=14)
         measure(*command, "init", house.path)
         while company.days < 90:
@@ -128,9 +128,9 @@ def backfill():
             partial(measure, *command, "backfill", "--direct", "--from", day(1), "-w", house.path)
         )
     show(
-        f"90 days of 10,000 in 100 metrics, against {FIRST_RELEASE}",
+        f"90 days of 10,000 in 100 metrics, against {LAST_RELEASE}",
         *side_by_side(*costs, repeats=1),
-        target=0.4,
+        target=0.6,
     )
 
 

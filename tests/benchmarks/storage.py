@@ -3,15 +3,14 @@
 import shutil
 
 from tests.benchmarks.company import Company
+from tests.benchmarks.pipeline import stored_bytes
 from tests.benchmarks.timing import amset, scratch
 from tests.driver import Driver
 
 
 def kept(house):
-    """All but the inbox, after a vacuum. A file with several names counts once."""
     amset(house, "vacuum", "--keep-days", 0)
-    files = (path.stat() for path in house.path.rglob("*") if path.parent.name != "inbox")
-    return sum({file.st_ino: file.st_size for file in files}.values())
+    return stored_bytes(house)
 
 
 def main():
