@@ -11,7 +11,7 @@ from warehouse.catalog.catalog import Catalog
 from warehouse.catalog.commits import head, list_commits, read_index
 from warehouse.sql.published import REPORT
 from warehouse.tables.audits import AUDIT_CHECKS
-from warehouse.tables.launches import EXPERIMENTS
+from warehouse.tables.launches import EXPERIMENTS, HOLDOUTS, IMPACT, WINS
 from warehouse.tables.results import STAGES
 
 _SEAL = re.compile(rb"<!-- results (\w{64}), page (\w{64}) -->\n")
@@ -63,8 +63,8 @@ def _sealed(page: bytes, catalog: Catalog) -> bytes:
 
 
 def _results(catalog: Catalog) -> str:
-    """Changes when a stage runs, or runs again to another end. An ingest leaves it alone."""
-    tables = (STAGES, EXPERIMENTS, AUDIT_CHECKS)
+    """Changes with a stage, a backfill or a recorded outcome. An ingest leaves it alone."""
+    tables = (STAGES, EXPERIMENTS, AUDIT_CHECKS, IMPACT, WINS, HOLDOUTS)
     hashes = sorted(part.sha256 for table in tables for part in catalog.live(table))
     return _sha256("".join([*catalog.stages.values(), *hashes]).encode())
 

@@ -88,6 +88,14 @@ def test_verify_replays_and_so_catches_a_decision_with_a_valid_hash(house):
     assert (result.exit_code, f"{day(4)}, table stages: `status`" in result.stderr) == (1, True)
 
 
+def test_stray_files_stop_neither_a_vacuum_nor_a_publication(house):
+    (cut_short := house.path / f"data/runs/all-{'0' * 20}.parquet").write_bytes(b"")
+    (stray := house.path / ".editions/.DS_Store").write_text("not ours")
+    house.amset("publish")
+    house.amset("vacuum", "--keep-days", 0)
+    assert (cut_short.exists(), stray.exists()) == (False, True)
+
+
 def test_vacuum_keeps_what_live_and_retained_commits_need(house):
     storage = Folder(house.path)
     for number in (2, 3):

@@ -6,7 +6,7 @@ import pytest
 
 from tasks.alert.news import read_news
 from tests.driver import Driver
-from tests.tasks.finished import advice, daily, describe
+from tests.tasks.finished import advice, daily, describe, lone
 from tests.world import day
 from warehouse.catalog.commits import head, open_storage
 
@@ -98,6 +98,15 @@ def test_impact_follows_outcomes_at_once_and_goes_back_when_they_are_removed(com
 
     describe(company, HEADER + USUAL).run()
     assert (company.table("impact"), company.table("experiments")) == before
+
+
+def test_the_report_follows_a_launch_to_another_month_with_no_new_day(house):
+    house.drop("final=true/a.csv", lone("win", 0.11, on=30) + lone("later", 0.12, on=32))
+    pages = []
+    for ended_on in ("", day(32)):
+        describe(house, f"experiment,outcome,ended_on\nwin,shipped,{ended_on}\n").run()
+        pages.append((house.path / "report.html").read_bytes())
+    assert pages[0] != pages[1]
 
 
 def test_an_outcome_that_names_no_variant_of_several_warns_and_counts_as_unknown(company):

@@ -99,11 +99,18 @@ def _doubt(catalog: Catalog, files: list[FileInfo]) -> str | None:
         return f"Run {shown} is published, but its commit is missing. Restore it."
     # Each commit has its own copy of `runs`, with a row for every commit up to it.
     for path in sorted(stored - live):
-        if path.startswith(f"{DATA}/{RUNS.name}/"):
-            runs = pq.read_table(pa.BufferReader(storage.read(path)), columns=["run_id"])
-            if (last := runs["run_id"][-1].as_py()) > catalog.number:
-                return (
-                    f"{storage.url(path)} tells of run {last}, whose commit is missing. Restore "
-                    "that. If the run failed or was undone, delete this file or run again."
-                )
+        is_log = path.startswith(f"{DATA}/{RUNS.name}/")
+        if is_log and (last := _last_run(storage.read(path))) > catalog.number:
+            return (
+                f"{storage.url(path)} tells of run {last}, whose commit is missing. Restore "
+                "that. If the run failed or was undone, delete this file or run again."
+            )
     return None
+
+
+def _last_run(runs: bytes) -> int:
+    """Zero for a file that a power cut left unfinished, whose run cannot have committed."""
+    try:
+        return int(pq.read_table(pa.BufferReader(runs), columns=["run_id"])["run_id"][-1].as_py())
+    except (pa.ArrowInvalid, OSError):
+        return 0

@@ -5,6 +5,7 @@ import shutil
 import time
 import uuid
 from collections.abc import Collection, Mapping
+from contextlib import suppress
 from pathlib import Path
 
 from warehouse.storage.folder import Folder
@@ -42,13 +43,15 @@ def swap_in(
     # A reader may have just followed the link to the one that was replaced.
     for old in old_editions(storage, folder):
         if old != replaced and not old.is_symlink():
-            _trim(old, ours=files)
+            with suppress(PermissionError):  # Another account's edition can wait for a vacuum.
+                _trim(old, ours=files)
 
 
 def old_editions(storage: Folder, folder: str, *, before: float = float("inf")) -> list[Path]:
     """What `swap_in` replaced before a time."""
     current = (storage.root / folder).resolve()
-    editions = storage.root.glob(f"{EDITIONS}/*")
+    entries = storage.root.glob(f"{EDITIONS}/*")
+    editions = [entry for entry in entries if entry.is_dir() or entry.is_symlink()]
     return [old for old in editions if old != current and old.lstat().st_mtime < before]
 
 
