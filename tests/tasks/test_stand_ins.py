@@ -120,3 +120,20 @@ def test_an_export_may_gain_such_columns_during_a_test(store, names):
     store.ingest("next", (names, 2000), on=2)
     store.ingest("restarted", (names, 500), on=3)
     assert store.stored() == ([1000, 2000, 500], {})
+
+
+def test_a_segment_waits_for_an_overall_row_that_is_two_days_behind(store):
+    store.settings = Settings(input={"totals": "daily"})
+    for on in (1, 2):
+        store.ingest(f"ios-{on}", ({"segment": "ios"}, 700), on=on)
+    store.ingest("everyone", ALL)
+    store.ingest("ios-3", ({"segment": "ios"}, 710), on=3)
+    assert store.stored() == ([1000, 700], {"ios": 710})
+
+
+@pytest.mark.parametrize(("others", "overall"), [(10, [1000, 3000, 4000]), (500, [1000])])
+def test_a_few_stray_users_cost_a_test_of_one_segment_only_their_day(store, others, overall):
+    for on in (1, 2, 3, 4):
+        strays = [({"segment": "android"}, others)] * (on == 2)
+        store.ingest(f"day-{on}", ({"segment": "ios"}, 1000 * on), *strays, on=on)
+    assert store.stored()[0] == overall

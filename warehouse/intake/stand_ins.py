@@ -16,7 +16,7 @@ from warehouse.inputs.arrays import Floats, Mask
 from warehouse.inputs.keys.segments import UNKNOWN
 from warehouse.inputs.settings import InputSettings
 from warehouse.intake.segments import ACCEPTED
-from warehouse.rows import among, codes, matches, pairs, places
+from warehouse.rows import among, codes, matches, numbered, pairs, places
 from warehouse.tables.inputs import OBSERVATIONS, SEGMENT_OBSERVATIONS
 from warehouse.tables.schema import KEY_NAMES, SEGMENT_KEY, SEGMENT_NAMES
 
@@ -27,6 +27,7 @@ _NEARLY_ALL = 0.95
 _DAYS_BACK = 7
 _SIZES = ["estimate", "baseline", "count_c", "count_t"]
 _COLUMNS = [*KEY_NAMES, "_dimension", "_segment", *_SIZES]
+_OF_SEGMENTS = [*SEGMENT_KEY, "count_c", "count_t"]
 
 
 def give_way(
@@ -76,22 +77,35 @@ def after_earlier_days(
     is_open, named = _stands_in(rows), _as_segments(rows, _stands_in(rows))
     metrics = sorted(rows["metric"].filter(is_open).unique().to_pylist())
     is_cumulative = among(rows["metric"], [m for m in metrics if settings.totals_of(m) != "daily"])
-    gives_way = np.zeros(len(rows), bool)
+    gives_way, is_nearest = np.zeros(len(rows), bool), np.ones(len(rows), bool)
     for earlier in (day - timedelta(days) for days in range(1, _DAYS_BACK + 1)):
         overall, segments = (
             catalog.read(table, catalog.of_day(table, earlier), metrics=metrics, columns=columns)
-            for table, columns in ((OBSERVATIONS, _COLUMNS), (SEGMENT_OBSERVATIONS, SEGMENT_KEY))
+            for table, columns in ((OBSERVATIONS, _COLUMNS), (SEGMENT_OBSERVATIONS, _OF_SEGMENTS))
         )
-        gives_way |= is_open & matches(named, segments, SEGMENT_KEY)
         place = places(rows, overall, KEY_NAMES) if len(overall) else np.full(len(rows), -1)
         found = is_open & (place >= 0)
+        was_segment = matches(named, segments, SEGMENT_KEY)
+        had_only_strays = (place < 0) & matches(named, _nearly_all(segments), SEGMENT_KEY)
+        gives_way |= is_open & was_segment & ~had_only_strays
+
         has_shrunk = _share(rows.filter(found), overall.take(place[found])) < _NEARLY_ALL
         is_new = ~matches(rows, overall, [*KEY_NAMES, "_dimension", "_segment"])
-        gives_way[found] |= has_shrunk & (is_cumulative & is_new)[found]
-        if not (is_open := is_open & ~found).any():
+        gives_way[found] |= has_shrunk & (is_cumulative & is_new & is_nearest)[found]
+        is_nearest &= ~found
+        # A day on which the same row stood in proves nothing, since its overall row may be late.
+        if not (is_open := is_open & ~(found & is_new) & ~had_only_strays).any():
             break
     drop_out = gives_way & ~_is_set(rows["_segment"])
     return _as_segments(rows, gives_way & ~drop_out).filter(~drop_out), rows.filter(drop_out)
+
+
+def _nearly_all(segments: pa.Table) -> pa.Table:
+    """Those of a day's segments whose siblings have only a few stray users."""
+    dimension, _ = numbered(segments, [*KEY_NAMES, "dimension"])
+    users = segments["count_c"].to_numpy() + segments["count_t"].to_numpy()
+    total = np.bincount(dimension, users)[dimension]
+    return segments.filter((users < total) & (users >= _NEARLY_ALL * total))
 
 
 @np.errstate(all="ignore")
