@@ -14,6 +14,7 @@ from tasks.measure.schedule import Schedule, Test
 from tasks.settings.schema import Settings
 from warehouse.events.census import count_exposures
 from warehouse.events.clock import EARLIEST, Span, date_of
+from warehouse.events.columns import find_column
 from warehouse.events.log import Log
 from warehouse.events.ramps import changes_of_split
 from warehouse.events.units import OTHER, Levels, Units
@@ -91,7 +92,8 @@ def enrol(
     ]
     span = span._replace(first=min(test.first for test in tests))
     first_days = {test.name: test.first for test in tests}
-    units = Units.of(log, first_days, span, _dimensions(log, settings.exposures.segments, outcome))
+    log, dimensions = _with_dimensions(log, settings.exposures.segments, outcome)
+    units = Units.of(log, first_days, span, dimensions)
     by_slot = groups(units.sizes(), "test")
     sizes = {test: _by_day(own) for test, own in by_slot.items()}
     units = replace(units, changes={test: changes_of_split(own) for test, own in by_slot.items()})
@@ -176,16 +178,21 @@ def _check_rows(census: pa.Table, span: Span, outcome: Outcome) -> None:
         outcome.missing.append(f"{EXPOSURES} has no rows dated from 2000 to {date_of(span.last)}.")
 
 
-def _dimensions(log: Log, names: Sequence[str], outcome: Outcome) -> list[str]:
-    """A dimension that is missing costs no metric its night."""
+def _with_dimensions(log: Log, names: Sequence[str], outcome: Outcome) -> tuple[Log, list[str]]:
+    """A missing dimension costs no metric its night, and one file's gap costs no test its own."""
     found = []
     for name in names:
         try:
-            log.text(name)
-            found.append(name)
+            column = find_column(name, log.header)
         except Refusal as refusal:
             outcome.refused.append(f"{EXPOSURES}: `segments`: {refusal}")
-    return found
+            continue
+        found.append(name)
+        if file := log.partial.get(column):
+            outcome.cautions.append(
+                f"{EXPOSURES}: {file} has no column `{column}`, so its users' segment is unknown."
+            )
+    return replace(log, partial={}), found
 
 
 def _levels(units: Units, sizes: Mapping[int, pa.Table]) -> dict[int, Levels]:

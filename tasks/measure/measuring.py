@@ -69,7 +69,7 @@ class _Measuring:
         self._only_newest = request.only_newest
         self._failures: dict[str, str] = {}
         self._events: dict[str, Events] = {}
-        self._settled = cache(lambda day: settled_series(catalog, day))
+        self._settled = cache(lambda day: settled_series(catalog, sorted(settings.measured), day))
 
     def run(self) -> None:
         if self._schedule.restate_from:
@@ -212,13 +212,15 @@ class _Measuring:
         """
         series, test = job.series, job.arms.test
         logs = [self._events[name].activity for name in series.settings.tables]
-        now = max(
-            min((day for day in own.rows if day >= test.first), default=NEVER) for own in logs
-        )
+        firsts = [
+            min((day for day in own.days if day >= test.first), default=NEVER) for own in logs
+        ]
+        now = max(firsts)
         before = series.record.first_event if series.record else None
         if before is None or self._schedule.restates_all(test):
             return None if now == NEVER else now
-        if now > max(before, job.first_cohort) and all(own.is_busy for own in logs):
+        needed = max(before, job.first_cohort)
+        if any(own.is_busy and first > needed for own, first in zip(logs, firsts, strict=True)):
             raise Refusal(
                 f"its events no longer go back to the start of {test.name!r}, so that test's rows "
                 "stay as they are. Put them back. If they were wrong, run "

@@ -24,6 +24,8 @@ from warehouse.tables.schema import SEGMENT_KEY
 _SERIES = ("metric", "experiment")
 # Now and then a sum comes out on the other side of a rounding, in another run.
 _SAME_WITHIN = 1e-8
+_WAITING = [*SEGMENT_KEY, "problem"]
+_LONGEST_WAIT = 90
 _FIGURES = ("estimate", "se", "baseline", "variance_c", "variance_t")
 _EXACT = (*SEGMENT_KEY, "date", "day", "count_c", "count_t", "problem", "cautions")
 
@@ -83,14 +85,22 @@ def clashes(catalog: Catalog, results: Sequence[Result]) -> list[str]:
     ]
 
 
-def settled_series(catalog: Catalog, day: int) -> set[tuple[str, str]]:
-    """Each metric and experiment whose every row of a day could be tested, as none is waiting."""
-    rows = _stored(catalog, [date_of(day)])
+def settled_series(catalog: Catalog, metrics: Sequence[str], day: int) -> set[tuple[str, str]]:
+    """Each metric and experiment that has no cohort waiting after a day, in any segment."""
+    rows = _stored(catalog, [date_of(day)]).select(_WAITING)
+    # A rare segment may have no row on that day, and still be waiting from an earlier one.
+    earlier = [
+        part
+        for number in range(day - 1, day - _LONGEST_WAIT, -1)
+        for part in catalog.of_day(SEGMENT_OBSERVATIONS, date_of(number))
+    ]
+    segments = catalog.read(SEGMENT_OBSERVATIONS, earlier, metrics=metrics, columns=_WAITING)
+    latest = distinct(pa.concat_tables([rows, segments]), SEGMENT_KEY)
 
     def series(rows: pa.Table) -> set[tuple[str, str]]:
         return set(zip(*rows.select(_SERIES).to_pydict().values(), strict=True))
 
-    return series(rows) - series(rows.filter(rows["problem"].is_valid()))
+    return series(rows) - series(latest.filter(latest["problem"].is_valid()))
 
 
 def _series(result: Result) -> tuple[str, str]:

@@ -16,6 +16,8 @@ SLOT = 900
 """The seconds to which a change is timed."""
 # Every slot of every day is tried, so chance must almost never reach this.
 _CLEAR_Z = 5.0
+# Arms that are exposed in batches, as emails are, share no part of the day. Theirs stays whole.
+_LEAST_WEIGHT_KEPT = 0.25
 
 
 def changes_of_split(sizes: pa.Table) -> list[int]:
@@ -29,8 +31,16 @@ def changes_of_split(sizes: pa.Table) -> list[int]:
         users = np.zeros((example.size, arms.size))
         np.add.at(users, (slot, arm), own["users"].to_numpy())
         starts = own["slot"].to_numpy()[example] * SLOT
-        found += [int(starts[at]) for at in _cuts(users)]
+        cuts = list(_cuts(users))
+        if sum(map(_weight, np.split(users, cuts))) >= _LEAST_WEIGHT_KEPT * _weight(users):
+            found += [int(starts[at]) for at in cuts]
     return sorted(found)
+
+
+def _weight(users: Floats) -> float:
+    """With two arms, n_c n_t / (n_c + n_t)."""
+    arms = users.sum(axis=0)
+    return float((arms.sum() - arms @ arms / arms.sum()) / 2)
 
 
 def _cuts(users: Floats) -> Iterator[int]:

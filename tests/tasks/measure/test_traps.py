@@ -349,3 +349,52 @@ def test_a_ratio_waits_for_enough_users_in_its_denominator(tmp_path, buyers, is_
     house.amset("measure", "--date", day(1))
     [row] = house.sql("FROM observations")
     assert (row["problem"] is None, abs(row["z"] or 0) < 2) == (is_tested, True)
+
+
+def test_arms_that_are_exposed_in_batches_are_compared(tmp_path):
+    def in_batches(rows):
+        minutes = pd.to_timedelta(np.where(rows.variant == "blue", 560, 540), unit="m")
+        return rows.assign(timestamp=rows.timestamp.dt.floor("D") + minutes)
+
+    house, _ = measured(SMALL.but(exposures=in_batches), tmp_path)
+    assert observations(house).z.notna().all()
+
+
+def test_a_stray_event_does_not_hide_that_a_log_was_trimmed(tmp_path):
+    logs = simulate(5, users=1000, days=4)
+    house, _ = measured(logs.through(day(3)), tmp_path)
+    days = logs.orders.timestamp.dt.date
+    left = pd.concat([logs.orders[days == day(1)][:1], logs.orders[days >= day(3)]])
+    logs.but(orders=lambda _: left).write(house)
+    assert "no longer go back to the start" in house.amset("measure", check=False).stderr
+
+
+def with_segments(logs, path, metrics):
+    log = FILES.replace('raw/exposures"', 'raw/exposures"\nsegments = ["platform"]')
+    return logs.house(path, metrics).configure(log + metrics)
+
+
+def test_a_file_that_lacks_a_dimension_costs_the_others_no_segment(tmp_path):
+    house = with_segments(SMALL, tmp_path, SPEND)
+    more = simulate(6, users=50, days=3, first_id=10**6).exposures.drop(columns="platform")
+    more.to_parquet(tmp_path / "raw/exposures/app.parquet")
+    assert "app.parquet has no column `platform`" in house.amset("measure").stderr
+    found = {row["segment"] for row in house.sql("FROM segment_observations")}
+    assert found == {*SMALL.exposures.platform, "unknown"}
+
+
+@pytest.mark.slow
+def test_a_rare_segments_cohort_waits_through_a_day_on_which_it_has_no_user(tmp_path):
+    def with_tv(rows):
+        first = rows.groupby("user_id").timestamp.transform("min").dt.date
+        is_tv = (rows.user_id % 25 == 0) & (first != day(2))
+        return rows.assign(platform=np.where(is_tv, "tv", "web"))
+
+    logs = simulate(3, users=1500, days=7).but(exposures=with_tv)
+    metric = SPEND + "window_days = 1\nper.measure = 'count'"
+    catch_up, nights = (with_segments(logs, tmp_path / name, metric) for name in "ab")
+    catch_up.amset("measure", "--date", day(7))
+    for number in (4, 5, 6, 7):
+        nights.amset("measure", "--date", day(number))
+    users = "SELECT date, count_c FROM segment_observations WHERE segment = 'tv' ORDER BY date"
+    assert nights.sql(users) == catch_up.sql(users) != []
