@@ -171,7 +171,7 @@ def test_a_passing_fault_is_retried(prefect, house):
     retried = eventually(
         lambda: [task for task in prefect.belonging_to(run, "task_runs") if task["run_count"] > 1]
     )
-    assert [task["name"] for task in retried] == ["ingest"]
+    assert [task["name"] for task in retried] == ["commit"]
 
 
 def test_each_step_is_a_task_that_takes_the_last_ones_result_and_logs(prefect, house):

@@ -68,7 +68,16 @@ class Folder(Storage):
     def flush(self, paths: Collection[str]) -> None:
         folders = {str(folder) for path in paths for folder in PurePosixPath(path).parents}
         with ThreadPoolExecutor(_SYNCS_AT_ONCE) as pool:
-            list(pool.map(_sync, map(self.url, [*paths, *folders])))
+            list(pool.map(self._sync_file, paths))
+            list(pool.map(_sync, map(self.url, folders)))
+
+    def _sync_file(self, path: str) -> None:
+        try:
+            _sync(self.url(path))
+        except OSError:
+            # A second sync would succeed without writing anything, so a retry needs a new file.
+            self.write(path, self.read(path))
+            raise
 
     def create(self, path: str, data: bytes) -> None:
         with self._beside(path, data) as draft:

@@ -44,14 +44,14 @@ def overspend(state, policy):
     [(miscount, "mean lfdr"), (lose_a_discovery, "but there are"), (overspend, "above alpha")],
 )
 def test_a_broken_ledger_blocks_publication(half_run, monkeypatch, bug, message):
-    sound = tasks.stage.batch.stage
+    sound = tasks.stage.batch.stage_and_describe
 
     def faulty(state, evidence, prior, policy, *, day):
         state, policy = bug(state, policy)
         return sound(state, evidence, prior, policy, day=day)
 
     before = half_run.table("decisions")
-    monkeypatch.setattr(tasks.stage.batch, "stage", faulty)
+    monkeypatch.setattr(tasks.stage.batch, "stage_and_describe", faulty)
     result = half_run.run(check=False)
     assert result.exit_code == 1
     assert "is broken" in result.stderr
