@@ -11,7 +11,7 @@ from amset_lib.families import total
 from amset_lib.inference.priors import Priors
 
 # Comparisons at a time: few enough for the processor's cache, and enough to release the GIL for.
-_BLOCK = 8192
+_BLOCK = 16_384
 
 
 def blocks(size: int, *, length: int = _BLOCK) -> Iterator[slice]:

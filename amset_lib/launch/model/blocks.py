@@ -17,8 +17,8 @@ from amset_lib.inference.posterior import normal_cdf
 from amset_lib.launch.model.data import Goals
 from amset_lib.launch.model.prior import SIZES, Block, Spread
 
-# So many comparisons at a time keep the arrays within the processor's cache.
-_AT_A_TIME = 4000
+# So many comparisons at a time fit the processor's cache, and are enough to release the GIL for.
+_AT_A_TIME = 16_000
 # Single precision is slow near its smallest numbers, and ratios so far below the largest are nil.
 _LEAST_LOG = 60
 _VARIANCES = (SIZES**2).astype(np.float32)[:, None, None]
