@@ -9,7 +9,6 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pyarrow as pa
-from scipy.special import log_ndtr
 
 from warehouse.inputs.arrays import Floats, Indices, Mask, combine, mask
 from warehouse.inputs.comparing.cautions import Caution, caution
@@ -194,4 +193,6 @@ class Examination:
 
 def _outweighs(z: Floats, other: Floats, by: tuple[float, float]) -> Mask:
     times, odds = by
+    from scipy.special import log_ndtr
+
     return np.asarray((z > times * other) & (log_ndtr(-other) - log_ndtr(-z) > np.log(odds)))

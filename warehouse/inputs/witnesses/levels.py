@@ -1,7 +1,8 @@
 """The level of an interval that is a file's only measure of error, as its p-values show it."""
 
+from statistics import NormalDist
+
 import numpy as np
-from scipy.special import ndtri
 
 from warehouse.inputs.arrays import Floats, Indices, Mask
 from warehouse.inputs.witnesses.ranges import Range
@@ -9,7 +10,7 @@ from warehouse.inputs.witnesses.statements import Statements
 from warehouse.inputs.witnesses.statistics import Z_95, as_normal
 
 # The critical values that people choose, likeliest first, by the share in one tail.
-_CUSTOMARY = [Z_95, *(-ndtri([0.05, 0.1, 0.005, 0.01, 0.075, 0.2]))]
+_CUSTOMARY = [Z_95, *(-NormalDist().inv_cdf(p) for p in (0.05, 0.1, 0.005, 0.01, 0.075, 0.2))]
 _TOLERANCE = 0.002
 # A range narrower than this holds at most one of them.
 _NARROW = 1.1

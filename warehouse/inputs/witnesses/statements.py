@@ -6,7 +6,6 @@ from typing import Self
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-from scipy.special import ndtri
 
 from warehouse.inputs.arrays import Floats, Indices, Mask
 from warehouse.inputs.formats.cells import Cells
@@ -79,7 +78,7 @@ class Statements:
 
     @property
     def two_sided_z(self) -> Range:
-        return Range(-ndtri(self.p_value.high / 2), -ndtri(self.p_value.low / 2))
+        return Range(-_ndtri(self.p_value.high / 2), -_ndtri(self.p_value.low / 2))
 
     @property
     def one_sided_z(self) -> Range:
@@ -109,7 +108,7 @@ def p_value_field(cells: Cells) -> str:
 
 
 def _size_of_z(one_tail: Range) -> Range:
-    return Range(ndtri(one_tail.low), ndtri(one_tail.high)).size
+    return Range(_ndtri(one_tail.low), _ndtri(one_tail.high)).size
 
 
 def _probability(cells: Cells, field: str, decimal: str | None) -> Range:
@@ -138,3 +137,9 @@ def _written(cells: Cells, field: str, decimal: str | None) -> tuple[Floats, Flo
     exponent = pc.if_else(pc.equal(exponent, ""), "0", exponent).cast(pa.float64())
     places = pc.utf8_length(decimals).to_numpy() + 2 * pc.utf8_length(percent).to_numpy()
     return np.where(np.isfinite(values), values, np.nan), 10 ** (exponent.to_numpy() - places)
+
+
+def _ndtri(p: Floats) -> Floats:
+    from scipy.special import ndtri  # It is slow to load, and few files state a p-value.
+
+    return np.asarray(ndtri(p))
