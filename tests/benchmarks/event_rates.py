@@ -94,7 +94,7 @@ def ramp(seed, tests=16):
     print(rows.groupby("recommendation").experiment.nunique())
 
 
-def main(seeds=range(1, 7)):
+def main(seeds=range(3, 8)):
     print(rates(pd.concat(map(company, seeds))).to_string())
     ramp(0)
 
