@@ -32,21 +32,16 @@ _FITTED = (PRIORS, PRIOR_COMPONENTS, LAUNCH_PRIORS, *segment_priors.TABLES)
 
 def without_spare_state(catalog: Catalog) -> Catalog:
     """Drop the state that no night needs. A day of earlier rules keeps what its release made."""
+    records = set(catalog.stages.values())
+    current = {each for each in records if Settings.from_record(each).rules == RULES_VERSION}
     spare = [
         part
-        for part in catalog.live(STAGES)
-        if part.day and part.day != catalog.last_stage and part.state != "dropped"
-        if part.day.toordinal() % CHECKPOINT_DAYS
+        for day, record in catalog.stages.items()
+        if record in current and day != catalog.last_stage and day.toordinal() % CHECKPOINT_DAYS
+        for part in catalog.of_day(STAGES, day)
+        if part.state != "dropped"
     ]
-    records = {catalog.stages[part.day] for part in spare if part.day}
-    current = {each for each in records if Settings.from_record(each).rules == RULES_VERSION}
-    return catalog.replacing(
-        {
-            part: replace(part, state="dropped")
-            for part in spare
-            if part.day and catalog.stages[part.day] in current
-        }
-    )
+    return catalog.replacing({part: replace(part, state="dropped") for part in spare})
 
 
 def has_state(catalog: Catalog, day: date) -> bool:
