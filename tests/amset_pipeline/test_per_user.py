@@ -183,6 +183,13 @@ def test_a_ratio_that_cannot_be_had_is_refused(house, users):
     assert "takes no --cap" in capped.stderr
 
 
+def test_a_ratio_waits_for_enough_users_in_its_denominator(house, users):
+    frame = users.assign(orders=((users.variant != "NA") | (users.user_id < 15)).astype(int))
+    ingest(house, frame.assign(paid=frame.revenue * frame.orders), "paid/orders,revenue")
+    untested = [key for key, z in scores(house).items() if z is None]
+    assert untested == [("paid/orders", "NA")]
+
+
 def test_an_ignored_denominator_is_offered_as_a_ratio(house, users):
     warning = ingest(house, users.rename(columns={"before": "denominator"}), "revenue").stderr
     assert "--per-user revenue/denominator" in warning

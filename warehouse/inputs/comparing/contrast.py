@@ -12,6 +12,10 @@ from warehouse.inputs.shapes.shape import Arm, Covariate, Effect
 
 _LARGEST_Z = 1e15
 _SE_RANGE = (1e-60, 1e60)
+# A ratio that rests on one buyer shows no variance, however many other users there are. This takes
+# about ten. The last digit keeps whole numbers of users from tying with it.
+_LEAST_DENOMINATOR_Z = 3.000001
+_THIN_DENOMINATOR = "Too few of an arm's users count in the ratio's denominator to tell its error."
 
 
 @dataclass(frozen=True)
@@ -54,6 +58,9 @@ def of_arms(
             ~np.isfinite(error + control.mean + variant.mean)
         ),
     }
+    if control.denominator_z is not None and variant.denominator_z is not None:
+        least = np.fmin(abs(control.denominator_z), abs(variant.denominator_z))
+        problems[_THIN_DENOMINATOR] = least < _LEAST_DENOMINATOR_Z
     if control.noise is not None and variant.noise is not None:
         problems[
             "Precision is lost: the variance is zero, or too small beside the mean to be found "

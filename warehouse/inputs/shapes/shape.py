@@ -62,18 +62,21 @@ class Arm:
     noise: Floats | None = None
     """How much of `error` could be rounding, where it is a difference of large sums."""
     covariate: Covariate | None = None
+    denominator_z: Floats | None = None
+    """For a ratio, the standard errors by which its denominator clears zero. Otherwise NaN."""
 
     def take(self, rows: Indices) -> Self:
-        noise = None if self.noise is None else self.noise[rows]
+        noise, z = (None if x is None else x[rows] for x in (self.noise, self.denominator_z))
         covariate = self.covariate and Covariate(*(x[rows] for x in vars(self.covariate).values()))
-        return type(self)(self.users[rows], self.mean[rows], self.error[rows], noise, covariate)
+        return type(self)(self.users[rows], self.mean[rows], self.error[rows], noise, covariate, z)
 
     def as_ratio(self) -> Self:
         """The ratio of its total to its covariate's, with the delta method's error."""
         assert self.covariate
         x = self.covariate
         ratio = self.mean / x.mean
-        return type(self)(self.users, ratio, self.error_without(ratio) / x.mean**2)
+        error, z = self.error_without(ratio) / x.mean**2, x.mean / np.sqrt(x.variance / self.users)
+        return type(self)(self.users, ratio, error, denominator_z=z)
 
     def error_without(self, slope: Floats) -> Floats:
         """The squared standard error of its mean less this multiple of its covariate's."""

@@ -11,6 +11,7 @@ Spread = Literal["variance", "sd", "stderr"]
 
 COVARIATE = ("covariate_mean", "covariate_variance", "covariance")
 USERS = ("users", "units", "visitors", "sample_size", "n_users", "count")
+_OF_RATIO = "denominator_z"
 _SPELLINGS = {
     "variance": ("var",),
     "sd": ("std", "stddev", "stdev", "standard_deviation"),
@@ -42,12 +43,16 @@ def _with_covariate(arm: Arm, values: Values) -> Arm:
 
 
 def _one_arm(kind: Spread) -> Shape:
+    def read(values: Values) -> Arm:
+        arm = _with_covariate(summary(values, "n", "mean", kind, kind), values)
+        return replace(arm, denominator_z=values[_OF_RATIO]) if _OF_RATIO in values else arm
+
     return Shape(
         f"one arm a row, with mean and {kind}",
         "arm",
         ("n", "mean", kind),
-        lambda values: _with_covariate(summary(values, "n", "mean", kind, kind), values),
-        extras=(COVARIATE,),
+        read,
+        extras=(COVARIATE, (_OF_RATIO,)),
         spellings={"n": USERS, "mean": ("avg", "average"), kind: _SPELLINGS[kind]},
     )
 

@@ -50,17 +50,20 @@ def of_sums(values: Values, users: Floats, own: tuple[str, str]) -> Arm:
 
     main, noise = centred(values, n, own[0], own[1])
     mean, squares, pairs = values[own[0]] / n, main, n * (n - 1)
+    denominator_z = None
     if is_ratio.any():
         other, other_noise, product = _second_variable(
             values, n, values[own[0]], main + noise, RATIO, is_ratio
         )
-        ratio = values[own[0]] / values["denominator_sum"]
+        denominator = values["denominator_sum"]
+        ratio = values[own[0]] / denominator
+        denominator_z = np.where(is_ratio, denominator / np.sqrt(other * n / (n - 1)), np.nan)
         mean = np.where(is_ratio, ratio, mean)
         # The delta method: the variance of (main - ratio * denominator) / mean denominator.
         residual = np.maximum(main - 2 * ratio * product + ratio**2 * other, 0)
         squares = np.where(is_ratio, residual, main)
         noise = np.where(is_ratio, noise + ratio**2 * other_noise, noise)
-        pairs = np.where(is_ratio, pairs * (values["denominator_sum"] / n) ** 2, pairs)
+        pairs = np.where(is_ratio, pairs * (denominator / n) ** 2, pairs)
 
     covariate = None
     if is_adjusted.any():
@@ -69,7 +72,7 @@ def of_sums(values: Values, users: Floats, own: tuple[str, str]) -> Arm:
         )
         moments = (values["covariate_sum"] / n, other / (n - 1), product / (n - 1))
         covariate = Covariate(*(np.where(is_adjusted, moment, 0) for moment in moments))
-    return Arm(users, mean, squares / pairs, noise / pairs, covariate)
+    return Arm(users, mean, squares / pairs, noise / pairs, covariate, denominator_z)
 
 
 def _uses(values: Values, columns: tuple[str, str, str]) -> Mask:

@@ -55,8 +55,9 @@ def as_ratio(own: Mapping[str, Any]) -> dict[str, Any]:
     )
     with np.errstate(all="ignore"):
         ratio = Arm(n, mean, variance / n, covariate=Covariate(*other)).as_ratio()
-        found = {"mean": ratio.mean.item(), "variance": (ratio.error * n).item()}
-    return {"n": own["n"]} | {key: x if np.isfinite(x) else None for key, x in found.items()}
+        found = np.ravel(np.array([ratio.mean, ratio.error * n, ratio.denominator_z])).tolist()
+    named = zip(("mean", "variance", "denominator_z"), found, strict=True)
+    return {"n": own["n"]} | {key: x if np.isfinite(x) else None for key, x in named}
 
 
 def _beside(other: str, value: str) -> str:
