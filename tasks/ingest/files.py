@@ -25,6 +25,7 @@ from warehouse.errors import InputError
 from warehouse.inputs.parts import read_together
 from warehouse.intake.accounting import LINE, account
 from warehouse.intake.screening import screen
+from warehouse.intake.stand_ins import new_stand_ins, standing_in
 from warehouse.intake.store import Intake, overridden, store
 from warehouse.storage import INBOX
 from warehouse.tables.inputs import OBSERVATIONS
@@ -92,6 +93,7 @@ class _Ingestion:
         self._checked = controls.digest(self._controls)
         self._stale: set[str] = set()
         self._reported: set[str] = set()
+        self._with_segments: list[pa.Table] = []
         self._reread_lines = [OBSERVATIONS.empty.select(LINE)]
 
     def with_other_controls(self) -> list[str]:
@@ -144,6 +146,7 @@ class _Ingestion:
                 self._store()
         self._store()
         self._join_parts(by_name)
+        self.report.cautions += new_stand_ins(self._with_segments, before, self._catalog)
         if self._dry_run or (not self.report.read and self._known.keys() == self._stored.keys()):
             return self._catalog
         self.report.overridden = overridden(
@@ -256,6 +259,8 @@ class _Ingestion:
             resaved = bool(known and known.has_subject_of(record) and known.has_days_of(record))
             resaved |= intake.resaved
             intakes.append(Intake(result, misread, resaved, is_fetched(record.file)))
+            if result.names_segments:
+                self._with_segments.append(standing_in(result.observations))
             if intake.misread:
                 self._reread_lines.append(result.observations.select(LINE))
             self._record(record)

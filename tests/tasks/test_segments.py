@@ -173,6 +173,16 @@ def test_segments_alone_are_kept_until_their_overall_rows_come(house):
     assert advice(house) == {"search": "review"}
 
 
+def test_a_segment_that_counts_for_all_users_is_warned_of_once(house):
+    def ingest(days, *segments):
+        files = [house.drop(f"../{each}.csv", only(rows(HARMED, days), each)) for each in segments]
+        return house.amset("ingest", *files).stderr
+
+    house.configure(SETTINGS + '[input.columns]\nsegment = "device"')
+    assert "for the segment phone, so they count as all its users" in ingest([1], "phone")
+    assert "count as all" not in ingest([2], "phone") + ingest([3], "tablet", "all")
+
+
 @pytest.mark.parametrize("order", [("all", "tablet"), ("tablet", "all")])
 def test_a_file_for_one_segment_never_takes_the_place_of_the_overall_rows(house, order):
     house.configure(SETTINGS + '[input.columns]\nsegment = "device"')

@@ -77,6 +77,7 @@ _WITNESSES = {
 }
 # These could mean something else, so they give way to a shape's own spellings.
 _LAST_RESORT = {"date": ("day", "timestamp"), "variant": ("group",)}
+_COUNTS = ("n", "users", "units", "count_c", "ctrl_units", "control_units")
 # Beside sums or conversions, a column like these means that they are not plain per-user values.
 _CHANGES_THE_MEANING = re.compile("denom|^weights?$|(sum|total)(of)?weights?|weights?(sum|total)")
 
@@ -104,6 +105,11 @@ class Layout:
 
     def name_of(self, field: str) -> str:
         return self.header[self.positions[field]]
+
+    @property
+    def users(self) -> str | None:
+        """The field that counts the users of a row's arm, or of its control."""
+        return next((field for field in self.shape.columns if field in _COUNTS), None)
 
     @property
     def witnesses(self) -> set[str]:

@@ -130,6 +130,7 @@ class Table:
             controls={name: self.controls[name] for name in experiments if name in self.controls},
             cautions=found.cautions,
             lone=_span(keys) if _is_lone(rejected) else None,
+            names_segments="segment" in {*self.cells.columns, *self.context.path},
         )
         if self.cells.part is None:
             return [whole]

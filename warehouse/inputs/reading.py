@@ -44,6 +44,8 @@ class Reading:
     cautions: Sequence[str]
     lone: Span | None
     """Its first and last day, if some of its rows may need another part of the same export."""
+    names_segments: bool
+    """Whether it has a `segment`, and not just a column such as `platform` that may be one."""
 
     @property
     def accepted(self) -> int:

@@ -4,7 +4,7 @@ Such are a file's only segment, a blank and a dimension's subtotal. Each gives w
 shows that there are more users, so it matters little how the rows are spread over files and nights.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from datetime import date, timedelta
 
 import numpy as np
@@ -19,6 +19,7 @@ from warehouse.intake.segments import ACCEPTED
 from warehouse.rows import among, codes, matches, numbered, pairs, places
 from warehouse.tables.inputs import OBSERVATIONS, SEGMENT_OBSERVATIONS
 from warehouse.tables.schema import KEY_NAMES, SEGMENT_KEY, SEGMENT_NAMES
+from warehouse.wording import few
 
 GAVE_WAY = "It is a total of fewer users than another row has shown there to be."
 # A row with this share of another's users is no part of them, but the same users counted anew.
@@ -27,6 +28,7 @@ _NEARLY_ALL = 0.95
 _DAYS_BACK = 7
 _SIZES = ["estimate", "baseline", "count_c", "count_t"]
 _COLUMNS = [*KEY_NAMES, "_dimension", "_segment", *_SIZES]
+_STAND_IN = [*KEY_NAMES, "_segment"]
 _OF_SEGMENTS = [*SEGMENT_KEY, "count_c", "count_t"]
 
 
@@ -98,6 +100,36 @@ def after_earlier_days(
             break
     drop_out = gives_way & ~_is_set(rows["_segment"])
     return _as_segments(rows, gives_way & ~drop_out).filter(~drop_out), rows.filter(drop_out)
+
+
+def standing_in(observations: pa.Table) -> pa.Table:
+    """The keys and days of those that are a named segment's."""
+    return observations.select([*_STAND_IN, "date"]).filter(pc.field("_segment") != UNKNOWN)
+
+
+def new_stand_ins(arrived: Sequence[pa.Table], before: Catalog, after: Catalog) -> list[str]:
+    """A sentence if one of these segments, now stored, has begun to count for all users.
+
+    Nothing can tell a test on one segment from a segment whose overall rows are late.
+    """
+    if not any(map(len, arrived)):
+        return []
+    rows = pa.concat_tables(arrived)
+
+    def stored(catalog: Catalog, days: Iterable[date]) -> pa.Table:
+        parts = [part for day in days for part in catalog.of_day(OBSERVATIONS, day)]
+        return catalog.read(OBSERVATIONS, parts, columns=_STAND_IN)
+
+    days = rows["date"].unique().to_pylist()
+    is_new = matches(rows, stored(after, days), _STAND_IN)
+    is_new &= ~matches(rows, stored(before, {*days, *before.data_days[-1:]}), _STAND_IN)
+    if not len(rows := rows.filter(is_new)):
+        return []
+    tests, names = (few(sorted(set(rows[key].to_pylist()))) for key in ("experiment", "_segment"))
+    return [
+        f"The only rows of {tests} are for the segment {names}, so they count as all its users. "
+        "If it has others, send the overall rows before you launch."
+    ]
 
 
 def _nearly_all(segments: pa.Table) -> pa.Table:

@@ -103,3 +103,12 @@ def test_only_the_largest_of_very_many_levels_are_kept(read):
     assert set(column(reading.segments, "segment")) == kept
     assert (len(reading.observations), len(reading.superseded)) == (1, 60)
     assert "`city` has more than 100" in reading.cautions[0]
+
+
+def test_of_two_subtotals_the_one_with_more_users_counts_in_every_arm(read):
+    rows = table(*({"dimension": name, "segment": "all"} for name in ("os", "plan")))
+    rows[0]["n"], rows[1]["n"] = 900, 1005
+    reading = read(rows)
+    [found] = reading.observations.to_pylist()
+    assert (found["count_c"], found["count_t"]) == (999, 999)
+    assert (len(reading.superseded), len(reading.rejected)) == (2, 0)

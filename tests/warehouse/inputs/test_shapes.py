@@ -174,3 +174,23 @@ def test_a_statsig_export_as_it_comes(read):
     alone = {"purchase": rows[:2], "purchase::event_dau": rows[4:6], "latency": rows[6:8]}
     for metric, some in alone.items():
         assert [row["metric"] for row in content(read(header + "".join(some)))] == [metric]
+
+
+@pytest.mark.parametrize(("users", "variants"), [(200, ["b"]), (100, ["Total", "b"])])
+def test_a_total_of_the_arms_is_no_variant(read, users, variants):
+    reading = read([arm("Total", n=users), arm("control"), arm("b")])
+    assert column(reading.observations, "variant") == variants
+    assert not len(reading.rejected)
+
+
+@pytest.mark.parametrize(("buyers", "is_tested"), [(2, False), (8, False), (12, True)])
+def test_a_ratio_waits_for_enough_users_in_its_denominator(read, buyers, is_tested):
+    def sums(variant, buyers):
+        spent = range(20, 20 + buyers)
+        own = {"n": 5000, "sum": sum(spent), "sum_squares": sum(x * x for x in spent)}
+        own |= {"denominator_sum": buyers, "denominator_sum_squares": buyers}
+        return {**KEY, "variant": variant, **own, "main_denominator_sum_product": sum(spent)}
+
+    [found] = read([sums("control", 60), sums("b", buyers)]).observations.to_pylist()
+    assert (found["z"] is not None) == is_tested
+    assert is_tested or "denominator" in found["problem"]

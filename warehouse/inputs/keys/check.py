@@ -135,5 +135,7 @@ def _checked_segments(keys: Keys, segments: Segments, statuses: RowStatuses) -> 
             is_stray, usual = found
             own = replace(own, codes=np.where(is_stray, own.codes[usual], own.codes))
         labels[name] = own.renamed(pc.utf8_slice_codeunits(own.names, 0, ID_CHARACTERS))
-    statuses.supersede(segments.is_spare, "It is a dimension's total, beside a row for all users.")
+    statuses.supersede(
+        segments.is_spare, "It is a dimension's total, beside a plainer or larger total."
+    )
     return replace(segments, dimension=labels["dimension"], level=labels["level"])

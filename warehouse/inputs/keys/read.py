@@ -150,10 +150,10 @@ def read_keys(cells: Cells, numbers: Mapping[str, Floats], context: Context) -> 
             "put the file in a folder such as inbox/start_date=2026-03-02/."
         )
     keys = Keys(ids, dates, find.origins, elapsed, slices)
-    return replace(keys, segments=_segments(keys, find))
+    return replace(keys, segments=_segments(keys, find, numbers))
 
 
-def _segments(keys: Keys, find: _Finder) -> Segments | None:
+def _segments(keys: Keys, find: _Finder, numbers: Mapping[str, Floats]) -> Segments | None:
     fields = find.given & {"dimension", "segment", *ATTRIBUTES}
     if not fields and not keys.slices:
         return None
@@ -162,6 +162,8 @@ def _segments(keys: Keys, find: _Finder) -> Segments | None:
         find.cells.layout,
         series=dense(keys.codes("metric", "experiment")),
         slot=combine(keys.dates.days, keys.moment, keys.comparison),
+        occasion=keys.occasion(),
+        users=numbers.get(find.cells.layout.users or ""),
         slices=keys.slices.cut if keys.slices else None,
     )
 

@@ -9,7 +9,7 @@ from collections.abc import Mapping
 import numpy as np
 import pyarrow as pa
 
-from warehouse.inputs.arrays import Floats, Mask
+from warehouse.inputs.arrays import Floats, Mask, dense
 from warehouse.inputs.columns import ID_FIELDS, ResultColumns, fold
 from warehouse.inputs.keys.read import Keys
 from warehouse.inputs.parsing.dates import NO_DATE
@@ -29,6 +29,7 @@ def skip_remarks(
     within = np.logical_or.accumulate(has_number) & np.logical_or.accumulate(has_number[::-1])[::-1]
     if cells.damage:
         _judge_damage(statuses, within if within.any() else ~within)
+    _set_totals_of_arms_aside(keys, numbers, statuses)
     _skip_totals(keys, statuses, has_number)
 
     dated = keys.dates.days != NO_DATE if "date" in cells.columns else np.zeros_like(within)
@@ -53,6 +54,21 @@ def _judge_damage(statuses: RowStatuses, within: Mask) -> None:
         is_remark[row] = may_be_remark and (text.startswith("#") or not within[row])
     statuses.skip(is_remark)
     statuses.reject(damaged, lambda rows: pa.array([damage[row].reason for row in rows]))
+
+
+def _set_totals_of_arms_aside(
+    keys: Keys, numbers: Mapping[str, Floats], statuses: RowStatuses
+) -> None:
+    """An arm is a total if it says so, and has as many users as the other arms together."""
+    layout = statuses.cells.layout
+    says_so = keys.ids["variant"].map(lambda name: bool(_TOTAL.fullmatch(name))).astype(bool)
+    if layout.shape.row == "arm" and layout.users and says_so.any():
+        occasion, users = dense(keys.occasion()), numbers[layout.users]
+        arms, of_arms = (
+            np.bincount(occasion, each * ~says_so)[occasion] for each in (1, np.nan_to_num(users))
+        )
+        is_total = says_so & (arms > 1) & (users == of_arms)
+        statuses.supersede(is_total, "It is the total of the other arms.")
 
 
 def _skip_totals(keys: Keys, statuses: RowStatuses, has_number: Mask) -> None:

@@ -11,7 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from warehouse.inputs.arrays import Indices, Mask, combine, dense
+from warehouse.inputs.arrays import Floats, Indices, Mask, combine, dense
 from warehouse.inputs.columns import ATTRIBUTES, Layout, fold, spellings_of
 from warehouse.inputs.parsing.labels import Labels
 
@@ -80,7 +80,7 @@ class Segments:
     Attributes:
         standing_in: The names of a row that stands for all users only because its file has nothing
             plainer. Other files may show that there are more: see `warehouse.intake.stand_ins`.
-        is_spare: The subtotals that have a plainer total beside them.
+        is_spare: The subtotals that have a plainer or a larger total beside them.
     """
 
     dimension: Labels
@@ -104,6 +104,8 @@ def find_segments(
     *,
     series: Indices,
     slot: NDArray[np.int64],
+    occasion: NDArray[np.int64],
+    users: Floats | None,
     slices: Cut | None,
 ) -> Segments:
     """Each row's segment, as far as its own file shows.
@@ -112,6 +114,8 @@ def find_segments(
         named: The `dimension`, the `segment` and the `ATTRIBUTES`, as far as the file gives them.
         series: A number for each metric and experiment.
         slot: A number for each comparison and time.
+        occasion: A number that the arms of one experiment share, on one metric, at one time.
+        users: Each row's, if the file counts them.
         slices: What the metrics' names say.
     """
     columns = list(_declared(named, layout, series))
@@ -136,7 +140,25 @@ def find_segments(
     is_spare = np.zeros(series.size, bool)
     for claim in claims:
         is_spare |= (claim == Claim.SUBTOTAL) & _is_outranked(claim, same_users)
+    rivals = stands_in & (weakest == Claim.SUBTOTAL) & ~is_spare
+    if users is not None and rivals.any():
+        is_spare[rivals] = _has_fewer_users(
+            standing_in.dimension.codes[rivals], users[rivals], slot[rivals], occasion[rivals]
+        )
     return Segments(*cut, standing_in, is_spare)
+
+
+def _has_fewer_users(
+    dimension: NDArray[np.int32], users: Floats, arm: NDArray[np.int64], occasion: NDArray[np.int64]
+) -> Mask:
+    """Whether another dimension's subtotal has more users, over all of the arms.
+
+    All arms must keep the same dimension's, or they would compare unlike users.
+    """
+    _, once = np.unique(combine(arm, dimension), return_index=True)
+    subtotal = dense(combine(occasion, dimension))
+    sizes = np.bincount(subtotal[once], np.nan_to_num(users[once]))
+    return _is_outranked(dense(sizes[subtotal]), dense(occasion))
 
 
 def dimensions_in(dimension: str) -> set[str]:
