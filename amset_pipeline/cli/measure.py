@@ -48,6 +48,8 @@ def measure(day: date | None, dry_run: bool, warehouse: str) -> None:
 
         _print_preview(outcome := preview(head(storage), settings, through=day), settings)
         warnings, problems = [*outcome.missing, *outcome.cautions], outcome.refused
+        if not outcome.logs:  # It has checked nothing, as when the database is down.
+            warnings, problems = outcome.cautions, [*outcome.missing, *outcome.refused]
     else:
         print_changes(run := measure_events(storage, Runner(), through=day))
         warnings, problems = [*run.missing, *run.cautions], run.ingested.problems

@@ -20,6 +20,7 @@ RETRY_DELAYS = (1.0, 5.0)
 GLANCE_SECONDS = 20.0
 _PASSING = (sa.exc.OperationalError, sa.exc.InterfaceError, OSError)
 _SEPARATORS = re.compile(r"[@:/?&=#;\s]")
+_ECHO = re.compile(r"\.? LINE \d+: .*?(?= (?:DETAIL|HINT):|$)")
 _SHORTEST_SECRET = 3
 _LONGEST_FAULT = 600
 _EXTRAS = {"psycopg": "postgres", "pymysql": "mysql", "duckdb": "duckdb"}
@@ -103,7 +104,8 @@ def _url(variable: str) -> str:
         raise SettingsError(
             f"The environment variable {variable} is not set. It must hold a database's URL."
         )
-    return os.environ[variable].strip()
+    # Hosting services write `postgres://`, which SQLAlchemy does not know.
+    return re.sub(r"^postgres://", "postgresql+psycopg://", os.environ[variable].strip())
 
 
 def _engine(variable: str, *, only_to_read: bool = False) -> sa.Engine:
@@ -144,6 +146,11 @@ def describe(error: Exception, variable: str) -> str:
     if len(fault) > _LONGEST_FAULT:
         return f"{fault[:_LONGEST_FAULT]}..."
     return fault if fault.endswith((".", "?")) else f"{fault}."
+
+
+def without_echo(fault: str) -> str:
+    """Without the line of SQL that it quotes, which is no help where the SQL is ours."""
+    return _ECHO.sub(".", fault)
 
 
 def _without_secrets(text: str, url: str) -> str:

@@ -5,7 +5,7 @@ from functools import partial
 
 import sqlalchemy as sa
 
-from tasks.databases.connection import DatabaseError, database_name, with_engine
+from tasks.databases.connection import DatabaseError, database_name, with_engine, without_echo
 from tasks.databases.dialects import traits_of
 from tasks.databases.inserts import insert_rows
 from tasks.databases.lag import Content, contents, stale_tables, write_receipt
@@ -28,7 +28,7 @@ def export_tables(catalog: Catalog, settings: ExportSettings) -> int:
         changed = with_engine(settings.url_env, partial(_export, catalog.storage, settings))
     except (DatabaseError, UserError) as error:
         fault = (
-            f"Run {catalog.number} is published, but its export failed. {error} "
+            f"Run {catalog.number} is published, but its export failed. {without_echo(str(error))} "
             "The next run or `amset publish` tries again."
         )
         note_faults(catalog.storage, "export", [fault])

@@ -61,6 +61,7 @@ def export(run: Run) -> Run:
         changed = export_tables(run.catalog, run.settings.export)
     except AmsetError as error:
         # The run ends here, and must not take its other problems with it.
-        raise type(error)("\n".join([*run.ingested.problems, *run.missing, str(error)])) from None
+        others = [*run.warnings, *run.cautions, *run.problems, *run.undelivered]
+        raise type(error)("\n".join([str(error), *others])) from None
     run.log(f"Exported {count(changed, 'changed table')}.")
     return run.with_()

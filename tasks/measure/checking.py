@@ -5,7 +5,7 @@ from contextlib import contextmanager
 
 import pyarrow.compute as pc
 
-from tasks.measure.logs import Events
+from tasks.measure.survey import Events
 from tasks.settings.schema import Settings
 from warehouse.catalog.catalog import Catalog
 from warehouse.events.columns import condition

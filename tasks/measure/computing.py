@@ -11,9 +11,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from tasks.measure.jobs import Job
-from tasks.measure.logs import Events
 from tasks.measure.outcome import Result
 from tasks.measure.schedule import Series
+from tasks.measure.survey import Events
 from tasks.measure.traps import cautions
 from warehouse.events import cells as cell
 from warehouse.events.clock import Span

@@ -18,6 +18,7 @@ from tasks.databases.connection import (
     database_name,
     describe,
     with_engine,
+    without_echo,
 )
 from warehouse.errors import SettingsError
 from warehouse.events.clock import Times, unix_times
@@ -48,16 +49,29 @@ class Database(Engine):
         except sqlglot.errors.SqlglotError:
             raise Refusal("`table` must name a table or a view, as shop.orders does.") from None
         source = table.sql("duckdb")
-        header = self.query(f"SELECT * FROM {source} WHERE 1 = 0").column_names
+        try:
+            header = self.query(f"SELECT * FROM {source} WHERE 1 = 0").column_names
+        except QueryError as error:
+            if source == source.lower() or '"' in source:
+                raise
+            exact = table.sql(self.dialect, identify=True)
+            raise Refusal(f"{error} To keep a name's capitals, write table = '{exact}'.") from None
         keys = find_keys(settings, header)
-        times = self._times(source, keys.pop("time"))
-        return Log(label, self, source, header, {k: as_text(n) for k, n in keys.items()}, times)
+        ids = {key: as_text(name) for key, name in keys.items() if key != "time"}
+        return Log(label, self, source, header, keys, ids, self._times(source, keys["time"]))
 
     def load(self, columns: Mapping[str, str], pieces: Iterable[pa.Table]) -> str:
         name, typed = next(self._names), ", ".join(map(" ".join, columns.items()))
         create = translate(f"CREATE TEMPORARY TABLE {name} ({typed})", self.dialect)
         self.asked.append(create)
-        self._attempt(lambda: self._connection.exec_driver_sql(create))
+        try:
+            self._attempt(lambda: self._connection.exec_driver_sql(create))
+        except QueryError as error:
+            raise Refusal(
+                f"the exposures are elsewhere, and cannot be copied to a temporary table. {error} "
+                "Let the account make one. Or, if both logs are in this database, give them the "
+                "same `url_env`."
+            ) from None
         for piece in filter(len, pieces):
             self._attempt(partial(self._insert, name, piece))
         if self.dialect == "postgres":  # It never looks at a temporary table's size by itself.
@@ -88,7 +102,7 @@ class Database(Engine):
         try:
             return work()
         except Exception as error:  # noqa: BLE001 (a driver may raise anything)
-            fault = describe(error, self._variable)
+            fault = without_echo(describe(error, self._variable))
             is_lost = self._connection.invalidated
         self._connection.rollback()
         raise DatabaseDown(fault) if is_lost else QueryError(without_cells(fault))

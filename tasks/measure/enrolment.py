@@ -8,7 +8,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from tasks.measure.logs import EXPOSURES, Activity, Logs
+from tasks.measure.activity import Activity
+from tasks.measure.logs import EXPOSURES, Logs
 from tasks.measure.outcome import Outcome
 from tasks.measure.schedule import Schedule, Test
 from tasks.settings.schema import Settings
@@ -58,6 +59,7 @@ class Arms:
 
 @dataclass(frozen=True)
 class Enrolment:
+    log: Log
     units: Units
     tests: Sequence[Arms]
     activity: Activity
@@ -109,7 +111,7 @@ def enrol(
     for days in _days(census, span).values():
         rows.update(days)
     return Enrolment(
-        replace(units, levels=levels), found, Activity(rows), log.has_only_dates(span), span
+        log, replace(units, levels=levels), found, Activity(rows), log.has_only_dates(span), span
     )
 
 
@@ -229,5 +231,5 @@ def _control(arms: pa.Array, wanted: Sequence[str]) -> str:
             return by_likeness[alike]
     raise Refusal(
         f"no arm is called {listed(list(wanted))}. It has {listed(sorted(arms.to_pylist()))}. "
-        """Give the control's name under [input], as control = "its name"."""
+        """Give the control's name under [input], as control = "its name", or a list of names."""
     )

@@ -1,6 +1,6 @@
 """One run's measuring, which stores nothing. A fault costs only the metrics that it touches."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import date
@@ -12,17 +12,22 @@ from tasks.measure.checking import check_columns, check_definition, sharing_even
 from tasks.measure.computing import Computer, as_observations
 from tasks.measure.enrolment import Arms, Enrolment, enrol
 from tasks.measure.jobs import Job, job_for, record_of
-from tasks.measure.logs import EXPOSURES, Activity, Events, Logs
+from tasks.measure.logs import EXPOSURES, Logs
 from tasks.measure.outcome import Outcome, Result
-from tasks.measure.remarks import remark_on_events, remark_on_exposures, remark_on_waits
+from tasks.measure.remarks import (
+    remark_on_events,
+    remark_on_exposures,
+    remark_on_selections,
+    remark_on_waits,
+)
 from tasks.measure.schedule import Schedule, Series
 from tasks.measure.storing import settled_series
+from tasks.measure.survey import Events, survey
 from tasks.measure.traps import exposed_users
 from tasks.planning.calendar import today
 from tasks.settings.schema import Settings
 from warehouse.catalog.catalog import Catalog
 from warehouse.errors import AmsetError
-from warehouse.events.census import count_events, count_matches
 from warehouse.events.clock import date_of, number_of
 from warehouse.events.sql import Engine, QueryError
 from warehouse.events.units import NEVER, Units
@@ -125,6 +130,8 @@ class _Measuring:
         late_days = self._settings.input.late_days
         for name, own in self._events.items():
             remark_on_events(own, enrolment, horizon, reach[name], late_days, self._outcome)
+        for metric in self._sound:
+            remark_on_selections(metric, self._settings, self._events, self._outcome)
 
     def _round_off(self, arms: Arms, horizon: int) -> None:
         """Count a test's users, and account for its metrics that have no rows."""
@@ -151,21 +158,9 @@ class _Measuring:
     ) -> Events:
         definitions = [self._settings.metrics[metric] for metric in readers]
         terms = [term for own in definitions for term in own.terms.values() if term.events == name]
-        span = enrolment.span
-        first = span.first - max(own.cuped_days or 0 for own in definitions)
-        log = self._logs.events(name, terms, first)
-        days = count_events(log, span)
-        if untimed := days.pop(None, 0):
-            fault = f"{untimed:,} of its events have no time that can be read"
-            if untimed > sum(days.values()):
-                raise Refusal(f"{fault}. Check `columns`, and write times as 2026-03-31 14:05:00.")
-            self._outcome.cautions.append(f"{log.label}: {fault}, and are left out.")
-        activity = Activity(
-            {day: n for day, n in days.items() if day and span.first <= day <= span.last}
-        )
-        dated = bool(days) and log.has_only_dates(span._replace(first=first))
-        matches = count_matches(log, span, units(log.engine))
-        return Events(log, activity, matches, dated, by_day=dated or enrolment.by_day)
+        since = enrolment.span.first - max(own.cuped_days or 0 for own in definitions)
+        log, selections = self._logs.events(name, terms, since), [own.selection for own in terms]
+        return survey(log, selections, enrolment, units(log.engine), since=since)
 
     def _as_of(self, arms: Arms, horizon: int) -> Arms | None:
         """A test without the exposures that are dated after the newest day."""
@@ -181,8 +176,15 @@ class _Measuring:
         has_stopped = (enrolment.activity.newest or 0) > newest + self._settings.input.late_days
         return horizon if self._is_limit_firm and not has_stopped else min(newest, horizon)
 
+    def _stops(self, metric: str) -> Iterator[int]:
+        """A guardrail whose own events have stopped must not vouch for the days after that."""
+        own, late_days = self._settings.metrics[metric], self._settings.input.late_days
+        for term in own.terms.values() if own.guardrail else ():
+            if day := self._events[term.events or ""].stopped_on(term.selection, late_days):
+                yield day
+
     def _jobs(self, metric: str, tests: Sequence[Arms], reach: Mapping[str, int]) -> list[Job]:
-        last = min(reach[name] for name in self._tables(metric))
+        last = min([*(reach[name] for name in self._tables(metric)), *self._stops(metric)])
         newest = min(self._events[name].activity.newest or 0 for name in self._tables(metric))
         # Days that no event has reached are computed again, until a test would count as idle.
         complete = min(last, max(newest, last - self._settings.policy(metric).idle_days))

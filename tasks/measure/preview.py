@@ -9,11 +9,12 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from tasks.measure.measuring import Request, measure_logs
-from tasks.measure.outcome import Outcome, Result
+from tasks.measure.outcome import Outcome
 from tasks.measure.schedule import Schedule
 from tasks.settings.schema import Settings
 from warehouse.catalog.catalog import Catalog
 from warehouse.events.clock import date_of
+from warehouse.events.settings import Definition
 from warehouse.rows import among, groups
 from warehouse.storage import rehearsal
 from warehouse.tables.events import MEASUREMENTS
@@ -47,12 +48,24 @@ def means_of(outcome: Outcome, settings: Settings) -> Iterator[dict[str, object]
             first = date_of(result.record.first_exposure + own.lag)
             yield names | {"remark": f"It has no row before {first}."}
         for variant, rows in sorted(groups(overall, "variant").items()):
-            yield (
-                names | {"variant": variant} | _so_far(rows if own.is_daily else rows[-1:], result)
-            )
+            so_far = _so_far(rows if own.is_daily else rows[-1:])
+            if so_far.get("remark") in outcome.refused:
+                so_far["remark"] = "Refused: see below."
+            remark = " ".join(_remarks(own, result.record.cap))
+            yield names | {"variant": variant, "remark": remark} | so_far
 
 
-def _so_far(rows: pa.Table, result: Result) -> dict[str, object]:
+def _remarks(definition: Definition, cap: float | None) -> Iterator[str]:
+    """Why a mean may differ from the one that its owner knows."""
+    if cap:
+        yield f"Capped at {cap:.6g}."
+    if definition.cuped_days:
+        yield "The variant's mean is adjusted by CUPED."
+    if definition.where and definition.per and not definition.per.where:
+        yield "`where` does not apply to the denominator."
+
+
+def _so_far(rows: pa.Table) -> dict[str, object]:
     tested = rows.filter(pc.field("problem").is_null())
     if not len(tested):
         return {"remark": rows["problem"][-1].as_py()}
@@ -66,5 +79,4 @@ def _so_far(rows: pa.Table, result: Result) -> dict[str, object]:
         "users": f"{n_c.sum():,.0f} and {n_t.sum():,.0f}",
         "control's mean": f"{control:.6g}",
         "variant's mean": f"{control + difference:.6g}",
-        "remark": result.record.cap and f"Capped at {result.record.cap:.6g}.",
     }

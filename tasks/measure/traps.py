@@ -9,8 +9,8 @@ import pyarrow.compute as pc
 from amset_lib.guards.doubts import is_plainly_uneven
 from amset_lib.guards.traffic import split_changed
 from tasks.measure.enrolment import Arms
-from tasks.measure.logs import Events
 from tasks.measure.schedule import Series
+from tasks.measure.survey import Events
 from warehouse.events.clock import date_of
 from warehouse.inputs.arrays import Floats
 from warehouse.rows import listed_in

@@ -1,12 +1,14 @@
 """Counts that show whether a log can be trusted, before anything is computed from it."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import pyarrow as pa
 
 from warehouse.events.clock import Span
 from warehouse.events.log import Log
-from warehouse.events.sql import count_if, with_steps
+from warehouse.events.settings import Selection
+from warehouse.events.sql import count_if, named, with_steps
 from warehouse.events.units import Units
 
 
@@ -37,11 +39,19 @@ def count_exposures(log: Log, span: Span) -> pa.Table:
         FROM ({log.rows(span, ids, or_untimed=True)}) AS x GROUP BY experiment, day""")
 
 
-def count_events(log: Log, span: Span) -> dict[int | None, int]:
-    """By day, which is None for those that have no time."""
-    rows = log.rows(span, {}, or_untimed=True)
-    found = log.engine.query(f"SELECT day, COUNT(*) AS total FROM ({rows}) AS e GROUP BY day")
-    return dict(zip(*found.to_pydict().values(), strict=True))
+def count_events(
+    log: Log, span: Span, selections: Sequence[Selection]
+) -> dict[Selection, dict[int | None, int]]:
+    """Each one's events by day, which is None for those that have no time."""
+    values = {f"n{at}": log.value(selection) for at, selection in enumerate(selections)}
+    rows = log.rows(span, values, or_untimed=True)
+    counts = named({name: f"COUNT({name})" for name in values})
+    found = log.engine.query(f"SELECT day, {counts} FROM ({rows}) AS e GROUP BY day")
+    days, *columns = found.to_pydict().values()
+    return {
+        selection: {day: n for day, n in zip(days, own, strict=True) if n}
+        for selection, own in zip(selections, columns, strict=True)
+    }
 
 
 def count_matches(log: Log, span: Span, units: Units) -> Matches:

@@ -18,7 +18,8 @@ _SPELLINGS = {
     "user": spellings_of("user_id"),
     "time": (
         *("timestamp", "event_timestamp", "event_time", "time", "ts", "datetime", "occurred_at"),
-        *("exposed_at", "exposure_time", "created_at", "event_date", "date", "day", "dt", "ds"),
+        *("exposed_at", "exposure_time", "assigned_at", "created_at"),
+        *("event_date", "date", "day", "dt", "ds"),
     ),
     "experiment": spellings_of("experiment"),
     "variant": spellings_of("variant"),
@@ -72,13 +73,14 @@ def find_keys(settings: LogSettings, header: Sequence[str]) -> dict[str, str]:
         if "experiment" in keys:
             raise Refusal(f"`{keys['experiment']}` names the experiment. Leave out `experiment`.")
         fields.remove("experiment")
-    for field in (field for field in fields if field not in keys):
-        otherwise = ', or give experiment = "its id"' * (field == "experiment")
+    if unknown := [field for field in fields if field not in keys]:
+        example = ", ".join(f'{field} = "its name"' for field in unknown)
+        otherwise = ', or give experiment = "its id"' * ("experiment" in unknown)
         raise Refusal(
-            f"no column is recognised as the {field}. The header has {listed(list(header), 20)}. "
-            f'Name it, as columns = {{ {field} = "its name" }}{otherwise}.'
+            f"no column is recognised as the {' or the '.join(unknown)}. The header has "
+            f"{listed(list(header), 20)}. Add columns = {{ {example} }}{otherwise}."
         )
-    return keys
+    return {field: keys[field] for field in fields}
 
 
 def known_keys(settings: LogSettings, cells: Iterable[str]) -> int:

@@ -75,7 +75,9 @@ class Files(Engine):
             self._connection.register(view, rows)
         keys, parsed = find_keys(settings, header), _numbers(header, needs)
         ids = {key: f"amset_{key}" for key in keys if key != "time"}
-        return Log(label, self, view, header, ids, _SECONDS, parsed=parsed, timed=keys["time"])
+        return Log(
+            label, self, view, header, keys, ids, _SECONDS, parsed=parsed, has_text_times=True
+        )
 
     def keep(self, sql: str) -> str:
         name = next(self._names)
@@ -140,8 +142,9 @@ class Files(Engine):
         for name in keys.values():
             if files := union.lacking(name):
                 raise Refusal(lacks_column(files[0], name))
-        time, whole_ids = keys.pop("time"), types[keys["user"]] in _WHOLE
-        selected = {f"amset_{key}": f"nullif(id({quoted(name)}), '')" for key, name in keys.items()}
+        time, whole_ids = keys["time"], types[keys["user"]] in _WHOLE
+        ids = {key: f"amset_{key}" for key in keys if key != "time"}
+        selected = {name: f"nullif(id({quoted(keys[key])}), '')" for key, name in ids.items()}
         if whole_ids:
             selected["amset_user"] = quoted(keys["user"])
         selected["amset_time"] = quoted(time)
@@ -155,12 +158,11 @@ class Files(Engine):
             f"CREATE {'TABLE' if union.is_text else 'VIEW'} {view} AS "
             f"SELECT {named(selected)} FROM ({union.query})"
         )
-        ids = {key: f"amset_{key}" for key in keys}
         times = self._times(view, time, types[time])
         recent = f"{view} WHERE {times.seconds} >= {number_of(since) * DAY}"
         partial = {name: self._first_with_rows(recent, union.lacking(name)) for name in wanted}
-        timed = time if types[time] == "varchar" else None
-        return Log(label, self, view, header, ids, times, whole_ids, parsed, partial, timed)
+        is_text = types[time] == "varchar"
+        return Log(label, self, view, header, keys, ids, times, whole_ids, parsed, partial, is_text)
 
     def _first_with_rows(self, rows: str, files: Sequence[str]) -> str | None:
         if not files:

@@ -15,6 +15,7 @@ from warehouse.events.columns import (
     lacks_column,
     number_column,
 )
+from warehouse.events.settings import Selection
 from warehouse.events.sql import Engine, named, quoted, verbatim
 from warehouse.inputs.refusal import Refusal
 from warehouse.sql.database import literal
@@ -27,23 +28,30 @@ class Log:
     Attributes:
         label: Its section of the settings.
         header: The names of its columns.
-        ids: For `user`, and in exposures `experiment` and `variant`. A blank is null.
+        keys: The names for `user` and `time`, and in exposures `experiment` and `variant`.
+        ids: For each of those but `time`. A blank is null.
         whole_ids: Whether `user` is an integer, and not text.
         parsed: The columns of text that also have a `number_column`, with infinity for junk.
         partial: By column, any file that lacks it and has rows of the dates that are needed.
-        timed: Its column of times, if that is text which `times` has read.
+        has_text_times: Whether its column of times is text, which `times` has read.
     """
 
     label: str
     engine: Engine
     source: str
     header: Sequence[str]
+    keys: Mapping[str, str]
     ids: Mapping[str, str]
     times: Times
     whole_ids: bool = False
     parsed: Collection[str] = ()
     partial: Mapping[str, str | None] = field(default_factory=dict)
-    timed: str | None = None
+    has_text_times: bool = False
+
+    @property
+    def has_zone(self) -> bool | None:
+        """None for text, in which each time may have one or not."""
+        return None if self.has_text_times else self.times.kind == "instant"
 
     def rows(self, span: Span, columns: Mapping[str, str], *, or_untimed: bool = False) -> str:
         """A query for the `day` and these columns, of the span's rows and a few more."""
@@ -56,6 +64,12 @@ class Log:
     def user(self, *, as_number: bool) -> str:
         user = self.ids["user"]
         return f"CAST({user} AS TEXT)" if self.whole_ids and not as_number else user
+
+    def value(self, selection: Selection) -> str:
+        """What an event brings to a total: null if it is passed over."""
+        where, column = selection
+        value = self.number(column) if column else "1"
+        return f"CASE WHEN {self.condition(where)} THEN {value} END" if where else value
 
     def text(self, name: str) -> str:
         return as_text(self._column(name))
@@ -74,7 +88,8 @@ class Log:
                 raise Refusal(f"{refusal} Text goes in single quotes, as in 'paid'.") from None
             name = self._column(column.name)
             column.set("this", exp.to_identifier(name, quoted=True))
-            if name == self.timed and not is_compared_with_number(column):
+            is_text_time = self.has_text_times and name == self.keys["time"]
+            if is_text_time and not is_compared_with_number(column):
                 column.replace(exp.Var(this=f"to_timestamp({self.times.seconds})"))
             elif name in self.parsed and is_used_as_number(column):
                 number, fault = quoted(number_column(name)), literal(f"`{name}` is not a number.")

@@ -39,7 +39,7 @@ def measure_quantile(
     steps = {
         "units": scope.members,
         "members": scope.units.in_segments("units"),
-        "valued": scope.events(table, {"x": scope.value(definition)}),
+        "valued": scope.events(table, {"x": scope.logs[table].value(definition.selection)}),
         "events": f"SELECT valued.*, {_BIN} AS bin FROM valued WHERE x IS NOT NULL",
         **_weights(definition, days, comparisons),
         **_distribution(counts),

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from warehouse.events.clock import DAY, Span
 from warehouse.events.log import Log
-from warehouse.events.settings import Definition, Term
+from warehouse.events.settings import Definition
 from warehouse.events.units import Intake, Units
 
 
@@ -38,12 +38,6 @@ class Scope:
             "t": log.times.instant(self.span),
         }
         return log.rows(self.span, own | dict(columns))
-
-    def value(self, term: Term) -> str:
-        """What an event brings to the term: null if it is passed over."""
-        log = self.logs[term.events or ""]
-        value = log.number(term.column) if term.column else "1"
-        return f"CASE WHEN {log.condition(term.where)} THEN {value} END" if term.where else value
 
     def age(self, table: str) -> str:
         """The seconds from the user's first exposure to the event."""

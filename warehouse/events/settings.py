@@ -1,7 +1,7 @@
 """The keys of amset.toml that say where the logs are, and what to measure in them."""
 
 from collections.abc import Iterator
-from typing import Literal, Self
+from typing import Literal, NamedTuple, Self
 
 from pydantic import Field, field_validator, model_validator
 
@@ -48,6 +48,16 @@ class ExposureSettings(LogSettings):
         return tuple(dict.fromkeys(segments))
 
 
+class Selection(NamedTuple):
+    """The events that meet a `where`, and have a number in a `column`."""
+
+    where: str | None = None
+    column: str | None = None
+
+
+EVERY_EVENT = Selection()
+
+
 class Term(Section):
     """What one user's events add up to: a metric, or a ratio's denominator."""
 
@@ -65,9 +75,15 @@ class Term(Section):
     where: str | None = None
     """A SQL condition that an event must meet, such as `status = 'paid'`."""
 
+    @property
+    def selection(self) -> Selection:
+        return Selection(self.where, self.column)
+
     def _faults(self, measures: tuple[str, ...]) -> Iterator[tuple[str, str]]:
         if self.measure not in measures:
             hint = did_you_mean(self.measure, measures) if self.measure else ""
+            if self.measure in ("mean", "average", "avg"):
+                hint = "A sum is averaged over users. To average over events, add a `per`."
             yield "measure", f"use one of {', '.join(measures)}. {hint}".rstrip()
         elif self.measure in ("sum", "quantile") and not self.column:
             yield "column", f"a {self.measure} needs a column of numbers."

@@ -123,7 +123,8 @@ class _Totals:
     def _total(self, term: Term, window: str) -> str:
         table = term.events or ""
         values, totals = self._values[table], self._totals[table]
-        value = "e." + values.setdefault(self._scope.value(term), f"v{len(values)}")
+        brought = self._scope.logs[table].value(term.selection)
+        value = "e." + values.setdefault(brought, f"v{len(values)}")
         if term.measure == "days":
             total = self._distinct_days(f"{value} IS NOT NULL AND {window}")
         else:

@@ -87,6 +87,14 @@ def test_every_line_of_an_error_is_told_up_to_a_limit(sqlite):
     assert len(failing_with("at a line of a stack\n" * 1000)) < 700
 
 
+def test_a_failed_export_is_told_first_and_takes_no_warning_with_it(house, sqlite):
+    house.configure(f'{EXPORT}schema = "nowhere"\n[metrics.clicks]\nguardrail = true')
+    house.drop("a.csv", TABLES[day(1)])
+    lines = house.run(check=False).stderr.splitlines()
+    assert lines[0].startswith("Error: Run 1 is published, but its export failed.")
+    assert "has no `good`" in lines[1]
+
+
 def test_a_secret_on_a_later_line_is_hidden_too(tmp_path, monkeypatch):
     monkeypatch.setenv("COMPANY_DB", f"sqlite:///{tmp_path}/company.db?timeout=31415")
     assert failing_with("Refused:\nthe key 31415") == "RuntimeError: Refused: the key ***."

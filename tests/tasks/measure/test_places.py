@@ -77,10 +77,21 @@ def test_postgresql_and_files_give_the_same_observations(tmp_path, monkeypatch):
         assert result.stderr.count("its query failed") == 1
         assert "paid" not in result.stderr
 
+        monkeypatch.setenv("COMPANY_DB", server.url.replace("postgresql+psycopg", "postgres"))
+        house.configure(in_database(settings, "exposures").replace("shop.exposures", "shop.Seen"))
+        said = house.amset("measure", "--dry-run", check=False).stderr
+        assert said.endswith(
+            """"shop.seen" does not exist. To keep a name's capitals, write """
+            """table = '"shop"."Seen"'.\n"""
+        )
+        house.configure(in_database(settings, "orders"))
+
     monkeypatch.setattr(connection, "RETRY_DELAYS", ())
     result = house.amset("measure", "--date", day(9))
     assert "[events.orders] could not be read" in result.stderr
     assert server.PASSWORD not in result.stderr
+    house.configure(in_database(settings, "exposures"))
+    assert house.amset("measure", "--dry-run", check=False).exit_code == 2
 
 
 @pytest.mark.slow
@@ -182,6 +193,10 @@ def test_long_text_is_streamed(tmp_path, expected, way, monkeypatch):
         (lambda rows: as_text(rows, "%M:%S.0"), "line 2: `timestamp` cannot be read as a time"),
         (lambda rows: rows.assign(user_id="1.23457E+15"), "a spreadsheet has rounded its ids"),
         (lambda rows: rows.rename(columns={"user_id": "who"}), 'columns = { user = "its name" }'),
+        (
+            lambda rows: rows.rename(columns={"user_id": "who", "timestamp": "when"}),
+            'columns = { user = "its name", time = "its name" }',
+        ),
         (lambda rows: rows.replace("control", "A"), "no arm is called `control`"),
     ],
 )

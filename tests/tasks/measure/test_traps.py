@@ -185,11 +185,43 @@ def test_a_dry_run_shows_the_sql_the_users_the_matches_and_the_means(tmp_path):
     assert house.table("observations") == []
     house.amset("measure")
     last, orders = observations(house).iloc[-1], (SMALL.orders.timestamp.dt.date >= day(1)).sum()
-    assert "COUNT(*) AS total" in shown
+    assert "COUNT(*) AS users" in shown
     assert f"banner blue {last.count_t:.0f}" in shown
     assert f"{orders} of {orders} events matched a user (100%)" in shown
     assert f"{last.baseline:.6g} {last.baseline + last.estimate:.6g}" in shown
     assert f"It has no row before {day(8)}." in shown
+
+
+def test_a_dry_run_shows_what_would_make_a_mean_look_wrong(tmp_path):
+    guests = SMALL.orders[SMALL.orders.timestamp.dt.date == day(2)][:3].assign(user_id=None)
+    logs = SMALL.but(orders=lambda rows: pd.concat([rows.astype({"user_id": "Int64"}), guests]))
+    ratio = SPEND + "where = 'amount > 9'\nper.measure = 'count'\n"
+    house = logs.house(tmp_path, ratio + VISITS + "cuped_days = 2\n[metrics.bad]\nmeasure = 'avg'")
+    result = house.amset("measure", "--dry-run", check=False)
+    for expected in (
+        "user `user_id`, time `timestamp`; times have no zone, and are read as UTC",
+        "3 more have no user",
+        "`where` does not apply to the denominator.",
+        "adjusted by CUPED",
+        "Refused: see below.",
+    ):
+        assert expected in result.stdout
+    assert "To average over events, add a `per`." in result.stderr
+
+
+@pytest.mark.parametrize(
+    ("timezone", "orders_zone", "is_told"),
+    [("Europe/Berlin", None, True), ("Europe/Berlin", "UTC", False), ("UTC", None, False)],
+)
+def test_times_with_no_zone_beside_times_with_one_get_a_warning(
+    tmp_path, timezone, orders_zone, is_told
+):
+    def zoned(zone):
+        return lambda rows: rows.assign(timestamp=rows.timestamp.dt.tz_localize(zone))
+
+    logs = SMALL.but(exposures=zoned("UTC"), orders=zoned(orders_zone))
+    said = logs.house(tmp_path, SPEND, f'timezone = "{timezone}"').amset("measure").stderr
+    assert ("those of [events.orders] have none" in said) == is_told
 
 
 def test_a_loss_of_users_from_one_arm_alone_is_found(tmp_path):
