@@ -4,10 +4,12 @@ import json
 from collections.abc import Mapping
 from dataclasses import asdict
 from datetime import date
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
+from amset_lib.families import FOLDS
 from amset_lib.launch.model.prior import (
     Block,
     GuardrailPrior,
@@ -56,11 +58,13 @@ def latest_fit(catalog: Catalog, day: date, columns: list[str]) -> list[dict[str
 def launch_priors_on(catalog: Catalog, day: date) -> LaunchPriors:
     if not (rows := latest_fit(catalog, day, ["_metrics", "_prior"])):
         return LaunchPriors()
-    folds = [_prior(json.loads(row["_prior"])) for row in rows]
-    return LaunchPriors(json.loads(rows[0]["_metrics"]), folds)
+    return LaunchPriors(json.loads(rows[0]["_metrics"]), [_prior(row["_prior"]) for row in rows])
 
 
-def _prior(stored: dict[str, Any]) -> LaunchPrior:
+@lru_cache(maxsize=FOLDS)
+def _prior(text: str) -> LaunchPrior:
+    stored = json.loads(text)
+
     def arrays(lists: Mapping[str, Any]) -> dict[str, Any]:
         return {name: np.array(own) for name, own in lists.items()}
 

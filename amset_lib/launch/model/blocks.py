@@ -6,7 +6,8 @@ have the axes course, size, variant and goal. A goal that a variant lacks has no
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Self
+from functools import lru_cache
+from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,7 +19,7 @@ from amset_lib.launch.model.data import Goals
 from amset_lib.launch.model.prior import SIZES, Block, Spread
 
 # So many comparisons at a time fit the processor's cache, and are enough to release the GIL for.
-_AT_A_TIME = 16_000
+_AT_A_TIME = 8_000
 # Single precision is slow near its smallest numbers, and ratios so far below the largest are nil.
 _LEAST_LOG = 60
 _VARIANCES = (SIZES**2).astype(np.float32)[:, None, None]
@@ -41,25 +42,59 @@ class Ratios:
 class Update:
     """Normal effects in independent directions, each seen through standard normal noise.
 
+    The likelihood ratio against no effect is exp(mean_in_sds² / 2) / √widening.
+
     Attributes:
+        widening: The variance of a z-score with such an effect.
         kept: Each posterior's variance, and also the share of its z-score that its mean keeps.
-        mean: That mean.
-        log_ratio: The log likelihood ratio against no effect.
     """
 
     def __init__(self, z: NDArray[np.floating], precision: NDArray[np.floating]) -> None:
         self._z = z.astype(np.float32)[:, None]
         variance = _VARIANCES * precision.astype(np.float32)[:, None]
-        spread = variance + 1
-        self.kept: Singles = variance / spread
-        self.mean: Singles = self.kept * self._z
-        self.log_ratio: Singles = self.mean * self._z
-        self.log_ratio -= np.log(spread, out=spread)
-        self.log_ratio *= 0.5
+        self.widening: Singles = variance + 1
+        self.kept: Singles = np.divide(variance, self.widening, out=variance)
+
+    @cached_property
+    def mean(self) -> Singles:
+        return self.kept * self._z
 
     @property
     def mean_in_sds(self) -> Singles:
         return np.sqrt(self.kept) * self._z
+
+    @property
+    def exponent(self) -> Singles:
+        return self.kept * (self._z**2 / 2)
+
+
+class Bases(NamedTuple):
+    """By variant, directions in which both the noise and the effects are independent.
+
+    Attributes:
+        forth: The matrix that takes z-scores to those directions.
+        back: The one that takes them back.
+        variances: The effects' variance in each.
+    """
+
+    forth: Floats
+    back: Floats
+    variances: Floats
+
+    @classmethod
+    def of(cls, block: Block, has: Mask) -> "Bases":
+        both = has[:, :, None] & has[:, None, :]
+        root = np.linalg.cholesky(np.where(both, block.cautious_noise, np.eye(has.shape[1])))
+        whiten = np.linalg.inv(root)
+        variances, turn = np.linalg.eigh(whiten @ (block.effects * both) @ whiten.swapaxes(1, 2))
+        forth, back = turn.swapaxes(1, 2) @ whiten, (root @ turn) * has[:, :, None]
+        return cls(forth, back, np.maximum(variances, 0))
+
+
+@lru_cache(maxsize=256)
+def _of_whole(block: Block) -> Bases:
+    """For variants that have all of its goals. A block serves for days."""
+    return Bases.of(block, np.ones((1, len(block.noise)), bool))
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,33 +129,25 @@ class Weighing:
         return np.asarray(np.exp(logs.sum(axis=2) / self.has.sum(axis=1)))
 
     @cached_property
-    def _bases(self) -> tuple[Floats, Floats, Floats]:
-        """For each variant, directions in which both the noise and the effects are independent.
-
-        They are the matrices that take z-scores to those directions and back, and the effects'
-        variance in each. Variants that have the same goals share them.
-        """
+    def _bases(self) -> Bases:
+        """Variants that have the same goals share them."""
+        if self.has.all():
+            return _of_whole(self.block)
         packed = np.packbits(self.has, axis=1)
         _, first, pattern = np.unique(
             packed.view(f"V{packed.shape[1]}").ravel(), return_index=True, return_inverse=True
         )
-        has, block = self.has[first], self.block
-        both = has[:, :, None] & has[:, None, :]
-        root = np.linalg.cholesky(np.where(both, block.cautious_noise, np.eye(has.shape[1])))
-        whiten = np.linalg.inv(root)
-        variances, turn = np.linalg.eigh(whiten @ (block.effects * both) @ whiten.swapaxes(1, 2))
-        forth, back = turn.swapaxes(1, 2) @ whiten, (root @ turn) * has[:, :, None]
-        shared = pattern if first.size > 1 else slice(None)
-        return forth[shared], back[shared], np.maximum(variances, 0)[shared]
+        bases = Bases.of(self.block, self.has[first])
+        return Bases(*(own[pattern] for own in bases)) if first.size > 1 else bases
 
     @cached_property
     def _turned(self) -> Floats:
-        return _times(self._bases[0], self.z)
+        return _times(self._bases.forth, self.z)
 
     @cached_property
     def _sharpening(self) -> Floats:
         """How many times more precise a goal is if the others hold nothing but noise."""
-        return np.asarray((self._bases[0] ** 2).sum(axis=1))
+        return np.asarray((self._bases.forth**2).sum(axis=1))
 
     def update(self, spread: Spread) -> Update:
         if spread == Spread.FOLLOWED:
@@ -136,25 +163,24 @@ class Weighing:
         for spreads in [list(Spread)] if self.block is _ALONE else [[each] for each in Spread]:
             log_unit, ratio, better = self._weighed(spreads[-1], self.update(spreads[-1]))
             better *= ratio
-            either, better = (own.sum(axis=3, dtype=np.float64) for own in (ratio, better))
+            ratio -= better
             # Each sign's prior is half of the normal, with twice its density.
-            yield spreads, Ratios(log_unit, 2 * np.stack([either - better, better], axis=2))
+            signs = np.stack([_over_goals(ratio), _over_goals(better)], axis=2, dtype=np.float64)
+            yield spreads, Ratios(log_unit, 2 * signs)
 
     def _weighed(self, spread: Spread, update: Update) -> tuple[Floats, Singles, Singles]:
         """A log unit for each variant, the ratios in it, and the chances of a gain."""
-        if spread == Spread.ALL:
-            # A gain is a positive sum of the goals' effects. The block counts once for each goal.
-            parts = self._bases[1].sum(axis=1)
-            log_ratio = update.log_ratio.sum(axis=3, dtype=np.float64) + np.log(self.has.sum(1))
-            net = (update.mean * parts).sum(axis=3) / np.sqrt((update.kept * parts**2).sum(axis=3))
-            log_ratio, net = log_ratio[..., None], net[..., None].astype(np.float32)
-        else:
-            log_ratio, net = update.log_ratio, update.mean_in_sds
-            if not self.has.all():
-                log_ratio = np.where(self.has, log_ratio, np.float32(-np.inf))
-        log_unit = log_ratio.max(axis=(0, 1)).max(axis=1)
-        ratio = np.exp(np.maximum(log_ratio - log_unit[:, None], -_LEAST_LOG), dtype=np.float32)
-        return log_unit.astype(np.float64), ratio, normal_cdf(net)
+        if spread != Spread.ALL:
+            log_unit, ratio = _in_units(update.exponent)
+            ratio *= self.has.astype(np.float32)
+            ratio /= np.sqrt(update.widening)
+            return log_unit, ratio, normal_cdf(update.mean_in_sds)
+        # A gain is a positive sum of the goals' effects. The block counts once for each goal.
+        parts = self._bases.back.sum(axis=1).astype(np.float32)
+        net = _over_goals(update.mean * parts) / np.sqrt(_over_goals(update.kept * parts**2))
+        log_ratio = _over_goals(update.exponent) - _over_goals(np.log(update.widening)) / 2
+        log_unit, ratio = _in_units(log_ratio[..., None])
+        return log_unit + np.log(self.has.sum(axis=1)), ratio, normal_cdf(net[..., None])
 
     def effects(self, weights: Floats, idle: float, counted: Floats) -> tuple[Floats, Floats]:
         """The mean and variance of each goal's effect in its errors, on this block's data alone.
@@ -193,7 +219,7 @@ class Weighing:
         mean: NDArray[np.floating]
         square: NDArray[np.floating]
         if spread == Spread.ALL:
-            back = self._bases[1]
+            back = self._bases.back
             mean = _times(back, update.mean)
             square = mean**2 + _times(back**2, update.kept)
         else:
@@ -227,6 +253,18 @@ def _in_parts(block: Block, goals: Goals, rows: Rows) -> Iterator[Weighing]:
     step = _AT_A_TIME // rows.shape[1]
     for start in range(0, len(rows), step):
         yield Weighing.of(block, goals, rows[start : start + step])
+
+
+def _in_units(logs: Singles) -> tuple[Floats, Singles]:
+    """Each variant's largest, and the exponentials of them all in that unit. They are used up."""
+    log_unit = logs.max(axis=(0, 1)).max(axis=1)
+    logs -= np.repeat(log_unit[:, None], logs.shape[3], axis=1)  # Faster than broadcasting.
+    return log_unit.astype(np.float64), np.exp(logs.clip(-_LEAST_LOG, 0, out=logs), out=logs)
+
+
+def _over_goals(values: Singles) -> Singles:
+    """Their sum, four times as fast as by `sum`."""
+    return np.asarray(np.einsum("csvg->csv", values))
 
 
 def _times(matrices: Floats, vectors: NDArray[np.floating]) -> Floats:

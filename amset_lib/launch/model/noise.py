@@ -148,7 +148,8 @@ def _normal_scores(values: Floats) -> Floats:
     values, scores = values.round(6), np.full(values.shape, np.nan)
     for column, own in enumerate(values.T):
         rows = np.flatnonzero(~np.isnan(own))
-        ranked = np.sort(own[rows])
-        ranks = sum(np.searchsorted(ranked, own[rows], side) for side in ("left", "right"))
+        rows = rows[np.argsort(own[rows])]
+        ranked = own[rows]
+        ranks = sum(np.searchsorted(ranked, ranked, side) for side in ("left", "right"))
         scores[rows, column] = ndtri(ranks / (2 * max(rows.size, 1)))
     return scores
