@@ -32,7 +32,7 @@ class PriorPolicy:
             paper's estimator, and `fixed` is a known prior: the paper's oracle.
         fixed: The known prior.
         refit_days: Days between the pipeline's fits. A short history is refitted sooner as it
-            grows.
+            grows. While no test is running, a fit waits for the next rows.
         window_days: Fit only to comparisons whose last row is at most this many days old.
         cross_fit: Fit in three folds by experiment, so that none shapes its own prior.
         null_weight: For `robust`: how many imaginary tests with no effect are added to the history.
@@ -124,8 +124,9 @@ class Policy:
     msprt_sd: _Size | None = None
     prior: PriorPolicy = field(default_factory=PriorPolicy)
 
-    # No choice, and so no field. Only a replay of an earlier release's stage turns it off.
+    # No choices, and so no fields. Only a replay of an earlier release's stage turns them off.
     looks_at_every_end = True
+    follows_revisions = True
 
     def __post_init__(self) -> None:
         _check_fields(self)

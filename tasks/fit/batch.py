@@ -23,11 +23,24 @@ from warehouse.catalog.catalog import Catalog, Change
 from warehouse.rows import day_numbers
 
 
-def due_metrics(catalog: Catalog, settings: Settings, day: date, metrics: Batch) -> Batch:
-    """Those that need a new prior for the stage of `day`."""
-    return metrics and tuple(
-        compress(metrics, are_due(StageContext(catalog, settings, day, metrics), day))
-    )
+def due_metrics(
+    catalog: Catalog, settings: Settings, day: date, metrics: Batch, *, on_schedule: bool
+) -> Batch:
+    """Those that need a new prior for the stage of `day`.
+
+    New settings or newly loaded history always call for one. Age and growth do if `on_schedule`.
+    """
+    if not metrics:
+        return ()
+    context = StageContext(catalog, settings, day, metrics)
+    stored = context.priors.rows
+    due = stored["settings"].to_numpy() != context.of_policies(_shaping)
+    for part in new_history(catalog, settings, day):
+        due |= np.array([part.may_hold([metric]) for metric in metrics])
+    if on_schedule:
+        due |= _are_scheduled(context)
+    # A fit that was asked for serves its first stage, however old its data.
+    return tuple(compress(metrics, due & (day_numbers(stored["serves_from"]) != day.toordinal())))
 
 
 def fit_batch(
@@ -66,25 +79,20 @@ def fit_batch(
     return write_priors(catalog, fits, serves_from=serves_from)
 
 
-def are_due(context: StageContext, day: date) -> Mask:
-    """On the context's day, or on a later one before which nothing has changed."""
-    stored, today = context.priors, day.toordinal()
-    age = today - day_numbers(stored.rows["fitted_on"])
+def _are_scheduled(context: StageContext) -> Mask:
+    stored, due = context.priors, np.zeros(len(context.batch), bool)
+    age = context.day.toordinal() - day_numbers(stored.rows["fitted_on"])
     available = context.ledgers.tested + stored.rows["_head_start"].fill_null(0).to_numpy()
     rescaled = context.calibration.se_factor / stored.rows["_se_factor"].fill_null(1).to_numpy()
-    due = stored.rows["settings"].to_numpy() != context.of_policies(_shaping)
     for policy, own in context.policies.items():
-        due[own] |= is_due(
+        due[own] = is_due(
             stored.priors.take(own),
             age_days=age[own],
             available=available[own],
             rescaled=rescaled[own],
             policy=policy,
         )
-    for part in new_history(context.catalog, context.settings, day):
-        due |= np.array([part.may_hold([metric]) for metric in context.batch])
-    # A fit that was asked for serves its first stage, however old its data.
-    return np.asarray(due & (day_numbers(stored.rows["serves_from"]) != today))
+    return due
 
 
 @lru_cache(maxsize=256)

@@ -13,8 +13,10 @@ from tasks.state.launch_priors import latest_fit, write_launch_priors
 from warehouse.catalog.catalog import Catalog, Change
 
 
-def is_launch_prior_due(catalog: Catalog, settings: Settings, day: date) -> bool:
-    """On schedule, or as soon as the metrics' roles or the loaded history have changed."""
+def is_launch_prior_due(
+    catalog: Catalog, settings: Settings, day: date, *, on_schedule: bool
+) -> bool:
+    """As soon as the metrics' roles or the loaded history change, and by age if `on_schedule`."""
     if not (rows := latest_fit(catalog, day, ["serves_from", "fitted_on", "_roles"])):
         return True
     if rows[0]["serves_from"] == day:  # It was asked for.
@@ -22,7 +24,7 @@ def is_launch_prior_due(catalog: Catalog, settings: Settings, day: date) -> bool
     fitted_on, refit_days = rows[0]["fitted_on"], settings.policy("").prior.refit_days
     age = (fitted_on - min(catalog.stages, default=fitted_on)).days
     return (
-        (day - fitted_on).days >= days_between_fits(age, refit_days)
+        (on_schedule and (day - fitted_on).days >= days_between_fits(age, refit_days))
         or rows[0]["_roles"] != _roles(settings)
         or bool(new_history(catalog, settings, day))
     )

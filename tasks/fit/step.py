@@ -16,7 +16,7 @@ from tasks.runners.direct import Runner
 from tasks.settings.schema import Settings
 from tasks.stage.replay import with_state_of
 from warehouse.catalog.catalog import ONE_DAY, STAGE_INPUTS, Catalog, Change
-from warehouse.tables.results import PRIORS
+from warehouse.tables.results import PRIORS, STAGES
 from warehouse.wording import count
 
 # A fit is mostly small NumPy calls, and takes as long as a stage does on so many rows.
@@ -35,12 +35,12 @@ def fit(run: Run, day: date) -> Run:
         catalog = catalog.apply(*_fit_requested(catalog, settings, day, run.runner))
     sizes = workload(catalog, settings, day)
     batches = divide(sizes, run.runner)
-    due = {
-        metric: sizes[metric]
-        for metric in due_metrics(catalog, settings, day, tuple(sorted(sizes)))
-    }
+    # With nothing to test and nothing new to learn from, the schedule waits for the next rows.
+    is_busy = any(sizes.values()) or bool(catalog.of_day(STAGES, day - ONE_DAY))
+    metrics = due_metrics(catalog, settings, day, tuple(sorted(sizes)), on_schedule=is_busy)
+    due = {metric: sizes[metric] for metric in metrics}
     fitted = _fit_each(partial(fit_batch, catalog, settings, day, day), due, day, run.runner)
-    if is_launch_prior_due(catalog, settings, day):
+    if is_launch_prior_due(catalog, settings, day, on_schedule=is_busy):
         fitted.append(fit_launch_prior(catalog, settings, day, day, run.runner))
     catalog = catalog.apply(*fitted, stage=day)
     run.log(_summary(catalog, day))

@@ -1,6 +1,6 @@
 """Passing a stretch of quiet days, each of whose stages would only repeat the one before.
 
-A metric with no comparison in its stage learns nothing, so its rows of the ledger and of
+A metric with no comparison in its stage learns nothing, so its prior, its ledger and its
 `calibration` stand. `amset verify` runs such days in full, like any other.
 """
 
@@ -8,13 +8,9 @@ from datetime import date
 
 import pyarrow as pa
 
-from tasks.fit.batch import are_due
-from tasks.fit.launch_prior import fit_launch_prior, is_launch_prior_due
-from tasks.planning.batches import workload
 from tasks.run import Run, step
 from tasks.segments.step import has_segments, segment_day
 from tasks.settings.schema import Settings
-from tasks.state.context import StageContext
 from warehouse.catalog.catalog import ONE_DAY, STAGE_INPUTS, Catalog, Change
 from warehouse.tables.results import CALIBRATION, MFDR_AUDIT, STAGES
 from warehouse.tables.schema import DATE, Table
@@ -22,7 +18,7 @@ from warehouse.wording import count
 
 
 def is_quiet(catalog: Catalog, settings: Settings, day: date) -> bool:
-    """Whether the day's stage, short of a new prior, has just what yesterday's had."""
+    """Whether the day's stage has just what yesterday's had."""
     # The stage after the last with a comparison still moves that one into the sums of the past.
     earlier = (day - ONE_DAY, day - 2 * ONE_DAY)
     if any(catalog.of_day(STAGES, each) for each in earlier) or day in catalog.requested_fits:
@@ -35,20 +31,14 @@ def is_quiet(catalog: Catalog, settings: Settings, day: date) -> bool:
 
 @step
 def pass_quiet_days(run: Run, first: date) -> Run:
-    """Stage the days from `first` on, up to one that has work or needs a metric's prior."""
+    """Stage the days from `first` on, up to one that has work."""
     catalog, settings, day = run.catalog, run.plan[first], first
-    metrics = tuple(sorted(workload(catalog, settings, first)))
-    context = StageContext(catalog, settings, first, metrics)
     standing = {
         table: catalog.read(table, catalog.of_day(table, first - ONE_DAY))
         for table in (MFDR_AUDIT, CALIBRATION)
     }
     while day in run.plan and is_quiet(catalog, run.plan[day], day):
-        if metrics and are_due(context, day).any():
-            break
         changes = [_repeated(catalog, table, rows, day) for table, rows in standing.items()]
-        if is_launch_prior_due(catalog, settings, day):
-            changes.append(fit_launch_prior(catalog, settings, day, day, run.runner))
         catalog = catalog.apply(*changes, stage=day).with_stage(day, settings.record())
         if has_segments(catalog):
             catalog = segment_day(catalog, settings, day, run.runner)

@@ -130,11 +130,12 @@ def _unsettled(reader: Reader, earlier: pa.Table, day: date) -> pa.Array | None:
                 (pc.field("recommendation") == "ship") & pc.field("launched_on").is_valid()
             )
         )
-    for old, new in (
-        map(without_outcomes, (read_details(catalog, before.details), reader.details)),
-        (withdrawn_by(catalog, yesterday), withdrawn_by(catalog, day)),
-        (lone_controls(catalog, yesterday), lone_controls(catalog, day)),
-    ):
+    changes = [
+        (read(catalog, yesterday), read(catalog, day)) for read in (withdrawn_by, lone_controls)
+    ]
+    if not (old := read_details(catalog, before.details)).equals(reader.details):
+        changes.append((without_outcomes(old), without_outcomes(reader.details)))
+    for old, new in changes:
         if not old.equals(new):
             again.append(old.filter(~matches(old, new, new.column_names)))
             again.append(new.filter(~matches(new, old, new.column_names)))

@@ -95,7 +95,7 @@ def _stage(context: StageContext, state: State, evidence: Evidence) -> tuple[Sta
     def run(group: Group, state: State) -> State:
         priors, policy = context.priors.priors.take(group.families), group.policy
         state = stage_and_describe(state, evidence.take(group.rows), priors, policy, day=day)
-        if context.settings.rules >= 2:
+        if policy.follows_revisions:
             # A comparison that has lost every row has no last day, from which it could fall idle.
             emptied = (state.last_day == 0) & (state.status == Status.RUNNING.value)
             state = state.with_rows(emptied, status=Status.ENDED)

@@ -52,8 +52,8 @@ def last_night(context: StageContext, stored: pa.Table, *newcomers: pa.Table) ->
     Their decisions stand.
     """
     revised = context.revised
-    # From version 2 of the rules, the next stage tests a revised comparison even with no new row.
-    retest_revised = context.settings.rules >= 2
+    # The next stage tests a revised comparison even with no new row.
+    retest_revised = context.settings.policy("").follows_revisions
     comparisons = context.comparisons(stored, revised, *newcomers)
     if not len(revised):
         return comparisons

@@ -52,8 +52,8 @@ def _reopened(context: StageContext) -> list[str]:
     """The metrics whose settings today can change even the comparisons that have settled."""
     rows = context.audit_rows
     changed = rows["good"].to_numpy() != context.of_sections(lambda section: section.good)
-    is_mset = context.of_policies(lambda policy: policy.procedure == "mset")
-    if is_mset.any() and context.settings.rules >= 2:
+    is_mset = context.of_policies(lambda own: own.procedure == "mset" and own.follows_revisions)
+    if is_mset.any():
         # MSET must be able to take back any discovery that lives on the others' budget.
         past, alpha = read_sums(rows, PAST), context.of_policies(lambda policy: policy.alpha)
         is_new = (rows["procedure"].to_numpy() != "mset") | (alpha < rows["alpha"].to_numpy())

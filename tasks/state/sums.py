@@ -3,8 +3,8 @@
 They keep the audit's cost in step with the number of metrics, whatever the history's length.
 """
 
-import json
 from collections.abc import Sequence
+from functools import cache
 from typing import TypeVar
 
 import numpy as np
@@ -14,6 +14,7 @@ from amset_lib.checks.sums import Sums, sum_comparisons
 from amset_lib.families import ByFamily
 from tasks.planning.batches import Batch
 from tasks.state.comparisons import Comparisons
+from tasks.upgrade.sums import stored_sums
 from warehouse.tables.schema import BYTES
 
 Kind = TypeVar("Kind", bound=ByFamily)
@@ -30,19 +31,19 @@ ROUNDING = 1e-9
 
 
 def read_sums(rows: pa.Table, column: str) -> Sums:
-    cells = rows[column].to_pylist()
-    for at, text in enumerate(rows[column.removesuffix("_sums")].to_pylist()):
-        if text and not cells[at]:  # as format 1 stored them
-            record = {name: np.array([own]) for name, own in json.loads(text).items()}
-            cells[at] = Sums(**record).to_matrix().tobytes()
-    return unpacked(Sums, cells)
+    return unpacked(Sums, stored_sums(rows, column))
 
 
 def unpacked(kind: type[Kind], cells: Sequence[bytes | None]) -> Kind:
     """A cell that is null, or that an earlier release made shorter, is filled up with blanks."""
-    blank = kind().to_matrix().tobytes()
+    blank = _blank_cell(kind)
     data = b"".join(cell + blank[len(cell) :] if cell else blank for cell in cells)
     return kind.from_matrix(np.frombuffer(data).reshape(len(cells), len(blank) // 8))
+
+
+@cache
+def _blank_cell(kind: type[ByFamily]) -> bytes:
+    return kind().to_matrix().tobytes()
 
 
 def packed(values: ByFamily) -> pa.Array:

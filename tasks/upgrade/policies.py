@@ -11,8 +11,13 @@ class _BeforeRules3(Policy):
     looks_at_every_end = False
 
 
+@dataclass(frozen=True, kw_only=True)
+class _BeforeRules2(_BeforeRules3):
+    follows_revisions = False
+
+
 @lru_cache(maxsize=1024)
 def as_of_rules(policy: Policy, rules: int) -> Policy:
     if rules < 2:
-        policy = replace(policy, corrections=False)
+        return _BeforeRules2(**vars(replace(policy, corrections=False)))
     return _BeforeRules3(**vars(policy)) if rules < 3 else policy

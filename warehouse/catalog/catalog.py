@@ -132,7 +132,11 @@ class Catalog:
         ]
         # Files of an earlier release may lack a column; the empty table supplies it.
         empty = _selected(table.empty, columns)
-        return pa.concat_tables([empty, *pieces], promote_options="default") if pieces else empty
+        if not pieces:
+            return empty
+        rows = pa.concat_tables([empty, *pieces], promote_options="default")
+        # Each later operation would pay for every small piece again.
+        return rows.combine_chunks() if len(rows) < _SMALL_PART * (len(pieces) - 1) else rows
 
     def _read(
         self, part: Part, metrics: Sequence[str] | None, columns: Sequence[str] | None

@@ -5,10 +5,15 @@ import pyarrow.parquet as pq
 
 _ROW_GROUP, _GROUP_OF_METRICS = 32_768, 2_048
 _SAMPLE = 256
+# So few rows are smaller, and quicker to write, without dictionaries.
+_FEW_ROWS = 8
+_SEARCHED = ["metric", "experiment", "date"]
 
 
 def to_parquet(rows: pa.Table) -> memoryview:
     """In encodings that every reader of Parquet knows."""
+    if len(rows) <= _FEW_ROWS:
+        return _encoded(rows, use_dictionary=False, write_statistics=_SEARCHED)
     # Parquet stores each field of a list of records as a column of its own.
     nested = [
         f"{field.name}.list.element.{inner.name}"
@@ -24,7 +29,7 @@ def to_parquet(rows: pa.Table) -> memoryview:
         row_group_size=_ROW_GROUP if "experiment" in columns else _GROUP_OF_METRICS,
         use_dictionary=[name for name in [*columns, *nested] if name not in measured],
         compression={name: "none" if name in noise else "snappy" for name in [*columns, *nested]},
-        write_statistics=["metric", "experiment", "date"],
+        write_statistics=_SEARCHED,
     )
 
 

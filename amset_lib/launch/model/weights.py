@@ -16,7 +16,6 @@ from amset_lib.launch.model.prior import (
     USUAL_FALLING,
     USUAL_STEADY,
     LaunchPrior,
-    Shares,
     chances_of_falling,
 )
 
@@ -24,6 +23,13 @@ IMAGINED = 4.0
 """The imaginary tests that stand behind each default, once it is known that a variant moves."""
 # The likelihood ratio at which a company's tests have shown that some gains wear off.
 _SHOWN = 20.0
+
+# The shares of all spreads, courses, sizes and signs stand end to end, as levels. Each way of
+# moving has one level of each of the four, and its weight is the product of their shares.
+_USUAL = np.array([np.concatenate(each) for each in (USUAL_STEADY, USUAL_FALLING)])
+_COUNTS = USUAL_STEADY.weights.shape
+_LEVELS = np.indices(_COUNTS).reshape(len(_COUNTS), -1) + np.cumsum([0, *_COUNTS[:-1]])[:, None]
+_HAS_LEVEL = np.eye(sum(_COUNTS))[_LEVELS].sum(axis=0)
 
 
 def with_weights(prior: LaunchPrior, likelihood: Likelihood, has_looks: Mask) -> LaunchPrior:
@@ -67,20 +73,16 @@ def smoothed(counts: Floats, default: Floats) -> Floats:
 
 def _shapes(likelihood: Likelihood) -> Floats:
     """By EM, the weights among steady effects, and among those that fall."""
-    usual = USUAL_STEADY, USUAL_FALLING
-    shapes, moved = np.array([each.weights for each in usual]), np.full(2, 0.1)
+    moving = likelihood.moving.reshape(_LEVELS.shape[1], -1)
+    shapes, moved = _USUAL[:, _LEVELS].prod(axis=1), np.full(2, 0.1)
     for _ in range(EM_STEPS):
-        density = _density(likelihood, np.tensordot(moved, shapes, 1))
-        counts = (shapes.T * moved).T * (likelihood.moving @ (1 / density))
-        moved = counts.sum(axis=(1, 2, 3, 4)) + MOVING_TESTS / 2
-        moved /= density.size + MOVING_TESTS + IDLE_TESTS
-        shapes = np.array([_shares(*each).weights for each in zip(counts, usual, strict=True)])
-    return shapes
-
-
-def _shares(counts: Floats, usual: Shares) -> Shares:
-    margins = (np.einsum(f"pcsd->{axis}", counts) for axis in "pcsd")
-    return Shares(*map(smoothed, margins, usual))
+        density = moved @ shapes @ moving + (1 - moved.sum()) * likelihood.idle
+        counts = moved[:, None] * shapes * (moving @ (1 / density))
+        totals = counts.sum(axis=1)
+        moved = (totals + MOVING_TESTS / 2) / (density.size + MOVING_TESTS + IDLE_TESTS)
+        shares = (counts @ _HAS_LEVEL + IMAGINED * _USUAL) / (totals[:, None] + IMAGINED)
+        shapes = shares[:, _LEVELS].prod(axis=1)
+    return shapes.reshape(2, *USUAL_STEADY.weights.shape)
 
 
 def _density(likelihood: Likelihood, weights: Floats) -> Floats:
