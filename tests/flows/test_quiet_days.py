@@ -49,3 +49,11 @@ def test_quiet_days_come_out_as_if_run_in_full(tmp_path, monkeypatch, procedure)
     monkeypatch.setattr(pipeline, "is_quiet", lambda *_: False)
     monkeypatch.setattr(advice, "_unsettled", with_a_stranger)
     assert told(Driver.init(tmp_path / "full"), procedure) == quick
+
+
+def test_a_fit_that_falls_due_while_nothing_runs_is_made_for_the_next_rows(house):
+    house.drop("final=true/tests.csv", lone("first", 0.11) + lone("second", 0.1, on=25))
+    house.run()
+    for table in ("priors", "launch_priors"):
+        fits = house.sql(f"SELECT DISTINCT serves_from FROM {table} ORDER BY ALL")
+        assert [fit["serves_from"] for fit in fits] == [day(1), day(25)]
