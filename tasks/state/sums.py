@@ -4,13 +4,13 @@ They keep the audit's cost in step with the number of metrics, whatever the hist
 """
 
 from collections.abc import Sequence
-from functools import cache
 from typing import TypeVar
 
 import numpy as np
 import pyarrow as pa
 
 from amset_lib.checks.sums import Sums, sum_comparisons
+from amset_lib.corrections.calibration import Calibration
 from amset_lib.families import ByFamily
 from tasks.planning.batches import Batch
 from tasks.state.comparisons import Comparisons
@@ -29,6 +29,10 @@ CORRECTIONS = "_corrections"
 ROUNDING = 1e-9
 """How far sums may differ for having been added in another order."""
 
+_BLANK_CELLS: dict[type, bytes] = {
+    kind: kind().to_matrix().tobytes() for kind in (Sums, Calibration)
+}
+
 
 def read_sums(rows: pa.Table, column: str) -> Sums:
     return unpacked(Sums, stored_sums(rows, column))
@@ -36,14 +40,9 @@ def read_sums(rows: pa.Table, column: str) -> Sums:
 
 def unpacked(kind: type[Kind], cells: Sequence[bytes | None]) -> Kind:
     """A cell that is null, or that an earlier release made shorter, is filled up with blanks."""
-    blank = _blank_cell(kind)
+    blank = _BLANK_CELLS[kind]
     data = b"".join(cell + blank[len(cell) :] if cell else blank for cell in cells)
     return kind.from_matrix(np.frombuffer(data).reshape(len(cells), len(blank) // 8))
-
-
-@cache
-def _blank_cell(kind: type[ByFamily]) -> bytes:
-    return kind().to_matrix().tobytes()
 
 
 def packed(values: ByFamily) -> pa.Array:

@@ -65,7 +65,7 @@ class Update:
 
     @property
     def exponent(self) -> Singles:
-        return self.kept * (self._z**2 / 2)
+        return np.asarray(self.kept * (self._z**2 / 2), np.float32)
 
 
 class Bases(NamedTuple):
@@ -177,8 +177,9 @@ class Weighing:
             return log_unit, ratio, normal_cdf(update.mean_in_sds)
         # A gain is a positive sum of the goals' effects. The block counts once for each goal.
         parts = self._bases.back.sum(axis=1).astype(np.float32)
-        net = _over_goals(update.mean * parts) / np.sqrt(_over_goals(update.kept * parts**2))
-        log_ratio = _over_goals(update.exponent) - _over_goals(np.log(update.widening)) / 2
+        net, log_ratio = _over_goals(update.mean * parts), _over_goals(update.exponent)
+        net /= np.sqrt(_over_goals(update.kept * parts**2))
+        log_ratio -= _over_goals(np.log(update.widening)) / 2
         log_unit, ratio = _in_units(log_ratio[..., None])
         return log_unit + np.log(self.has.sum(axis=1)), ratio, normal_cdf(net[..., None])
 

@@ -82,7 +82,7 @@ def _shapes(likelihood: Likelihood) -> Floats:
         moved = (totals + MOVING_TESTS / 2) / (density.size + MOVING_TESTS + IDLE_TESTS)
         shares = (counts @ _HAS_LEVEL + IMAGINED * _USUAL) / (totals[:, None] + IMAGINED)
         shapes = shares[:, _LEVELS].prod(axis=1)
-    return shapes.reshape(2, *USUAL_STEADY.weights.shape)
+    return np.reshape(shapes, (2, *_COUNTS))
 
 
 def _density(likelihood: Likelihood, weights: Floats) -> Floats:
