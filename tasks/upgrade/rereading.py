@@ -1,4 +1,7 @@
-"""Reading again the files whose rows format 1 stored, which kept no variances or teams."""
+"""Reading again the files that an earlier release read, for what it did not keep of their rows.
+
+Format 1 kept no variances or teams, and format 2 no cautions, such as that means are rounded.
+"""
 
 from collections.abc import Iterator
 from contextlib import nullcontext
@@ -23,7 +26,7 @@ def reread(catalog: Catalog, first: date, last: date) -> Catalog:
     old = [
         record
         for record in records
-        if record._format is None and record.first_date and record.last_date
+        if record._format != FORMAT_VERSION and record.first_date and record.last_date
         if record.first_date <= last and first <= record.last_date
     ]
     waiting: list[pa.Table] = []

@@ -3,38 +3,24 @@
 import numpy as np
 import pyarrow as pa
 
-from amset_lib.inference.snapshot import Snapshot
-from amset_lib.policy import Policy
-from amset_lib.state import STORED, State
+from amset_lib.procedures.schedule import days_used
+from amset_lib.state import STORED
 from tasks.stage.rows import difference_errors, state_columns
 from tasks.state.comparisons import STAGE_SCHEMA, partial_state
+from tasks.upgrade.looks import LOOKS
 from warehouse.tables.schema import conform
 
 
-def with_todays_state(rows: pa.Table) -> pa.Table:
-    """The same published values, and a blank for each part of the state that is new."""
-    state = with_earlier_look(partial_state(rows, STORED))
-    columns = dict(zip(rows.column_names, rows.columns, strict=True))
+def with_todays_state(rows: pa.Table, looks: pa.Table) -> pa.Table:
+    """The same published values, and what they imply of the new state. The rest of it is blank."""
+    state = partial_state(rows, STORED).replace(**vars(partial_state(looks, LOOKS)))
+    # Format 1 did not keep the days run, and it kept the arms' sizes only for the traffic guard.
+    lacks_days = (state.days_run == 0) & (state.first_day > 0)
+    state = state.with_rows(lacks_days, days_run=days_used(state)[lacks_days])
+    users = {"users_c": state.count_c, "users_t": state.count_t}
+
+    columns = {name: pa.array(own, mask=np.isnan(own + state.z)) for name, own in users.items()}
+    columns |= dict(zip(rows.column_names, rows.columns, strict=True))
     columns |= {name: own for name, own in state_columns(state).items() if name.startswith("_")}
     columns["_difference_se"] = difference_errors(state, lifts=rows["raw_effect"])
     return conform(pa.table(columns), STAGE_SCHEMA)
-
-
-@np.errstate(all="ignore")
-def with_earlier_look(state: State) -> State:
-    """Format 2 kept no looks, only the later part of the data.
-
-    The estimate without that part becomes a look, so that a gain which had faded still shows it.
-    """
-    # The later part was kept on the priors' scale, and looks are lifts. A z-score fits both.
-    later_z = state.later_z * np.nan_to_num(state.se_factor, nan=1)
-    se = Snapshot.trusted(state, Policy()).effect_se
-    share = 1 - (se * later_z / state.later_effect) ** 2
-    score = state.z - np.sqrt(1 - share) * later_z
-    at = np.flatnonzero((state.recent_age == 0) & (share > 0) & (share < 1))
-    return state.with_rows(
-        at,
-        recent_effect=(score * state.raw_se / share)[at],
-        recent_se=(state.raw_se / np.sqrt(share))[at],
-        recent_age=np.maximum(share * state.days_run, 1)[at].round(),
-    )
