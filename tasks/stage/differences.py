@@ -20,14 +20,17 @@ _COMPARED = {
     EXPERIMENT_STAGES: [*KEY_NAMES[1:], "recommendation", "risk", "launched_on"],
     LAUNCH_AUDIT: ["launches", "expected_wrong", "no_harm_launches", "no_harm_expected_wrong"],
 }
-# Another processor or NumPy may round differently.
-_TOLERANCE = 1e-6
+# Another processor or NumPy may round differently. These are relative and absolute tolerances.
+_DOUBLE_PRECISION = 1e-6, 1e-12
+_SINGLE_PRECISION = 1e-3, 1e-9
+_FROM_THE_LAUNCH_MODEL = (EXPERIMENT_STAGES, LAUNCH_AUDIT)
 
 
 def difference(catalog: Catalog, again: Catalog, table: Table, day: date) -> str | None:
     """A sentence on the first value that differs in what a day wrote to a table, if one does."""
     stored, replayed = (_written(each, table, day, _COMPARED[table]) for each in (catalog, again))
-    found = _difference(stored, replayed)
+    tolerances = _SINGLE_PRECISION if table in _FROM_THE_LAUNCH_MODEL else _DOUBLE_PRECISION
+    found = _difference(stored, replayed, tolerances)
     return found and f"{day}, table {table.name}: {found}"
 
 
@@ -39,7 +42,9 @@ def _written(catalog: Catalog, table: Table, day: date, columns: list[str]) -> p
     return distinct(catalog.read(table, parts, columns=columns), SEGMENT_KEY)
 
 
-def _difference(stored: pa.Table, replayed: pa.Table) -> str | None:
+def _difference(
+    stored: pa.Table, replayed: pa.Table, tolerances: tuple[float, float]
+) -> str | None:
     if len(stored) != len(replayed):
         return f"{len(stored):,} rows are stored, and the replay gives {len(replayed):,}."
     for name in stored.column_names:
@@ -47,7 +52,7 @@ def _difference(stored: pa.Table, replayed: pa.Table) -> str | None:
             continue
         old, new = stored[name].to_numpy(), replayed[name].to_numpy()
         if stored[name].type == NUMBER:
-            differs = ~np.isclose(old, new, rtol=_TOLERANCE, atol=1e-12, equal_nan=True)
+            differs = ~np.isclose(old, new, *tolerances, equal_nan=True)
         else:
             differs = old.astype(str) != new.astype(str)
         if differs.any():

@@ -8,6 +8,7 @@ import os
 import shutil
 import sys
 import tempfile
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -29,13 +30,28 @@ good = "down"
 good = "down"
 guardrail = true
 margin = 0.1
+[exposures]
+files = "raw/exposures.csv"
+[events.log]
+files = "raw/events.csv"
+[metrics.basket]
+events = "log"
+measure = "sum"
+column = "amount"
 [alerts]
 urls_env = "AMSET_ALERTS"
 """
-DETAILS = """experiment,title,team,primary_metric,min_days
-wins,One click,shop,sales,
-waits,,,,4
-waits longer,,,,5
+DETAILS = f"""experiment,title,team,primary_metric,min_days,kind,margin,ended_on,outcome
+wins,One click,shop,sales,,,,,shipped
+waits,,,,4,,,,
+waits longer,,,,5,,,,
+flat,,,,,,,{day(3)},stopped
+migration,,,sales,,no_harm,8%,,
+holdout,,shop,,,holdout,,,
+"""
+FINISHED = f"""date,metric,experiment,variant,n,conversions
+{day(2)},sales,finished,control,20000,1000
+{day(2)},sales,finished,b,20000,1020
 """
 # The variant's lifts in sales and in crashes, and its users for each 100 of the control's.
 STORIES = {
@@ -45,6 +61,8 @@ STORIES = {
     "harms": (0.1, 0.3, 100),
     "leaks": (0.1, 0, 90),
     "flat": (0, 0, 100),
+    "migration": (0, 0, 100),
+    "holdout": (0.08, 0, 100),
 }
 
 
@@ -64,18 +82,47 @@ def arms():
                 yield keys | {"metric": metric} | counts
 
 
+def platforms():
+    """Android takes a loss in `flat`."""
+    for number, (platform, lift) in product(range(1, 6), {"ios": 1.1, "android": 0.9}.items()):
+        for variant, rate in {"control": 0.05, "b": 0.05 * lift}.items():
+            keys = {
+                "date": day(number),
+                "experiment": "flat",
+                "variant": variant,
+                "metric": "sales",
+            }
+            counts = {"n": 50_000 * number, "conversions": round(50_000 * number * rate)}
+            yield keys | {"dimension": "platform", "segment": platform} | counts
+
+
+def write_logs(folder):
+    folder.mkdir()
+    exposures, events = ["user_id,timestamp,experiment,variant"], ["user_id,timestamp,amount"]
+    for user in range(600):
+        when = day(1 + user % 5)
+        exposures.append(f"{user},{when} 09:00:00,logged,{['control', 'b'][user % 2]}")
+        events.append(f"{user},{when} 10:00:00,{10 + user % 7}")
+    for name, lines in {"exposures": exposures, "events": events}.items():
+        (folder / f"{name}.csv").write_text("\n".join(lines) + "\n")
+
+
 def build(house, alerts):
-    tables = world(days=5, experiments=8)
+    tables = world(days=5, experiments=70)
     past = [
         row | {"date": day(-9), "experiment": f"old-{n}"} for n, row in enumerate(tables[day(3)])
     ]
     tables[day(2)].append(tables[day(2)][0] | {"experiment": "unreadable", "se": "?"})
     (house.configure(SETTINGS).path / "experiments.csv").write_text(DETAILS)
     house.drop("arms.csv", list(arms()))
+    house.drop("platforms.csv", list(platforms()))
+    house.drop("final=true/finished.csv", FINISHED)
+    write_logs(house.path / "raw")
     house.drop("again.csv", flipped(tables[day(1)][:1]))
-    # History, a rejected row, a backfill, a late correction, a requested fit and a waiting day.
+    # History, a rejected row, a withdrawn one, a backfill, a late correction, a requested fit and
+    # a waiting day.
     drop_all(house, {day(-9): past, **tables}).run("--date", day(3))
-    house.drop(f"{day(2)}.csv", flipped(tables[day(2)][:-1]))
+    house.drop(f"{day(2)}.csv", flipped(tables[day(2)][:-2]))
     house.backfill(day(2))
     house.drop(f"{day(3)}.csv", flipped(tables[day(3)]))
     alerts.is_down = True

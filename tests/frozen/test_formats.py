@@ -58,7 +58,8 @@ def test_its_launches_stand_and_its_unsent_news_arrives(house, alerts):
     house.amset("alerts")
     assert ("Ship: waits," in alerts.text, "Summary" in alerts.text) == (True, False)
     house.run()
-    launched = house.sql("SELECT DISTINCT experiment, date FROM launches ORDER BY date")
+    gains = "launches WHERE kind IS DISTINCT FROM 'no_harm'"
+    launched = house.sql(f"SELECT DISTINCT experiment, date FROM {gains} ORDER BY date")
     assert [tuple(row.values()) for row in launched] == [("wins", day(2)), ("waits", day(4))]
     # Its lift fell from 14% to 10% before the upgrade, which its carried look still shows.
     [waiting] = house.sql("FROM experiments WHERE experiment = 'waits longer'")
