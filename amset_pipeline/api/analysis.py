@@ -1,8 +1,8 @@
 """`analyze`: a table's decisions, with no warehouse to keep."""
 
 import warnings
-from collections.abc import Mapping
-from contextlib import nullcontext
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass
 from datetime import date, timedelta
 from os import PathLike
@@ -14,26 +14,22 @@ import pyarrow.parquet as pq
 
 from amset_pipeline.api.frames import CallersRunner, Frame, to_arrow, to_date, to_pandas
 from flows import pipeline
-from flows.standalone import standalone_run
+from flows.standalone import results, standalone_run
 from tasks.ingest.sources import FileOptions, Source, named_sources
-from tasks.ingest.standalone import SOME_START, ingest_standalone
-from tasks.planning.calendar import today
+from tasks.ingest.standalone import ingest_standalone, ingest_users
 from tasks.run import Run
 from tasks.settings.file import read_settings, validate_settings, with_details_file
 from tasks.settings.schema import overlay
 from warehouse.catalog.catalog import ONE_DAY
 from warehouse.errors import InputError
-from warehouse.sql.database import connect, fetch
-from warehouse.tables.inputs import REJECTED_ROWS
-from warehouse.tables.launches import EXPERIMENTS, FINDINGS
-from warehouse.tables.results import DECISIONS
-from warehouse.tables.segments import SEGMENT_EFFECTS
+from warehouse.inputs.users.plan import PerUser
 
 Table = Frame | pd.DataFrame | str | PathLike[str]
 
 _HISTORY_DAYS = timedelta(300)
-_AS_SETTINGS = (
-    ' Pass such keys as settings={"input": {"control": "a", "columns": {"experiment": "test"}}}.'
+_IN_PYTHON = (
+    " In Python, `analyze` takes `control` and `per_user`, and the keys of amset.toml as "
+    'settings={"input": {"columns": {"experiment": "test"}}}.'
 )
 _SHOWN = ["experiment", "variant", "recommendation", "risk", "reason"]
 
@@ -75,6 +71,8 @@ def analyze(
     experiments: Table | None = None,
     start_date: date | str | None = None,
     final: bool = False,
+    control: str | None = None,
+    per_user: str | Sequence[str] = (),
 ) -> Analysis:
     """Run each day of a table through the pipeline, and return where it ends.
 
@@ -87,6 +85,9 @@ def analyze(
         experiments: The rows of an experiments.csv.
         start_date: Day 1, for a table that counts days since the start, or whose dates lack a year.
         final: Whether the tests of a dated table are over, so that their last rows are final looks.
+        control: The control's name, if it is not `control`.
+        per_user: For a table with a row for each user, the columns to test, or ratios of two, as
+            in `["bought", "revenue/orders"]`.
 
     Raises:
         InputError: If a table cannot be read. Single rows that cannot are warned of.
@@ -97,24 +98,27 @@ def analyze(
         if isinstance(settings, str | PathLike)
         else dict(settings or {})
     )
-    keys = overlay(keys, {"input": {"totals": totals}} if totals else {})
+    given = {"totals": totals, "control": control}
+    of_input = {key: value for key, value in given.items() if value is not None}
+    keys = overlay(keys, {"input": of_input} if of_input else {})
     chosen = validate_settings(keys, name="settings")
+    metrics = [per_user] if isinstance(per_user, str) else list(dict.fromkeys(per_user))
     flags = FileOptions(start_date=to_date(start_date), final=final)
 
-    with standalone_run("analyze", chosen, CallersRunner()) as run:
+    with standalone_run("analyze", chosen, CallersRunner()) as run, _remedies_in_python():
         if experiments is not None:
             file = _as_file(run, "experiments", experiments)
             run = run.with_(settings=with_details_file(chosen, file, name=file.name))
-        run = _ingest(run, "frame", frame, flags, day=today(chosen.timezone), start=SOME_START)
+        sources = _sources(run, "frame", frame, flags)
+        if metrics:
+            run = ingest_users(run, sources, PerUser(metrics))
+        else:
+            run = ingest_standalone(run, sources)
         cautions = run.ingested.cautions
         if history is not None:
             run = _with_history(run, history)
         run = pipeline.decide(run)
-        tables = (DECISIONS, EXPERIMENTS, REJECTED_ROWS, FINDINGS, SEGMENT_EFFECTS)
-        with connect(run.catalog, tables) as connection:
-            result = Analysis(
-                *(to_pandas(fetch(connection, f"FROM {each.name} ORDER BY ALL")) for each in tables)
-            )
+        result = Analysis(**{name: to_pandas(rows) for name, rows in results(run).items()})
     for caution in (*cautions, *run.cautions):
         warnings.warn(caution, stacklevel=2)
     if rejected := len(result.rejected_rows):
@@ -129,25 +133,29 @@ def _as_file(run: Run, name: str, table: Table) -> Path:
     return file
 
 
-def _ingest(
-    run: Run, name: str, table: Table, flags: FileOptions, *, day: date, start: date
-) -> Run:
+def _sources(run: Run, name: str, table: Table, flags: FileOptions) -> list[Source]:
     file = _as_file(run, name, table)
-    sources = [Source(name, name, lambda: nullcontext(file), flags, is_local=False)]
     if isinstance(table, str | PathLike):
-        sources = named_sources(run.catalog.storage, [file], flags)
+        return named_sources(run.catalog.storage, [file], flags)
+    return [Source(name, name, lambda: nullcontext(file), flags, is_local=False)]
+
+
+@contextmanager
+def _remedies_in_python() -> Iterator[None]:
+    """The readers word their remedies for the command line and amset.toml."""
     try:
-        return ingest_standalone(run, sources, day=day, start=start)
+        yield
     except InputError as error:
-        raise InputError(f"{error}{_AS_SETTINGS * ('[input' in str(error))}") from None
+        if "[input" in str(error) or "--per-user" in str(error):
+            raise InputError(f"{error}{_IN_PYTHON}") from None
+        raise
 
 
 def _with_history(run: Run, table: Table) -> Run:
     first = run.settings.first_stage or run.catalog.data_days[0]
     run = run.with_(settings=run.settings.model_copy(update={"first_stage": first}))
-    run = _ingest(
-        run, "history", table, FileOptions(), day=first - ONE_DAY, start=first - _HISTORY_DAYS
-    )
+    sources = _sources(run, "history", table, FileOptions())
+    run = ingest_standalone(run, sources, day=first - ONE_DAY, start=first - _HISTORY_DAYS)
     last = max((each.last_date for each in run.ingested.read if each.last_date), default=None)
     if last and last >= first:
         raise InputError(

@@ -1,16 +1,16 @@
 """`amset ingest`."""
 
-import math
 from collections.abc import Sequence
 from contextlib import ExitStack
 from datetime import date
 from pathlib import Path
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING
 
 import click
 
 from amset_pipeline.cli.display import print_table, printable, warn
 from amset_pipeline.cli.options import DAY, warehouse_option
+from amset_pipeline.cli.per_user import Blanks, per_user_options, per_user_plan
 from warehouse.wording import count
 
 if TYPE_CHECKING:
@@ -33,32 +33,9 @@ _MOST_PROBLEMS = 10
 @click.option(
     "--final", is_flag=True, help="Its tests are over, so each one's last row is its final look."
 )
-@click.option(
-    "--per-user",
-    metavar="COLUMNS",
-    help="The file has a row for each user. Test these columns or ratios, as in "
-    "orders,revenue,revenue/orders.",
-)
+@per_user_options
 @click.option(
     "--experiment", metavar="NAME", help="With --per-user: for a file with no such column."
-)
-@click.option(
-    "--covariate",
-    multiple=True,
-    metavar="METRIC=COLUMN",
-    help="With --per-user: a measure from before the test, for CUPED.",
-)
-@click.option(
-    "--cap",
-    multiple=True,
-    metavar="METRIC=VALUE",
-    help="With --per-user: the most that one user counts for.",
-)
-@click.option(
-    "--blanks",
-    type=click.Choice(["refuse", "zero", "skip"]),
-    default="refuse",
-    help="With --per-user: what an empty value means. By default it is refused.",
 )
 @click.option("--dry-run", is_flag=True, help="Show how each file is understood; store nothing.")
 @warehouse_option
@@ -68,11 +45,11 @@ def ingest(
     day: date | None,
     start_date: date | None,
     final: bool,
-    per_user: str | None,
+    per_user: list[str],
     experiment: str | None,
     covariate: tuple[str, ...],
     cap: tuple[str, ...],
-    blanks: Literal["refuse", "zero", "skip"],
+    blanks: Blanks,
     dry_run: bool,
     warehouse: str,
 ) -> None:
@@ -90,33 +67,24 @@ def ingest(
     from warehouse.catalog.commits import head, open_storage
     from warehouse.errors import InputError
 
+    if per_user and metric:
+        raise click.UsageError("--per-user names the metrics' columns, in place of --metric.")
+    plan = per_user_plan(per_user, covariate, cap, blanks, experiment)
     storage = open_storage(warehouse)
     sources = named_sources(
         storage, files, FileOptions(metric=metric, date=day, start_date=start_date, final=final)
     )
     of_users: Sequence[tuple[str, str]] = ()
     with ExitStack() as summaries:
-        if per_user is not None:
+        if plan:
             from tasks.ingest.users import summarised
-            from warehouse.inputs.users.plan import PerUser
 
-            metrics = list(dict.fromkeys(filter(None, map(str.strip, per_user.split(",")))))
-            if metric or not metrics:
-                raise click.UsageError(
-                    "--per-user names the metrics' columns, in place of --metric."
-                )
-            caps = {name: _number(text) for name, text in _by_metric(cap, metrics).items()}
-            plan = PerUser(metrics, experiment, _by_metric(covariate, metrics), caps, blanks)
             source, summary = summaries.enter_context(
                 summarised(sources, plan, load_settings(storage).input)
             )
             sources, of_users = [source], summary.recognised
-            if summary.mixed:
-                warn(f"Set aside {count(summary.mixed, 'user')} seen in more than one arm.")
             for caution in summary.cautions:
-                warn(f"{source.name}: {caution}")
-        elif experiment or covariate or cap or blanks != "refuse":
-            raise click.UsageError("--experiment, --covariate, --cap and --blanks need --per-user.")
+                warn(caution)
         if dry_run:
             report = preview(head(storage), load_settings(storage), sources)
             _print_descriptions(report, of_users)
@@ -134,26 +102,6 @@ def ingest(
         problems[_MOST_PROBLEMS:] = [f"And {count(len(problems) - _MOST_PROBLEMS, 'more file')}."]
     if problems:
         raise InputError("\n".join(map(printable, problems)))
-
-
-def _by_metric(pairs: Sequence[str], metrics: Sequence[str]) -> dict[str, str]:
-    """The name and its `=` may be left out if there is one metric."""
-    found = {}
-    for pair in pairs:
-        name, _, value = pair.rpartition("=")
-        name = name or (metrics[0] if len(metrics) == 1 else "")
-        if name not in metrics:
-            raise click.UsageError(
-                f"{pair!r} must start with one of the metrics, as in {metrics[0]}={value}."
-            )
-        found[name] = value
-    return found
-
-
-def _number(text: str) -> float:
-    if not math.isfinite(number := float(click.FLOAT(text))):
-        raise click.UsageError(f"A cap must be a finite number, and not {text}.")
-    return number
 
 
 def _print_descriptions(report: "IngestReport", of_users: Sequence[tuple[str, str]]) -> None:

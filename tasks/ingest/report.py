@@ -26,6 +26,8 @@ class IngestReport:
     cautions: list[str] = field(default_factory=list)
     descriptions: dict[str, list[tuple[str, str]]] = field(default_factory=dict)
     """From a `preview`: how each file was understood."""
+    ignored: list[str] = field(default_factory=list)
+    """From `ingest_standalone`: the columns that were not read."""
 
     @property
     def summary(self) -> str:

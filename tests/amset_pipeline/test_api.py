@@ -97,7 +97,7 @@ def test_mistakes_raise_typed_errors():
 
 def test_advice_on_a_frame_is_in_pythons_terms_and_its_doubts_are_warned_of():
     frame = pd.DataFrame({"experiment": "e", "variant": ["a", "null"], "n": 90, "conversions": 9})
-    with pytest.raises(amset.InputError, match=r'settings=\{"input": \{"control"'):
+    with pytest.raises(amset.InputError, match=r'takes `control` .* settings=\{"input"'):
         amset.analyze(frame)
     with pytest.warns(UserWarning, match="never randomised"):
         amset.analyze(frame, settings={"input": {"control": "a"}})

@@ -129,8 +129,8 @@ def test_more_users_than_the_memory_holds_give_the_same_summary(tmp_path, monkey
     monkeypatch.setattr(summary, "_set_mixed_users_aside", spill)
     plan = summary.PerUser(["orders"], "banner")
     found = summary.summarise(tmp_path / "users.parquet", plan, InputSettings())
-    arms, mixed = found.rows, found.mixed
-    assert (arms["n"].to_pylist(), mixed, spill.called) == ([4_500_000] * 2, 0, True)
+    arms = found.rows
+    assert (arms["n"].to_pylist(), found.cautions, spill.called) == ([4_500_000] * 2, [], True)
     assert arms["variance"].to_pylist() == pytest.approx([4, 4], rel=1e-5)
 
 
@@ -201,7 +201,7 @@ def test_an_id_is_recognised_or_asked_for(house, users):
     assert "several rows in one arm" in known.stderr
     frame = twice.rename(columns={"user_id": "shopperId", "before": "paid"})
     warning = ingest(house, frame, "revenue", "--dry-run").stderr
-    assert "no user id was found" in warning
+    assert "No user id was found" in warning
     assert "paid" not in warning
     house.configure("[input.columns]\n" + re.search(r'user_id = "\w+"', warning)[0])
     assert "several rows in one arm" in ingest(house, frame, "revenue", check=False).stderr

@@ -16,6 +16,10 @@ _RESULTS = (
     "`sum_squares`; or `estimate` and `se`; or `z`. Give your names for them under "
     '[input.columns], as n = "its name".'
 )
+_IF_WIDE = (
+    "If each metric has a column of the users who converted, `amset analyze` can take them as "
+    "--conversions COLUMNS."
+)
 
 
 def missing_column(field: str, header: Sequence[str], otherwise: str | None = None) -> Refusal:
@@ -32,7 +36,8 @@ def incomplete_shape(shape: str, missing: Sequence[str], header: Sequence[str]) 
     first, *others = missing
     also = f", with {listed(others)}," if others else ""
     refusal = missing_column(first, header, f'{also} to complete the shape "{shape}"')
-    return Refusal(f"{refusal} {_if_per_user()}") if first == "n" else refusal
+    other_way = {"n": _if_per_user(), "conversions": _IF_WIDE}.get(first)
+    return Refusal(f"{refusal} {other_way}") if other_way else refusal
 
 
 def no_shape(recognised: Sequence[str], header: Sequence[str]) -> Refusal:
@@ -47,21 +52,22 @@ def no_shape(recognised: Sequence[str], header: Sequence[str]) -> Refusal:
 def per_user_file(user_id: str, keys: Mapping[str, str], header: Sequence[str]) -> Refusal:
     """`keys` are the header's columns that hold no values, by field."""
     values = [name for name in header if name and name not in (user_id, *keys.values())]
-    command = _command(values[0] if len(values) == 1 else "COLUMNS", "experiment" in keys)
+    commands = _commands(values[0] if len(values) == 1 else "COLUMNS", "experiment" in keys)
     choice = f" Choose the columns to test from {listed(values)}." if len(values) > 1 else ""
-    return Refusal(
-        f"it has a row for each user, by `{user_id}`. Keep it out of the inbox, and store it with "
-        f"{command}.{choice}"
-    )
+    return Refusal(f"it has a row for each user, by `{user_id}`, so {commands}{choice}")
 
 
 def _if_per_user() -> str:
-    return f"If it has a row for each user, keep it out of the inbox and use {_command('COLUMNS')}."
+    return f"If it has a row for each user, {_commands('COLUMNS')}"
 
 
-def _command(columns: str, has_experiment: bool = False) -> str:
+def _commands(columns: str, has_experiment: bool = False) -> str:
+    file = f"FILE --per-user {shlex.quote(columns)}"
     experiment = "" if has_experiment else " --experiment NAME"
-    return f"`amset ingest FILE --per-user {shlex.quote(columns)}{experiment} --date DAY`"
+    return (
+        f"use `amset analyze {file}` for a verdict. To store it, keep it out of the inbox and use "
+        f"`amset ingest {file}{experiment} --date DAY`."
+    )
 
 
 def _shown(header: Sequence[str]) -> str:

@@ -171,7 +171,10 @@ def find_controls(keys: Keys, names: list[str], own: Mask, statuses: RowStatuses
         layout = statuses.cells.layout
         holder = f"`{layout.name_of('variant')}`" if "variant" in layout.positions else "Its path"
         arms = variant.used(statuses.standing)
-        remedy = """Give the control's name under [input], as control = "its name"."""
+        remedy = (
+            """Give the control's name under [input], as control = "its name", or to """
+            "`amset analyze` as --control NAME."
+        )
         raise NoControl(
             f"no arm is called {listed(names)}. {holder} has {listed(arms)}. "
             + (f"{IN_ANOTHER_FILE} {remedy}" if len(arms) == 1 else remedy)

@@ -65,7 +65,7 @@ def cautions(layout: Layout, plan: PerUser) -> Iterator[str]:
         alike = [name for name in layout.ignored if _LIKE_AN_ID.search(name)]
         question = f"If {listed(alike, 5)} is" if len(alike) == 1 else "If a column is"
         yield (
-            "no user id was found, so each row counts as a user, and a user with several rows "
+            "No user id was found, so each row counts as a user, and a user with several rows "
             f"makes the result look surer than it is. {question} the id, name it under "
             f'[input.columns], as user_id = "{alike[0] if alike else "its name"}".'
             + f" These look like ids: {listed(alike, 5)}."
@@ -73,6 +73,6 @@ def cautions(layout: Layout, plan: PerUser) -> Iterator[str]:
         )
     for name in filter(suggests_a_ratio, layout.ignored):
         yield (
-            f"the column `{name}` is ignored, so each user counts alike. For a ratio, ask for "
+            f"The column `{name}` is ignored, so each user counts alike. For a ratio, ask for "
             f"--per-user {plan.columns(layout.header)[0]}/{name}."
         )

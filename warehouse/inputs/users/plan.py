@@ -17,6 +17,7 @@ class PerUser:
         covariates: For some of the metrics, the column of the same measure from before the test.
         caps: For some of them, the largest value that a user can count for.
         blanks: What an empty value means.
+        default_experiment: The name to use if neither a column nor `experiment` gives one.
     """
 
     metrics: Sequence[str]
@@ -24,6 +25,7 @@ class PerUser:
     covariates: Mapping[str, str] = field(default_factory=dict)
     caps: Mapping[str, float] = field(default_factory=dict)
     blanks: Literal["refuse", "zero", "skip"] = "refuse"
+    default_experiment: str = ""
 
     def terms(self, header: Sequence[str]) -> dict[str, list[str]]:
         """Each metric's column, or its numerator and denominator. A column's name may have a /."""

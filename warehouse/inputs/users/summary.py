@@ -35,8 +35,6 @@ _Arms = Sequence[Mapping[str, Any]]
 class Summary:
     rows: pa.Table
     """One for each metric and arm."""
-    mixed: int
-    """The users set aside for being in two arms."""
     recognised: Sequence[tuple[str, str]]
     """How the file was understood, as labelled lines."""
     cautions: Sequence[str]
@@ -80,8 +78,10 @@ def _summarise(path: Path, plan: PerUser, settings: InputSettings, *, stream: bo
     fields = dict.fromkeys(field for row in rows for field in row)
     table = pa.table({field: [row.get(field) for row in rows] for field in fields})
     names = [unclaimed_name(ONE_ARM[0], field, settings.columns) for field in table.column_names]
-    set_aside = sum(test["n"] for test in mixed)
-    return Summary(table.rename_columns(names), set_aside, recognised, list(cautions(layout, plan)))
+    warnings = list(cautions(layout, plan))
+    if set_aside := sum(test["n"] for test in mixed):
+        warnings.insert(0, f"Set aside {count(set_aside, 'user')} seen in more than one arm.")
+    return Summary(table.rename_columns(names), recognised, warnings)
 
 
 @contextmanager
@@ -105,13 +105,12 @@ def _connection() -> Iterator[duckdb.DuckDBPyConnection]:
 
 def _parsed(connection: duckdb.DuckDBPyConnection, layout: Layout, plan: PerUser) -> str:
     fields, users = layout.positions, connection.sql("FROM users")
-    if ("experiment" in fields) == bool(plan.experiment):
-        raise Refusal(
-            "it has a column for the experiment. Leave out --experiment."
-            if plan.experiment
-            else "the column `experiment` is missing. Add it, or pass --experiment."
-        )
-    defaults = dict.fromkeys(KEYS, "") | {"experiment": plan.experiment or ""}
+    experiment = plan.experiment or plan.default_experiment
+    if "experiment" in fields and plan.experiment:
+        raise Refusal("it has a column for the experiment. Leave out --experiment.")
+    if "experiment" not in fields and not experiment:
+        raise Refusal("the column `experiment` is missing. Add it, or pass --experiment.")
+    defaults = dict.fromkeys(KEYS, "") | {"experiment": experiment}
     columns = [
         f"{f'id({key})' if key in fields else literal(own)} AS {key}"
         for key, own in defaults.items()
