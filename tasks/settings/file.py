@@ -11,16 +11,17 @@ from pydantic import ValidationError
 
 from tasks.settings.blank import read_unless_blank
 from tasks.settings.details import DETAILS_FILE, Details
-from tasks.settings.schema import Settings, overlay
+from tasks.settings.schema import OwnKeys, Settings, SharedKeys, overlay
 from warehouse.catalog.commits import SETTINGS_FILE
 from warehouse.errors import SettingsError
-from warehouse.events.settings import Definition
 from warehouse.section import Section
 from warehouse.storage import Storage
 from warehouse.wording import did_you_mean
 
 _WITH_URLS = ("sources", "exposures", "events", "export", "alerts")
-_OF_ONE_METRIC = Definition.model_fields.keys()
+_NAMED = ("metrics", "sources", "events")
+# These two have one type, but each heading has keys of its own.
+_KEYS_UNDER: dict[str, type[Section]] = {"defaults": SharedKeys, "metrics": OwnKeys}
 
 
 def settings_template(*, totals: str, preset: str) -> str:
@@ -109,27 +110,35 @@ def _explain(path: Sequence[str], fault: Mapping[str, Any]) -> str:
 
 def _suggest(path: Sequence[str]) -> str:
     *section, key = path
-    if section[:1] == ["metrics"]:
-        section = ["defaults", *section[2:]]
-    elif section[:1] in (["sources"], ["events"]):
-        section = section[:1]
     known = sections(Settings)
-    for name, model in known.items():
-        if key in model.model_fields:
-            name = "metrics.NAME" if name == "defaults" and key in _OF_ONE_METRIC else name
-            return f"It belongs under [{name}]." if name else "It belongs above the first section."
-    choices = list(known[".".join(section)].model_fields)
+    if places := [name for name, model in known.items() if key in model.model_fields]:
+        homes = (
+            f"under {title_of(name)}" if name else "above the first section" for name in places
+        )
+        return f"It belongs {' or '.join(homes)}."
+    if section and section[0] in _NAMED:
+        del section[1]
+    heading = ".".join(section)
+    models = (known.get(each) for each in {heading, heading.replace("metrics", "defaults")})
+    fields = (field for model in models if model for field in model.model_fields.items())
+    choices = sorted(field.alias or name for name, field in fields)
     return did_you_mean(key, choices, "`{}`".format) or f"Use one of: {', '.join(choices)}."
 
 
 def sections(model: type[Section], name: str = "") -> dict[str, type[Section]]:
-    """Each section below `model`, by its heading. [metrics.NAME] is as [defaults]."""
+    """Each section below `model`, by its heading without any NAME."""
     found = {name: model}
     for key, field in model.model_fields.items():
         for kind in (field.annotation, *get_args(field.annotation)):
-            if key != "metrics" and isinstance(kind, type) and issubclass(kind, Section):
-                found |= sections(kind, f"{name}.{key}".lstrip("."))
+            if isinstance(kind, type) and issubclass(kind, Section):
+                found |= sections(_KEYS_UNDER.get(key, kind), f"{name}.{key}".lstrip("."))
     return found
+
+
+def title_of(heading: str) -> str:
+    """As it is written in the file, such as [metrics.NAME.per]."""
+    first, dot, rest = heading.partition(".")
+    return f"[{first}{'.NAME' * (first in _NAMED)}{dot}{rest}]"
 
 
 def _line_of(path: Sequence[str], text: str) -> str:

@@ -13,7 +13,7 @@ from amset_lib.policy import Policy
 from tasks.settings.accepted import why_not_acceptable
 from tasks.settings.databases import ExportSettings, SourceSettings
 from tasks.settings.details import Details
-from tasks.settings.method import MethodSettings, policy_for
+from tasks.settings.method import MethodSettings, PriorSettings, policy_for
 from tasks.upgrade.policies import as_of_rules
 from warehouse.events.settings import Definition, ExposureSettings, LogSettings
 from warehouse.inputs.settings import InputSettings
@@ -29,14 +29,17 @@ _DECISIVE: dict[str, Any] = {
     "metrics": True,
     "launch": True,
 }
-_ONLY_FOR_ONE_METRIC = ("totals", "events", "measure")
 
 
-class MetricSettings(Definition, MethodSettings):
-    """The keys of [defaults] and [metrics.NAME]."""
+class OwnKeys(Definition):
+    """The keys that only [metrics.NAME] takes."""
 
     totals: Literal["cumulative", "daily"] | None = None
-    """Overrides `totals` under [input], for one metric. A metric from events does not need it."""
+    """Overrides `totals` under [input]. A metric from events does not need it."""
+
+
+class SharedKeys(MethodSettings):
+    """The keys of [defaults], which [metrics.NAME] takes too."""
 
     good: Literal["up", "down"] = "up"
     """The direction in which a change is an improvement."""
@@ -58,6 +61,10 @@ class MetricSettings(Definition, MethodSettings):
         for fault in filter(None, map(why_not_acceptable, codes)):
             raise ValueError(fault)
         return codes
+
+
+class MetricSettings(OwnKeys, SharedKeys):
+    """A metric's settings. One with no section has those of [defaults]."""
 
 
 class LaunchSettings(Section):
@@ -220,10 +227,11 @@ class Settings(Section):
         defaults, metrics = data.get("defaults", {}), data.get("metrics", {})
         if not isinstance(defaults, dict) or not isinstance(metrics, dict):
             return data
-        for key in (key for key in _ONLY_FOR_ONE_METRIC if key in defaults):
-            raise ValueError(f"`{key}` belongs under [metrics.NAME], not [defaults]")
-        if "window_days" in defaults and "exposures" not in data:
-            raise ValueError("a prior's `window_days` belongs under [defaults.prior]")
+        for key in (key for key in OwnKeys.model_fields if key in defaults):
+            other = ". A prior's belongs under [defaults.prior]" * (
+                key in PriorSettings.model_fields
+            )
+            raise ValueError(f"`{key}` belongs under [metrics.NAME], not [defaults]{other}")
         for name, own in metrics.items():
             keys = own if isinstance(own, dict) else {}
             if "margin" in keys and "guardrail" not in keys and not defaults.get("guardrail"):

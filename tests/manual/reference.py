@@ -14,7 +14,7 @@ import amset_pipeline
 from amset_lib import Policy
 from amset_lib.launch.checks import GROUPS
 from amset_pipeline.cli import amset
-from tasks.settings.file import sections
+from tasks.settings.file import sections, title_of
 from tasks.settings.schema import Settings
 from warehouse.sql.database import SQL_TYPES
 from warehouse.tables import PUBLISHED
@@ -25,11 +25,10 @@ MARK = "<!-- The rest of this page is written by `make docs`. -->\n"
 
 def settings_reference():
     for heading, model in sections(Settings).items():
-        title = f"{heading}.NAME" if heading in ("sources", "events") else heading
-        yield f"\n## {f'[{title}]' if heading else 'Above the first section'}\n"
+        yield f"\n## {title_of(heading) if heading else 'Above the first section'}\n"
         yield "| Key | Default | Meaning |\n|---|---|---|"
         for key, field in model.model_fields.items():
-            if key != "metrics" and f"{heading}.{key}".lstrip(".") not in sections(Settings):
+            if f"{heading}.{key}".lstrip(".") not in sections(Settings):
                 default = "required" if field.is_required() else _default(heading, key, field)
                 meaning = field.description or _docstrings(model)[key]
                 yield f"| `{field.alias or key}` | {default} | {_cell(meaning)} |"
