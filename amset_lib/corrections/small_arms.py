@@ -28,18 +28,30 @@ def standard_error(
         errors: The squared standard error of each arm's mean.
     """
     (n_c, n_t), (error_c, error_t) = users, errors
-    welch, pooled = error_c + error_t, error_c * (n_c / n_t) + error_t * (n_t / n_c)
-    smaller, share = np.minimum(n_c, n_t), n_t / (n_c + n_t)
-    # For a rare event, (mean / its standard error)² is the number of events.
-    variance = share * n_t * error_t + (1 - share) * n_c * error_c
-    events = smaller * (baseline + share * difference) ** 2 / variance
-    error = welch + _correction_weight(events, _FEW_EVENTS) * np.maximum(pooled - welch, 0)
+    welch, smaller = error_c + error_t, np.minimum(n_c, n_t)
+    error = welch + np.maximum(pooled_excess(difference, baseline, users, errors), 0)
     if (smaller < _FEW_USERS[1]).any():
         freedom = welch**2 / (error_c**2 / (n_c - 1) + error_t**2 / (n_t - 1))
         widening = _students_widening(difference**2 / error, freedom)
         widened = error * (1 + _correction_weight(smaller, _FEW_USERS) * (widening - 1))
         error = np.where(smaller < _FEW_USERS[1], widened, error)
     return np.asarray(np.sqrt(error))
+
+
+def pooled_excess(
+    difference: Floats,
+    baseline: Floats,
+    users: tuple[Floats, Floats],
+    errors: tuple[Floats, Floats],
+) -> Floats:
+    """The pooled squared error less Welch's, which fades to zero as the events become many."""
+    (n_c, n_t), (error_c, error_t) = users, errors
+    welch, pooled = error_c + error_t, error_c * (n_c / n_t) + error_t * (n_t / n_c)
+    smaller, share = np.minimum(n_c, n_t), n_t / (n_c + n_t)
+    # For a rare event, (mean / its standard error)² is the number of events.
+    variance = share * n_t * error_t + (1 - share) * n_c * error_c
+    events = smaller * (baseline + share * difference) ** 2 / variance
+    return _correction_weight(events, _FEW_EVENTS) * (pooled - welch)
 
 
 def _correction_weight(amount: Floats, between: tuple[float, float]) -> Floats:

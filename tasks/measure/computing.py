@@ -10,6 +10,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from tasks.measure.cohorts import pool_cohorts
 from tasks.measure.jobs import Job
 from tasks.measure.outcome import Result
 from tasks.measure.schedule import Series
@@ -17,7 +18,6 @@ from tasks.measure.survey import Events
 from tasks.measure.traps import cautions
 from warehouse.events import cells as cell
 from warehouse.events.clock import Span
-from warehouse.events.cohorts import pool_cohorts
 from warehouse.events.quantiles import measure_quantile
 from warehouse.events.scope import Scope
 from warehouse.events.totals import Wanted, find_caps, measure_totals

@@ -75,12 +75,12 @@ def enrol(
     span = Span(schedule.since, limit, settings.timezone)
     log = logs.exposures(span.first)
     census = count_exposures(log, span)
-    tests, _ = _open_tests(census, span, schedule, settings)
+    tests, refusals = _open_tests(census, span, schedule, settings)
     if span.first > EARLIEST and any(_may_be_older(each, span, schedule) for each in tests):
         span = span._replace(first=EARLIEST)
         log = logs.exposures(span.first)
         census = count_exposures(log, span)
-    tests, refusals = _open_tests(census, span, schedule, settings)
+        tests, refusals = _open_tests(census, span, schedule, settings)
     outcome.refused += refusals
     gone = schedule.known.keys() - _days(census, span).keys()
     outcome.forgotten = {name for name in gone if schedule.restates_all(schedule.known[name])}

@@ -1,12 +1,16 @@
 """What must be computed for one metric of one test, and how much of the logs that needs."""
 
 import json
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 
+from tasks.measure.activity import Activity
 from tasks.measure.enrolment import Arms
 from tasks.measure.schedule import Record, Series
 from tasks.settings.schema import Settings
+from warehouse.events.clock import date_of
+from warehouse.events.units import NEVER
+from warehouse.inputs.refusal import Refusal
 
 Settled = Callable[[int], Collection[tuple[str, str]]]
 """For a day, each metric and experiment that had no cohort waiting to join a later one."""
@@ -44,6 +48,27 @@ def job_for(series: Series, arms: Arms, record: Record, settled: Settled, *, las
     first_cohort = start - own.lag if is_alone else series.test.first
     days = range(start, min(series.last_row, last) + 1)
     return Job(series, arms, days, first_cohort, record, bool(old and not is_same), caps)
+
+
+def with_first_event(job: Job, logs: Sequence[Activity], *, is_restated: bool) -> Job:
+    """Record the test's first day by which each log has had an event, in this run or any earlier.
+
+    Raises:
+        Refusal: A busy log has since lost days that the job needs, which would count as zeros.
+    """
+    test, old = job.series.test, job.series.record
+    firsts = [min((day for day in own.days if day >= test.first), default=NEVER) for own in logs]
+    first = max(firsts)
+    if old and old.first_event and not is_restated:
+        needed = max(old.first_event, job.first_cohort)
+        if any(own.is_busy and day > needed for own, day in zip(logs, firsts, strict=True)):
+            raise Refusal(
+                f"its events no longer go back to the start of {test.name!r}, so that test's rows "
+                "stay as they are. Put them back. If they were wrong, run "
+                f"`amset backfill --from {date_of(test.first)}`."
+            )
+        first = min(first, old.first_event)
+    return replace(job, record=replace(job.record, first_event=None if first == NEVER else first))
 
 
 def record_of(series: Series, arms: Arms, settings: Settings, *, complete: int | None) -> Record:

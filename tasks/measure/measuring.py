@@ -1,7 +1,7 @@
 """One run's measuring, which stores nothing. A fault costs only the metrics that it touches."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from datetime import date
 from functools import cache
@@ -11,7 +11,7 @@ import pyarrow as pa
 from tasks.measure.checking import check_columns, check_definition, sharing_events
 from tasks.measure.computing import Computer, as_observations
 from tasks.measure.enrolment import Arms, Enrolment, enrol
-from tasks.measure.jobs import Job, job_for, record_of
+from tasks.measure.jobs import Job, job_for, record_of, with_first_event
 from tasks.measure.logs import EXPOSURES, Logs
 from tasks.measure.outcome import Outcome, Result
 from tasks.measure.remarks import (
@@ -27,10 +27,10 @@ from tasks.measure.traps import exposed_users
 from tasks.planning.calendar import today
 from tasks.settings.schema import Settings
 from warehouse.catalog.catalog import Catalog
-from warehouse.errors import AmsetError
-from warehouse.events.clock import date_of, number_of
+from warehouse.errors import AmsetError, UserError
+from warehouse.events.clock import number_of
 from warehouse.events.sql import Engine, QueryError
-from warehouse.events.units import NEVER, Units
+from warehouse.events.units import Units
 from warehouse.inputs.refusal import Refusal
 
 _CUT_SHORT = "The test ended before any user's window had closed."
@@ -84,12 +84,11 @@ class _Measuring:
                 key for key in records if key[0] not in self._settings.measured
             ]
         for metric in self._settings.measured:
-            with self._outcome.isolating(f"[metrics.{metric}]") as faults:
+            with self._isolating(f"[metrics.{metric}]", [metric]):
                 check_definition(metric, self._settings, self._catalog)
-            self._fail([metric], faults)
         enrolment = None
         if self._settings.exposures and self._settings.measured:
-            with self._outcome.isolating(EXPOSURES):
+            with self._isolating(EXPOSURES):
                 enrolment = enrol(
                     self._logs, self._schedule, self._settings, self._outcome, limit=self._limit
                 )
@@ -100,20 +99,27 @@ class _Measuring:
     def _sound(self) -> list[str]:
         return [metric for metric in self._settings.measured if metric not in self._failures]
 
-    def _fail(self, metrics: Sequence[str], faults: Sequence[str]) -> None:
-        self._failures |= {metric: fault for metric in metrics for fault in faults}
+    @contextmanager
+    def _isolating(self, label: str, metrics: Sequence[str] = ()) -> Iterator[None]:
+        """A fault ends only this piece of the work, and only these metrics fail with it."""
+        try:
+            yield
+        except (Refusal, UserError) as error:
+            self._outcome.refused.append(fault := f"{label}: {error}")
+            self._failures |= dict.fromkeys(metrics, fault)
+        except (AmsetError, OSError) as error:
+            self._outcome.missing.append(fault := f"{label} could not be read. {error}")
+            self._failures |= dict.fromkeys(metrics, fault)
 
     def _measure(self, enrolment: Enrolment) -> None:
         units = cache(enrolment.units.moved_to)
         for name in sorted({name for own in self._sound for name in self._tables(own)}):
             readers = [metric for metric in self._sound if name in self._tables(metric)]
-            with self._outcome.isolating(f"[events.{name}]") as faults:
+            with self._isolating(f"[events.{name}]", readers):
                 self._events[name] = self._survey(name, readers, enrolment, units)
-            self._fail(readers, faults)
         for metric in self._sound:
-            with self._outcome.isolating(f"[metrics.{metric}]") as faults:
+            with self._isolating(f"[metrics.{metric}]", [metric]):
                 check_columns(self._settings.metrics[metric], self._events)
-            self._fail([metric], faults)
 
         activities = [enrolment.activity, *(own.activity for own in self._events.values())]
         horizon = self._limit if self._is_limit_firm else max(own.newest or 0 for own in activities)
@@ -185,7 +191,8 @@ class _Measuring:
 
     def _jobs(self, metric: str, tests: Sequence[Arms], reach: Mapping[str, int]) -> list[Job]:
         last = min([*(reach[name] for name in self._tables(metric)), *self._stops(metric)])
-        newest = min(self._events[name].activity.newest or 0 for name in self._tables(metric))
+        logs = [self._events[name].activity for name in self._tables(metric)]
+        newest = min(own.newest or 0 for own in logs)
         # Days that no event has reached are computed again, until a test would count as idle.
         complete = min(last, max(newest, last - self._settings.policy(metric).idle_days))
         jobs = []
@@ -196,39 +203,13 @@ class _Measuring:
                 continue  # A run that is asked for an earlier day must not undo the later ones.
             record = record_of(series, arms, self._settings, complete=complete)
             job = job_for(series, arms, record, self._settled, last=last)
-            try:
-                job = replace(job, record=replace(job.record, first_event=self._first_event(job)))
-            except Refusal as refusal:
-                self._outcome.refused.append(f"[metrics.{metric}]: {refusal}")
-                continue
-            if self._only_newest and not series.settings.is_daily:
-                job = replace(job, days=job.days[-1:])
-            jobs.append(job)
+            with self._isolating(f"[metrics.{metric}]"):
+                job = with_first_event(
+                    job, logs, is_restated=self._schedule.restates_all(arms.test)
+                )
+                is_newest = self._only_newest and not series.settings.is_daily
+                jobs.append(replace(job, days=job.days[-1:]) if is_newest else job)
         return jobs
-
-    def _first_event(self, job: Job) -> int | None:
-        """The test's first day by which each log has had an event, now or in any earlier run.
-
-        Raises:
-            Refusal: A busy log has since lost days that the job needs, which would count as zeros.
-        """
-        series, test = job.series, job.arms.test
-        logs = [self._events[name].activity for name in series.settings.tables]
-        firsts = [
-            min((day for day in own.days if day >= test.first), default=NEVER) for own in logs
-        ]
-        now = max(firsts)
-        before = series.record.first_event if series.record else None
-        if before is None or self._schedule.restates_all(test):
-            return None if now == NEVER else now
-        needed = max(before, job.first_cohort)
-        if any(own.is_busy and first > needed for own, first in zip(logs, firsts, strict=True)):
-            raise Refusal(
-                f"its events no longer go back to the start of {test.name!r}, so that test's rows "
-                "stay as they are. Put them back. If they were wrong, run "
-                f"`amset backfill --from {date_of(test.first)}`."
-            )
-        return min(before, now)
 
     def _compute(self, computer: Computer, jobs: Mapping[str, Sequence[Job]]) -> None:
         """If their shared query fails, each metric is tried alone."""
@@ -238,12 +219,11 @@ class _Measuring:
                 self._outcome.results += list(computer.results(every))
                 return
         for metric, own in jobs.items():
-            with self._outcome.isolating(f"[metrics.{metric}]") as faults:
+            with self._isolating(f"[metrics.{metric}]", [metric]):
                 try:
                     self._outcome.results += list(computer.results(own))
                 except QueryError as error:
                     raise Refusal(f"{_suspects(self._settings, metric)} {error}") from None
-            self._fail([metric], faults)
 
     def _stand_in(self, series: Series, arms: Arms, horizon: int) -> Result | None:
         """A row that cannot be tested, so that a metric which has no other is not overlooked."""

@@ -1,15 +1,11 @@
 """What measuring has to store and to tell."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass, field
 
 import pyarrow as pa
 
 from tasks.measure.schedule import Record
-from warehouse.errors import AmsetError, UserError
 from warehouse.events.sql import Engine
-from warehouse.inputs.refusal import Refusal
 
 
 @dataclass(frozen=True)
@@ -49,16 +45,3 @@ class Outcome:
     missing: list[str] = field(default_factory=list)
     cautions: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
-
-    @contextmanager
-    def isolating(self, label: str) -> Iterator[list[str]]:
-        """A fault ends only this piece of the work. The list that is given then holds it."""
-        faults: list[str] = []
-        try:
-            yield faults
-        except (Refusal, UserError) as error:
-            faults.append(f"{label}: {error}")
-            self.refused += faults
-        except (AmsetError, OSError) as error:
-            faults.append(f"{label} could not be read. {error}")
-            self.missing += faults

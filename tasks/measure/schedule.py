@@ -38,11 +38,11 @@ class Record:
 
     def continues(self, earlier: "Record") -> bool:
         """Whether the earlier one's rows were computed, and in the same way."""
-        is_same = (self.definition, self.first_exposure) == (
-            earlier.definition,
-            earlier.first_exposure,
+        return (
+            self.definition == earlier.definition
+            and self.first_exposure == earlier.first_exposure
+            and earlier.complete_through is not None
         )
-        return is_same and earlier.complete_through is not None
 
     def as_row(self) -> dict[str, Any]:
         return {
@@ -122,13 +122,13 @@ class Schedule:
         last_cohort = min(planned, test.last, test.ended_on - own.lag)
         # With no window, users go on acting after the last of them has come.
         last = last_cohort if own.window_days else min(planned, test.last + policy.idle_days)
+        last_row = min(last + own.lag, test.ended_on)
         record, start = self.records.get((metric, test.name)), test.first
         if record and record.complete_through is not None:
             start = record.complete_through + 1 - self._settings.input.late_days
-            if (last_row := min(last + own.lag, test.ended_on)) != record.last_date:
+            if last_row != record.last_date:
                 start = min(start, last_row + 1, record.last_date + 1)
         start = max(min(start, self.restate_from or NEVER), test.first)
-        last_row = min(last + own.lag, test.ended_on)
         return Series(metric, own, test, last_cohort, last_row, start, record)
 
     def restates_all(self, test: Test) -> bool:

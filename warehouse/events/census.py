@@ -32,11 +32,10 @@ def count_exposures(log: Log, span: Span) -> pa.Table:
 
     The two keys are null where a row has none that can be read.
     """
-    ids = {"user_id": log.ids["user"]} | {key: log.ids[key] for key in ("experiment", "variant")}
     return log.engine.query(f"""
         SELECT experiment, day, COUNT(*) AS total,
             {count_if("user_id IS NOT NULL AND variant IS NOT NULL")} AS whole
-        FROM ({log.rows(span, ids, or_untimed=True)}) AS x GROUP BY experiment, day""")
+        FROM ({log.rows(span, log.assignment, or_untimed=True)}) AS x GROUP BY experiment, day""")
 
 
 def count_events(

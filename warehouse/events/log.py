@@ -61,6 +61,12 @@ class Log:
             day, wanted = f"CASE WHEN NOT ({untimed}) THEN {day} END", f"{wanted} OR {untimed}"
         return f"SELECT {named({'day': day, **columns})} FROM {self.source} WHERE {wanted}"
 
+    @property
+    def assignment(self) -> dict[str, str]:
+        """The columns of an exposure that say who saw what."""
+        ids = self.ids
+        return {"user_id": ids["user"], "experiment": ids["experiment"], "variant": ids["variant"]}
+
     def user(self, *, as_number: bool) -> str:
         user = self.ids["user"]
         return f"CAST({user} AS TEXT)" if self.whole_ids and not as_number else user

@@ -54,9 +54,6 @@ class Units:
     ) -> Self:
         """`first_days` has each experiment, and the day before which its exposures are ignored."""
         attributes = {f"s{at}": log.text(name) for at, name in enumerate(dimensions)}
-        ids = {"user_id": log.ids["user"]} | {
-            key: log.ids[key] for key in ("experiment", "variant")
-        }
         tests = [
             {"test": at, "experiment": literal(name), "first_day": day}
             for at, (name, day) in enumerate(first_days.items())
@@ -64,7 +61,9 @@ class Units:
         in_order = "OVER (PARTITION BY test, user_id ORDER BY exposed, variant)"
         steps = {
             "tests": values(tests),
-            "exposures": log.rows(span, {"t": log.times.instant(span)} | ids | attributes),
+            "exposures": log.rows(
+                span, {"t": log.times.instant(span)} | log.assignment | attributes
+            ),
             "seen": f"""
                 SELECT tests.test, x.* FROM exposures AS x
                 JOIN tests ON x.experiment = tests.experiment

@@ -26,8 +26,8 @@ def renamed_after(logs, number):
         ("per = { measure = 'count', where = 'ms < 0' }", "has met `per.where` since the running"),
     ],
 )
-def test_a_run_warns_of_a_where_that_no_event_meets(tmp_path, keys, warning):
-    said = LOGS.through(day(1)).house(tmp_path, VISITS + keys).run().stderr
+def test_a_where_that_no_event_meets_gets_a_warning(tmp_path, keys, warning):
+    said = LOGS.through(day(1)).house(tmp_path, VISITS + keys).amset("measure").stderr
     assert (f"[metrics.visits]: no event of [events.requests] {warning}" in said) == bool(warning)
 
 
@@ -71,8 +71,8 @@ def test_one_burst_of_a_rare_event_is_no_stream_that_has_stopped(tmp_path):
 def test_a_renamed_event_stops_a_launch_until_its_guardrail_is_mended(tmp_path):
     head, metrics = "launch.min_days = 10\n", SPEND + VIEWS + GUARDRAIL
     house = renamed_after(winner(days=12, after=0), 3).house(tmp_path, metrics, head)
-    for number in (6, 11):
-        house.run("--date", day(number))
+    house.run("--date", day(6))
+    assert "this guardrail waits" in house.run("--date", day(11)).stderr
     assert ("guardrail_lacks_data", "visits") in findings(house)
     assert "ship" not in advice(house).values()
     house.configure(head + FILES + metrics.replace("= 'view'", "LIKE 'view%'")).run()

@@ -12,9 +12,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from amset_lib.corrections.small_arms import pooled_excess
 from warehouse.events.cells import GROUP, MOMENTS
 from warehouse.events.settings import Definition
-from warehouse.events.small_cohorts import missing_error
 from warehouse.inputs.arrays import Floats, Indices, Mask
 from warehouse.inputs.comparing.cautions import differed_before
 from warehouse.inputs.comparing.contrast import of_arms
@@ -114,11 +114,7 @@ class _Pairs:
         figures = dict(contrast.columns)
         # Daily rows are pooled, and so corrected, by the stage.
         if not (definition.is_daily or definition.quantile or definition.per):
-            users, means, variances = (
-                np.array([_filled(arm, name) for arm in self.arms])
-                for name in ("users", "mean", "variance")
-            )
-            missing = missing_error(users, means, variances, row, weight)
+            missing = _small_cohorts_error(self.arms, row, weight)
             figures["se"] = figures["se"] * np.sqrt(1 + missing / (arms[0].error + arms[1].error))
         columns = {name: pa.array(own, from_pandas=True) for name, own in _rounded(figures).items()}
         columns["problem"] = pa.array(contrast.problems, pa.string()).take(contrast.problem)
@@ -166,12 +162,24 @@ def _pooled(cells: pa.Table, row: Indices, weight: Floats, counts: Mask) -> Arm:
         users * error(x_variance, x_off**2),
         users * error(covariance, x_off * y_off),
     )
-    return Arm(
-        np.asarray(users, float),
-        np.asarray(y_mean, float),
-        own,
-        covariate=other,
+    return Arm(np.asarray(users, float), np.asarray(y_mean, float), own, covariate=other)
+
+
+def _small_cohorts_error(arms: tuple[pa.Table, pa.Table], row: Indices, weight: Floats) -> Floats:
+    """The squared error that the correction for small arms adds, if made within each cohort.
+
+    A stage makes it from a row's counts, which is enough for a row of one cohort. After a ramp
+    those counts are large, yet most of the error still comes from the oldest cohorts, whose users
+    have had the longest to act, and of whom one arm has few.
+    """
+    (n_c, mean_c, variance_c), (n_t, mean_t, variance_t) = (
+        [_filled(arm, name) for name in ("users", "mean", "variance")] for arm in arms
     )
+    errors = variance_c / n_c, variance_t / n_t
+    excess = pooled_excess(mean_t - mean_c, mean_c, (n_c, n_t), errors)
+    has_spread = (np.minimum(n_c, n_t) > 1) & (variance_c + variance_t > 0)
+    total = np.bincount(row, np.where(has_spread, weight**2 * excess, 0))
+    return np.where(np.bincount(row, weight > 0) > 1, np.maximum(total, 0), 0)
 
 
 def _has_shaky_denominator(arm: Arm) -> Mask:
