@@ -13,7 +13,7 @@ import pyarrow.compute as pc
 from tasks.audit.company_case import WINDOW_DAYS, read_company
 from tasks.audit.company_checks import COMPANY_CHECKS
 from tasks.runners.direct import Runner
-from tasks.stage.replay import with_state_of
+from tasks.stage.replay import has_state, with_state_of
 from tasks.state.launch_priors import serving_from
 from warehouse.catalog.catalog import Catalog
 from warehouse.storage import rehearsal
@@ -32,8 +32,10 @@ def company_checks_on(catalog: Catalog, day: date) -> pa.Table:
 
 
 def _examine(catalog: Catalog, day: date) -> list[dict[str, object]]:
-    with rehearsal(catalog.storage) as scratch:
-        case = read_company(with_state_of(replace(catalog, storage=scratch), day, Runner()), day)
+    if not has_state(catalog, day):
+        with rehearsal(catalog.storage) as scratch:
+            return _examine(with_state_of(replace(catalog, storage=scratch), day, Runner()), day)
+    case = read_company(catalog, day)
     return [
         vars(finding) | {"check_name": check.__name__, "window_days": WINDOW_DAYS}
         for check in COMPANY_CHECKS

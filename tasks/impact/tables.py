@@ -8,18 +8,21 @@ import hashlib
 from dataclasses import replace
 from datetime import date
 
+import duckdb
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from tasks.impact.tested import create_tested, with_advice, with_interval
-from tasks.state.settled import INDEX, experiments_in
+from tasks.state.settled import INDEX, experiments_in, holding
 from warehouse.catalog.catalog import Catalog, Change
 from warehouse.rows import distinct, groups
-from warehouse.sql.database import fetch, literal, sql_file
+from warehouse.sql.database import create_view, fetch, literal, sql_file
 from warehouse.tables.launches import HOLDOUTS, IMPACT, LAUNCHES, WINS
 from warehouse.tables.results import DECISIONS
 from warehouse.tables.schema import DATE, NUMBER, TEXT, Column, Table
 
 _HELD_OUT = r"(?i)^(global[ _-]?)?h[eo]ld[ _-]?(out|back)([ _-]?group)?$"
+_STATE = ("_days_run", "_days_planned", "_final_day", "_se_factor")
 _COHORTS = Table.of(
     "impact_cohorts",
     "What each cohort adds to `impact`.",
@@ -37,35 +40,42 @@ def with_impact(catalog: Catalog, experiments: pa.Table, details: pa.Table) -> C
     parts = [*catalog.live(DECISIONS), *catalog.live(LAUNCHES)]
     launched = experiments_in(catalog, catalog.live(LAUNCHES), known=_LAUNCHES_INDEX)
     holdings = pa.concat_tables([experiments_in(catalog, catalog.live(DECISIONS)), launched])
-    has_holdouts = "holdout" in experiments["kind"].unique().to_pylist()
     with with_advice(catalog, experiments, details) as connection:
         connection.register("holdings", holdings)
         connection.register("stored", _COHORTS.conform(catalog.read(_COHORTS)))
         connection.execute(sql_file(__name__, "cohorts").replace("$method", literal(_method())))
-        # A holdout is set beside the launches of any days, which takes the comparisons themselves.
-        needed = catalog
-        if not has_holdouts:
-            changed = set(fetch(connection, _CHANGED_PARTS)["part"].to_pylist())
-            needed = catalog.without(part for part in parts if part.sha256 not in changed)
-        create_tested(connection, needed, with_state=has_holdouts)
+        changed = set(fetch(connection, _CHANGED_PARTS)["part"].to_pylist())
+        create_tested(connection, catalog.without(p for p in parts if p.sha256 not in changed))
         connection.execute(sql_file(__name__, "by_cohort"))
-        holdouts = HOLDOUTS.empty
-        if has_holdouts:
-            query = sql_file(__name__, "holdouts").replace("$held_out", literal(_HELD_OUT))
-            holdouts = with_interval(fetch(connection, query), "claimed")
+        standing = set(fetch(connection, "SELECT cohort FROM standing")["cohort"].to_pylist())
+        catalog = _with_wins(catalog, fetch(connection, sql_file(__name__, "wins")), standing)
         months = fetch(connection, sql_file(__name__, "by_month"))
         tables = {
             IMPACT: with_interval(months, "effect").append_column("_variance", months["variance"]),
-            HOLDOUTS: holdouts,
+            HOLDOUTS: _holdouts(connection, catalog, experiments),
             _COHORTS: fetch(connection, "FROM sums WHERE cohort NOTNULL ORDER BY ALL"),
             _LAUNCHES_INDEX: distinct(launched, launched.column_names),
         }
-        standing = set(fetch(connection, "SELECT cohort FROM standing")["cohort"].to_pylist())
-        catalog = _with_wins(catalog, fetch(connection, sql_file(__name__, "wins")), standing)
     for table, rows in tables.items():
         catalog = catalog.without(catalog.live(table))
         catalog = catalog.overwrite(table, rows, day=catalog.last_stage)
     return catalog
+
+
+def _holdouts(
+    connection: duckdb.DuckDBPyConnection, catalog: Catalog, experiments: pa.Table
+) -> pa.Table:
+    """From the holdouts' own comparisons, and the wins that the catalog has."""
+    names = experiments.filter(pc.field("kind") == "holdout")["experiment"].unique()
+    if not (parts := holding(catalog, catalog.live(DECISIONS), names)):
+        return HOLDOUTS.empty
+    create_view(connection, catalog, DECISIONS, parts=parts, name="held_decisions", state=_STATE)
+    create_view(connection, catalog, WINS)
+    query = sql_file(__name__, "holdouts").replace("$held_out", literal(_HELD_OUT))
+    rows = fetch(connection, query)
+    for total in ("claimed", "expected"):
+        rows = with_interval(rows, total, variance=f"{total}_variance")
+    return rows
 
 
 def _with_wins(catalog: Catalog, wins: pa.Table, standing: set[date]) -> Catalog:

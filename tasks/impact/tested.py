@@ -14,7 +14,6 @@ from warehouse.tables.results import DECISIONS
 from warehouse.tables.schema import VARIANT_KEY
 
 _ADVICE = [*VARIANT_KEY, "team", "kind", "recommendation", "outcome", "first_date", "last_date"]
-_STATE = ("_days_run", "_days_planned", "_final_day", "_se_factor")
 
 
 @contextmanager
@@ -28,19 +27,17 @@ def with_advice(
         yield connection
 
 
-def create_tested(
-    connection: duckdb.DuckDBPyConnection, catalog: Catalog, *, with_state: bool = False
-) -> None:
+def create_tested(connection: duckdb.DuckDBPyConnection, catalog: Catalog) -> None:
     """Add the table `tested` to such a database."""
     create_view(connection, catalog, LAUNCHES)
-    create_view(connection, catalog, DECISIONS, state=_STATE if with_state else ())
+    create_view(connection, catalog, DECISIONS)
     connection.execute(sql_file(__name__, "tested"))
 
 
-def with_interval(rows: pa.Table, total: str) -> pa.Table:
-    """The ends of a sum's 95% interval, in place of its `variance`."""
+def with_interval(rows: pa.Table, total: str, *, variance: str = "variance") -> pa.Table:
+    """The ends of a sum's 95% interval, in place of its variance."""
     middle = rows[total].cast(pa.float64()).to_numpy()
-    half = reach(middle, rows["variance"].to_numpy())
+    half = reach(middle, rows[variance].to_numpy())
     rows = rows.append_column(f"{total}_low", pa.array(middle - half, from_pandas=True))
     rows = rows.append_column(f"{total}_high", pa.array(middle + half, from_pandas=True))
-    return rows.drop_columns("variance")
+    return rows.drop_columns(variance)

@@ -5,7 +5,8 @@ import pytest
 from tasks.impact.tables import with_impact
 from tasks.recommend.history import experiments_on
 from tasks.settings.details import read_details
-from tests.tasks.finished import describe, lone
+from tasks.settings.file import load_settings
+from tests.tasks.finished import daily, describe, lone
 from tests.world import day
 from warehouse.catalog.commits import head
 from warehouse.storage import Folder
@@ -33,11 +34,16 @@ def house(house):
     return house
 
 
-def test_a_month_that_has_not_changed_is_not_read(house):
+def test_a_month_that_has_not_changed_is_not_read_even_for_a_holdout(house):
+    describe(house, "experiment,kind\nheld,holdout\n")
+    house.drop("held.csv", daily("held", 0.13, 2, first=32))
+    house.backfill(day(32))
+    assert [row["launches"] for row in house.table("holdouts")] == [1]
     catalog = head(Folder(house.path))
     for file in (*house.path.glob("data/settled/*"), *house.path.glob("data/launches/2026-03-*")):
         file.unlink()
-    advice, details = experiments_on(catalog, day(33)), read_details(catalog, None)
+    details = read_details(catalog, load_settings(catalog.storage).details)
+    advice = experiments_on(catalog, day(33))
     assert with_impact(catalog, advice, details).same_as(catalog)
 
 

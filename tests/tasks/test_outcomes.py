@@ -72,6 +72,16 @@ def test_a_holdout_stands_beside_the_launches_of_its_period(built):
         assert held[f"claimed{end}"] == pytest.approx(total[f"effect{end}"])
 
 
+def test_a_launch_is_expected_to_show_in_a_holdout_only_for_the_days_after_it(built):
+    launches = built.sql("FROM launches WHERE chosen")
+    shares = [(day(6) - row["date"]).days / 6 for row in launches]
+    assert len(set(shares)) > 1
+    effect = sum(share * row["effect"] for share, row in zip(shares, launches, strict=True))
+    held, _ = built.table("holdouts")
+    assert held["expected"] == pytest.approx(effect)
+    assert held["expected_low"] < effect < held["expected_high"] < held["claimed_low"]
+
+
 def test_a_period_is_totalled_for_all_teams_and_for_each(built):
     whole, launches = impact(built), built.sql("FROM launches WHERE chosen")
     [total], effect = whole["total"], sum(row["effect"] for row in launches)

@@ -294,7 +294,15 @@ HOLDOUTS = Table.of(
         INTEGER,
         "The launches of all teams from `first_date` to `last_date`, as `impact` counts them.",
     ),
-    Column("claimed", NUMBER, "The sum of their lasting effects."),
+    Column("claimed", NUMBER, "The sum of their lasting effects, once all are live."),
     Column("claimed_low", NUMBER, "The lower end of its 95% interval."),
     Column("claimed_high", NUMBER, "Its upper end."),
+    Column(
+        "expected",
+        NUMBER,
+        "What the holdout should measure, if they do as claimed. Each effect counts for the share "
+        "of the holdout's days that came after its launch.",
+    ),
+    Column("expected_low", NUMBER, "The lower end of its 95% interval."),
+    Column("expected_high", NUMBER, "Its upper end."),
 )

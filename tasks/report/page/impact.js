@@ -51,15 +51,16 @@ function fillTotals() {
 }
 
 function fillHoldouts() {
+  document.getElementById("holdouts").append(el("p.aside", HOLDOUT_NOTE));
   return listing("held", {
     rows: holdouts(),
     searchKey: "holdout",
     text: (row) => [row.experiment, row.metric],
     columns: [
       ["Holdout", "", ".long", (row) => [linkTo(row.experiment), el("span.tag", named(row.variant)), el("div.note", periodOf(row))]],
-      ["Metric", "18%", ".long", (row) => el("span.name", row.metric)],
-      ["It measured", "17%", ".figure", (row) => estimate(rangeOf(row, "measured"), about(row))],
-      ["The launches claim", "17%", ".figure", (row) => row.launches && estimate(rangeOf(row, "claimed"), about(row))],
+      ["Metric", "22%", ".long", (row) => [el("span.name", row.metric), claimOf(row, about(row))]],
+      ["It measured", "16%", ".figure", (row) => estimate(rangeOf(row, "measured"), about(row))],
+      ["Expected", "16%", ".figure", (row) => row.launches && estimate(rangeOf(row, "expected"), about(row))],
       ["In short", "19%", ".long", agreement],
     ],
   });

@@ -48,5 +48,10 @@ def test_a_holdout_is_beside_the_launches_claim(browser, demo_house):
     places = {"impact": "#held .row", f"experiment/{row['experiment']}": ".claims li"}
     for view, selector in places.items():
         with opened(browser, demo_house.path / "report.html", at=view) as page:
-            figures = percentages(page.locator(selector, has_text=METRIC).inner_text())
-        assert (figures[:3], figures[3:]) == (as_shown(row, "measured"), as_shown(row, "claimed"))
+            text = page.locator(selector, has_text=METRIC).inner_text()
+        claimed, *figures = percentages(text)
+        assert claimed == pytest.approx(100 * row["claimed"], abs=0.051)
+        assert (figures[:3], figures[3:]) == (as_shown(row, "measured"), as_shown(row, "expected"))
+        # The demo's launches are real, and its holdout sees them only from their days on.
+        assert row["measured_high"] < row["claimed_low"]
+        assert "No clear difference" in text

@@ -5,14 +5,19 @@ const rangeOf = (row, name) => ({ effect: row[name], effect_low: row[`${name}_lo
 const periodOf = (row) => (row.first_date
   ? `${counted(row.launches, "launch", "launches")} from ${dayName(row.first_date)} to ${dayName(row.last_date)}`
   : "Its first day is not known");
+const claimOf = (row, about) => row.launches && row.claimed !== null && el("div.note", `They claim ${effect(row.claimed, about)} once all are live`);
 
 // Whether the two differ by more than their errors together allow.
 function agreement(row) {
-  if (row.measured === null || row.claimed === null || !row.launches) return null;
-  const gap = row.measured - row.claimed, reach = Math.hypot(row.measured_high - row.measured, row.claimed_high - row.claimed);
+  if (row.measured === null || row.expected === null || !row.launches) return null;
+  const gap = row.measured - row.expected, reach = Math.hypot(row.measured_high - row.measured, row.expected_high - row.expected);
   if (Math.abs(gap) <= reach) return badge("ended", "No clear difference");
-  return badge("held", gap > 0 ? "Higher than claimed" : "Lower than claimed");
+  return badge("held", gap > 0 ? "Higher than expected" : "Lower than expected");
 }
+
+const HOLDOUT_NOTE = "A holdout's result is a mean over its days, so each launch is expected to show only for the days after it. "
+  + "If a holdout finds less gain than that, quote the holdout: gains wore off or overlapped, or went live later than is recorded. "
+  + "If it finds more, other changes have helped too.";
 
 function holdoutCard(arm) {
   const abouts = new Map(metricsOf(arm).map((row) => [row.metric, row.about]));
@@ -22,6 +27,7 @@ function holdoutCard(arm) {
     el("h3", "Did the launches bring what they claim?"),
     el("p", `${periodOf(rows[0])}.`),
     el("ul.claims", rows.map((row) => el("li",
-      el("span.name", named(row.metric)), el("div", agreement(row)), figure(row, "measured", "It measured"), figure(row, "claimed", "They claim")))),
-    el("p.aside", "Both are the effect of getting the launches. Expect a holdout to measure less than they claim: it averages over its days, so a launch that came late in them shows only in part."));
+      el("div", el("span.name", named(row.metric)), claimOf(row, abouts.get(row.metric))),
+      el("div", agreement(row)), figure(row, "measured", "It measured"), figure(row, "expected", "Expected over its days")))),
+    el("p.aside", HOLDOUT_NOTE));
 }
