@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING
 
 import click
 
-from amset_pipeline.cli.display import print_table, warn
+from amset_pipeline.cli.display import print_table, printable, warn
+from amset_pipeline.cli.options import FILE_TO_WRITE
 from amset_pipeline.cli.standalone import chosen_settings, standalone_options, warn_of_input
 from warehouse.wording import count, percent
 
@@ -37,9 +38,7 @@ def _levels(context: click.Context, option: click.Parameter, text: str) -> list[
     help="The levels to try, each for the launches and for every metric.",
 )
 @click.option(
-    "--html",
-    type=click.Path(dir_okay=False, path_type=Path),
-    help="Also write a page to this file, with the trade-off drawn.",
+    "--html", type=FILE_TO_WRITE, help="Also write a page to this file, with the trade-off drawn."
 )
 def backtest(
     files: tuple[Path, ...],
@@ -73,6 +72,8 @@ def backtest(
         sources = named_sources(run.catalog.storage, files, FileOptions(start_date=start_date))
         run = ingest_standalone(run, sources, day=today(settings.timezone), start=SOME_START)
         warn_of_input(run)
+        if not as_json:
+            click.echo("Replaying each day at each alpha. A year may take two minutes.", err=True)
         result, cautions = flow.backtest(run, alphas)
     for caution in cautions:
         warn(caution)
@@ -89,27 +90,34 @@ def backtest(
 
 
 def _print(result: "Backtest") -> None:
-    scores, goals = result.rules, result.main_goals[:_MOST_GOALS]
-    rows: dict[str, list[str]] = {
-        "launches": [f"{each.launches:,}" for each in scores],
-        "expected wrong": [f"{each.expected_wrong:.1f}" for each in scores],
-        "test days": [f"{each.test_days:,}" for each in scores],
-    }
-    for name in goals:
-        rows[f"{name}: expected"] = result.sizes(name, forgone=False)
-        rows[f"{name}: forgone"] = result.sizes(name, forgone=True)
-    click.echo(f"{count(result.tests, 'test')}, judged with hindsight.\n")
-    print_table(["", *result.labels], ([name, *cells] for name, cells in rows.items()))
+    from tasks.backtest import wording
+
+    goals = result.main_goals[:_MOST_GOALS]
+    click.echo(f"{count(result.tests, 'test')}, judged with hindsight.")
+    click.echo(printable(wording.roles(result)) + "\n")
+    rows = ([name, *cells] for name, cells in wording.figures(result, goals).items())
+    print_table(["", *(each.label for each in result.rules)], rows)
     if more := len(result.goals) - len(goals):
         click.echo(f"... and {count(more, 'more goal')}, which --json gives.")
-    click.echo("\n" + "\n".join(result.notes))
+    click.echo("\n" + "\n".join(wording.notes(result)))
+
+    click.echo("\nTake the largest alpha whose extra lift is worth its extra wrong launches.")
+    for step, change in wording.steps(result).items():
+        click.echo(printable(f"{step}: {change}"))
+    click.echo("\n" + "\n".join(wording.settings_to_write(result)))
 
     if disputed := result.disagreements:
         click.echo(f"\nThe rules disagree on {count(len(disputed), 'variant')}:\n")
         print_table(
             ("experiment", "variant", "risk", "clearest goal", "launched by"),
             (
-                (each.experiment, each.variant, percent(each.risk), *result.in_words(each))
+                (
+                    each.experiment,
+                    each.variant,
+                    percent(each.risk),
+                    wording.clearest_goal(result, each),
+                    ", ".join(each.launched_by),
+                )
                 for each in disputed[:_MOST_DISAGREEMENTS]
             ),
         )

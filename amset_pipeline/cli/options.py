@@ -1,6 +1,7 @@
 """The options that several commands share."""
 
 from datetime import date
+from pathlib import Path
 
 import click
 
@@ -21,6 +22,7 @@ class _Day(click.ParamType):  # type: ignore[type-arg]  # It is generic only fro
 
 
 DAY = _Day()
+FILE_TO_WRITE = click.Path(dir_okay=False, writable=True, path_type=Path)
 
 warehouse_option = click.option(
     "-w",

@@ -12,7 +12,7 @@ from pathlib import Path
 import click
 
 from amset_pipeline.cli.display import print_table, printable
-from amset_pipeline.cli.options import DAY, warehouse_option
+from amset_pipeline.cli.options import DAY, FILE_TO_WRITE, warehouse_option
 from warehouse.errors import UserError
 
 _MARGIN = 13
@@ -25,7 +25,7 @@ _LISTED = 20
 @click.option(
     "--html",
     metavar="FILE",
-    type=click.Path(dir_okay=False, writable=True, path_type=Path),
+    type=FILE_TO_WRITE,
     help="Write its page here instead: one file, to open or pass on.",
 )
 @warehouse_option
@@ -76,9 +76,7 @@ def _paragraph(text: str, *, lead: str = "") -> None:
 @click.option("--date", "day", type=DAY, help="Report as of this day, from its data alone.")
 @click.option("--metric", help="Report on this metric only, in full.")
 @click.option(
-    "--output",
-    type=click.Path(dir_okay=False, writable=True, path_type=Path),
-    help="Write the report here, and leave the warehouse untouched.",
+    "--output", type=FILE_TO_WRITE, help="Write the report here, and leave the warehouse untouched."
 )
 @warehouse_option
 def audit(day: date | None, metric: str | None, output: Path | None, warehouse: str) -> None:

@@ -2,12 +2,12 @@
 
 import math
 from dataclasses import dataclass
-from itertools import groupby, pairwise
+from itertools import groupby
 from typing import NamedTuple, Self
 
+from tasks.backtest import wording
 from tasks.backtest.scores import Backtest, Score
 from tasks.report.render import render_page
-from warehouse.wording import count, effect_size
 
 _MOST_CHARTS, _MOST_DISAGREEMENTS = 6, 500
 _TICKS = 4
@@ -91,38 +91,6 @@ def _points(result: Backtest, goal: str, wrong: Axis, lift: Axis) -> list[Point]
     return points
 
 
-def _steps(result: Backtest) -> list[tuple[str, str]]:
-    """What the strictest level would change, and then what each looser one adds, in words."""
-    rules = list(zip(result.labels, result.rules, strict=True))
-    levels = sorted((each for each in rules if each[1].alpha), key=lambda each: each[1].alpha or 0)
-    others = [each for each in rules if not each[1].alpha]
-    pairs = [*((other, level) for other in others for level in levels[:1]), *pairwise(levels)]
-    return [
-        (f"From {old} to {new}", _change(result, before, after))
-        for (old, before), (new, after) in pairs
-    ]
-
-
-def _change(result: Backtest, before: Score, after: Score) -> str:
-    def more(gap: float) -> str:
-        return "fewer" if gap < 0 else "more"
-
-    if before.launched == after.launched:
-        return "The same launches."
-    launches = after.launches - before.launches
-    # Between the figures as the table rounds them, so that they agree.
-    wrong = round(after.expected_wrong, 1) - round(before.expected_wrong, 1)
-    text = count(abs(launches), f"{more(launches)} launch", f"{more(launches)} launches")
-    text += f", and {abs(wrong):.1f} {more(wrong)} expected to be wrong."
-    for goal in result.main_goals[:1]:
-        old, new = (
-            effect_size(each.expected_lift[goal], result.goals[goal].is_lift)
-            for each in (before, after)
-        )
-        text += f" Expected change in {goal}: {old} → {new}."
-    return text
-
-
 def render_backtest(result: Backtest) -> str:
     wrong_axis = Axis.over([0, *(each.expected_wrong for each in result.rules)])
     lift_axes = {
@@ -133,12 +101,11 @@ def render_backtest(result: Backtest) -> str:
         "backtest.html",
         {},
         result=result,
-        steps=_steps(result),
+        wording=wording,
         disagreements=result.disagreements[:_MOST_DISAGREEMENTS],
         width=_WIDTH,
         height=_HEIGHT,
         wrong_axis=wrong_axis,
         lift_axes=lift_axes,
         points={name: _points(result, name, wrong_axis, axis) for name, axis in lift_axes.items()},
-        size=lambda name, effect: effect_size(effect, result.goals[name].is_lift),
     )

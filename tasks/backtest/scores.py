@@ -13,9 +13,6 @@ from tasks.backtest.hindsight import Hindsight
 from tasks.backtest.rules import Rule, best_of_each_test
 from tasks.backtest.settings import level_keys
 from warehouse.tables.schema import ARM_KEY
-from warehouse.wording import count, effect_size
-
-_FEW_TESTS = 100
 
 
 @dataclass(frozen=True)
@@ -32,6 +29,7 @@ class Score:
     """
 
     rule: str
+    label: str
     alpha: float | None
     launches: int
     expected_wrong: float
@@ -48,6 +46,7 @@ class Score:
         missed = is_gain & rule.is_known & ~np.isin(test, test[rule.launched])
         return cls(
             rule.name,
+            rule.label,
             rule.alpha,
             int(rule.launched.sum()),
             float(risk[rule.launched].sum()),
@@ -79,13 +78,13 @@ class Goal:
 
 @dataclass(frozen=True)
 class Backtest:
-    """`labels` goes with `rules`. The surest of the `disagreements` come first."""
+    """The strictest level of `amset` comes first, as do the surest `disagreements`."""
 
     tests: int
     single_rows: int
     unrecorded: int
     goals: dict[str, Goal]
-    labels: list[str]
+    guardrails: list[str]
     rules: list[Score]
     disagreements: list[Disagreement]
 
@@ -99,6 +98,9 @@ class Backtest:
             # A comparison that could be tested has the last word on its metric's units.
             for row in sorted(_goals(hindsight), key=lambda row: not readings.untested[row])
         }
+        # A no-harm test guards its goal too, which makes that no guardrail of the company's.
+        is_guarded = readings.is_guardrail & ~variants.known.is_no_harm[readings.variant]
+        guardrails = {hindsight.metric[row] for row in np.flatnonzero(is_guarded)}
         tests, single_rows, unrecorded = (
             np.unique(hindsight.test[hindsight.counts & among]).size
             for among in (True, variants.has_unknown_length, ~rules[0].is_known)
@@ -108,7 +110,7 @@ class Backtest:
             single_rows,
             unrecorded,
             dict(sorted(goals.items())),
-            [rule.label for rule in rules],
+            sorted(guardrails),
             [Score.of(rule, hindsight) for rule in rules],
             _disagreements(rules, hindsight),
         )
@@ -122,49 +124,6 @@ class Backtest:
             return self.goals[name].is_lift, max(sizes)
 
         return sorted(self.goals, key=at_stake, reverse=True)
-
-    @property
-    def notes(self) -> list[str]:
-        """What a reader needs to know to weigh the figures."""
-        notes = [
-            "A stricter alpha makes fewer wrong launches, and gives up real gains to do so.",
-            "A wrong launch has no lasting gain, or harms a guardrail past its margin.",
-            "Forgone is the lift of the probable gains that a rule did not launch.",
-        ]
-        for each in self.rules:
-            if each.settings:
-                sections = "; ".join(_as_keys(*section) for section in each.settings.items())
-                notes.append(f"For amset at {each.alpha:g}, set {sections}.")
-        if self.tests < _FEW_TESTS:
-            notes.append("With so few tests the priors stay cautious, which overstates wrong ones.")
-        if self.unrecorded:
-            notes.append(
-                f"{count(self.unrecorded, 'test has', 'tests have')} no outcome, so recorded "
-                "counts neither a launch nor a lift forgone there."
-            )
-        if self.single_rows:
-            notes.append(
-                f"{count(self.single_rows, 'test has', 'tests have')} a single row, which counts "
-                "as one day and cannot stop early."
-            )
-        return notes
-
-    def sizes(self, goal: str, *, forgone: bool) -> list[str]:
-        """Each rule's expected or forgone lift, in words."""
-        lifts = (each.lift_forgone if forgone else each.expected_lift for each in self.rules)
-        return [effect_size(own[goal], self.goals[goal].is_lift) for own in lifts]
-
-    def in_words(self, disputed: Disagreement) -> tuple[str, str]:
-        """Its clearest goal's effect, and the rules that launch it."""
-        rules = ", ".join(disputed.launched_by)
-        if disputed.metric is None or disputed.effect is None:
-            return "", rules
-        size = effect_size(disputed.effect, self.goals[disputed.metric].is_lift)
-        return f"{size} on {disputed.metric}", rules
-
-
-def _as_keys(section: str, keys: dict[str, float]) -> str:
-    return " and ".join(f"{key} = {own:g}" for key, own in keys.items()) + f" under [{section}]"
 
 
 def _goals(hindsight: Hindsight) -> list[int]:

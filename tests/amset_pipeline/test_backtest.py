@@ -40,6 +40,14 @@ def test_each_rule_is_scored_and_the_warehouse_is_left_alone(house, tmp_path):
     assert disputed["<b>lucky"] == ["p_value"]
     assert "&lt;b&gt;lucky" in page.read_text()
     assert "From p_value to amset at 0.05</dt><dd>1 fewer launch, and 0." in page.read_text()
+    assert "A gain here means a rise in orders. Guardrails: crashes." in page.read_text()
+
+
+def test_with_no_settings_it_says_that_more_crashes_count_as_a_gain(house):
+    file = house.drop("a.csv", lone("costly", 0.13, on=1, metric="crashes"))
+    said = house.amset("backtest", file, "--alpha", "0.05").stdout
+    assert "a rise in crashes. No metric is a guardrail." in said
+    assert "From p_value to amset at 0.05: The same launches." in said
 
 
 def test_the_p_value_of_a_metric_with_daily_totals_rests_on_all_its_days(house):
