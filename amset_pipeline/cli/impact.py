@@ -47,6 +47,12 @@ def impact(first: date | None, last: date | None, as_json: bool, warehouse: str)
     click.echo(f"{count(len(launches), 'launch', 'launches')}{span}.")
     if not launches:
         return
+    click.echo("Each total adds up the lifts that should last, with their luck taken out.")
+    if advised := sum(not row["is_recorded"] for row in launches):
+        click.echo(
+            f"It assumes that the advice was followed for {advised:,} with no `outcome` in "
+            "experiments.csv."
+        )
     _print_section("All teams", [_total(row) for row in tables["total"]])
     if any(row["team"] for row in tables["teams"]):
         teams = [{"team": row["team"] or "(none)"} | _total(row) for row in tables["teams"]]
@@ -77,12 +83,12 @@ def _total(row: Row) -> dict[str, object]:
 
 
 def _launch(row: Row) -> dict[str, object]:
-    advice = "advice, since withdrawn" if row["is_withdrawn"] else "advice"
+    advice = "advised, since withdrawn" if row["is_withdrawn"] else "advised"
     size = row["effect"] is not None and effect_size(row["effect"], row["is_lift"])
     return {
         **{name: row[name] for name in ("date", "experiment", "variant", "phase", "team")},
-        "counted by": "its outcome" if row["is_recorded"] else advice,
-        "surest effect": f"{size} on {row['metric']}" if size else None,
+        "counted as": "shipped" if row["is_recorded"] else advice,
+        "clearest effect": f"{size} on {row['metric']}" if size else None,
     }
 
 

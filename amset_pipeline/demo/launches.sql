@@ -11,7 +11,7 @@ WITH judged AS (
     GROUP BY experiment, variant
 )
 SELECT
-    count(*) AS launches,
+    count(*) AS "advised to ship",
     count(*) FILTER (NOT (no_gain OR harmed)) AS sound,
     count(*) FILTER (no_gain) AS "no real gain",
     count(*) FILTER (harmed) AS "past a margin",

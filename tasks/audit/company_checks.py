@@ -6,7 +6,7 @@ from amset_lib.checks.after_launch import Setbacks, harmed_guardrails, lost_gain
 from amset_lib.checks.estimates import Z_99, binomial_tail
 from amset_lib.checks.late_course import late_course
 from amset_lib.checks.shared_noise import shared_noise
-from tasks.audit.company_case import CompanyCase
+from tasks.audit.company_case import WINDOW_DAYS, CompanyCase
 from tasks.audit.finding import Finding, judge
 from warehouse.wording import count
 
@@ -14,6 +14,7 @@ from warehouse.wording import count
 _LEAST_TESTS = 20
 # A gain that keeps this share of itself has as good as levelled off.
 _STEADY = 0.9
+_NEEDS = f"It takes at least {_LEAST_TESTS} in the last {WINDOW_DAYS} days."
 _RUN_ON = "Let some tests run on after they are launched, or keep a holdout."
 
 
@@ -49,7 +50,7 @@ def noise_correlation(case: CompanyCase) -> Finding | None:
     if found is None or found.variants < _LEAST_TESTS:
         return Finding.unknown(
             "Too few tests have run for some days on related goals to check how often those move "
-            "together by chance."
+            f"together by chance. {_NEEDS}"
         )
     is_clear = found.z > Z_99
     return judge(
@@ -75,7 +76,8 @@ def slow_fading(case: CompanyCase) -> Finding:
     is_vague = found and not is_falling and not found.kept - Z_99 * found.se > 0.5
     if found is None or found.gains < _LEAST_TESTS or is_vague:
         return Finding.unknown(
-            "Too few tests have ended with a clear gain to tell whether gains are still falling."
+            "Too few tests have ended with a clear gain to tell whether gains are still falling. "
+            + _NEEDS
         )
     return judge(
         f"In the last days of {count(found.gains, 'test')} that ended with a clear gain, it was "
@@ -104,7 +106,7 @@ def _against_risks(found: Setbacks, setback: str, question: str, remedy: str) ->
     # Where chance alone would speak against half of them, wrong launches could not stand out.
     if launches < _LEAST_TESTS or allowed > launches / 2:
         return Finding.unknown(
-            f"Too little data has arrived after launches to tell {question}.", _RUN_ON
+            f"Too few launches have run on for long enough to tell {question}. {_NEEDS}", _RUN_ON
         )
     by_chance = binomial_tail(seen, launches, max(allowed / launches, 1e-12))
     return judge(

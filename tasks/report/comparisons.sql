@@ -37,7 +37,7 @@ WITH kinds AS (
 SELECT
     row_number() OVER (ORDER BY place, kind, turn) - 1 AS row,
     place, rank, experiment, variant, phase, metric, guardrail, is_bounded, is_holdout, status, reason, verdict, decided_on,
-    days, lfdr, no_effect, chance, effect, effect_low, effect_high, lasting_effect, raw_effect,
+    days, lfdr, no_effect, chance, effect, effect_low, effect_high, raw_effect,
     coalesce(_se_factor, 1) AS se_factor, raw_se * se_factor AS se, users_c, users_t, mean_c, mean_t,
     -- A share of users is known by its name, or by having the spread of a yes or a no.
     (least(mean_c, mean_t) >= 0 AND greatest(mean_c, mean_t) <= 1 AND (

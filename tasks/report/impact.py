@@ -1,15 +1,21 @@
 """What the launches add up to, and the launches behind each sum."""
 
+from dataclasses import replace
 from typing import Any
 
 import duckdb
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from tasks.impact.tables import with_impact
 from tasks.impact.tested import with_interval
+from tasks.recommend.history import experiments_on
 from tasks.report.bounds import Scope, columns
+from tasks.settings.details import read_details
+from tasks.settings.schema import Settings
 from warehouse.catalog.catalog import Catalog
 from warehouse.sql.database import create_view, fetch, sql_file
+from warehouse.storage import rehearsal
 from warehouse.tables.launches import HOLDOUTS, IMPACT, WINS
 from warehouse.tables.schema import Table
 
@@ -19,13 +25,18 @@ _MOST_TOTALS, _MOST_EFFECTS = 3_000, 10_000
 def impact_block(
     connection: duckdb.DuckDBPyConnection, catalog: Catalog, scope: Scope
 ) -> dict[str, Any]:
-    """It is empty for a past day, and until the first night after an upgrade."""
+    """It is empty for a past day."""
     rows = _latest(catalog, IMPACT, scope)
-    is_outdated = len(rows.filter((pc.field("wins") > 0) & pc.field("_variance").is_null())) > 0
-    connection.register("impact", rows[:0] if is_outdated else rows)
+    if rows["_variance"].null_count:
+        # An earlier release made these sums. Until a night replaces them, make them aside.
+        details = read_details(catalog, Settings.from_record(catalog.stages[scope.day]).details)
+        with rehearsal(catalog.storage) as scratch:
+            aside = replace(catalog, storage=scratch)
+            aside = with_impact(aside, experiments_on(catalog, scope.day), details)
+            return impact_block(connection, aside, scope)
+    connection.register("impact", rows)
     connection.execute(sql_file(__name__, "impact").format(most=_MOST_TOTALS))
-    is_known = scope.day == catalog.last_stage and not is_outdated
-    create_view(connection, catalog, WINS, parts=None if is_known else [])
+    create_view(connection, catalog, WINS, parts=None if scope.day == catalog.last_stage else [])
     connection.execute(
         """CREATE VIEW wins AS
         SELECT coalesce(team, '') AS team, month, metric, * EXCLUDE (team, month, metric)
@@ -39,13 +50,12 @@ def impact_block(
     ).to_pylist()
     effects = fetch(
         connection,
-        f"""SELECT * EXCLUDE (phase, effect_sd) FROM wins
+        f"""SELECT * EXCLUDE (phase), date_trunc('quarter', month)::DATE AS quarter FROM wins
         ORDER BY is_withdrawn DESC, abs(effect) / effect_sd DESC, metric, experiment, variant, phase
         LIMIT {_MOST_EFFECTS}""",
     )
     return {
         **counts,
-        "is_known": is_known,
         "totals": columns(with_interval(fetch(connection, "FROM totals"), "effect")),
         "effects": columns(effects, digits=4),
     }

@@ -16,7 +16,8 @@ WITH since AS (
         experiment, variant, phase, title, team, primary_metric, recommendation, reason, risk, best,
         risk_no_gain, risk_fading, risk_harm, launched_on, kind, outcome,
         progress, _wait AS wait, metrics, first_date, last_date, since,
-        outcome ISNULL AND CASE recommendation
+        -- An outcome settles it, unless harm has been shipped.
+        (outcome ISNULL OR (outcome = 'shipped' AND recommendation = 'roll_back')) AND CASE recommendation
             WHEN 'keep_running' THEN progress = 'quiet'
             -- It can stop, unless it has.
             WHEN 'no_effect_found' THEN progress = 'running'

@@ -2,12 +2,16 @@
 
 const about = (row) => audit().byName.get(row.metric) ?? { good: 0 };
 const teamOf = (row) => (row.team === "" ? "No team" : row.team);
-const monthOf = (row) => (row.month ? new Date(row.month).toLocaleDateString("en-GB", { month: "long", year: "numeric", timeZone: "UTC" }) : "All months");
+
+function periodName({ quarter, month }) {
+  if (month) return new Date(month).toLocaleDateString("en-GB", { month: "long", year: "numeric", timeZone: "UTC" });
+  return quarter ? `Q${Math.ceil(quarter.slice(5, 7) / 3)} ${quarter.slice(0, 4)}` : "All time";
+}
 
 function launchesBehind(total, effects) {
   function list() {
     const own = (effects.get(total.metric) ?? [])
-      .filter((win) => [null, win.team].includes(total.team) && [null, win.month].includes(total.month))
+      .filter((win) => ["team", "quarter", "month"].every((key) => [null, win[key]].includes(total[key])))
       .toSorted((one, other) => Math.abs(other.effect) - Math.abs(one.effect));
     return [
       el("ul.launches", own.map((win) => el("li",
@@ -15,8 +19,9 @@ function launchesBehind(total, effects) {
         el("span.note", win.is_withdrawn
           ? [badge("review", "Withdrawn"), ` Advised on ${dayName(win.won_on)}, and no longer`]
           : `${win.is_recorded ? "Shipped" : "Advised"} on ${dayName(win.won_on)}`),
-        el("b.figure", win.effect === null ? "Not known" : effect(win.effect, about(total)))))),
+        el("span.figure", win.effect === null ? "Not known" : estimate(measured(win.effect, win.effect_sd), about(total), "span.note"))))),
       own.length < total.wins && el("p.aside", `And ${whole(total.wins - own.length)} more, with less certain effects.`),
+      el("p.aside", "A launch that was advised counts as it was forecast on that day. Its page also gives each metric's latest figure."),
     ];
   }
   return disclosure(total.wins === 1 ? "The launch" : `The ${whole(total.wins)} launches`, list);
@@ -33,16 +38,18 @@ function fillTotals() {
     return gain > 0 ? badge("better", "Better") : gain < 0 ? badge("worse", "Worse") : badge("ended", "No clear change");
   }
   const hasTeams = rows.some((row) => row.team !== null);
+  const periods = new Map(rows.map(periodName).map((name) => [name, name]));
   return listing("gains", {
     rows,
-    filters: [teamFilter(rows, teamOf)],
-    isOffered: (row, { team, words }) => row.team === null || team || words.length,
-    text: (row) => [row.metric, monthOf(row), teamOf(row)],
-    groupOf: monthOf,
+    filters: [{ key: "period", name: "Period", labels: periods, of: periodName, control: menu }, teamFilter(rows, teamOf)],
+    // It opens on the whole company's quarters. A period opens into its teams.
+    isOffered: (row, { period, team, words }) => period || words.length || (row.month === null && (row.team === null || team)),
+    text: (row) => [row.metric, periodName(row), teamOf(row)],
+    groupOf: periodName,
     below: (row) => launchesBehind(row, effects),
     columns: [
       ["Metric", "", ".long", (row) => [el("span.name", row.metric), hasTeams && el("span.tag", named(teamOf(row) ?? "All teams"))]],
-      ["Tests", "10%", ".figure", (row) => whole(row.tests)],
+      ["Variants tested", "14%", ".figure", (row) => whole(row.tests)],
       ["Launches", "10%", ".figure", (row) => whole(row.wins)],
       ["Expected change", "32%", ".figure.long", (row) => [estimate(row, about(row), "span.note"), leftOut(row), withdrawn(row)]],
       ["In short", "16%", "", verdict],

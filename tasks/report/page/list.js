@@ -12,7 +12,8 @@ function headList({ team }) {
     due ? counted(due, "variant needs", "variants need") : `${team ? "no" : "No"} variant needs`, " action."));
   document.querySelector("#list .lede").textContent = [
     count(isNew) && `For ${whole(count(isNew))}, the advice is new today.`,
-    `${counted(running, "other is", "others are")} running, and ${counted(finished, "has", "have")} finished.`,
+    running && `${whole(running)}${due ? " more" : ""} ${running === 1 ? "is" : "are"} running.`,
+    finished && `${counted(finished, "has", "have")} finished.`,
   ].filter(Boolean).join(" ");
 }
 

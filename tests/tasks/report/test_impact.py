@@ -35,12 +35,36 @@ def test_a_total_has_its_own_interval_and_opens_into_its_launches(browser, demo_
         items = page.locator("#gains .launches li")
         expect(items).to_have_count(len(launches))
         assert items.filter(has_text="Withdrawn").locator("a").all_inner_texts() == withdrawn
-        parts = percentages(" ".join(items.all_inner_texts()))
+        parts = percentages(" ".join(items.locator("b").all_inner_texts()))
         assert sum(parts) == pytest.approx(100 * total["effect"], abs=0.3)
 
         page.fill("#gains input", f"april {METRIC} browse")
         expect(page.locator("#gains .row")).to_have_count(1)
         assert percentages(first.inner_text())[:3] == as_shown(team, "effect")
+
+
+def test_a_quarter_has_the_totals_of_its_days_for_all_teams_and_for_each(browser, demo_house):
+    quarter = json.loads(demo_house.amset("impact", "--to", "2026-03-31", "--json").stdout)
+    totals = [row for row in quarter["total"] + quarter["teams"] if row["metric"] == METRIC]
+    with opened(browser, demo_house.path / "report.html", at="impact") as page:
+        assert page.locator("#gains .group").all_inner_texts() == ["All time", "Q2 2026", "Q1 2026"]
+        page.get_by_label("Period").select_option("Q1 2026")
+        page.fill("#gains input", METRIC)
+        shown = page.locator("#gains .row").all_inner_texts()
+        assert [percentages(each)[:3] for each in shown] == [as_shown(r, "effect") for r in totals]
+        page.locator("#gains summary").first.click()
+        expect(page.locator("#gains .launches li")).to_have_count(totals[0]["launches"])
+
+
+def test_a_page_gives_the_forecast_that_impact_counts_for_a_goal_that_moved(browser, demo_house):
+    moved = demo_house.sql(
+        "FROM launches WHERE experiment = 'basket-video' AND abs(effect) > effect_sd"
+    )
+    assert len(moved) > 1
+    with opened(browser, demo_house.path / "report.html", at="experiment/basket-video") as page:
+        for row in moved:
+            line = page.locator(".advice dd p:has(b)", has_text=row["metric"]).inner_text()
+            assert percentages(line)[0] == pytest.approx(100 * row["effect"], abs=0.051)
 
 
 def test_a_holdout_is_beside_the_launches_claim(browser, demo_house):

@@ -176,7 +176,8 @@ def test_a_test_that_has_gone_quiet_or_has_no_plan_or_has_ended_says_so(browser,
         "over": r"The test has ended, and this variant did harm",
         "regretted": r"The team has shipped it, but it did harm",
     }
-    with opened(browser, house.path / "report.html") as page:
+    with opened(browser, house.path / "report.html", at="list?show=action") as page:
+        assert "regretted" in page.locator("#experiments a").all_inner_texts()
         for name, words in wanted.items():
             page.evaluate("name => location.hash = `experiment/${name}`", name)
             expect(page.locator(".advice")).to_contain_text(re.compile(words))

@@ -1,5 +1,6 @@
 import json
 import re
+import shutil
 from datetime import timedelta
 from pathlib import Path
 
@@ -33,6 +34,18 @@ def report(house, *flags):
 def data_of(path):
     blocks = re.findall(r'id="(list|pages|audit)-data">(.*?)</script>', path.read_text("utf-8"))
     return {key: value for _, text in blocks for key, value in json.loads(text).items()}
+
+
+def test_a_warehouse_of_an_earlier_release_shows_its_impact_before_the_next_night(tmp_path):
+    frozen = Path(__file__).parents[2] / "frozen/format-2"
+    house = Driver(shutil.copytree(frozen / "warehouse", tmp_path / "house"))
+    stored = json.loads((frozen / "tables.json").read_text())["impact"]
+    total = sum(row["effect"] for row in stored if row["metric"] == "sales" and row["wins"])
+    page = report(house).read_text("utf-8")
+    impact = json.loads(re.search(r'id="impact-data">(.*?)</script>', page)[1])
+    assert set(impact["effects"]["experiment"]) == {"wins", "waits"}
+    overall = impact["totals"]["metric"].index("sales")
+    assert impact["totals"]["effect"][overall] == pytest.approx(total)
 
 
 def test_a_past_days_report_and_decisions_are_those_that_it_had(caught_up, tmp_path):

@@ -17,14 +17,16 @@ function riskParts(arm) {
 }
 
 function lastingGains(arm) {
-  // Its surest goal comes first. Of the others, a forecast that could be zero is only noise.
-  const telling = pages().gains.get(arm.index)?.filter((each, at) => !at || sideOf(measured(each.effect, each.effect_sd)));
+  // Its surest goal comes first. Of the others, a forecast within its own error is only noise.
+  const telling = pages().gains.get(arm.index)?.filter((each, at) => !at || Math.abs(each.effect) > each.effect_sd);
   const gains = telling?.map(({ row, effect: middle, effect_sd: sd }) => {
     const { metric, about } = pages().comparisons[row], range = measured(middle, sd);
-    return el("p", el("b", effect(middle, about)), " on ", named(metric), ` (${effect(range.effect_low, about)} to ${effect(range.effect_high, about)})`);
+    return el("p", el("b", effect(middle, about)), " on ", named(metric), ` (${effect(range.effect_low, about)} to ${effect(range.effect_high, about)})`,
+      !sideOf(range) && ", which could be no change");
   });
   return gains && [...gains, el("p.note",
-    `This is what should last after a launch, as forecast on ${dayName(arm.launched_on)}. The figures below are each metric's change so far, so they can differ.`)];
+    `Quote this: it is what should last after a launch, and what Impact adds up. It was forecast on ${dayName(arm.launched_on)}, from all the goals together. `
+    + "The figures below judge each metric alone, on all its data so far, so they can differ.")];
 }
 
 function adviceCard(arm) {

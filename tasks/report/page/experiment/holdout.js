@@ -16,7 +16,7 @@ function agreement(row) {
 }
 
 const HOLDOUT_NOTE = "A holdout's result is a mean over its days, so each launch is expected to show only for the days after it. "
-  + "If a holdout finds less gain than that, quote the holdout: gains wore off or overlapped, or went live later than is recorded. "
+  + "If a holdout finds less gain than that, quote the holdout: gains wore off or overlapped, or went live late or never. "
   + "If it finds more, other changes have helped too.";
 
 function holdoutCard(arm) {

@@ -34,15 +34,15 @@ function metricsCard(arm) {
   const rows = metricsOf(arm), list = (some) => el("ul.metrics.changes-by-metric", some.map((row) => metricRow(row, arm)));
   const isFirst = (row) => row.rank <= FIRST_METRICS || row.guardrail;
   const others = rows.filter((row) => !isFirst(row)), called = others.filter((row) => row.verdict).length;
-  const known = rows.filter((row) => row.effect !== null);
+  const known = rows.filter((row) => row.effect !== null), hasEstimates = known.some((row) => !isShownAsMeasured(row));
   const isJoint = arm.recommendation === "ship" && arm.kind === "gain" && report.metric === null && !rows.some((row) => row.verdict === "better" && !row.guardrail);
   return el("div.card",
     el("h3", "What changed, against control"),
     list(rows.filter(isFirst)),
     others.length && disclosure(`${counted(others.length, "more metric")}, ${called ? whole(called) : "none"} of them clearly changed`, () => list(others)),
     known.length && el("p.aside", joined([
-      known.some((row) => !isShownAsMeasured(row))
-        && "A measured change is partly luck. The best estimate takes out as much luck as your past tests suggest, so it is usually nearer zero, and it is the one to quote.",
+      hasEstimates && "A measured change is partly luck. The best estimate takes out as much luck as your past tests suggest, so it is usually nearer zero.",
+      hasEstimates && !pages().gains.has(arm.index) && "It is the one to quote.",
       known.some((row) => row.guardrail) && "To be safe, a guardrail is shown as measured, luck included.",
       "Each bar shows the bold figure and its range.",
       isJoint && "Each label judges one metric alone. The advice weighs the goals together, which can show a gain sooner.",

@@ -44,7 +44,7 @@ function experimentPage(name) {
   const used = Object.entries(WORDS).filter(([word]) => text.includes(word.toLowerCase()));
   const words = el("section", el("dl.panel.terms", used.map(([word, meaning]) => el("div", el("dt", word), el("dd", meaning)))));
   return [
-    banner(el("p.eyebrow", joined([KINDS[kind], `Advice of ${dayName(report.day)}`], " · ")), heading(title ?? name), el("p.lede", joined(facts, " · "))),
+    banner(el("p.eyebrow", joined([KINDS[kind], `Advice of ${dayName(report.day)} ${report.day.slice(0, 4)}`], " · ")), heading(title ?? name), el("p.lede", joined(facts, " · "))),
     el("div.column", overview, sections, words),
   ];
 }

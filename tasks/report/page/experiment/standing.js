@@ -27,12 +27,14 @@ const ADVICE = {
     label: "Keep running",
     running: "Leave it on, and do not act on its numbers yet.",
     quiet: "Find out why its data has stopped. If the test is over, record its last day.",
+    shipped: "The team has shipped it before the test could tell. Do not quote its numbers yet.",
   },
   no_effect_found: {
     label: "No effect found",
     running: "Stop it. There is no case for a launch.",
     ended: "The test has ended. There was no case for a launch.",
     quiet: "Stop it, if it is still on. There is no case for a launch.",
+    shipped: "The team has shipped it, though the test showed no gain. Expect little from it.",
   },
 };
 const KINDS = { no_harm: "no-harm test", holdout: "holdout" };
@@ -51,7 +53,7 @@ function inOrder(arms) {
 
 function action(arm) {
   const words = ADVICE[arm.recommendation];
-  if (arm.outcome) return words[arm.outcome] ?? `The team has ${arm.outcome} it.`;
+  if (arm.outcome) return words[arm.outcome] ?? `The team has ${arm.outcome} it. There is nothing more to do.`;
   if (arm.kind === "holdout" && arm.progress === "ended") return "It has ended. Read what it measured: there is nothing to launch.";
   if (arm.kind === "holdout" && arm.progress === "running") return "Leave it on. There is nothing to launch.";
   const best = experiments.get(arm.experiment).find((each) => each.best && each.phase === arm.phase);
