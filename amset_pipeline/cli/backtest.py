@@ -60,8 +60,7 @@ def backtest(
     from flows import backtest as flow
     from flows.standalone import standalone_run
     from tasks.ingest.sources import FileOptions, named_sources
-    from tasks.ingest.standalone import SOME_START, ingest_standalone
-    from tasks.planning.calendar import today
+    from tasks.ingest.standalone import ingest_standalone
     from tasks.runners.direct import CORES, Runner
 
     if html and not html.parent.is_dir():
@@ -70,7 +69,7 @@ def backtest(
     # Three levels on two cores end sooner if all three start at once.
     with standalone_run("backtest", settings, Runner(min(len(alphas), 2 * CORES))) as run:
         sources = named_sources(run.catalog.storage, files, FileOptions(start_date=start_date))
-        run = ingest_standalone(run, sources, day=today(settings.timezone), start=SOME_START)
+        run = ingest_standalone(run, sources)
         warn_of_input(run)
         if not as_json:
             click.echo("Replaying each day at each alpha. A year may take two minutes.", err=True)
