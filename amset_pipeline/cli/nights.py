@@ -57,12 +57,19 @@ def fit(warehouse: str, day: date | None, direct: bool) -> None:
     used from --date, or from the next stage if that day has run.
     """
     from amset_pipeline.cli import summary
-    from amset_pipeline.cli.launch import start_fit
+    from flows import pipeline
+    from flows.deploy.launch import launch
     from tasks.operations.summary import prior_summary
+    from tasks.runners.direct import Runner
     from warehouse.catalog.commits import open_storage
     from warehouse.wording import count
 
-    result = start_fit(open_storage(warehouse), day, direct=direct)
+    storage = open_storage(warehouse)
+    if direct:
+        result = pipeline.fit_priors(storage, Runner(), before=day)
+    else:
+        result = launch("fit_priors", storage, day=day)
+    summary.print_changes(result)
     assert result.fitted_for
     priors = prior_summary(result.catalog, result.fitted_for)
     metrics = count(len(set(priors["metric"].to_pylist())), "metric")
@@ -89,9 +96,7 @@ def fit(warehouse: str, day: date | None, direct: bool) -> None:
     help="A settings file to lay over amset.toml, for this backfill alone.",
 )
 @direct_option
-def backfill(
-    warehouse: str, start: date, end: date | None, dry_run: bool, config: str | None, direct: bool
-) -> None:
+def backfill(warehouse: str, direct: bool, **options: Any) -> None:
     """Run past days again, and show which decisions and advice change.
 
     Ingests the inbox first. The change is carried forward to the newest day, published all at
@@ -99,19 +104,25 @@ def backfill(
     """
     from amset_pipeline.cli import summary
     from amset_pipeline.cli.display import print_table
-    from amset_pipeline.cli.launch import start_backfill
+    from flows import pipeline
+    from flows.deploy.launch import launch
+    from tasks.runners.direct import Runner
     from warehouse.catalog.commits import open_storage
     from warehouse.wording import count
 
-    storage = open_storage(warehouse)
-    result = start_backfill(storage, start, end, dry_run=dry_run, config=config, direct=direct)
+    storage, dry_run, config = open_storage(warehouse), options["dry_run"], options["config"]
+    if direct:
+        result = pipeline.backfill(storage, Runner(), **options)
+    else:
+        result = launch("backfill", storage, **options)
     changes, days = result.changes, result.days
     assert changes is not None
     summary.print_ingested(result)
+    span = f"{days[0]} to {days[-1]}" if len(days) > 1 else days[0]
+    changed = "would change" if dry_run else "changed"
     click.echo(
-        f"Ran {days[0]} to {days[-1]} again: {count(len(changes), 'decision')} "
-        f"{'would change' if dry_run else 'changed'}. Effects and lfdr follow the rerun, "
-        "even where the decision stands."
+        f"Ran {span} again: {count(len(changes), 'decision')} {changed}. "
+        "Effects and lfdr follow the rerun, even where the decision stands."
     )
     if len(changes):
         click.echo()
@@ -121,9 +132,10 @@ def backfill(
             click.echo(f"... and {len(changes) - _MOST_CHANGES:,} more.")
         click.echo()
     if advice := list(result.new_advice):
-        variants = count(len(advice), "variant")
-        click.echo(f"The advice {'would change' if dry_run else 'changed'} for {variants}:\n")
+        click.echo(f"The advice {changed} for {count(len(advice), 'variant')}:\n")
         print_table(list(advice[0]), (list(row.values()) for row in advice[:_MOST_CHANGES]))
+        if len(advice) > _MOST_CHANGES:
+            click.echo(f"... and {len(advice) - _MOST_CHANGES:,} more.")
         click.echo()
     if result.settings.sources:
         click.echo("To fetch a day again, delete its file under inbox/sources/ and backfill.")

@@ -97,7 +97,7 @@ def verify(warehouse: str) -> None:
         raise DamageError("\n".join([*faults, "Copy each of these files from a backup."]))
     days = list(catalog.stages)
     if faults := replay_faults(catalog, Runner()):
-        remedy = "`amset backfill --dry-run` shows which decisions this release would change."
+        remedy = "`amset backfill --from DAY --dry-run` shows which decisions would change."
         raise DamageError("\n".join([*map(printable, faults), remedy, *of_copies]))
     if of_copies:
         raise DamageError("\n".join(of_copies))

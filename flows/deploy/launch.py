@@ -1,7 +1,7 @@
 """Starting a flow from the command line, and getting its result or its error back."""
 
 import sys
-from contextlib import chdir
+from contextlib import chdir, nullcontext
 from typing import TYPE_CHECKING, Any
 
 from flows.deploy.environment import database_url, prepare_prefect, server_folder
@@ -18,6 +18,11 @@ if TYPE_CHECKING:
 def launch(name: str, storage: Storage, **parameters: object) -> Run:
     """Run a flow of `flows.prefect_flows` here, on the configured server or a temporary one."""
     # Prefect takes seconds to start, so what is sure to fail is tried first.
+    with nullcontext() if parameters.get("dry_run") else storage.lock():
+        return _run_flow(name, storage, parameters)
+
+
+def _run_flow(name: str, storage: Storage, parameters: dict[str, object]) -> Run:
     settings = load_settings(storage)
     head(storage)
     prepare_prefect(quiet=True)

@@ -27,15 +27,7 @@ def plan_clearing(
         if not own.guardrail or (name == metric and margin):
             continue
         try:
-            theirs, _ = design_test(
-                catalog,
-                settings,
-                name,
-                users_per_day=design.users_per_day,
-                effect=0,
-                mean=None,
-                sd=None,
-            )
+            theirs, _ = design_test(catalog, settings, name, users_per_day=design.users_per_day)
         except UserError:
             unknown.append(name)
             continue
@@ -66,7 +58,7 @@ def plan_clearing(
 
 
 def _margin(design: Design, given: float | None) -> float:
-    """A margin that was surely meant as a percentage is cleared by no test."""
+    """As given, or else the default. A margin of 1 or more is a mistake, and counts as 0."""
     usual = np.median(design.past_se) if design.past_se.size else design.se(1)
     [margin] = margins(np.array([given], float), np.array([usual]), np.array([usual]), np.ones(1))
     return float(np.nan_to_num(margin))

@@ -32,9 +32,9 @@ def design_test(
     metric: str,
     *,
     users_per_day: float,
-    effect: float,
-    mean: float | None,
-    sd: float | None,
+    effect: float = 0,
+    mean: float | None = None,
+    sd: float | None = None,
 ) -> tuple[Design, list[str]]:
     """The design, and a sentence for each thing that it rests on."""
     mean, sd, notes = _per_user(catalog, metric, mean, sd)
