@@ -6,7 +6,6 @@ import numpy as np
 import pyarrow as pa
 
 from tasks.ingest.records import FileRecord
-from tasks.ingest.sources import FileOptions
 from warehouse.inputs.reading import Reading
 from warehouse.rows import day_numbers, numbered
 from warehouse.tables.schema import KEY_NAMES
@@ -18,7 +17,7 @@ _FOLDER = "final=true"
 def with_final_rows(reading: Reading, record: FileRecord) -> Reading:
     """In a file that is said to be final, mark each comparison's last row."""
     is_in_folder = _FOLDER in record.file.lower().split("/")[:-1]
-    if not (is_in_folder or FileOptions.model_validate_json(record.flags).final):
+    if not (is_in_folder or record.options.final):
         return reading
     return replace(
         reading, observations=_marked(reading.observations), segments=_marked(reading.segments)

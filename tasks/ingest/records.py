@@ -48,6 +48,10 @@ class FileRecord:
         return bool(self.problem) and 2 * self.rejected <= self.rows
 
     @property
+    def options(self) -> FileOptions:
+        return FileOptions.model_validate_json(self.flags)
+
+    @property
     def lone(self) -> Span | None:
         return (self._lone_from, self._lone_to) if self._lone_from and self._lone_to else None
 
@@ -76,7 +80,7 @@ class FileRecord:
 
     def has_subject_of(self, other: "FileRecord") -> bool:
         """False if flags make the two readings about different metrics or days."""
-        first, second = (FileOptions.model_validate_json(record.flags) for record in (self, other))
+        first, second = self.options, other.options
         return (first.metric, first.date) == (second.metric, second.date)
 
     def has_days_of(self, other: "FileRecord") -> bool:
@@ -92,7 +96,7 @@ class FileRecord:
                 name=self.file,
                 timezone=settings.timezone,
                 controls=json.loads(self._controls or "{}") if controls is None else controls,
-                **FileOptions.model_validate_json(self.flags).model_dump(exclude={"final"}),
+                **self.options.model_dump(exclude={"final"}),
             )
 
     def read(self, path: Path, controls: Mapping[str, str] | None = None) -> Reading:

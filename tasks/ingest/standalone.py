@@ -112,15 +112,15 @@ def _with_ends_in_reach(run: Run) -> Settings:
 
 def _flags(source: Source, table: Table, day: date, start: date, *, is_alone: bool) -> FileOptions:
     """Those that it was given, and what stands in for the keys that it lacks."""
-    columns, path_keys = table.cells.columns.keys(), table.context.path
+    layout, columns, path_keys = table.cells.layout, table.cells.columns.keys(), table.context.path
     given, supplied = {*columns, *path_keys}, dict[str, object]()
     if "experiment" not in given and is_alone and _is_one_look(table.cells):
         supplied["experiment"] = stem_of(source.name)
-        if "metric" not in columns and "conversions" in columns:
-            supplied["metric"] = table.cells.layout.name_of("conversions")
-    is_named = source.is_local and "experiment" not in supplied  # A frame has no name of its own.
-    if "metric" not in (given if is_named else columns):
-        supplied.setdefault("metric", "metric")
+    # A frame has no name of its own, and a file's name cannot serve as two keys.
+    is_named_by_path = "metric" in path_keys and source.is_local and "experiment" not in supplied
+    if "metric" not in columns and not is_named_by_path:
+        is_conversions = "experiment" in supplied and "conversions" in columns
+        supplied["metric"] = layout.name_of("conversions") if is_conversions else "metric"
     if "time_since_start" in columns and "start_date" not in given:
         supplied["start_date"] = start
     if not columns & {"date", "time_since_start"} and (is_alone or "date" not in given):

@@ -77,7 +77,6 @@ _WITNESSES = {
 }
 # These could mean something else, so they give way to a shape's own spellings.
 _LAST_RESORT = {"date": ("day", "timestamp"), "variant": ("group",)}
-_COUNTS = ("n", "users", "units", "count_c", "ctrl_units", "control_units")
 # Beside sums or conversions, a column like these means that they are not plain per-user values.
 _CHANGES_THE_MEANING = re.compile("denom|^weights?$|(sum|total)(of)?weights?|weights?(sum|total)")
 
@@ -92,6 +91,10 @@ TEXT_FIELDS = (
     *("is_aa", "is_control", "control_name", "user_id", *ATTRIBUTES),
 )
 """Every other field holds numbers."""
+COUNT_FIELDS = (
+    *("n", "users", "units", "count", "count_c", "count_t"),
+    *("test_units", "ctrl_units", "control_units"),
+)
 
 
 @dataclass(frozen=True)
@@ -108,8 +111,8 @@ class Layout:
 
     @property
     def users(self) -> str | None:
-        """The field that counts the users of a row's arm, or of its control."""
-        return next((field for field in self.shape.columns if field in _COUNTS), None)
+        """The field that counts the users of a row's arm, or of one of its two arms."""
+        return next((field for field in self.shape.columns if field in COUNT_FIELDS), None)
 
     @property
     def witnesses(self) -> set[str]:

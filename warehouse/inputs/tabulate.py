@@ -1,7 +1,6 @@
 """Writing a file's statuses and contrasts out as rows of the input tables."""
 
 from collections.abc import Sequence
-from datetime import date
 
 import numpy as np
 import pyarrow as pa
@@ -11,9 +10,9 @@ from warehouse.inputs.arrays import Floats, Indices, Mask
 from warehouse.inputs.comparing.compare import Contrasts
 from warehouse.inputs.keys.read import Keys
 from warehouse.inputs.keys.segments import Segments
-from warehouse.inputs.parsing.dates import NO_DATE
 from warehouse.inputs.parsing.labels import Labels
 from warehouse.inputs.row_status import RowStatus, RowStatuses
+from warehouse.rows import dates
 from warehouse.tables.inputs import (
     OBSERVATIONS,
     REJECTED_ROWS,
@@ -22,7 +21,6 @@ from warehouse.tables.inputs import (
 )
 from warehouse.tables.schema import Table
 
-_EPOCH = date(1970, 1, 1).toordinal()
 _BLOCK_ROWS = 250_000
 _LINE_CHARACTERS = 500
 
@@ -88,14 +86,13 @@ def superseded(
 def _origin(
     names: Sequence[str], keys: Keys, rows: Indices, statuses: RowStatuses
 ) -> dict[str, pa.Array]:
-    days = keys.dates.days[rows]
     part = statuses.cells.part
     return {
         "file": _repeated(pa.scalar(names[0]), len(rows))
         if part is None
         else pa.array(names).take(part[rows]),
         "line": pa.array(statuses.cells.lines[rows]),
-        "date": pa.array(days - _EPOCH, mask=days == NO_DATE),
+        "date": dates(keys.dates.days[rows]),
         **{field: labels.take(rows) for field, labels in keys.ids.items()},
         **(_segment_names(keys.segments, rows) if keys.segments else {}),
     }

@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from warehouse.intake.stand_ins import GAVE_WAY, give_way
-from warehouse.rows import codes, matches
+from warehouse.rows import among, codes, matches
 from warehouse.tables.inputs import OBSERVATIONS, SUPERSEDED_ROWS
 from warehouse.tables.schema import KEY_NAMES, SEGMENT_KEY, SEGMENT_NAMES
 
@@ -72,7 +72,7 @@ def merge_day(stored: DayRows, arrivals: Sequence[Arrival]) -> DayRows:
             rejected = rejected.filter(~_withdrawn(rejected, arrival))
         offered.append(_news(kept, stored.superseded, arrival))
         # A row that arrives again, sound or not, settles the earlier complaint about it.
-        own = _from_file(rejected, arrival.file)
+        own = among(rejected["file"], [arrival.file])
         mended = matches(rejected, arrival.rows.observations, SEGMENT_KEY)
         mended |= own & matches(rejected, arrival.rows.rejected, SEGMENT_KEY)
         rejected = add_new(rejected.filter(~mended), arrival.rows.rejected)
@@ -113,7 +113,7 @@ def _news(stored: pa.Table, superseded: pa.Table, arrival: Arrival) -> pa.Table:
     # An export that holds all history sends the corrected rows again, as they were, each night.
     resent = matches(rows, superseded, ["file", *SEGMENT_KEY, "estimate", "se"])
     if resent.any():
-        corrections = stored.filter(~_from_file(stored, arrival.file))
+        corrections = stored.filter(~among(stored["file"], [arrival.file]))
         rows = rows.filter(~(resent & matches(rows, corrections, SEGMENT_KEY)))
     # Nor are the rows that an earlier release stored corrected by being sent again with more.
     bare = stored.filter(pc.and_(stored["baseline"].is_valid(), stored["variance_c"].is_null()))
@@ -150,7 +150,7 @@ def _withdrawn(stored: pa.Table, arrival: Arrival) -> NDArray[np.bool_]:
     A name is often reused for other data, so a resaved file counts as a corrected copy only for
     the metrics that it names, and only if it repeats at least half of their comparisons.
     """
-    own = _from_file(stored, arrival.file)
+    own = among(stored["file"], [arrival.file])
     if not own.any():
         return own
     accepted = matches(stored, arrival.rows.observations, SEGMENT_KEY)
@@ -160,10 +160,6 @@ def _withdrawn(stored: pa.Table, arrival: Arrival) -> NDArray[np.bool_]:
     own &= matches(stored, named, ["metric"])
     repeated = own & matches(stored, named, KEY_NAMES)
     return (own if 2 * repeated.sum() >= own.sum() else repeated) & ~accepted
-
-
-def _from_file(rows: pa.Table, file: str) -> NDArray[np.bool_]:
-    return np.array(pc.equal(rows["file"], file), bool)
 
 
 def _latest(rows: pa.Table) -> tuple[pa.Table, pa.Table]:

@@ -84,10 +84,7 @@ def store(catalog: Catalog, intakes: Sequence[Intake], settings: InputSettings) 
 
 def remove(catalog: Catalog, days: Iterable[date], chosen: pc.Expression) -> Catalog:
     """The catalog without the `chosen` rows of these days."""
-    changes = []
-    for day in days:
-        parts = [catalog.of_day(table, day) for table in _TABLES]
-        changes.append(_rewrite(catalog, day, parts, partial(without, chosen=chosen)))
+    changes = [_rewrite(catalog, day, partial(without, chosen=chosen)) for day in days]
     others = _unplaced(catalog).filter(~chosen | chosen.is_null())
     return _with_unplaced(_apply(catalog, changes), others)
 
@@ -98,8 +95,7 @@ def restate(catalog: Catalog, old: pa.Table, new: pa.Table) -> Catalog:
     changes = []
     for day in sorted(gone.keys() | come.keys()):
         own = (rows.get(day, _NOTHING.observations) for rows in (gone, come))
-        parts = [catalog.of_day(table, day) for table in _TABLES]
-        changes.append(_rewrite(catalog, day, parts, partial(recomputed, *own)))
+        changes.append(_rewrite(catalog, day, partial(recomputed, *own)))
     return _apply(catalog, changes)
 
 
@@ -195,12 +191,17 @@ def _store_day(catalog: Catalog, day: date, arrivals: Sequence[Arrival]) -> list
             [part for part in own if part.rows < _PART_ROWS or part.may_hold(metrics)]
             for own in parts[:2]
         )
-    return _rewrite(catalog, day, parts, partial(merge_day, arrivals=arrivals))
+    return _rewrite(catalog, day, partial(merge_day, arrivals=arrivals), parts)
 
 
 def _rewrite(
-    catalog: Catalog, day: date, parts: Sequence[list[Part]], change: Callable[[DayRows], DayRows]
+    catalog: Catalog,
+    day: date,
+    change: Callable[[DayRows], DayRows],
+    parts: Sequence[list[Part]] = (),
 ) -> list[Change]:
+    """`parts` are those to change in each of the `_TABLES`: by default, all of the day's."""
+    parts = parts or [catalog.of_day(table, day) for table in _TABLES]
     stored = list(map(catalog.read, _TABLES, parts))
     overall, segments, rejected, superseded = stored
     rows = change(DayRows(together(overall, segments), rejected, superseded))

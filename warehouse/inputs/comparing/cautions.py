@@ -66,7 +66,7 @@ def _differ(one: Arm, other: Arm) -> Mask:
 
 def unassigned(keys: Keys, variants: Indices) -> Iterator[Caution]:
     variant = keys.ids["variant"]
-    rows = variants[variant.map(lambda name: name.lower() in UNASSIGNED).astype(bool)[variants]]
+    rows = variants[variant.among(UNASSIGNED)[variants]]
     names = listed(variant.used(rows))
     return caution(keys, rows, f"the variant {names} may be users who were never randomised")
 

@@ -68,8 +68,8 @@ def compare(
     measured = shape.read(values)
     options = read_options(values)
     content = {**values.numbers, **options}.values()
-    is_snapshot = keys.ids["metric"].map(lambda name: settings.totals_of(name) == "cumulative")
-    rows = settle_repeats(keys, content, statuses, timed=is_snapshot.astype(bool))
+    is_snapshot = keys.ids["metric"].where(lambda name: settings.totals_of(name) == "cumulative")
+    rows = settle_repeats(keys, content, statuses, timed=is_snapshot)
 
     is_control, controls = np.zeros(size, bool), None
     remarks: list[str] = []

@@ -135,7 +135,7 @@ def check_stand_ins(
         own, its_control = _arm_numbers(variant, named)
         place = experiment.codes.astype(np.intp) * (len(variant.names) + 1)
         lacking = ~np.isin(place + its_control, (place + own)[is_control])
-        lacking &= named.map(lambda name: name.lower() not in MISSING).astype(bool)
+        lacking &= ~named.among(MISSING)
         requirement = "the file has no such arm in this experiment"
         statuses.reject_cell(judged & ~is_control & lacking, "control_name", requirement)
     return []

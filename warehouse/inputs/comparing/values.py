@@ -49,7 +49,7 @@ class FileValues:
         unread: Indices = np.flatnonzero(blank)
         if len(unread):
             texts = Labels.of(self.statuses.cells.columns[column].take(unread))
-            blank[unread] = texts.map(lambda text: text.lower() in MISSING)
+            blank[unread] = texts.among(MISSING)
         return blank
 
     def reject(self, where: Mask, reason: str) -> None:
@@ -73,8 +73,7 @@ def read_options(values: FileValues) -> dict[str, Floats]:
         statuses.reject_cell(share < 0, "allocation", "cannot be negative")
         if "metric_type" in statuses.cells.columns:
             kinds = Labels.of(statuses.cells.columns["metric_type"])
-            of_some = kinds.map(lambda kind: kind.lower() in _COUNTS_SOME_USERS)
-            options["allocation"] = np.where(of_some, np.nan, share)
+            options["allocation"] = np.where(kinds.among(_COUNTS_SOME_USERS), np.nan, share)
     if (days := options.get("planned_days")) is not None:
         odd = (days < 1) | (days > _LONGEST_PLAN) | (days % 1 > 0)
         statuses.reject_cell(odd, "planned_days", f"must be a whole number, 1 to {_LONGEST_PLAN:,}")
@@ -86,6 +85,5 @@ def read_options(values: FileValues) -> dict[str, Floats]:
 def read_flags(statuses: RowStatuses, field: str) -> Floats:
     """1 for true, 0 for false, and NaN for nothing."""
     flags = Labels.of(statuses.cells.columns[field])
-    odd = flags.map(lambda text: text.lower() not in (*_TRUTHS, *MISSING))
-    statuses.reject_cell(odd, field, "must be true or false")
+    statuses.reject_cell(~flags.among((*_TRUTHS, *MISSING)), field, "must be true or false")
     return flags.map(lambda text: _TRUTHS.get(text.lower(), np.nan))

@@ -4,12 +4,12 @@ import difflib
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
-from warehouse.inputs.columns import Layout, fold
+from warehouse.inputs.columns import Layout, fold, spellings_of
 from warehouse.inputs.refusal import Refusal, listed
 from warehouse.inputs.shapes import SHAPES
 
 _STRICT = {
-    "experiment": ("experiment_id", "experiment_key", "experiment_name"),
+    "experiment": spellings_of("experiment"),
     "title": (),
     "team": (),
     "primary_metric": ("primary",),
@@ -65,7 +65,7 @@ class Columns:
                 raise Refusal(f"the column `{name}` is unknown. Did you mean `{near[0]}`?")
         if "experiment" not in positions:
             raise Refusal(f"the column `experiment` is missing. The header has {listed(header)}.")
-        for name in reversed((self.own_name, "experiment", *_STRICT["experiment"])):
+        for name in reversed((self.own_name, *_STRICT["experiment"])):
             if fold(name) in (folded := list(map(fold, header))):
                 positions["experiment"] = folded.index(fold(name))
         # It holds no results, so any shape will do.

@@ -41,7 +41,7 @@ def check_keys(keys: Keys, statuses: RowStatuses, context: Context) -> Keys:
     _check_flags(keys, statuses, context.flags)
     several = saw_several_arms(keys)
     statuses.supersede(several, "It counts the users who saw several variants, and is no arm.")
-    held_out = ids["variant"].map(lambda name: bool(_HOLDOUT.fullmatch(name))).astype(bool)
+    held_out = ids["variant"].where(_HOLDOUT.fullmatch)
     statuses.supersede(held_out, "It counts the users of a PostHog holdout, and is no arm.")
     if keys.slices:
         step = keys.slices.cut.level.take
@@ -57,7 +57,7 @@ def check_keys(keys: Keys, statuses: RowStatuses, context: Context) -> Keys:
 
 
 def saw_several_arms(keys: Keys) -> Mask:
-    return keys.ids["variant"].map(lambda name: name.lower() in _SEVERAL_ARMS).astype(bool)
+    return keys.ids["variant"].among(_SEVERAL_ARMS)
 
 
 def _with_default_variant(variant: Labels, experiment: Labels) -> Labels:

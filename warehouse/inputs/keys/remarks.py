@@ -61,7 +61,7 @@ def _set_totals_of_arms_aside(
 ) -> None:
     """An arm is a total if it says so, and has as many users as the other arms together."""
     layout = statuses.cells.layout
-    says_so = keys.ids["variant"].map(lambda name: bool(_TOTAL.fullmatch(name))).astype(bool)
+    says_so = keys.ids["variant"].where(_TOTAL.fullmatch)
     if layout.shape.row == "arm" and layout.users and says_so.any():
         occasion, users = dense(keys.occasion()), numbers[layout.users]
         arms, of_arms = (

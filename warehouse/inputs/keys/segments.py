@@ -62,7 +62,7 @@ class Column(NamedTuple):
     @classmethod
     def of(cls, dimension: Labels, level: Labels, series: Indices, *, is_pair: bool) -> Self:
         """A blank level is a total, unless its series has a plainer one."""
-        is_total = level.map(lambda name: name.lower() in OVERALL).astype(bool)
+        is_total = level.among(OVERALL)
         claim = np.select(
             [is_total & ~dimension.empty & is_pair, is_total, ~level.empty, dimension.empty],
             [Claim.SUBTOTAL, Claim.TOTAL, Claim.NONE, Claim.NO_NAMES],

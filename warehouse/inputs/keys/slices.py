@@ -96,7 +96,7 @@ def find_slices(ids: Mapping[str, Labels], means: Floats | None) -> Slices | Non
     return Slices(
         Labels(np.where(is_part, whole, metric.codes).astype(np.int32), metric.names),
         Cut(dimension, level.blanked(~is_part)),
-        dimension.map(lambda name: name == _STEP).astype(bool),
+        dimension.where(lambda name: name == _STEP),
         orphans,
         siblings,
     )

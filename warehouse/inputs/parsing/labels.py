@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -57,6 +57,13 @@ class Labels:
     def map(self, function: Callable[[str], Any]) -> NDArray[Any]:
         """Each row's result, from one call for each name."""
         return np.array([function(name) for name in self.names.to_pylist()])[self.codes]
+
+    def where(self, test: Callable[[str], object]) -> Mask:
+        return self.map(lambda name: bool(test(name))).astype(bool)
+
+    def among(self, words: Collection[str]) -> Mask:
+        """The rows whose name is one of these lower-case words, in any letter case."""
+        return self.where(lambda name: name.lower() in words)
 
     @property
     def lengths(self) -> NDArray[np.int32]:

@@ -14,13 +14,12 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from warehouse.inputs.arrays import Floats, Mask
-from warehouse.inputs.columns import TEXT_FIELDS
+from warehouse.inputs.columns import COUNT_FIELDS, TEXT_FIELDS
 from warehouse.inputs.formats.cells import Cells
 from warehouse.inputs.refusal import Refusal
 
 MISSING = ("", "na", "n/a", "#n/a", "nan", "null", "none", "nil", "<na>", "\\n", "-", "–", "—", ".")
 
-_COUNTS = ("n", "users", "units", "count", "count_c", "count_t", "test_units", "ctrl_units")
 _TIDYING = (
     (r"[\s\p{Z}]+", " "),
     (r"^ | $| ?[$€£¥₹] ?", ""),
@@ -112,12 +111,12 @@ def _decimal_mark(
             return next(iter(marks))
     if not shown:
         # Users come whole, so a mark among their digits parts the thousands.
-        for counts in (columns[name] for name in _COUNTS if name in columns):
+        for counts in (columns[name] for name in COUNT_FIELDS if name in columns):
             if _any_match(counts.cells, r"\d,\d{3}"):
                 return "."
             if not counts.is_settled and (counts.readings["."][counts.doubtful] % 1).any():
                 return ","
-        if field not in _COUNTS and not cells.semicolons and not _any_match(own.cells, ","):
+        if field not in COUNT_FIELDS and not cells.semicolons and not _any_match(own.cells, ","):
             return "."
     row = int(own.doubtful.argmax())
     raise Refusal(
