@@ -5,7 +5,6 @@ from dataclasses import replace
 from datetime import date
 
 import numpy as np
-import pyarrow as pa
 
 from tasks.ingest.sources import FileOptions, Source
 from tasks.ingest.step import ingest
@@ -16,9 +15,11 @@ from tasks.run import Run
 from tasks.settings.details import read_details, with_ends
 from tasks.settings.schema import Settings
 from warehouse.errors import InputError
+from warehouse.inputs.arrays import combine
 from warehouse.inputs.columns import ATTRIBUTES
 from warehouse.inputs.formats.cells import Cells
 from warehouse.inputs.keys.paths import stem_of
+from warehouse.inputs.parsing.labels import Labels
 from warehouse.inputs.read import Table, refusals
 from warehouse.inputs.refusal import listed
 from warehouse.inputs.settings import InputSettings
@@ -131,6 +132,7 @@ def _flags(source: Source, table: Table, day: date, start: date, *, is_alone: bo
 
 def _is_one_look(cells: Cells) -> bool:
     """Whether it has just one row for each arm and metric, so that it cannot be several tests."""
-    keys = {name: own for name, own in cells.columns.items() if name in _WITHIN_A_TEST}
-    arms = len(pa.table(keys).group_by(list(keys)).aggregate([])) if keys else 1
-    return arms == len(cells.lines)
+    has_result = ~Labels.of(cells.columns[cells.layout.shape.columns[0]]).empty
+    keys = [Labels.of(own).codes for name, own in cells.columns.items() if name in _WITHIN_A_TEST]
+    rows = combine(np.zeros(has_result.size, np.int8), *keys)[has_result]
+    return np.unique(rows).size == rows.size

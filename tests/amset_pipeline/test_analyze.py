@@ -92,3 +92,8 @@ def test_segments_are_shown(said):
     result = said("\n".join(["variant,platform,users,conversions", *rows, "new,web,5000,200\n"]))
     [line] = [line for line in result.stdout.splitlines() if line.endswith("differs")]
     assert line.split()[1:4] == ["web", "(platform)", "-50%"]
+
+
+def test_empty_rows_are_not_taken_for_more_tests(said):
+    assert said(WIDE.replace("\n", "\n,,,\n")).stdout.startswith("cart, variant new: ship")
+    assert "`experiment` is missing" in said(WIDE + "new,100,9,1\n", check=False).stderr
