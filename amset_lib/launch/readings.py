@@ -22,7 +22,7 @@ FIELDS = (
     *(name for part in (Trusted, EarlierLooks, Holds, ForAdvice) for name in part.blanks()),
     *("fold", "status", "direction", "decided_day", "lfdr", "current_lfdr", "effect", "non_null"),
     *("first_day", "last_day", "paced_day", "trusted_day", "final_day", "interval", "has_age"),
-    *("days", "days_run", "days_planned", "skipped_days"),
+    *("days", "days_run", "days_planned", "skipped_days", "pace"),
     *("jumps", "peak_z", "peak_se", "later_effect", "later_z", "switched_off"),
 )
 """The arrays of `State` that the advice depends on."""
@@ -253,13 +253,25 @@ class Readings:
         return np.where(room > 0, (ONE_SIDED_Z * self.se / room) ** 2, np.inf)
 
     @cached_property
+    def frozen_days(self) -> Days:
+        """The days for which its first row has been sent again, and nothing else.
+
+        The calendar knows a repeat by the comparison's pace, and takes these for news as it has
+        none. A day number that the rows give is believed.
+        """
+        state = self.state
+        is_frozen = (state.middle_se == state.raw_se) & (state.middle_effect == state.raw_effect)
+        is_frozen &= np.isnan(state.pace) & (state.paced_day > 0) & ~state.has_age
+        return np.asarray(is_frozen * (state.paced_day - state.first_day))
+
+    @cached_property
     def news_day(self) -> Days:
         """The last day that brought usable data, and not a repeat."""
         state = self.state
         trusted, paced = (
             np.where(day > 0, day, state.last_day) for day in (state.trusted_day, state.paced_day)
         )
-        return np.asarray(np.minimum(trusted, paced))
+        return np.asarray(np.minimum(trusted, paced - self.frozen_days))
 
     @cached_property
     def deadline(self) -> Days:
@@ -281,7 +293,8 @@ class Readings:
     @cached_property
     def days_run(self) -> Days:
         state = self.state
-        return np.where(state.days_run, state.days_run, state.last_day - state.first_day + 1)
+        days = np.where(state.days_run, state.days_run, state.last_day - state.first_day + 1)
+        return np.asarray(days - self.frozen_days)
 
 
 def _filled(values: Floats, otherwise: Floats | Mask | float) -> Floats:

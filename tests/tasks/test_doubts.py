@@ -11,6 +11,13 @@ DECLARED = [
     row | {"allocation": 0.521 if row["variant"] == "control" else 0.479} for row in LOST_USERS
 ]
 SIBLING = list(arms("orders", 0.1, 0.1, name="c"))
+
+
+def frozen(rows):
+    """Each arm's first totals, sent again every day."""
+    return [row | {"n": 20_000, "conversions": row["new"][1]} for row in rows]
+
+
 CASES = {
     "sound": (WIN + SAFE, "ship", None),
     "control falls silent": (
@@ -47,6 +54,16 @@ CASES = {
         ],
         "ship",
         None,
+    ),
+    "one metric loses users": (
+        [*arms("orders", 0.1, 0.125, users=16_000), *SAFE],
+        "review",
+        "unequal_counts",
+    ),
+    "the variant hardly logs a guardrail": (
+        [*WIN, *arms("crashes", 0.05, 0.0005)],
+        "review",
+        "arms_out_of_scale",
     ),
     "a declared split": (DECLARED, "ship", None),
     "a chosen split": ([*arms("orders", 0.1, 0.11, users=30_000)], "ship", None),
@@ -188,6 +205,8 @@ DAILY_CASES = {
     ),
 }
 CUMULATIVE_CASES = {
+    "the first day is sent daily": (frozen(arms("orders", 0.1, 0.13)), "keep_running", "too_soon"),
+    "a guardrail's first day is sent daily": (WIN + frozen(SAFE), "review", "guardrail_lacks_data"),
     "three days are lost for good": (
         [*arms("orders", np.where(abs(DAYS - 5) < 2, 0, 0.1), 0.115), *SAFE],
         "review",

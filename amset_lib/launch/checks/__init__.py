@@ -30,6 +30,7 @@ def notable(readings: Readings) -> Mask:
     """The comparisons that the advice needs one by one. A `Tally` has all it needs of the rest."""
     found = readings.is_guardrail | readings.better | readings.worse | (readings.lfdr <= LIKELY)
     found |= readings.leans_better | readings.marked("holdout") | readings.marked("ramped_split")
+    found |= readings.marked("unequal_counts")
     for each in CHECKS:
         if each.applies_to == AppliesTo.EVERY_METRIC:
             found |= each.test(readings)

@@ -3,12 +3,15 @@
 import numpy as np
 
 from amset_lib.arrays import Mask, Rows
+from amset_lib.constants import Z_95
 from amset_lib.guards.doubts import Doubt
 from amset_lib.launch.checks import events
 from amset_lib.launch.findings import AppliesTo, Severity, check
 from amset_lib.launch.readings import Readings
 from amset_lib.launch.variants import Variants
 from amset_lib.state import Hold
+
+_SAME_USERS = 0.01
 
 
 @check(
@@ -151,14 +154,33 @@ def imbalance_before_test(readings: Readings) -> Mask:
 
 
 @check(
-    AppliesTo.EVERY_METRIC,
+    AppliesTo.NOTABLE_METRICS,
     Severity.REVIEW,
     "The mean of {metric} is over a different share of each arm's users, so it compares unlike "
     "groups.",
-    "Make its `count` all of the users.",
+    "Count all of the users, with zeros for those who did nothing.",
     without_gain=Severity.NOTE,
 )
-def unequal_counts(readings: Readings) -> Mask:
-    """In GrowthBook's rows, `count` / `users` differs between the arms by over 6 standard
-    errors."""
-    return readings.marked("unequal_counts")
+def unequal_counts(variants: Variants) -> Mask:
+    """In GrowthBook's rows, `count` / `users` differs between the arms by over 6 standard errors.
+    Or every gain rests on users whom its metric lacks: it has a guardrail's users in one arm, to
+    within 1%, but so many fewer in the other that the gain would vanish if they counted as
+    zeros."""
+    readings, gains = variants.readings, variants.gains
+    is_real = gains & ~_rests_on_uncounted_users(readings)
+    return readings.marked("unequal_counts") | (gains & ~readings.any(is_real)[readings.variant])
+
+
+def _rests_on_uncounted_users(readings: Readings) -> Mask:
+    """A metric over buyers or visits has other counts in both arms, and is no evidence of that."""
+    state = readings.state
+    control, treated = (
+        users / readings.largest(users, readings.is_guardrail)[readings.variant]
+        for users in (state.users_c, state.users_t)
+    )
+    has_a_whole_arm = np.abs(np.maximum(control, treated) - 1) < _SAME_USERS
+    shown = readings.good * state.raw_effect
+    left = readings.good * ((1 + state.raw_effect) * treated / control - 1)
+    return np.asarray(
+        has_a_whole_arm & (left < np.minimum(Z_95 * readings.se, shown - readings.se))
+    )

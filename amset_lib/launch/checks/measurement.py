@@ -10,6 +10,8 @@ from amset_lib.launch.findings import AppliesTo, Severity, check
 from amset_lib.launch.margins import chance_of_harm
 from amset_lib.launch.readings import POSSIBLE, TURNED_Z, Readings
 
+# Few changes move a mean this many times, and a slip of units moves it 60 times or more.
+_OUT_OF_SCALE = 20.0
 _SIGNS_OF_CHANGE = {
     Doubt.REDEFINED: "the control's mean jumped several times over, as when a metric is redefined",
     Doubt.RESHAPED: "some days came as arms and others as estimates, whose units may differ",
@@ -63,6 +65,24 @@ def redefined_metric(readings: Readings) -> Mask:
     mean, and others only an `estimate`. Or a cumulative standard error falls to under a tenth of
     what its number of users predicts."""
     return readings.bears_on_launch & np.isin(readings.state.doubt, list(_SIGNS_OF_CHANGE))
+
+
+@check(
+    AppliesTo.EVERY_METRIC,
+    Severity.REVIEW,
+    f"One arm's mean of {{metric}} is over {_OUT_OF_SCALE:.0f} times the other's.",
+    "Check that both arms log it, and in the same units.",
+    without_gain=Severity.NOTE,
+)
+def arms_out_of_scale(readings: Readings) -> Mask:
+    """A guardrail, or the metric of a gain, is so much better that one arm's mean is over 20 times
+    the other's, by 1.96 standard errors. That is likelier to be cents against dollars, or an arm
+    that hardly logs it, than an effect."""
+    state, reach = readings.state, Z_95 * readings.se
+    ratio = np.abs(1 + state.raw_effect)
+    is_apart = (ratio - reach > _OUT_OF_SCALE) | (ratio + reach < 1 / _OUT_OF_SCALE)
+    is_better = readings.bears_on_launch & (readings.benefit_z > 0) & (state.baseline > 0)
+    return np.asarray(is_apart & is_better & ~readings.doubted)
 
 
 @check(

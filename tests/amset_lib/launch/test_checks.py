@@ -37,6 +37,11 @@ def no_harm(**changes):
     return {"kind": "no_harm", "primary": "visits"} | changes
 
 
+def counted(control, variant):
+    """The gain's metric has these users, where the others have 100,000 in each arm."""
+    return {"every": {"users_c": 100_000}, "sales": {"users_c": control, "users_t": variant}}
+
+
 def segment(**changes):
     return {"segments": [changes]}
 
@@ -115,6 +120,7 @@ TWINS = {
     "reversed_call": ({"visits": WORSE | {"z": 3.5}}, {"visits": WORSE | {"z": 2}}),
     "silent_arm": doubted(Doubt.SILENT),
     "redefined_metric": doubted(Doubt.REDEFINED),
+    "arms_out_of_scale": ({"sales": {"raw_effect": 99}}, {"sales": {"raw_effect": 9}}),
     "mixed_units": marked("mixed_units"),
     "conflicting_columns": marked("conflicting_columns"),
     "rounded_means": marked("rounded_means"),
@@ -220,6 +226,14 @@ def test_findings_that_meet(changes, advice):
             "harmed_segment",
             {"segments": [{"z": -3}, *[{"z": 2}] * 40]},
             {"segments": [{"z": -3}, *[{"z": 0}] * 40]},
+        ),
+        ("unequal_counts", counted(100_000, 95_000), counted(100_000, 99_000)),
+        ("unequal_counts", counted(100_000, 95_000), counted(20_000, 19_000)),
+        ("unequal_counts", counted(100_000, 95_000), counted(100_000, 95_000) | {"visits": BETTER}),
+        (
+            "arms_out_of_scale",
+            {"sales": {"raw_effect": 30, "raw_se": 1}},
+            {"sales": {"raw_effect": 30, "raw_se": 6}},
         ),
         ("redefined_metric", *doubted(Doubt.RESHAPED)),
         ("redefined_metric", *doubted(Doubt.NARROWED)),
