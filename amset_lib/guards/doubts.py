@@ -69,8 +69,11 @@ def _doubt_arms(state: State, evidence: Evidence, policy: Policy) -> State:
     old_c, old_t = state.baseline, state.baseline + state.z * state.se
     # A day with no events has no variance, so the earlier days' stands in.
     pooled = state.se**2 / (1 / state.users_c + 1 / state.users_t)
-    silent = _fell_silent((state.users_c, old_c), (n_c, mean_c), pooled, is_daily=is_daily)
-    silent |= _fell_silent((state.users_t, old_t), (n_t, mean_t), pooled, is_daily=is_daily)
+    state = state.replace(
+        silence_c=_silence(state.silence_c, (state.users_c, old_c), (n_c, mean_c), pooled, policy),
+        silence_t=_silence(state.silence_t, (state.users_t, old_t), (n_t, mean_t), pooled, policy),
+    )
+    silent = np.fmax(state.silence_c, state.silence_t) > _BEYOND_CHANCE_SIGMAS**2
     is_known = (state.days >= _SETTLED_DAYS) & (np.abs(old_c) > _WELL_MEASURED_Z * state.se)
     # Cumulative means of returning users may grow as fast as the test does.
     growth = 1 if is_daily else np.maximum(n_c / state.users_c, 1)
@@ -111,18 +114,26 @@ def note_later_part(state: State, move: Move) -> State:
     )
 
 
-def _fell_silent(
-    before: tuple[Floats, Floats], row: tuple[Floats, Floats], variance: Floats, *, is_daily: bool
-) -> Mask:
-    """Whether an arm, given as its users and their mean, gained many users and no events."""
+def _silence(
+    so_far: Floats,
+    before: tuple[Floats, Floats],
+    row: tuple[Floats, Floats],
+    variance: Floats,
+    policy: Policy,
+) -> Floats:
+    """How much an arm, given as its users and their mean, has failed to log since it last did.
+
+    Each row with new users and no events adds the square of what was expected of them, over its
+    variance. For a rare event, that is the number expected. NaN if nothing is missing.
+    """
     (old_users, old_mean), (users, mean) = before, row
+    is_daily, least_users = policy.totals == "daily", _LEAST_NEW_USER_SHARE * old_users
     new_users = users if is_daily else users - old_users
-    expected = np.abs(new_users * old_mean)
     added = users * mean - (0 if is_daily else old_users * old_mean)
-    many: Mask = (expected > _BEYOND_CHANCE_SIGMAS * np.sqrt(new_users * variance)) & (
-        new_users > _LEAST_NEW_USER_SHARE * old_users
-    )
-    return many & (np.abs(added) < _SILENT_SHARE * expected)
+    has_events = np.abs(added) > _SILENT_SHARE * np.abs(old_mean) * np.fmax(new_users, least_users)
+    missed = new_users * old_mean**2 / variance
+    is_silent = (new_users > least_users) & (missed > 0) & ~np.isnan(added)
+    return np.select([has_events, is_silent], [np.nan, np.nan_to_num(so_far) + missed], so_far)
 
 
 def _is_near(mean: Floats, other: Floats, times: Floats | float) -> Mask:

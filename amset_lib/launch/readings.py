@@ -153,9 +153,13 @@ class Readings:
         return self.clearly_worse & ~self.is_excused
 
     @cached_property
-    def control_has_no_events(self) -> Mask:
-        """A gain on something that the control never does, which any variant would show."""
-        return np.asarray(self.gain & (self.state.baseline == 0) & (self.state.z > _NO_EVENTS_Z))
+    @np.errstate(all="ignore")
+    def has_constant_arm(self) -> Mask:
+        """An effect on something that all of an arm's users do, or none: one of logging."""
+        state = self.state
+        # If the control's error is all of the difference's, the variant has none.
+        is_constant = (state.baseline == 0) | np.isclose(state.error_c / state.se**2, 1)
+        return np.asarray(is_constant & (np.abs(state.z) > _NO_EVENTS_Z))
 
     @cached_property
     def variant_has_no_events(self) -> Mask:
@@ -166,14 +170,13 @@ class Readings:
     @cached_property
     def supported(self) -> Mask:
         """A gain that today's evidence bears out."""
-        return self.gain & (self.no_gain < LIKELY) & ~self.control_has_no_events
+        return self.gain & (self.no_gain < LIKELY) & ~self.has_constant_arm
 
     @cached_property
     def is_sound(self) -> Mask:
         """It has an estimate, and no sign that its traffic or its logging is broken."""
         is_broken = self.bad_traffic | (self.state.doubt >= Doubt.SILENT.value)
-        is_broken |= (self.state.baseline == 0) & (np.abs(self.state.z) > _NO_EVENTS_Z)
-        return ~(np.isnan(self.state.z) | is_broken)
+        return ~(np.isnan(self.state.z) | is_broken | self.has_constant_arm)
 
     @cached_property
     def is_believed(self) -> Mask:

@@ -67,6 +67,9 @@ class Traffic(Part):
     excess_variance: Floats = field(metadata=NUMBER)
     # Whether the variant has at some time taken almost no users, while the control took many.
     switched_off: Mask = field(metadata=FLAG)
+    # What each arm's new users have failed to log, as `guards.doubts` adds it up from row to row.
+    silence_c: Floats = field(metadata=NUMBER)
+    silence_t: Floats = field(metadata=NUMBER)
 
 
 class Glitches(Part):

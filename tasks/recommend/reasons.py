@@ -189,13 +189,19 @@ def _sentences(findings: Sequence[Finding], *, remedied: Severity | None) -> lis
         remedy = each.remedy if each.severity == remedied else ""
         metrics[each.message, remedy].append(each.metric or "")
     sentences = [
-        text.replace(METRIC, _listed(names))
+        _naming(text, names)
         for texts, names in list(metrics.items())[:_MOST_NAMED]
         for text in filter(None, texts)
     ]
     if (more := len(metrics) - _MOST_NAMED) > 0:
         sentences.append(f"The table findings has {more:,} more.")
     return list(dict.fromkeys(sentences))
+
+
+def _naming(text: str, metrics: Sequence[str]) -> str:
+    if len(metrics) > 1:
+        text = text.replace(f"the guardrail {METRIC}", f"the guardrails {METRIC}")
+    return text.replace(METRIC, _listed(metrics))
 
 
 def _listed(names: Sequence[str]) -> str:

@@ -149,6 +149,12 @@ CASES = {
         "review",
         "unsupported_gain",
     ),
+    "every user of the variant converts": (
+        list(arms("orders", 0.1, 1)),
+        "review",
+        "unsupported_gain",
+    ),
+    "nearly every user of the variant converts": (list(arms("orders", 0.9, 0.999)), "ship", None),
     "only the variant has the button": (
         [*WIN, *arms("button", 0, 0.1)],
         "ship",
@@ -216,6 +222,21 @@ CUMULATIVE_CASES = {
         [*WIN, *arms("crashes", *[until(4, 0.05, 0)] * 2)],
         "review",
         "silent_arm",
+    ),
+    "both arms fall silent on a rare event": (
+        [*WIN, *arms("crashes", *[until(4, 0.001, 0)] * 2)],
+        "review",
+        "silent_arm",
+    ),
+    "both arms stay silent while their means are diluted": (
+        [*WIN, *arms("crashes", *[until(3, 0.003, 0)] * 2)],
+        "review",
+        "silent_arm",
+    ),
+    "a rare event comes every other day": (
+        [*arms("orders", 0.001 * (DAYS % 2), 0.002 * (DAYS % 2)), *SAFE],
+        "ship",
+        None,
     ),
     "crash rate becomes crash-free rate": (
         [*WIN, *arms("crashes", until(4, 0.05, 0.95), until(4, 0.052, 0.948), restated=True)],

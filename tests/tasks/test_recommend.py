@@ -92,7 +92,7 @@ CASES = {
     "unmeasured": (
         rows("unmeasured", revenue=0.1),
         "ship",
-        "never measured on the guardrail crashes",
+        "never measured on the guardrails crashes and weight",
     ),
     "tolerated": (
         rows("tolerated", revenue=0.1, weight=0.06),

@@ -1,5 +1,7 @@
 """What the checks on the data's integrity cost winners whose data is sound."""
 
+from itertools import product
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -68,3 +70,10 @@ def blocked_winners(totals, seed):
 @pytest.mark.parametrize("totals", ["cumulative", "daily"])
 def test_few_sound_winners_are_blocked(totals):
     assert blocked_winners(totals, seed=0).experiment.nunique() <= 0.03 * WINNERS
+
+
+if __name__ == "__main__":
+    for totals, seed in product(["cumulative", "daily"], range(3)):
+        found = blocked_winners(totals, seed)
+        by_code = found.groupby("code").experiment.nunique().to_dict()
+        print(f"{totals}, seed {seed}: {found.experiment.nunique() / WINNERS:.1%}", by_code)

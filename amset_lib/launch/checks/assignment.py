@@ -11,7 +11,8 @@ from amset_lib.launch.readings import Readings
 from amset_lib.launch.variants import Variants
 from amset_lib.state import Hold
 
-_SAME_USERS = 0.01
+# An arm with this share of another metric's users is whole, and one with under that lacks many.
+_WHOLE_ARM, _SHORT_ARM = 0.99, 0.95
 
 
 @check(
@@ -163,24 +164,23 @@ def imbalance_before_test(readings: Readings) -> Mask:
 )
 def unequal_counts(variants: Variants) -> Mask:
     """In GrowthBook's rows, `count` / `users` differs between the arms by over 6 standard errors.
-    Or every gain rests on users whom its metric lacks: it has a guardrail's users in one arm, to
-    within 1%, but so many fewer in the other that the gain would vanish if they counted as
-    zeros."""
+    Or a metric has 99% of the users in one arm, and too few in the other. That is under 95% for a
+    guardrail. For gains, it is so few that every gain would vanish if the missing users counted as
+    zeros. An arm's users are the most that any guardrail or gain counts."""
     readings, gains = variants.readings, variants.gains
-    is_real = gains & ~_rests_on_uncounted_users(readings)
-    return readings.marked("unequal_counts") | (gains & ~readings.any(is_real)[readings.variant])
-
-
-def _rests_on_uncounted_users(readings: Readings) -> Mask:
-    """A metric over buyers or visits has other counts in both arms, and is no evidence of that."""
-    state = readings.state
+    state, variant = readings.state, readings.variant
     control, treated = (
-        users / readings.largest(users, readings.is_guardrail)[readings.variant]
+        users / readings.largest(users, gains | readings.is_guardrail)[variant]
         for users in (state.users_c, state.users_t)
     )
-    has_a_whole_arm = np.abs(np.maximum(control, treated) - 1) < _SAME_USERS
+    # A metric over buyers lacks users in both arms. Under a ramp, a late one may lack them in one.
+    has_a_whole_arm = np.maximum(control, treated) > _WHOLE_ARM
+    has_a_whole_arm &= ~events.ramped_split.test(variants)[variant]
+    hides_harm = readings.is_guardrail & (np.minimum(control, treated) < _SHORT_ARM)
+
     shown = readings.good * state.raw_effect
-    left = readings.good * ((1 + state.raw_effect) * treated / control - 1)
-    return np.asarray(
-        has_a_whole_arm & (left < np.minimum(Z_95 * readings.se, shown - readings.se))
-    )
+    with_zeros = readings.good * ((1 + state.raw_effect) * treated / control - 1)
+    vanishes = with_zeros < np.minimum(Z_95 * readings.se, shown - readings.se)
+    has_real_gain = readings.any(gains & ~(has_a_whole_arm & vanishes))
+    is_short = (has_a_whole_arm & hides_harm) | (gains & ~has_real_gain[variant])
+    return np.asarray(readings.marked("unequal_counts") | is_short)

@@ -13,9 +13,13 @@ _SURELY_FADING = 0.8
 
 
 def _failing(variants: Variants) -> Facts:
-    no_events = "means little, since the control has no {metric} at all"
-    is_empty = variants.readings.control_has_no_events
-    return {"failing": np.where(is_empty, no_events, "no longer has the evidence")}
+    readings = variants.readings
+    constant = np.where(
+        readings.state.baseline == 0,
+        "means little, since the control has no {metric} at all",
+        "means little, since every user of the variant has the same value",
+    )
+    return {"failing": np.where(readings.has_constant_arm, constant, "no longer has the evidence")}
 
 
 @check(
@@ -27,8 +31,9 @@ def _failing(variants: Variants) -> Facts:
 )
 def unsupported_gain(variants: Variants) -> Mask:
     """The variant has discoveries for the better, but none of them holds up. One fails if today's
-    data makes it more likely false than true. It also fails if the control has no events at all and
-    z > 10, as for clicks on a button that only the variant has."""
+    data makes it more likely false than true. It also fails if z > 10 and the control has no
+    events at all, as for clicks on a button that only the variant has. The same goes if every user
+    of the variant has the same value, as when the event is logged on exposure."""
     readings = variants.readings
     return np.asarray(readings.gain & ~readings.any(readings.supported)[readings.variant])
 
@@ -100,6 +105,8 @@ def _risk(variants: Variants) -> Facts:
         " Many gains have worn off in other tests, and it has no earlier days to compare.",
     )
     why = np.where(2 * risk.fading >= risk.total, fading, "")
+    is_unbacked = (variants.tally.believed_goals == 0) & ~variants.known.is_no_harm
+    why = np.where(is_unbacked, " A goal whose data is in doubt does not count in its favour.", why)
     return {"risk": risk.total, "cap": variants.risk_cap, "alpha": alpha, "why": why}
 
 

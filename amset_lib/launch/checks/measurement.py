@@ -43,10 +43,11 @@ def reversed_call(readings: Readings) -> Mask:
     without_gain=Severity.NOTE,
 )
 def silent_arm(readings: Readings) -> Mask:
-    """An arm seems to have stopped logging a guardrail, or the metric of a gain. Its new users
-    bring under 5% of the events expected of them, where that expectation is over 6 standard
-    deviations from zero. The finding lasts until the lift is back within a standard error of where
-    it was. It is also found if the variant has no events at all on a guardrail, with |z| > 10."""
+    """An arm seems to have stopped logging a guardrail, or the metric of a gain. Row after row, its
+    new users bring under 5% of the events expected of them, until that expectation is over 6
+    standard deviations from zero: for a rare event, 36 of them. The finding lasts until events come
+    again, and the lift is back within a standard error of where it was. It is also found if the
+    variant has no events at all on a guardrail, with |z| > 10."""
     fell_silent: Mask = readings.state.doubt == Doubt.SILENT.value
     return (readings.bears_on_launch & fell_silent) | readings.variant_has_no_events
 
@@ -76,11 +77,16 @@ def redefined_metric(readings: Readings) -> Mask:
 )
 def arms_out_of_scale(readings: Readings) -> Mask:
     """A guardrail, or the metric of a gain, is so much better that one arm's mean is over 20 times
-    the other's, by 1.96 standard errors. That is likelier to be cents against dollars, or an arm
-    that hardly logs it, than an effect."""
-    state, reach = readings.state, Z_95 * readings.se
-    ratio = np.abs(1 + state.raw_effect)
-    is_apart = (ratio - reach > _OUT_OF_SCALE) | (ratio + reach < 1 / _OUT_OF_SCALE)
+    the other's. That is likelier to be cents against dollars, or an arm that hardly logs it, than
+    an effect. The larger mean less 20 times the smaller must be over 1.96 of its standard errors,
+    so 60 events against 1 are not enough."""
+    state = readings.state
+    # In units of the control's mean: the variant's mean, and the squared error of each.
+    ratio, error_c = np.abs(1 + state.raw_effect), np.nan_to_num(state.error_c) / state.baseline**2
+    error_t = np.maximum(readings.se**2 - error_c, 0)
+    is_apart = np.zeros(ratio.size, bool)
+    for side, bound in ((1, _OUT_OF_SCALE), (-1, 1 / _OUT_OF_SCALE)):
+        is_apart |= side * (ratio - bound) > Z_95 * np.sqrt(error_t + bound**2 * error_c)
     is_better = readings.bears_on_launch & (readings.benefit_z > 0) & (state.baseline > 0)
     return np.asarray(is_apart & is_better & ~readings.doubted)
 

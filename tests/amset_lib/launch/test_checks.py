@@ -37,9 +37,9 @@ def no_harm(**changes):
     return {"kind": "no_harm", "primary": "visits"} | changes
 
 
-def counted(control, variant):
-    """The gain's metric has these users, where the others have 100,000 in each arm."""
-    return {"every": {"users_c": 100_000}, "sales": {"users_c": control, "users_t": variant}}
+def counted(control, variant, metric="sales"):
+    """One metric has these users, where the others have 100,000 in each arm."""
+    return {"every": {"users_c": 100_000}, metric: {"users_c": control, "users_t": variant}}
 
 
 def segment(**changes):
@@ -230,10 +230,23 @@ def test_findings_that_meet(changes, advice):
         ("unequal_counts", counted(100_000, 95_000), counted(100_000, 99_000)),
         ("unequal_counts", counted(100_000, 95_000), counted(20_000, 19_000)),
         ("unequal_counts", counted(100_000, 95_000), counted(100_000, 95_000) | {"visits": BETTER}),
+        ("unequal_counts", counted(100_000, 90_000, "uptime"), counted(100_000, 96_000, "uptime")),
+        ("unequal_counts", counted(90_000, 100_000, "uptime"), counted(5_000, 6_000, "uptime")),
+        (
+            "unequal_counts",
+            counted(100_000, 90_000, "uptime"),
+            counted(100_000, 90_000, "uptime") | {"marks": ["ramped_split"]},
+        ),
         (
             "arms_out_of_scale",
             {"sales": {"raw_effect": 30, "raw_se": 1}},
             {"sales": {"raw_effect": 30, "raw_se": 6}},
+        ),
+        # 6,000 events against 100, and 60 against 1.
+        (
+            "arms_out_of_scale",
+            {"sales": {"raw_effect": 59, "raw_se": 0.78, "error_c": 0.01}},
+            {"sales": {"raw_effect": 59, "raw_se": 7.8, "error_c": 1}},
         ),
         ("redefined_metric", *doubted(Doubt.RESHAPED)),
         ("redefined_metric", *doubted(Doubt.NARROWED)),
