@@ -140,10 +140,6 @@ class Readings:
         return np.asarray(self.is_bounded & np.isnan(self.given_margin + self.margin))
 
     @cached_property
-    def probably_worse(self) -> Mask:
-        return self.is_goal & ~self.is_guardrail & (self.lfdr <= LIKELY) & (self.benefit_z < 0)
-
-    @cached_property
     def is_excused(self) -> Mask:
         """A guardrail that is probably within a margin that it was given."""
         return self.is_guardrail & ~np.isnan(self.given_margin) & (self.harm < LIKELY)

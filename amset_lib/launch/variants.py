@@ -124,10 +124,6 @@ class Variants:
         return np.where(known.is_no_harm, ~known.is_aa, has_gain | known.is_holdout)
 
     @cached_property
-    def discoveries(self) -> Floats:
-        return self.readings.count(self.readings.better | self.readings.worse)
-
-    @cached_property
     def has_one_row(self) -> Mask:
         return np.asarray(self.tally.with_later_rows == 0)
 
@@ -135,11 +131,6 @@ class Variants:
     def has_unknown_length(self) -> Mask:
         """It is over, and its one row may hold any number of days."""
         return np.asarray(self.has_one_row & (self.tally.with_age == 0) & self.is_over)
-
-    @cached_property
-    def is_too_short(self) -> Mask:
-        is_short = self.readings.any(self.gains) & (self.gain_days < self.known.min_days)
-        return np.asarray(is_short & ~self.has_unknown_length)
 
     @cached_property
     def gain_days(self) -> Floats:

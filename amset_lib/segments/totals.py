@@ -51,12 +51,6 @@ class Totals:
         users, errors = (self.users_c, self.users_t), (self.error_c, self.error_t)
         return Snapshot(self.z, self.se, self.baseline, users, errors, self.weight, symmetric=True)
 
-    @property
-    @np.errstate(all="ignore")
-    def split(self) -> Floats:
-        """The variant's share of the users."""
-        return self.users_t / (self.users_c + self.users_t)
-
     def blanked(self, rows: Mask) -> Self:
         return self._replaced(rows, self.blank(rows.size))
 

@@ -79,7 +79,10 @@ class Tests:
         """Draw `m` tests with sound cumulative totals."""
         truth, first_se = lifts.draw(rng, m), _FIRST_SE * 10 ** rng.uniform(-0.5, 0.5, m)
         start, length = rng.integers(1, _STARTING_DAYS + 1, m), rng.choice(_LENGTHS, m)
-        z, se = _returning(rng, m) if trouble == "returning users" else _independent(rng, m)
+        if trouble == "returning users":
+            z, se = with_returning_users(*rng.standard_normal((2, max(_LENGTHS), m)))
+        else:
+            z, se = with_new_users(rng.standard_normal((max(_LENGTHS), m)))
         se = se[:, None] * first_se
         lift = truth + z * se
         if trouble == "flattering stops":
@@ -187,23 +190,21 @@ def nights(
         yield state
 
 
-def _independent(rng: np.random.Generator, m: int) -> tuple[Floats, Floats]:
-    """Cumulative z-scores of the noise and relative standard errors, with new users each day."""
-    noise = rng.standard_normal((max(_LENGTHS), m))
-    se = 1 / np.sqrt(np.arange(1, len(noise) + 1, dtype=np.float64))
-    return noise.cumsum(axis=0) * se[:, None], se
+def with_new_users(daily: Floats) -> tuple[Floats, Floats]:
+    """Cumulative z-scores and relative standard errors, from standard noise by day and test."""
+    se = 1 / np.sqrt(np.arange(1.0, daily.shape[-2] + 1))
+    return daily.cumsum(axis=-2) * se[:, None], se
 
 
-def _returning(rng: np.random.Generator, m: int) -> tuple[Floats, Floats]:
+def with_returning_users(levels: Floats, daily: Floats) -> tuple[Floats, Floats]:
     """The same for per-user totals, where every user comes back daily with a level of their own.
 
     Each day's new users are drawn as one cohort, whose sums are normal.
     """
-    days = np.arange(1.0, max(_LENGTHS) + 1)
+    days = np.arange(1.0, daily.shape[-2] + 1)
     new = days**-_DECAY
-    users, (levels, noise) = new.cumsum(), rng.standard_normal((2, days.size, m))
-    levels = (levels * np.sqrt(_LOYALTY * new)[:, None]).cumsum(axis=0)
-    total = (levels + noise * np.sqrt((1 - _LOYALTY) * users)[:, None]).cumsum(axis=0)
+    users, levels = new.cumsum(), (levels * np.sqrt(_LOYALTY * new)[:, None]).cumsum(axis=-2)
+    total = (levels + daily * np.sqrt((1 - _LOYALTY) * users)[:, None]).cumsum(axis=-2)
     visits = users.cumsum()
     sd = np.sqrt(_LOYALTY * np.convolve(new, days**2)[: days.size] + (1 - _LOYALTY) * visits)
     return total / sd[:, None], sd / visits

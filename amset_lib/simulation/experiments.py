@@ -17,7 +17,8 @@ from amset_lib.state import Hold, State
 
 DAYS, GUARDRAILS = 14, 2
 FIRST_SE = 0.02
-MARGIN = 2 * FIRST_SE / DAYS**0.5
+FINAL_SE = FIRST_SE / DAYS**0.5
+MARGIN = 2 * FINAL_SE
 _CARRIED = sorted({*FIELDS, *impact.FIELDS})
 
 

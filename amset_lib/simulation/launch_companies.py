@@ -6,13 +6,12 @@ from typing import Literal
 import numpy as np
 
 from amset_lib.arrays import Floats, Mask, Rows
-from amset_lib.simulation.company import Tests
-from amset_lib.simulation.experiments import DAYS, GUARDRAILS, MARGIN, Experiments
+from amset_lib.simulation.company import Tests, with_new_users, with_returning_users
+from amset_lib.simulation.experiments import DAYS, FINAL_SE, GUARDRAILS, MARGIN, Experiments
 from amset_lib.simulation.launches import Launches, any_gain_no_loss
 from amset_lib.simulation.study import Counts, Row
 
 _STARTING_DAYS = 70
-_FINAL_SE = MARGIN / 2
 _BETTER = 0.65
 # In final standard errors. A change's size varies widely, and so does each goal's part in it.
 _USUAL_EFFECT, _LOG_SD_OF_SIZE, _LOG_SD_OF_PART = 3.0, 0.8, 0.15
@@ -20,9 +19,8 @@ _HARM_IN_MARGINS = (1.25, 3.0)
 # A passing lift starts at three times a usual effect.
 _NOVEL_SHARE, _NOVELTY = 0.1, 3 * _USUAL_EFFECT
 _BETWEEN_GROUPS = 0.1
-# Where users return: the share of a day's variance that belongs to the user, how its metrics
-# correlate, and how fast the supply of new users dries up.
-_LOYALTY, _USERS_CORRELATION, _DECAY = 0.5, 0.7, 0.7
+# Where users return, how each one's own levels of the metrics correlate.
+_USERS_CORRELATION = 0.7
 
 
 @dataclass(frozen=True)
@@ -69,16 +67,16 @@ class Company:
         has = rng.random((self.goals + GUARDRAILS, self.m)) < self.measured
         has[self.goals :] = has[rng.integers(self.goals, size=self.m), np.arange(self.m)] = True
         moves = rng.random(self.m) < np.interp(start, (1, _STARTING_DAYS), self.moved)
-        truth = _FINAL_SE * self._effects(rng, moves) * has
+        truth = FINAL_SE * self._effects(rng, moves) * has
 
         z, se = self._noise(rng)
         spread = np.ones(has.shape)
         if self.measured < 1:
             spread[: self.goals] = 2 ** rng.uniform(-1, 1, (self.goals, self.m))
-        se = _FINAL_SE * spread[:, None] * (se / se[-1])[:, None]
+        se = FINAL_SE * spread[:, None] * (se / se[-1])[:, None]
         lift = truth[:, None] + self.understated * z * se
         if self.half_lives:
-            lift[: self.goals] += _FINAL_SE * self._novelty(rng, self.half_lives)
+            lift[: self.goals] += FINAL_SE * self._novelty(rng, self.half_lives)
         tests = [
             Tests(truth[metric], start, DAYS * has[metric], lift[metric], se[metric])
             for metric in range(len(has))
@@ -99,7 +97,7 @@ class Company:
         if self.correlation < 1:
             goals *= _varying(rng, _LOG_SD_OF_PART, goals.shape)
         harmed = moves & is_better & (rng.random((GUARDRAILS, self.m)) < self.harmful)
-        loss = MARGIN / _FINAL_SE * rng.uniform(*_HARM_IN_MARGINS, harmed.shape)
+        loss = MARGIN / FINAL_SE * rng.uniform(*_HARM_IN_MARGINS, harmed.shape)
         return np.vstack([goals, -loss * harmed])
 
     def _novelty(self, rng: np.random.Generator, half_lives: tuple[float, float]) -> Floats:
@@ -112,15 +110,10 @@ class Company:
 
     def _noise(self, rng: np.random.Generator) -> tuple[Floats, Floats]:
         """Cumulative z-scores by metric, day and test, and each day's relative standard error."""
-        days, daily = np.arange(1.0, DAYS + 1), self._correlated(rng, self.correlation)
-        if not self.users_return:
-            return daily.cumsum(axis=1) / np.sqrt(days)[:, None], days**-0.5
-        new = days**-_DECAY
-        users, visits = new.cumsum(), new.cumsum().cumsum()
-        levels = self._correlated(rng, _USERS_CORRELATION) * np.sqrt(_LOYALTY * new)[:, None]
-        total = levels.cumsum(axis=1) + daily * np.sqrt((1 - _LOYALTY) * users)[:, None]
-        sd = np.sqrt(_LOYALTY * np.convolve(new, days**2)[:DAYS] + (1 - _LOYALTY) * visits)
-        return total.cumsum(axis=1) / sd[:, None], sd / visits
+        daily = self._correlated(rng, self.correlation)
+        if self.users_return:
+            return with_returning_users(self._correlated(rng, _USERS_CORRELATION), daily)
+        return with_new_users(daily)
 
     def _correlated(self, rng: np.random.Generator, correlation: float) -> Floats:
         """Standard normal values by metric, day and test."""

@@ -7,7 +7,7 @@ import numpy as np
 from amset_lib.arrays import Floats
 from amset_lib.simulation.launch_companies import COMPANIES
 from amset_lib.simulation.launch_world import LaunchWorld
-from amset_lib.simulation.rates import ratio
+from amset_lib.simulation.rates import ratios
 from amset_lib.simulation.study import Labels, Row, Study
 
 _WORLDS = [
@@ -31,25 +31,27 @@ def _summarise(counts: Mapping[Labels, Floats]) -> list[Row]:
     *_, rival = (each for labels, each in counts.items() if dict(labels)["measure"] == "launches")
     for labels, each in counts.items():
         once = np.ones(len(each))
-        match dict(labels)["measure"], each.T:
-            case "launches", columns:
-                launches, no_gain, harmed, wrong, sound, within_reach = columns
+        match dict(labels)["measure"], tuple(each.T):
+            case "launches", (launches, no_gain, harmed, wrong, sound, within_reach):
                 # As for the mFDR, a family with no launch counts as having one.
                 most = np.maximum(launches, 1)
-                shares = {"launches": (launches, once), "no_gain": (no_gain, most)}
-                shares |= {"harmed": (harmed, most), "wrong": (wrong, most)}
-                shares |= {"sound_kept": (sound, rival[:, -2]), "found": (sound, within_reach)}
-            case "risk", columns:
-                launches, risk, wrong = columns
-                shares = {"launches": (launches, once), "stated": (risk, launches)}
-                shares |= {"wrong": (wrong, launches)}
+                shares = ratios(
+                    launches=(launches, once),
+                    no_gain=(no_gain, most),
+                    harmed=(harmed, most),
+                    wrong=(wrong, most),
+                    sound_kept=(sound, rival[:, -2]),
+                    found=(sound, within_reach),
+                )
+            case "risk", (launches, risk, wrong):
+                shares = ratios(
+                    launches=(launches, once), stated=(risk, launches), wrong=(wrong, launches)
+                )
             case "futility", columns:
-                shares = {"days_saved": tuple(columns[:2]), "sound_lost": tuple(columns[2:])}
+                shares = ratios(days_saved=columns[:2], sound_lost=columns[2:])
             case _, columns:
-                shares = {"over_truth": tuple(columns[:2]), "held": (columns[2], once)}
-        rows.append(dict(labels))
-        for name, parts in shares.items():
-            rows[-1][name], rows[-1][f"{name}_se"] = ratio(*parts)
+                shares = ratios(over_truth=columns[:2], held=(columns[2], once))
+        rows.append({**dict(labels), **shares})
     return rows
 
 

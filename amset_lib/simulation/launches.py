@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -54,19 +54,8 @@ class Launches:
                 priors = fit_launch_priors(history_of(experiments.readings(latest), names))
                 due = day + days_between_fits(day - 1, Policy().prior.refit_days)
             latest, own = night.after(latest), np.unique(night.variant)
-            test, never = experiments.test[own], np.zeros(own.size, bool)
-            min_days = np.full(own.size, float(experiments.min_days))
-            known = Known(
-                test,
-                test,
-                min_days,
-                launched=found.day[own] > 0,
-                is_aa=never,
-                is_no_harm=experiments.is_no_harm[own],
-                is_holdout=never,
-                ended_on=np.zeros(own.size, np.int32),
-                seems_unassigned=never,
-            )
+            known = known_of(experiments.test[own], experiments.min_days, found.day[own] > 0)
+            known = replace(known, is_no_harm=experiments.is_no_harm[own])
             readings = _numbered(experiments.readings(night), priors, names)
             variants = Variants(readings, Tally.of(readings, priors), known, priors, Limits(), day)
             advice = advise(variants, ledgers)
@@ -115,6 +104,14 @@ class Launches:
         held = np.mean(np.abs(total - true_total) <= reach)
         counts[labelled(measure="impact")] = [total.sum(), true_total.sum(), held]
         return counts
+
+
+def known_of(test: Rows, min_days: int, launched: Mask) -> Known:
+    """Plain variants that hope for a gain, each experiment in a single phase."""
+    flags = ("is_aa", "is_no_harm", "is_holdout", "seems_unassigned")
+    never: dict[str, Any] = dict.fromkeys(flags, np.zeros(test.size, bool))
+    days, no_end = np.full(test.size, float(min_days)), np.zeros(test.size, np.int32)
+    return Known(test, test, days, launched, ended_on=no_end, **never)
 
 
 def any_gain_no_loss(experiments: Experiments, nights: Sequence[Night]) -> Mask:

@@ -11,7 +11,7 @@ from amset_lib.evidence import Evidence
 from amset_lib.policy import Policy
 from amset_lib.simulation.calendar_world import PAST_TESTS, msprt_scores
 from amset_lib.simulation.company import Lifts, Tests, Trouble, nights
-from amset_lib.simulation.rates import Score, ratio
+from amset_lib.simulation.rates import Score, ratio, ratios
 from amset_lib.simulation.study import Counts, Labels, Row, error_rates, labelled
 
 RULES = {"robust": Policy(), "uncorrected": Policy(corrections=False)}
@@ -239,7 +239,4 @@ class _Fading:
 
 def over_the_truth(counts: Mapping[Labels, Floats]) -> list[Row]:
     """Each forecast of the discoveries' effects, as a multiple of what they came to in the end."""
-    ratios = {labels: ratio(*each.T) for labels, each in counts.items()}
-    return [
-        dict(labels) | {"ratio": value, "ratio_se": se} for labels, (value, se) in ratios.items()
-    ]
+    return [{**dict(labels), **ratios(ratio=tuple(each.T))} for labels, each in counts.items()]

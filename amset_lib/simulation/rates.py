@@ -1,5 +1,6 @@
 """FDR, mFDR and MDR as the paper defines them (Section 3), with their Monte Carlo errors."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -81,3 +82,11 @@ def ratio(top: Floats, bottom: Floats) -> tuple[float, float]:
     if top.size < 2:
         return value, np.nan
     return value, float(np.std(top - value * bottom, ddof=1) / np.sqrt(top.size) / bottom.mean())
+
+
+def ratios(**parts: Sequence[Floats]) -> dict[str, float]:
+    """The columns NAME and NAME_se, for each named top and bottom."""
+    columns: dict[str, float] = {}
+    for name, (top, bottom) in parts.items():
+        columns[name], columns[f"{name}_se"] = ratio(top, bottom)
+    return columns

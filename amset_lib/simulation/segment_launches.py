@@ -12,12 +12,13 @@ from amset_lib.launch.model.data import UNKNOWN
 from amset_lib.launch.model.prior import LaunchPriors
 from amset_lib.launch.readings import FIELDS, Readings
 from amset_lib.launch.tally import Tally
-from amset_lib.launch.variants import Known, Limits, Variants
+from amset_lib.launch.variants import Limits, Variants
 from amset_lib.segments.effects import policy_for_segments
 from amset_lib.segments.harm import LEAST_SHARE, SegmentReadings
 from amset_lib.segments.splits import uneven_splits
 from amset_lib.simulation import segment_world as world
-from amset_lib.simulation.rates import ratio
+from amset_lib.simulation.launches import known_of
+from amset_lib.simulation.rates import ratios
 from amset_lib.simulation.segment_world import (
     HUNDRED,
     POLICY,
@@ -92,9 +93,8 @@ class WinnersWorld:
         self, wholes: Sequence[Sequence[State]], segments: Sequence[SegmentReadings]
     ) -> Iterator[Mask]:
         """Each day's advice."""
-        test, never = np.arange(self.m), np.zeros(self.m, bool)
+        test, launched, ledgers = np.arange(self.m), np.zeros(self.m, bool), LaunchLedgers()
         metric, priors = np.repeat([_GOAL, _GUARDRAIL], self.m), LaunchPriors()
-        launched, ledgers = never, LaunchLedgers()
         for day, (*states, own) in enumerate(zip(*wholes, segments, strict=True), 1):
             arrays = {name: np.concatenate([vars(s)[name] for s in states]) for name in FIELDS}
             readings = Readings(
@@ -108,17 +108,7 @@ class WinnersWorld:
                 given_margin=np.full(metric.size, _MARGIN),
                 late_days=POLICY.late_days,
             )
-            known = Known(
-                experiment=test,
-                test=test,
-                min_days=np.full(self.m, float(self.min_days)),
-                launched=launched,
-                is_aa=never,
-                is_no_harm=never,
-                is_holdout=never,
-                ended_on=np.zeros(self.m, np.int32),
-                seems_unassigned=never,
-            )
+            known = known_of(test, self.min_days, launched)
             tally = Tally.of(readings, priors)
             advice = advise(Variants(readings, tally, known, priors, Limits(), day, own), ledgers)
             launched, ledgers = launched | advice.is_new, advice.ledgers
@@ -149,7 +139,7 @@ def _readings(looks: Sequence[Look], people: Population) -> SegmentReadings:
             "raw_se": effects.raw_se * segments.error_factor,
             "effect": effects.effect,
             "share": segments.share,
-            "split": segments.totals.split,
+            "split": segments.totals.users_t / (segments.totals.users_c + segments.totals.users_t),
             "is_uneven": uneven_splits(segments),
         }
         for metric, (segments, effects, _) in enumerate(looks)
@@ -161,11 +151,11 @@ def _readings(looks: Sequence[Look], people: Population) -> SegmentReadings:
 
 def _summarise(counts: Mapping[Labels, Floats]) -> list[Row]:
     (each,) = counts.values()
-    winners, *outcomes = each.T
-    row: Row = {"winners": float(winners.sum())}
-    for name, own in zip(("ever_shipped", "ever_held", "held_at_end"), outcomes, strict=True):
-        row[name], row[f"{name}_se"] = ratio(own, winners)
-    return [row]
+    winners, shipped, held, at_end = each.T
+    shares = ratios(
+        ever_shipped=(shipped, winners), ever_held=(held, winners), held_at_end=(at_end, winners)
+    )
+    return [{"winners": float(winners.sum()), **shares}]
 
 
 _WORLDS = [

@@ -11,7 +11,7 @@ from amset_lib.segments.effects import policy_for_segments
 from amset_lib.segments.splits import uneven_splits
 from amset_lib.simulation import segment_launches
 from amset_lib.simulation import segment_world as world
-from amset_lib.simulation.rates import ratio
+from amset_lib.simulation.rates import ratios
 from amset_lib.simulation.segment_world import (
     DAYS,
     HUNDRED,
@@ -56,8 +56,8 @@ class SegmentWorld:
         for wave, share in enumerate(self.differing):
             people = Population.draw(rng, self.m, self.levels, unequal=self.unequal)
             lift = rng.normal(0, 0.05, self.m) * (rng.random(self.m) < 0.3)
-            differs, ratios = self._draw_differences(rng, people, share)
-            lifts, whole = people.lifts(lift, ratios), world.Counts.draw(rng, lift)
+            differs, factors = self._draw_differences(rng, people, share)
+            lifts, whole = people.lifts(lift, factors), world.Counts.draw(rng, lift)
             counts = people.divide(rng, whole, lifts)
             wholes = list(overall_days(overall, whole, start=1 + wave * DAYS))
             looks = list(segment_days(family, people, counts, wholes))
@@ -111,21 +111,18 @@ def _score(
 def _summarise(counts: Mapping[Labels, Floats]) -> list[Row]:
     (each,) = counts.values()
     false, true, rival_false, rival_true, real, shrunk, raw, *pairs = each.T
-    shares = {
-        "mfdr": (false, np.maximum(false + true, 1)),
-        "found": (true, real),
-        "bonferroni_mfdr": (rival_false, np.maximum(rival_false + rival_true, 1)),
-        "bonferroni_found": (rival_true, real),
-        "found_over_bonferroni": (true, rival_true),
-        "squared_error_over_raw": (shrunk, raw),
-        "coverage": pairs[:2],
-        "coverage_if_differing": pairs[2:4],
-        "called_uneven": pairs[4:],
-    }
-    row: Row = {}
-    for name, parts in shares.items():
-        row[name], row[f"{name}_se"] = ratio(*parts)
-    return [row]
+    shares = ratios(
+        mfdr=(false, np.maximum(false + true, 1)),
+        found=(true, real),
+        bonferroni_mfdr=(rival_false, np.maximum(rival_false + rival_true, 1)),
+        bonferroni_found=(rival_true, real),
+        found_over_bonferroni=(true, rival_true),
+        squared_error_over_raw=(shrunk, raw),
+        coverage=pairs[:2],
+        coverage_if_differing=pairs[2:4],
+        called_uneven=pairs[4:],
+    )
+    return [{**shares}]
 
 
 _NONE, _TENTH = (0.0, 0.0), (0.1, 0.1)

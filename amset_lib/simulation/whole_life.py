@@ -9,13 +9,12 @@ import numpy as np
 from amset_lib.arrays import Floats, Mask
 from amset_lib.constants import Z_95
 from amset_lib.simulation.company import Tests
-from amset_lib.simulation.experiments import DAYS, GUARDRAILS, MARGIN, Experiments, Night
+from amset_lib.simulation.experiments import DAYS, FINAL_SE, GUARDRAILS, MARGIN, Experiments, Night
 from amset_lib.simulation.launch_companies import Company
 from amset_lib.simulation.launches import Launches
-from amset_lib.simulation.rates import ratio
+from amset_lib.simulation.rates import ratios
 from amset_lib.simulation.study import Counts, Labels, Row, Study, labelled
 
-_FINAL_SE = MARGIN / 2
 _HARM_IN_MARGINS = (1.0, 1.5)
 
 
@@ -84,7 +83,7 @@ class Migrations:
 
     def play(self, rng: np.random.Generator) -> Counts:
         idle = Company("", 1, moved=(0, 0), m=self.m).draw(rng)
-        margins = np.array([self.margin * _FINAL_SE, *[MARGIN] * GUARDRAILS])
+        margins = np.array([self.margin * FINAL_SE, *[MARGIN] * GUARDRAILS])
         loss = rng.uniform(*_HARM_IN_MARGINS, self.m) * (rng.random(self.m) < self.harmed)
         where = rng.integers(margins.size, size=self.m) * self.anywhere
         truth = -loss * margins[:, None] * (where == np.arange(margins.size)[:, None])
@@ -128,10 +127,8 @@ def _summarise(counts: Mapping[Labels, Floats]) -> list[Row]:
     rows: list[Row] = []
     for labels, each in counts.items():
         made, wrong, sound = each.T
-        shares = {"wrong": (wrong, np.maximum(made, 1)), "found": (made - wrong, sound)}
-        rows.append(dict(labels) | {"made": float(made.mean())})
-        for name, parts in shares.items():
-            rows[-1][name], rows[-1][f"{name}_se"] = ratio(*parts)
+        shares = ratios(wrong=(wrong, np.maximum(made, 1)), found=(made - wrong, sound))
+        rows.append({**dict(labels), "made": float(made.mean()), **shares})
     return rows
 
 

@@ -85,7 +85,8 @@ def controls_disagree(variants: Variants) -> Mask:
     """An arm that should equal the control has a discovery or a joint gain. Such an arm is marked
     `is_aa` or `is_control`, or has a name like `control_2`. Every variant of the test gets the
     finding."""
-    differs = (variants.discoveries > 0) | variants.has_joint_gain
+    readings = variants.readings
+    differs = readings.any(readings.better | readings.worse) | variants.has_joint_gain
     return variants.in_its_test(variants.known.is_aa & differs)
 
 

@@ -161,11 +161,8 @@ def misnamed_metric(readings: Readings) -> Mask:
 )
 def no_primary_metric(variants: Variants) -> Mask:
     """Its primary metric has no rows, and another metric is better."""
-    readings = variants.readings
-    is_awaited = readings.any(
-        readings.marked("awaited_metric") | readings.marked("awaited_guardrail")
-    )
-    return np.asarray((variants.tally.goals == 0) & readings.any(readings.side_gain) & ~is_awaited)
+    has_side_gain = variants.readings.any(variants.readings.side_gain)
+    return np.asarray((variants.tally.goals == 0) & has_side_gain & ~variants.awaits_a_metric)
 
 
 @check(AppliesTo.EVERY_METRIC, Severity.NOTE, "Could not be tested: {metric}.", "{fault}")

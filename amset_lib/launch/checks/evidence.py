@@ -133,7 +133,10 @@ def too_risky(variants: Variants) -> Mask:
 def too_soon(variants: Variants) -> Mask:
     """The metrics that show the gain have fewer than `min_days` days of data. This is waived for a
     finished test of unknown length."""
-    return variants.is_too_short
+    is_short = variants.gain_days < variants.known.min_days
+    return np.asarray(
+        is_short & variants.readings.any(variants.gains) & ~variants.has_unknown_length
+    )
 
 
 @check(

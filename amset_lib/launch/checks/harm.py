@@ -5,7 +5,7 @@ import numpy as np
 from amset_lib.arrays import Mask
 from amset_lib.launch.findings import AppliesTo, Facts, Severity, check
 from amset_lib.launch.margins import MOST_GUARDRAIL_MARGINS, chance_of_harm
-from amset_lib.launch.readings import POSSIBLE, TURNED_Z, Readings
+from amset_lib.launch.readings import LIKELY, POSSIBLE, TURNED_Z, Readings
 from amset_lib.launch.variants import Variants
 
 # A goal has no margin to pass, and a test may have hundreds.
@@ -72,7 +72,8 @@ def late_harm(readings: Readings) -> Mask:
 )
 def probable_loss(readings: Readings) -> Mask:
     """A goal has z < 0 and `current_lfdr` ≤ 0.5, but is not yet clearly worse."""
-    return readings.probably_worse & ~readings.loss
+    is_likely = (readings.lfdr <= LIKELY) & (readings.benefit_z < 0)
+    return readings.is_goal & ~readings.is_guardrail & is_likely & ~readings.loss
 
 
 def _open_harm(variants: Variants) -> Facts:
@@ -131,9 +132,8 @@ def _is_open(variants: Variants, *, margins: float) -> Mask:
     readings, risk = variants.readings, variants.risk
     is_imprecise = readings.worst_case > margins * readings.margin
     fears_harm = variants.has_gain & (risk.total > variants.risk_cap) & risk.is_mostly_harm
-    fears_harm &= (
-        variants.tally.goals > 0
-    )  # With no goal, the risk is 1 whatever the guardrails say.
+    # With no goal, the risk is 1 whatever the guardrails say.
+    fears_harm &= variants.tally.goals > 0
     likeliest = readings.largest(readings.harm, readings.is_guardrail)
     is_feared = fears_harm[readings.variant] & (readings.harm == likeliest[readings.variant])
     return np.asarray(readings.is_guardrail & ~readings.harmed & (is_imprecise | is_feared))
