@@ -25,9 +25,6 @@ COMPARISON = (*GROUP, "variant")
 ROW = (*COMPARISON, "day")
 # With fewer users on either side of a quantile, its error is too uncertain to test with.
 _LEAST_USERS_BEYOND = 20
-# The standard errors by which a denominator must clear zero, which takes about ten users. The
-# last digit keeps whole numbers of users from tying with it.
-_LEAST_DENOMINATOR_Z = 3.000001
 # The share of a mean by which equal values can seem to differ, once they have been added up.
 _ROUNDING = 1e-15
 _DIGITS = 10
@@ -92,14 +89,13 @@ class _Pairs:
         counts = (weight > 0) | (total == 0)
         weight = np.nan_to_num(weight / total)
         arms = [_pooled(arm, row, weight, counts) for arm in self.arms]
-        is_thin, is_shaky = np.zeros((2, example.size), bool)
+        is_thin = np.zeros(example.size, bool)
         for at, (arm, cells) in enumerate(zip(arms, self.arms, strict=True)):
             if definition.quantile:
                 arms[at], beyond = _as_quantile(arm, cells, row)
                 is_thin |= (beyond < _LEAST_USERS_BEYOND) | np.isnan(arms[at].error)
             elif definition.per:
                 arms[at] = arm.as_ratio()
-                is_shaky |= _has_shaky_denominator(arm)
             elif not definition.cuped_days:
                 arms[at] = replace(arm, covariate=None)
         thin = (
@@ -108,8 +104,7 @@ class _Pairs:
         )
         is_empty = np.all([(arm.mean == 0) & (arm.error == 0) for arm in arms], axis=0)
         empty = "No user has an event that counts. If some should, check `where` and `column`."
-        shaky = "Too few of an arm's users count in the ratio's denominator to tell its error."
-        problems = {thin: is_thin, empty: is_empty, shaky: is_shaky}
+        problems = {thin: is_thin, empty: is_empty}
         contrast = of_arms(arms[0], arms[1], other_problems=problems)
         figures = dict(contrast.columns)
         # Daily rows are pooled, and so corrected, by the stage.
@@ -180,13 +175,6 @@ def _small_cohorts_error(arms: tuple[pa.Table, pa.Table], row: Indices, weight: 
     has_spread = (np.minimum(n_c, n_t) > 1) & (variance_c + variance_t > 0)
     total = np.bincount(row, np.where(has_spread, weight**2 * excess, 0))
     return np.where(np.bincount(row, weight > 0) > 1, np.maximum(total, 0), 0)
-
-
-def _has_shaky_denominator(arm: Arm) -> Mask:
-    """A ratio that rests on one buyer shows no variance, however many other users there are."""
-    assert arm.covariate
-    error = np.sqrt(arm.covariate.variance / arm.users)
-    return np.asarray(np.abs(arm.covariate.mean) < _LEAST_DENOMINATOR_Z * error)
 
 
 def _as_quantile(arm: Arm, cells: pa.Table, row: Indices) -> tuple[Arm, Floats]:
