@@ -37,9 +37,12 @@ def upgrade(run: Run) -> Run:
     """Give every part its table's columns, and then apply each later format's migration."""
     old = run.catalog
     catalog = _upgraded(old, [part for part in old.parts if part.table in _TABLES])
-    rewritten = count(len(set(catalog.parts) - set(old.parts)), "file")
-    note = f"Upgraded from format {old.format} to {FORMAT_VERSION}, rewriting {rewritten}."
-    return run.with_(catalog=replace(catalog, columns=COLUMNS)).telling(notes=[note], warnings=[])
+    run.log(f"Rewrote {count(len(set(catalog.parts) - set(old.parts)), 'file')}.")
+    run = run.with_(catalog=replace(catalog, columns=COLUMNS))
+    if old.format == FORMAT_VERSION:
+        return run
+    note = f"Upgraded from format {old.format} to {FORMAT_VERSION}."
+    return run.telling(notes=[note], warnings=[])
 
 
 def upgraded_for_dry_run(catalog: Catalog, start: date) -> Catalog:
