@@ -76,7 +76,7 @@ def _doubt_arms(state: State, evidence: Evidence, policy: Policy) -> State:
     silent = np.fmax(state.silence_c, state.silence_t) > _BEYOND_CHANCE_SIGMAS**2
     is_known = (state.days >= _SETTLED_DAYS) & (np.abs(old_c) > _WELL_MEASURED_Z * state.se)
     # Cumulative means of returning users may grow as fast as the test does.
-    growth = 1 if is_daily else np.maximum(n_c / state.users_c, 1)
+    growth = 1 if is_daily else np.fmax(n_c / state.users_c, 1)
     redefined = is_known & ~silent & ~_is_near(mean_c, old_c, _REDEFINED_RATIO * growth)
 
     was_silent, was_redefined = (state.doubt == each for each in (Doubt.SILENT, Doubt.REDEFINED))
