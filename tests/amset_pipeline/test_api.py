@@ -14,6 +14,9 @@ from amset_pipeline.demo.shop import FIRST_STAGE
 from tests.driver import Driver
 from tests.world import day, drop_all, results, world
 
+pytestmark = pytest.mark.slow
+
+
 TABLES = world(days=5, experiments=12)
 ROWS = [row for rows in TABLES.values() for row in rows]
 
@@ -38,7 +41,6 @@ def test_analyze_gives_the_pipelines_results_from_any_frame(house):
     assert_same(amset.analyze(relation, settings=house.path / "amset.toml"), house)
 
 
-@pytest.mark.slow
 def test_so_it_does_on_the_demo(demo_house):
     frame = pd.concat(map(pd.read_csv, sorted(demo_house.path.glob("inbox/*"))))
     past = frame.date < str(FIRST_STAGE)
@@ -54,7 +56,6 @@ def test_so_it_does_on_the_demo(demo_house):
         )
 
 
-@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:Rows rejected")
 def test_and_on_the_asos_sample(asos_house, reference_data):
     frame = pd.read_csv(

@@ -14,6 +14,9 @@ from tests.world import day, files
 from warehouse.inputs.settings import InputSettings
 from warehouse.inputs.users import opening, summary
 
+pytestmark = pytest.mark.slow
+
+
 FLAGS = ("--experiment", "banner", "--date", day(1))
 
 
@@ -120,7 +123,6 @@ def test_the_settings_name_the_columns_and_the_control(house, users):
     assert set(scores(house)) == {("bought", "NA"), ("bought", "control")}
 
 
-@pytest.mark.slow
 def test_more_users_than_the_memory_holds_give_the_same_summary(tmp_path, monkeypatch):
     rows = "SELECT i AS user_id, i % 2 AS variant, i % 7 AS orders FROM range(9000000) AS t(i)"
     duckdb.sql(f"COPY ({rows}) TO '{tmp_path}/users.parquet'")

@@ -11,6 +11,9 @@ from amset_pipeline import analyze
 from tests.warehouse.inputs.files import as_workbook
 from warehouse.errors import InputError
 
+pytestmark = pytest.mark.slow
+
+
 DAILY = '[input]\ntotals = "daily"\n'
 DAYS = ("Wed, Dec 31", "Thu, Jan 1", "Fri, Jan 2")
 SIZES = (700, 650, 720)

@@ -14,6 +14,9 @@ from warehouse.catalog.commits import head, write_commit
 from warehouse.storage import Folder
 from warehouse.tables.results import STAGES
 
+pytestmark = pytest.mark.slow
+
+
 TABLES = world(days=18, experiments=12)
 CHECKPOINT = 14
 

@@ -12,6 +12,9 @@ import pytest
 from tests.driver import Driver
 from tests.world import day, results
 
+pytestmark = pytest.mark.slow
+
+
 DAILY = '[input]\ntotals = "daily"\n'
 SETTLING_DAYS = range(1, 5)
 

@@ -10,6 +10,9 @@ from tests.servers import webhook
 from tests.world import day, files
 from warehouse.catalog.catalog import FORMAT_VERSION
 
+pytestmark = pytest.mark.slow
+
+
 HERE = Path(__file__).parent
 FORMATS = sorted(int(path.name.removeprefix("format-")) for path in HERE.glob("format-*"))
 

@@ -17,6 +17,9 @@ from tests.tasks.audit.worlds import World
 from tests.tasks.test_recommend import SETTINGS, START, rows
 from tests.world import day, drop_all, files, flipped, world
 
+pytestmark = pytest.mark.slow
+
+
 LINK = "https://example.com/report.html"
 ALERTS = f'\n[alerts]\nurls_env = "AMSET_ALERTS"\nlink = "{LINK}"\n'
 TABLES = world(days=14, experiments=16)
@@ -41,7 +44,6 @@ def changes_on(house, when):
     return Counter((str(when), row["experiment"]) for row in found)
 
 
-@pytest.mark.slow
 def test_each_change_arrives_once(house, inbox, monkeypatch, caplog):
     caplog.set_level(logging.DEBUG)
     house.configure(ALERTS)
@@ -73,7 +75,6 @@ def test_each_change_arrives_once(house, inbox, monkeypatch, caplog):
     assert not any(secret in each for each in shown for secret in (b"pa55word", b"t0ken"))
 
 
-@pytest.mark.slow
 def test_a_kill_after_the_commit_loses_no_alert(house, inbox, tmp_path):
     house.configure(SETTINGS + ALERTS).drop("a.csv", rows("banner", days=2, revenue=0.1))
     house.run("--date", START)
@@ -120,7 +121,6 @@ def test_missing_and_refused_data_are_told_once(house, inbox):
     assert "Data: inbox/bad.csv" in message
 
 
-@pytest.mark.slow
 def test_a_failed_audit_is_told_when_it_starts(house, inbox):
     table = World(days=8, stagger=1, se_understated=3).rows("orders", 0, "cumulative").to_pylist()
     house.configure(ALERTS).drop("a.csv", table)
@@ -161,7 +161,6 @@ def test_a_test_message_names_a_bad_url_by_its_place(house, inbox, monkeypatch, 
     assert not re.search("t0ken|pa55word", f"{result}{misplaced}{caplog.text}")
 
 
-@pytest.mark.slow
 @pytest.mark.xdist_group("prefect")
 def test_under_prefect_a_failed_alert_is_a_completed_state(prefect, house, inbox):
     inbox.is_down = True

@@ -6,6 +6,9 @@ from tests.servers import webhook
 from tests.tasks.arms import SETTINGS, WIN, arms, one_test
 from tests.world import files
 
+pytestmark = pytest.mark.slow
+
+
 DETAILS = "experiment,primary_metric,min_days\ne,orders,7\nold,,3\n"
 ALERTS = '[alerts]\nurls_env = "ALERTS"\n'
 CLEARED = {"amset.toml": "[defaults]\n", "experiments.csv": "experiment\n"}

@@ -9,6 +9,9 @@ from amset_pipeline import Warehouse, analyze
 from tests.tasks.finished import advice, daily, describe, lone
 from tests.world import day
 
+pytestmark = pytest.mark.slow
+
+
 SOON = "[defaults]\nidle_days = 4\n[launch]\nmin_days = 7\n"
 
 
@@ -118,7 +121,6 @@ def test_one_finished_test_reaches_its_verdict_in_one_command(amset, tmp_path, m
     assert list(analyze(file, final=True).experiments.recommendation) == ["ship"]
 
 
-@pytest.mark.slow
 def test_a_replay_of_final_rows_finds_their_effects_and_says_what_it_cannot_show(amset, tmp_path):
     pd.DataFrame([*lone("a", 0.11), *lone("b", 0.1)]).to_csv(tmp_path / "a.csv", index=False)
     result = amset("simulate", "--replay", tmp_path / "a.csv", "-o", tmp_path)

@@ -6,6 +6,8 @@ import pytest
 from tests.driver import Driver
 from tests.tasks.arms import DAYS, SAFE, SETTINGS, WIN, arms, one_test, until
 
+pytestmark = pytest.mark.slow
+
 
 def without(rows, metric, days=DAYS, variant="b"):
     gone = [(metric, variant, day + 1) for day in days]

@@ -7,6 +7,8 @@ from tests.tasks.arms import DAYS, SAFE, SETTINGS, WIN, arms, one_test, until
 from tests.tasks.test_doubts import DAILY_CASES
 from tests.world import day
 
+pytestmark = pytest.mark.slow
+
 
 def test_days_that_are_left_out_are_counted_until_the_guard_is_off(house):
     name, toml = "crashes double at weekends", f'[input]\ntotals = "daily"\n{SETTINGS}'

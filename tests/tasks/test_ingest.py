@@ -22,6 +22,8 @@ from warehouse.catalog.commits import head, open_storage
 from warehouse.tables.inputs import OBSERVATIONS, REJECTED_ROWS, SUPERSEDED_ROWS
 from warehouse.tables.logs import INGESTED_FILES
 
+pytestmark = pytest.mark.slow
+
 
 class Inbox:
     def __init__(self, house):

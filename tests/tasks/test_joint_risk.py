@@ -7,6 +7,9 @@ import pytest
 import amset_pipeline as amset
 from tests.driver import Driver
 
+pytestmark = pytest.mark.slow
+
+
 GOALS, DAYS, PAST = 12, 10, 150
 START = np.datetime64("2026-03-02")
 SETTINGS = {"defaults": {"planned_days": DAYS}}

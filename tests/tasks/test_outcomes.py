@@ -10,6 +10,9 @@ from tests.tasks.finished import advice, daily, describe, lone
 from tests.world import day
 from warehouse.catalog.commits import head, open_storage
 
+pytestmark = pytest.mark.slow
+
+
 HEADER = "experiment,team,kind,outcome,shipped_variant\n"
 USUAL = "first,web,,,\nsecond,app,,,\nheld,,holdout,,\nreversed,,holdout,,\n"
 

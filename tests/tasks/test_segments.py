@@ -8,6 +8,9 @@ import pytest
 from amset_pipeline import analyze
 from tests.driver import Driver, run_amset
 
+pytestmark = pytest.mark.slow
+
+
 START = date(2026, 3, 2)
 SETTINGS = "[defaults]\nplanned_days = 6\n[launch]\nmin_days = 3\n"
 # Each segment's users a day in each arm, and its conversions in control and in the variant.
@@ -88,7 +91,6 @@ def test_a_segment_is_no_reason_to_ship(house):
     assert (advice(house), verdicts(house)["tablet"]) == ({"search": "no_effect_found"}, "differs")
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(
     ("chosen", "wanted"), [('["Device"]', "review"), ("[]", "ship"), ('["devise"]', "ship")]
 )
@@ -193,7 +195,6 @@ def test_a_file_for_one_segment_never_takes_the_place_of_the_overall_rows(house,
     assert (verdicts(house), advice(house)) == ({"tablet": "differs"}, {"search": "review"})
 
 
-@pytest.mark.slow
 def test_segments_that_come_after_the_test_has_ended_still_count(house):
     house.drop("overall.csv", only(rows(HARMED), "all") + rows(SOUND, range(7, 10), name="later"))
     house.run()
@@ -205,7 +206,6 @@ def test_segments_that_come_after_the_test_has_ended_still_count(house):
     assert advice(house)["search"] == "review"
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("daily", [False, True])
 def test_a_file_saved_again_corrects_and_withdraws_segments(house, daily):
     house.configure(SETTINGS + '[input]\ntotals = "daily"' * daily)
@@ -231,7 +231,6 @@ def test_earlier_segments_teach_the_prior_and_are_not_tested(house):
     assert 0.15 < row["non_null"] < 1 / 3  # With no history it is a tenth.
 
 
-@pytest.mark.slow
 def test_nights_a_catch_up_and_a_backfill_agree(house, tmp_path):
     def of_day(number):
         tests = [(f"e{at}", number - at) for at in range(6) if 0 < number - at <= 4]

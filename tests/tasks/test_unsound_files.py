@@ -2,6 +2,9 @@
 
 import pytest
 
+pytestmark = pytest.mark.slow
+
+
 HEAD = "date,metric,experiment,variation,users,count,main_sum,main_sum_squares"
 CUPED = f"{HEAD},covariate_sum,covariate_sum_squares,main_covariate_sum_product"
 CODES = {

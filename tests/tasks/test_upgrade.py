@@ -23,6 +23,9 @@ from warehouse.tables.logs import INGESTED_FILES
 from warehouse.tables.results import DECISIONS, PRIOR_COMPONENTS, PRIORS
 from warehouse.tables.schema import KEY_NAMES
 
+pytestmark = pytest.mark.slow
+
+
 NEW = "true_effect"
 
 
@@ -60,7 +63,6 @@ def test_a_new_column_is_null_in_old_rows_before_the_upgrade_and_after(house):
     assert all(NEW in pq.read_schema(f).names for f in house.path.glob("published/stages/*"))
 
 
-@pytest.mark.slow
 def test_an_upgrade_that_is_killed_at_any_write_leaves_a_warehouse_that_opens(
     house, tmp_path, exhaustive
 ):

@@ -16,6 +16,9 @@ from warehouse.catalog.commits import head, write_commit
 from warehouse.storage import Folder
 from warehouse.tables.inputs import WITHDRAWN_ROWS
 
+pytestmark = pytest.mark.slow
+
+
 COLUMNS = ("date", "metric", "experiment", "variant", "n", "conversions")
 SOURCE = """
 [sources.db]

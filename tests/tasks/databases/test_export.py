@@ -28,6 +28,8 @@ from warehouse.catalog.commits import head
 from warehouse.storage import Folder
 from warehouse.tables.results import DECISIONS
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.parametrize("_", [pytest.param("postgres", marks=needs_postgres)])
 def test_exports_that_overlap_leave_each_row_once(house, postgres, monkeypatch, _):
@@ -89,7 +91,6 @@ def test_what_a_database_may_not_hold_is_left_out(sqlite):
     assert [row[1:3] for row in write_every_type(sqlite, rows)] == [("ab", None), (None, None)]
 
 
-@pytest.mark.slow
 def test_the_demo_takes_under_a_hundred_statements(demo_house, tmp_path, company):
     house, sent = demo_house.copy(tmp_path / "demo").configure(EXPORT), []
 

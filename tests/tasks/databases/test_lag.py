@@ -16,6 +16,9 @@ from tests.servers import free_port
 from tests.tasks.databases.company import EXPORT, TABLES, assert_exported, needs_mariadb
 from tests.world import day, drop_all, files
 
+pytestmark = pytest.mark.slow
+
+
 # A night that kills itself, either before its export begins or when some tables are written.
 KILLED = """
 import os, signal, sys
@@ -76,7 +79,6 @@ def test_publish_fills_an_emptied_table_and_status_writes_nothing(house, company
     assert_exported(house, company)
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(
     ("company", "function", "calls"),
     [

@@ -10,6 +10,8 @@ from tests.servers import webhook
 from tests.tasks.databases.company import QUERY, SOURCE, TABLES, needs_mariadb, needs_postgres
 from tests.world import day, flipped
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.parametrize("page", [pytest.param("databases.md", marks=needs_postgres)])
 def test_the_manuals_query_is_safe_with_integers(house, postgres, page):

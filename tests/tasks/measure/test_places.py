@@ -13,6 +13,9 @@ from tests.tasks.measure.logs import FILES, FIVE_METRICS, assert_same, day, obse
 from warehouse.events import files
 from warehouse.events.sql import translate
 
+pytestmark = pytest.mark.slow
+
+
 LOGS = simulate(6, users=60, days=4, shares=(0.3, 0.5))
 METRICS = """
 [metrics.spend]
@@ -46,7 +49,6 @@ def load(url, logs):
             rows.to_sql(name, session, schema="shop", index=False, method="multi", chunksize=2000)
 
 
-@pytest.mark.slow
 def test_postgresql_and_files_give_the_same_observations(tmp_path, monkeypatch):
     """The clocks change on day 7, and each log has another kind of time."""
     logs = simulate(7, users=150, days=9, shares=(0.2, 0.5)).but(
@@ -94,7 +96,6 @@ def test_postgresql_and_files_give_the_same_observations(tmp_path, monkeypatch):
     assert house.amset("measure", "--dry-run", check=False).exit_code == 2
 
 
-@pytest.mark.slow
 def test_the_queries_compile_for_other_databases(tmp_path, monkeypatch):
     """They are sent to DuckDB, as to a database. No other dialect is run."""
     monkeypatch.setenv("COMPANY_DB", url := f"duckdb:///{tmp_path}/company.duckdb")

@@ -6,6 +6,9 @@ import pytest
 from tests.tasks.measure.logs import FILES, day, observations, simulate
 from tests.tasks.measure.test_nights import GUARDRAIL, SPEND, VISITS, advice, findings, winner
 
+pytestmark = pytest.mark.slow
+
+
 LOGS = simulate(5, users=300, days=8)
 VIEWS = VISITS + "where = \"kind = 'view'\"\n"
 
@@ -67,7 +70,6 @@ def test_one_burst_of_a_rare_event_is_no_stream_that_has_stopped(tmp_path):
     assert observations(house).date.max() == day(8)
 
 
-@pytest.mark.slow
 def test_a_renamed_event_stops_a_launch_until_its_guardrail_is_mended(tmp_path):
     head, metrics = "launch.min_days = 10\n", SPEND + VIEWS + GUARDRAIL
     house = renamed_after(winner(days=12, after=0), 3).house(tmp_path, metrics, head)

@@ -9,6 +9,9 @@ from tests.tasks.measure.test_nights import SPEND, VISITS, advice, findings, win
 from warehouse.events import files
 from warehouse.events.sql import without_cells
 
+pytestmark = pytest.mark.slow
+
+
 SMALL = simulate(5, users=100, days=3)
 
 
@@ -49,7 +52,6 @@ def test_users_in_two_arms_are_many_if_they_are_many_for_the_smaller_arm(
     assert cautions(logs, tmp_path) == ({"users_in_several_arms"} if found else set())
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(
     ("spoil", "code"),
     [
@@ -156,7 +158,6 @@ def test_a_bad_definition_names_its_key_and_costs_no_other_metric(tmp_path, keys
     assert list(rows.metric[rows.problem.isna()]) == ["spend"] * 3
 
 
-@pytest.mark.slow
 def test_a_broken_guardrail_stops_a_launch_until_it_is_mended(tmp_path):
     guardrail = f'{VISITS}guardrail = true\ngood = "up"\nmargin = 0.3\nwhere = "knid = \'view\'"'
     house = winner(after=1).house(tmp_path, SPEND + guardrail)
@@ -415,7 +416,6 @@ def test_a_file_that_lacks_a_dimension_costs_the_others_no_segment(tmp_path):
     assert found == {*SMALL.exposures.platform, "unknown"}
 
 
-@pytest.mark.slow
 def test_a_rare_segments_cohort_waits_through_a_day_on_which_it_has_no_user(tmp_path):
     def with_tv(rows):
         first = rows.groupby("user_id").timestamp.transform("min").dt.date
