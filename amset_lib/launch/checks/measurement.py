@@ -78,17 +78,16 @@ def redefined_metric(readings: Readings) -> Mask:
 def arms_out_of_scale(readings: Readings) -> Mask:
     """A guardrail, or the metric of a gain, is so much better that one arm's mean is over 20 times
     the other's. That is likelier to be cents against dollars, or an arm that hardly logs it, than
-    an effect. The larger mean less 20 times the smaller must be over 1.96 of its standard errors,
-    so 60 events against 1 are not enough."""
+    an effect. The whole 95% interval of their ratio, taken in logs, must lie beyond 20. So 100
+    events against 1 are not enough."""
     state = readings.state
     # In units of the control's mean: the variant's mean, and the squared error of each.
     ratio, error_c = np.abs(1 + state.raw_effect), np.nan_to_num(state.error_c) / state.baseline**2
     error_t = np.maximum(readings.se**2 - error_c, 0)
-    is_apart = np.zeros(ratio.size, bool)
-    for side, bound in ((1, _OUT_OF_SCALE), (-1, 1 / _OUT_OF_SCALE)):
-        is_apart |= side * (ratio - bound) > Z_95 * np.sqrt(error_t + bound**2 * error_c)
+    with np.errstate(all="ignore"):
+        least = np.abs(np.log(ratio)) - Z_95 * np.sqrt(error_c + error_t / ratio**2)
     is_better = readings.bears_on_launch & (readings.benefit_z > 0) & (state.baseline > 0)
-    return np.asarray(is_apart & is_better & ~readings.doubted)
+    return np.asarray((least > np.log(_OUT_OF_SCALE)) & is_better & ~readings.doubted)
 
 
 @check(

@@ -240,13 +240,13 @@ def test_findings_that_meet(changes, advice):
         (
             "arms_out_of_scale",
             {"sales": {"raw_effect": 30, "raw_se": 1}},
-            {"sales": {"raw_effect": 30, "raw_se": 6}},
+            {"sales": {"raw_effect": 30, "raw_se": 8}},
         ),
-        # 6,000 events against 100, and 60 against 1.
+        # 6,000 events against 100, and 100 against 1.
         (
             "arms_out_of_scale",
             {"sales": {"raw_effect": 59, "raw_se": 0.78, "error_c": 0.01}},
-            {"sales": {"raw_effect": 59, "raw_se": 7.8, "error_c": 1}},
+            {"sales": {"raw_effect": 99, "raw_se": 10.05, "error_c": 1}},
         ),
         ("redefined_metric", *doubted(Doubt.RESHAPED)),
         ("redefined_metric", *doubted(Doubt.NARROWED)),
