@@ -21,6 +21,7 @@ from tasks.planning.batches import Batch
 from tasks.segments import evidence
 from tasks.segments.priors import priors_on, refit
 from tasks.segments.rows import OVERALL_COLUMNS, SegmentRows, effect_rows
+from tasks.settings.details import of_kind, read_details
 from tasks.settings.schema import Settings
 from tasks.state.priors import StoredPriors
 from tasks.state.settled import Recalled, holding
@@ -58,7 +59,9 @@ def segment_batch(catalog: Catalog, settings: Settings, day: date, batch: Batch)
 
     audit = catalog.read(SEGMENT_AUDIT, catalog.of_day(SEGMENT_AUDIT, day - ONE_DAY), metrics=batch)
     audit = audit.take(pc.index_in(pa.array(batch, TEXT), audit["metric"]))
-    tests = _with_families(rows.tests, audit)
+    # A holdout sums many changes, so no correction may learn from it.
+    is_holdout = of_kind(rows.keys, read_details(catalog, settings.details), "holdout")
+    tests = _with_families(rows.tests, audit).with_rows(is_holdout, retired=True)
     priors = priors_on(catalog, day, batch, audit)
     active = set(changed["metric"].unique().to_pylist())
     fitted = refit(

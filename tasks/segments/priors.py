@@ -16,6 +16,7 @@ from amset_lib.state import Ledgers, State
 from tasks.planning.batches import Batch
 from tasks.segments import evidence
 from tasks.segments.rows import SegmentRows, tests_in
+from tasks.settings.details import of_kind, read_details
 from tasks.settings.schema import Settings
 from tasks.state.priors import NewFit, StoredPriors, read_priors, write_priors
 from warehouse.catalog.catalog import ONE_DAY, Catalog, Change
@@ -39,6 +40,8 @@ _SAMPLE = np.dtype(
     ]
 )
 _Samples = NDArray[np.void]
+_History = tuple[pa.Table, _Samples]
+"""Rows that name each sample's experiment, and the samples."""
 
 
 def priors_on(catalog: Catalog, day: date, batch: Batch, audit: pa.Table) -> StoredPriors:
@@ -72,9 +75,12 @@ def refit(
         return Change()
 
     oldest = day - timedelta(policy.prior.window_days)
-    samples = np.append(
-        _tested(catalog, day, metrics, policy), _loaded(catalog, settings, day, metrics, oldest)
+    details = read_details(catalog, settings.details)
+    histories = (
+        _tested(catalog, day, metrics, policy),
+        _loaded(catalog, settings, day, metrics, oldest),
     )
+    samples = np.concatenate([own[~of_kind(keys, details, "holdout")] for keys, own in histories])
     samples = samples[~np.isnan(samples["effect"]) & (samples["last_day"] >= oldest.toordinal())]
     fits = {}
     for family, metric in enumerate(metrics):
@@ -87,7 +93,7 @@ def refit(
     return write_priors(catalog, fits, serves_from=day, tables=TABLES)
 
 
-def _tested(catalog: Catalog, day: date, metrics: Batch, policy: Policy) -> _Samples:
+def _tested(catalog: Catalog, day: date, metrics: Batch, policy: Policy) -> _History:
     """Each segment's distance from the majority, as it stood yesterday."""
     parts = catalog.seen_by(SEGMENT_EFFECTS, day - ONE_DAY)
     rows = catalog.read(SEGMENT_EFFECTS, parts, metrics=metrics, columns=_HISTORY)
@@ -96,23 +102,24 @@ def _tested(catalog: Catalog, day: date, metrics: Batch, policy: Policy) -> _Sam
     with np.errstate(all="ignore"):
         # One family stands for them all, since none has a correction of its errors.
         effect, se = history_of(tests.replace(family=0 * tests.family), policy)
-    return _samples(tests, effect, se, day_numbers(rows["last_date"]))
+    return rows, _samples(tests, effect, se, day_numbers(rows["last_date"]))
 
 
 def _loaded(
     catalog: Catalog, settings: Settings, day: date, metrics: Batch, oldest: date
-) -> _Samples:
+) -> _History:
     """The same for the segments in rows from before `first_stage`."""
     end, policy = settings.first_stage or date.min, settings.policy(metrics[0])
     parts = [
         p for p in catalog.seen_by(SEGMENT_OBSERVATIONS, day) if oldest <= (p.day or day) < end
     ]
     if not len(rows := evidence.read(catalog, parts, metrics)):
-        return np.empty(0, _SAMPLE)
+        return rows, np.empty(0, _SAMPLE)
     loaded = SegmentRows.of(metrics, SEGMENT_EFFECTS.empty, rows)
     loaded = evidence.with_rows(loaded, catalog, parts, policy)
     contrast = loaded.beside(STAGES.empty, is_daily=policy.totals == "daily").contrast
-    return _samples(loaded.tests, contrast.difference, contrast.se, loaded.totals.last_day)
+    samples = _samples(loaded.tests, contrast.difference, contrast.se, loaded.totals.last_day)
+    return loaded.keys, samples
 
 
 def _samples(tests: State, effect: Floats, se: Floats, last_day: Days) -> _Samples:

@@ -231,6 +231,24 @@ def test_earlier_segments_teach_the_prior_and_are_not_tested(house):
     assert 0.15 < row["non_null"] < 1 / 3  # With no history it is a tenth.
 
 
+@pytest.mark.parametrize("days", [[1], [2, 3, 4]], ids=["loaded", "tested"])
+def test_a_holdouts_segments_teach_no_prior(tmp_path, days):
+    names = [f"held-{at}" for at in range(40)]
+    held = [row for name in names for row in rows(HARMED, days, name=name)]
+    past = [row for at in range(12) for row in rows(SOUND, [1], name=f"old-{at}")]
+    settings = f"first_stage = {day(2)}\n{SETTINGS}[defaults.prior]\nrefit_days = 1\n"
+
+    def learned(folder, extra):
+        house = Driver.init(tmp_path / folder).configure(settings)
+        lines = ["experiment,kind", *(f"{name},holdout" for name in names)]
+        (house.path / "experiments.csv").write_text("\n".join(lines))
+        house.drop("s.csv", past + rows(SOUND, [2, 3, 4]) + extra)
+        house.run()
+        return [row["non_null"] for row in house.table("segment_audit")]
+
+    assert learned("with", held) == pytest.approx(learned("without", []))
+
+
 def test_nights_a_catch_up_and_a_backfill_agree(house, tmp_path):
     def of_day(number):
         tests = [(f"e{at}", number - at) for at in range(6) if 0 < number - at <= 4]
