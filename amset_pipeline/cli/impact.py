@@ -8,7 +8,7 @@ from typing import Any
 import click
 
 from amset_pipeline.cli.display import print_table, warn
-from amset_pipeline.cli.options import DAY, warehouse_option
+from amset_pipeline.cli.options import DAY, json_option, warehouse_option
 from warehouse.wording import count, effect_size
 
 Row = Mapping[str, Any]
@@ -17,7 +17,7 @@ Row = Mapping[str, Any]
 @click.command(short_help="Total what a period's launches should bring.")
 @click.option("--from", "first", type=DAY, help="Its first day. Default: the first launch.")
 @click.option("--to", "last", type=DAY, help="Its last day. Default: the latest.")
-@click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
+@json_option
 @warehouse_option
 def impact(first: date | None, last: date | None, as_json: bool, warehouse: str) -> None:
     """Total what a period's launches should bring, for all teams and for each.

@@ -36,3 +36,5 @@ warehouse_option = click.option(
 direct_option = click.option(
     "--direct", is_flag=True, help="Run the same steps in this process, with no Prefect server."
 )
+
+json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")

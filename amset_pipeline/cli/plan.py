@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import click
 
 from amset_pipeline.cli.display import print_table, printable
-from amset_pipeline.cli.options import warehouse_option
+from amset_pipeline.cli.options import json_option, warehouse_option
 from warehouse.wording import count, effect_size, percent
 
 if TYPE_CHECKING:
@@ -51,7 +51,7 @@ _USUAL_DAYS = 14
     type=click.FloatRange(0, min_open=True),
     help="One user's standard deviation. A conversion rate needs none.",
 )
-@click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
+@json_option
 @warehouse_option
 def plan(
     metric: str,

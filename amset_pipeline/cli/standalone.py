@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, TypeVar
 import click
 
 from amset_pipeline.cli.display import warn
-from amset_pipeline.cli.options import DAY
+from amset_pipeline.cli.options import DAY, json_option
 from warehouse.wording import count
 
 if TYPE_CHECKING:
@@ -36,7 +36,7 @@ _OPTIONS = (
         help="Take amset.toml and experiments.csv from here, and change nothing. Default: "
         "$AMSET_WAREHOUSE, else this folder if it has them.",
     ),
-    click.option("--json", "as_json", is_flag=True, help="Print one JSON object."),
+    json_option,
 )
 
 

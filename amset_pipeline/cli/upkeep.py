@@ -7,7 +7,7 @@ from typing import Any
 import click
 
 from amset_pipeline.cli.display import printable, warn
-from amset_pipeline.cli.options import warehouse_option
+from amset_pipeline.cli.options import json_option, warehouse_option
 from warehouse.wording import count, few
 
 _MOST_LINES = 10
@@ -15,7 +15,7 @@ _MOST_LINES = 10
 
 @click.command()
 @warehouse_option
-@click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
+@json_option
 @click.option(
     "--max-age",
     metavar="HOURS",
