@@ -68,8 +68,13 @@ def _chance_of_gain(variants: Variants) -> Floats:
 def _probable_effect(variants: Variants) -> Facts:
     readings, gain = variants.readings, _chance_of_gain(variants)
     z = readings.state.z / np.nan_to_num(readings.state.se_factor, nan=1)
+    probable = np.select(
+        [gain <= LIKELY, gain > 1 - readings.no_gain],
+        ["is probably worse on {metric}", "its goals together probably gain, led by {metric}"],
+        "is probably better on {metric}",
+    )
     return {
-        "side": np.where(gain > LIKELY, "better", "worse"),
+        "probable": probable,
         "chance": np.maximum(gain, _chance_of_loss(readings)).clip(max=0.9999),
         "growth": variants.data_needed((DECISIVE_Z / z) ** 2),
     }
@@ -78,8 +83,7 @@ def _probable_effect(variants: Variants) -> Facts:
 @check(
     AppliesTo.NOTABLE_METRICS,
     Severity.REVIEW,
-    "It ended with no clear result, but is probably {side} on {metric}: the chance is "
-    "{chance:percent}.",
+    "It ended with no clear result, but {probable:text}: the chance is {chance:percent}.",
     "{fault} If the estimate holds, settling it takes {growth:data}. Run it for longer, or decide "
     "by hand.",
     facts=_probable_effect,

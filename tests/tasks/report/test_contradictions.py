@@ -123,6 +123,11 @@ def the_risk_is_one_figure_and_the_sum_of_its_parts(page, row):
             yield told[1] in risk
 
 
+def a_metrics_chance_is_no_more_than_its_chart_shows(page, row):
+    for name, chance in re.findall(r"(?:better|worse) on (\w+): the chance is (\d+)%", page["Why"]):
+        yield int(chance) <= 100 * row["chance_real"][name] + 0.5
+
+
 def only_a_running_test_has_a_wait_and_it_says_what_for(page, row):
     wait = page.get("How long", "")
     yield bool(wait) == (row["recommendation"] == "keep_running" and not row["outcome"])
@@ -158,6 +163,7 @@ RULES = [
     a_margin_has_one_standing,
     no_risk_reassures_beside_harm,
     the_risk_is_one_figure_and_the_sum_of_its_parts,
+    a_metrics_chance_is_no_more_than_its_chart_shows,
     only_a_running_test_has_a_wait_and_it_says_what_for,
     a_finished_test_is_in_the_past,
     the_advice_is_the_tables,
@@ -170,6 +176,9 @@ def pages(browser, demo_house):
     """What each variant's page shows, with its row of `experiments`."""
     query = "SELECT *, max(last_date) OVER () - last_date AS days_since_data FROM experiments"
     rows = {(row["experiment"], row["variant"]): row for row in demo_house.sql(query)}
+    for each in demo_house.table("decisions"):
+        chances = rows[each["experiment"], each["variant"]].setdefault("chance_real", {})
+        chances[each["metric"]] = 1 - (each["current_lfdr"] or 0)
     with opened(browser, demo_house.path / "report.html") as page:
         shown = page.evaluate(READ_PAGES, sorted({experiment for experiment, _ in rows}))
     assert len(shown) == len(rows)
