@@ -28,7 +28,7 @@ def with_advice(
 
 
 def create_tested(connection: duckdb.DuckDBPyConnection, catalog: Catalog) -> None:
-    """Add the table `tested` to such a database."""
+    """Add the view `tested` to such a database."""
     create_view(connection, catalog, LAUNCHES)
     create_view(connection, catalog, DECISIONS)
     connection.execute(sql_file(__name__, "tested"))

@@ -1,6 +1,7 @@
 -- One row per comparison that could have been a launch. `won_on` is the day of its launch: by the
--- recorded outcome if there is one, and else by the advice.
-CREATE TABLE tested AS
+-- recorded outcome if there is one, and else by the advice. It is a view, so that no memory
+-- is needed for the many comparisons that are only counted.
+CREATE VIEW tested AS
 WITH advised AS (
     SELECT experiment, variant, arg_max(phase, date) AS phase, max(date) AS date
     FROM launches GROUP BY ALL
@@ -54,4 +55,5 @@ FROM valued;
 -- In order, so that every run rounds alike. Launches with no known effect add up to null, not 0.
 CREATE MACRO total(effect, is_launch) AS
     if(count(*) FILTER (is_launch) = 0, 0, sum(effect ORDER BY effect) FILTER (is_launch));
-CREATE MACRO total_variance(effect_sd) AS coalesce(sum(effect_sd ** 2 ORDER BY effect_sd), 0);
+CREATE MACRO total_variance(effect_sd) AS
+    coalesce(sum(effect_sd ** 2 ORDER BY effect_sd) FILTER (effect_sd NOTNULL), 0);
